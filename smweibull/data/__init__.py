@@ -1,0 +1,1 @@
+"""Users' input, validated once into immutable arrays."""

@@ -1,0 +1,153 @@
+"""One of the user's columns as floats, with errors that name it and its rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smweibull.errors import DataError
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
+
+
+def name_rows(mask: BoolArray, labels: pd.Index | None) -> str:
+    """``rows 0, 3, 4 and 41 more``, by the user's own labels."""
+    found = np.flatnonzero(mask)
+    first = found[:3].tolist() if labels is None else labels[found[:3]].tolist()
+    shown = ", ".join(map(str, first))
+    more = f" and {found.size - 3:,} more" if found.size > 3 else ""
+    return f"row{'s' if found.size > 1 else ''} {shown}{more}"
+
+
+@dataclass(frozen=True)
+class Column:
+    """Floats with NaN for what is missing, and what is needed to speak of them."""
+
+    name: str
+    values: FloatArray
+    labels: pd.Index | None
+
+    def refuse(self, mask: BoolArray, complaint: str) -> None:
+        """Raise for the rows in `mask`, if any. `complaint` continues the sentence."""
+        if np.count_nonzero(mask):
+            value = self.values[mask][0]
+            what = "a missing value" if np.isnan(value) else f"the value {value:g}"
+            rows = name_rows(mask, self.labels)
+            raise DataError(f"{self.name!r} holds {what} ({rows}), {complaint}")
+
+
+def label(value: Any, default: str) -> str:
+    """What the user calls a column."""
+    name = getattr(value, "name", None)
+    return name if isinstance(name, str) else default
+
+
+def as_vector(value: Any, name: str) -> Any:
+    """A one-dimensional Series or array, of any type."""
+    if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
+        return value.iloc[:, 0]
+    if isinstance(value, pd.Series):
+        return value
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(object), np.nan)
+    if isinstance(value, pd.api.extensions.ExtensionArray):
+        value = value.to_numpy()
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise DataError(f"{name!r} is ragged. Pass one value for each row.") from None
+    if array.ndim == 2 and array.shape[1] == 1:
+        return array[:, 0]
+    if array.ndim != 1:
+        what = f"the single value {value!r}" if array.ndim == 0 else f"of shape {array.shape}"
+        hint = " Column names work in from_formula only." if isinstance(value, str) else ""
+        raise DataError(f"{name!r} is {what}. Pass one column, with a value for each row.{hint}")
+    return array
+
+
+def refuse_dates(value: Any, name: str) -> None:
+    """Dates and durations would silently turn into ticks of an arbitrary unit."""
+    kind = value.dtype.kind
+    if kind == "m":
+        raise DataError(
+            f"{name!r} holds durations, which have no unit as numbers. "
+            f"Divide by one: data[{name!r}] / pd.Timedelta(hours=1)."
+        )
+    if kind == "M":
+        raise DataError(
+            f"{name!r} holds dates, not ages. Subtract the start and divide by a unit: "
+            f"(data[{name!r}] - start) / pd.Timedelta(days=1)."
+        )
+
+
+def as_floats(vector: Any, name: str, labels: pd.Index | None) -> FloatArray:
+    """A copy of a vector as floats, with NaN for every kind of missing value."""
+    refuse_dates(vector, name)
+    if vector.dtype.kind in "biuf":
+        if isinstance(vector.dtype, np.dtype):
+            return np.array(vector, dtype=float)
+        return np.array(vector.to_numpy(dtype=float, na_value=np.nan))
+    cells = np.asarray(vector, dtype=object)
+    present = ~pd.isna(cells)
+    numeric = np.array([hasattr(cell, "__float__") for cell in cells], dtype=bool)
+    numeric &= np.array([not isinstance(cell, str | bytes | complex) for cell in cells], dtype=bool)
+    wrong = present & ~numeric
+    if wrong.any():
+        # Among numbers stored as text, point at the cells that would not convert.
+        stubborn = wrong & pd.isna(pd.to_numeric(cells.astype(str), errors="coerce"))
+        wrong = stubborn if stubborn.any() else wrong
+        cell = cells[wrong][0]
+        what = "the text" if isinstance(cell, str) else "the value"
+        raise DataError(
+            f"{name!r} holds {what} {cell!r} ({name_rows(wrong, labels)}), but must hold numbers. "
+            f"Convert it with pd.to_numeric or, for a status, compare it: data[{name!r}] == ..."
+        )
+    return np.where(present, cells, np.nan).astype(float)
+
+
+def aligned(value: Any, name: str, labels: pd.Index | None, length: int) -> Any:
+    """Match a per-row argument to the data: pandas objects by label, arrays by position."""
+    labelled = isinstance(value, pd.Series | pd.DataFrame)
+    if labelled and labels is not None and not value.index.equals(labels):
+        if value.index.is_unique and labels.is_unique and labels.isin(value.index).all():
+            return value.loc[labels]
+        if len(value) == length:
+            raise DataError(
+                f"{name!r} has another index than the times, so its rows cannot be matched. Give "
+                "both the same index or, if they are in the same order, pass it as .to_numpy()."
+            )
+    if len(value) != length:
+        raise DataError(
+            f"{name!r} has {len(value):,} rows, but the data have {length:,}. "
+            "Pass one value for each row."
+        )
+    return value
+
+
+def at_positions(value: Any, positions: IntArray | BoolArray) -> Any:
+    """Rows of a pandas object or an array."""
+    return value.iloc[positions] if hasattr(value, "iloc") else value[positions]
+
+
+def as_matrix(value: Any, name: str, labels: pd.Index | None) -> tuple[FloatArray, list[str]]:
+    """A copy of a table of covariates as floats, and its columns' names."""
+    if isinstance(value, pd.Series):
+        value = value.to_frame(label(value, "x1"))
+    if isinstance(value, pd.DataFrame):
+        names = [str(column) for column in value.columns]
+        matrix = np.empty(value.shape)
+        for j, column in enumerate(names):
+            matrix[:, j] = as_floats(value.iloc[:, j], column, labels)
+        return matrix, names
+    if value.ndim not in (1, 2):
+        raise DataError(f"{name!r} has {value.ndim} dimensions. Pass one column per covariate.")
+    table = value[:, None] if value.ndim == 1 else value
+    matrix = as_floats(table if table.dtype.kind in "biufmM" else table.ravel(), name, None)
+    matrix = matrix.reshape(table.shape)
+    names = [f"x{j}" for j in range(1, table.shape[1] + 1)]
+    for j, column in enumerate(matrix.T):
+        if column[:1].tolist() == [1] and (column == 1).all():
+            return matrix, [*names[:j], "const", *names[j:-1]]
+    return matrix, names

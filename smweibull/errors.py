@@ -1,0 +1,69 @@
+"""The library's errors and warnings."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class DataError(ValueError):
+    """Input that cannot be right. The message names the column, the rows and the remedy."""
+
+
+class NoEstimateError(ValueError):
+    """The data are valid, but no finite or no unique estimate exists. The message says why."""
+
+
+class BoundaryWarning(UserWarning):
+    """The best fit lies at an edge of the family, so it is a limit and has no standard errors."""
+
+
+class DiagnosticWarning(UserWarning):
+    """A check behind a figure failed. The figure is still returned."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line, however deep in the library the cause lies."""
+    package = os.path.dirname(__file__) + os.sep
+    wrappers = ("numpy", "functools")
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and (
+        frame.f_code.co_filename.startswith(package)
+        or frame.f_globals.get("__name__", "").startswith(wrappers)
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listed(names: Iterable[object], last: str = "and") -> str:
+    """Quote names for a message: ``'a', 'b' and 'c'``."""
+    quoted = [repr(name) for name in names]
+    if len(quoted) < 2:
+        return "".join(quoted)
+    return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}"
+
+
+def check_choice(option: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of an option's spellings."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{option}={value!r} is not known. Choose {listed(choices, 'or')}.")
+
+
+def check_probability(option: str, value: float) -> None:
+    """Refuse a level or a fraction that is not strictly between 0 and 1."""
+    if not 0 < value < 1:
+        raise ValueError(f"{option} must lie between 0 and 1 (5% is 0.05), but is {value!r}.")
+
+
+def whole_number(option: str, value: object, least: int = 1) -> int:
+    """Return an option that counts something as an int, or refuse it."""
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        number = float("nan")
+    if isinstance(value, bool | str) or not number.is_integer() or number < least:
+        raise DataError(f"{option} must be a whole number of at least {least}, but is {value!r}.")
+    return int(number)

@@ -1,0 +1,64 @@
+"""Maximum likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smweibull.estimators.base import Estimator
+from smweibull.likelihood.existence import Obstacle, obstacle
+from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.search import MAXITER, search
+from smweibull.likelihood.weibull import profile_fit
+
+
+@dataclass(frozen=True)
+class MaximumLikelihood(Estimator, kind="mle"):
+    """For any family, censoring and covariates. `start` is an internal vector to try as well."""
+
+    start: tuple[float, ...] | None = None
+    maxiter: int | None = None
+
+    @property
+    def label(self) -> str:
+        return "maximum likelihood"
+
+    def _needs(self, problem: Problem) -> str | None:
+        return None
+
+    def _kernel(self, problem: Problem) -> Estimates:
+        if problem.plain_weibull and self.maxiter is None:
+            shape, ordered = problem.space.known_shape, problem.batch.ordered
+            return Estimates.where_finite(profile_fit(*problem.log_times, shape, ordered))
+        return search(
+            problem,
+            lambda each: each.likelihood,
+            start=None if self.start is None else np.array(self.start),
+            maxiter=MAXITER if self.maxiter is None else self.maxiter,
+        )
+
+    def _obstacle(self, problem: Problem) -> Obstacle:
+        if proven := obstacle(problem):
+            return proven
+        batch = problem.batch
+        if problem.family.has_threshold and not problem.space.is_free(2):
+            cause = "The threshold must lie below the first failure."
+        elif batch.exog_shape is not None:
+            cause = (
+                "Each group with a shape of its own needs two distinct failures, or one with a "
+                "later survivor: simplify the shape's formula."
+            )
+        elif batch.entry is not None:
+            cause = (
+                "With late entry, this happens when the hazard falls faster than the family "
+                "allows, and the shape tends to zero: fix the shape, or try another family."
+            )
+        elif batch.below is not None and not batch.ranked:
+            cause = (
+                "This happens when the share found failed does not rise with age, and the shape "
+                "tends to zero: check the data, or fix the shape."
+            )
+        else:
+            cause = "The data say too little about some parameter: fix it, or simplify the model."
+        return Obstacle(f"No finite estimate exists: the likelihood has no maximum. {cause}")

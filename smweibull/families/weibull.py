@@ -1,0 +1,43 @@
+"""The Weibull, S(t) = exp(-(t / scale)**shape), and the exponential as its shape 1."""
+
+from typing import Any
+
+from scipy import special
+
+from smweibull.families.base import Etas, Family, Jets, Parameter
+from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.jet import Jet, exp
+from smweibull.numerics.special import log_cdf_from_w
+
+
+class SmallestExtremeValue(Family):
+    """Families whose z is the log cumulative hazard."""
+
+    def log_density(self, z: Jet, extra: Jets) -> Jet:
+        return z - exp(z)
+
+    def log_cdf(self, z: Jet, extra: Jets) -> Jet:
+        return log_cdf_from_w(z)
+
+    def log_sf(self, z: Jet, extra: Jets) -> Jet:
+        return -exp(z)
+
+    def log_hazard(self, z: Jet, extra: Jets) -> Jet:
+        return z
+
+    def standard_quantile(self, w: FloatArray, extra: Etas) -> FloatArray:
+        return w
+
+    def log_moment(self, order: Any, extra: Etas) -> FloatArray:
+        return special.gammaln(1 + order)
+
+
+class Weibull(SmallestExtremeValue):
+    name = "weibull"
+    label = "Weibull"
+
+
+class Exponential(Weibull):
+    name = "exponential"
+    label = "Exponential"
+    parameters = (Parameter("scale"), Parameter("shape", held=0.0))

@@ -1,0 +1,1 @@
+"""An estimate in; covariances, intervals and tests out."""

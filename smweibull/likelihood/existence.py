@@ -1,0 +1,141 @@
+"""Why a likelihood has no maximum."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from smweibull.errors import listed
+from smweibull.likelihood.problem import Problem
+from smweibull.numerics.arrays import BoolArray, FloatArray
+
+
+class Obstacle(NamedTuple):
+    """The reason, and the rows that drive a coefficient to infinity if that is the reason."""
+
+    reason: str
+    rows: BoolArray | None = None
+
+
+def obstacle(problem: Problem) -> Obstacle | None:
+    """Prove that one sample has no finite or no unique estimate, if that can be done.
+
+    With z = shape * (log t - x'b), the likelihood has no maximum if some direction leaves z as it
+    is at every failure, never raises it at a suspension, and never lowers it where a unit had
+    failed by then. Finding such a direction is a linear programme.
+    """
+    batch, space = problem.batch, problem.space
+    if not batch.weighted(batch.ended).any():
+        return Obstacle(
+            "There are no failures, so the likelihood only rises with the scale and no estimate "
+            "exists. Test for longer, or check that a failure is coded 1 in the status."
+        )
+    if batch.between is None and not batch.total(batch.failed + batch.above)[0] > 0:
+        return Obstacle(
+            "Every unit had already failed when it was first inspected, so the likelihood only "
+            "rises as the scale shrinks and no estimate exists. Inspect earlier."
+        )
+    block = space.slices[0]
+    free = np.isnan(space.held[block])
+    design = space.designs(batch.exog, None)[0]
+    design = np.ones((batch.width, 1)) if design is None else design
+    ends = _Ends.of(problem)
+
+    if batch.exog is not None and (found := ends.direction(-design[ends.rows][:, free], False)):
+        direction, moved = found
+        change = np.abs(space.basis[block, block][:, free] @ direction)
+        change *= np.abs(batch.exog).max(axis=0)
+        names = np.array(space.names[block])[change > 1e-6 * change.max()].tolist()
+        rows = np.isin(np.arange(batch.width), ends.rows[moved])
+        what = "only failures before inspection" if batch.ended[0][rows].all() else "no failures"
+        return Obstacle(
+            f"No finite estimate exists: the likelihood rises without end along {listed(names)}, "
+            f"which can single out units with {what}. Merge that group with another, remove the "
+            "term, or hold it with fit(fixed=...).",
+            rows,
+        )
+    if not (space.family.linear and space.is_free(1)):
+        return None
+    known = design[:, ~free] @ space.held[block][~free]
+    y = ends.y - (known if batch.offset is None else known + batch.offset)[ends.rows]
+    size = max(np.ptp(y), 1e-6 * np.abs(y).max()) or 1.0
+    columns = np.column_stack([-design[ends.rows][:, free], y / size])
+    remedy = (
+        f"If it is known, hold it with fit(fixed={{{space.family.parameters[1].name!r}: ...}})."
+    )
+    if not ends.exact.any() and _null_space(columns).size:
+        return Obstacle(
+            "No unique estimate exists: with one inspection time (for each value of the "
+            f"covariates), any spread fits the data equally well. {remedy}"
+        )
+    if ends.direction(columns, True):
+        if not ends.exact.any():
+            why = "one time lies within every unit's interval"
+        elif batch.has_covariates:
+            why = "the covariates fit every failure exactly, and no unit outlives that fit"
+        else:
+            why = "every failure is at the same time, the largest observed"
+        return Obstacle(
+            f"No finite estimate exists: {why}, so the likelihood rises without end as the "
+            f"distribution narrows and the shape grows. {remedy}"
+        )
+    return None
+
+
+def _null_space(matrix: FloatArray) -> FloatArray:
+    if not matrix.size:
+        return np.eye(matrix.shape[1])
+    return linalg.null_space(np.linalg.qr(matrix, mode="r"), rcond=1e-12)
+
+
+class _Ends(NamedTuple):
+    """Every known end of every row. `sign` is the way in which z there helps the likelihood."""
+
+    rows: np.ndarray
+    y: FloatArray
+    sign: FloatArray
+
+    @classmethod
+    def of(cls, problem: Problem) -> _Ends:
+        batch = problem.batch
+        counts = batch.weighted(batch.units)[0] > 0
+        exact = batch.failed[0] > 0
+        sign = np.where(exact, 0.0, -1.0)
+        if batch.below is not None:
+            sign[(batch.below[0] > 0) & ~exact] = 1.0
+        rows = np.flatnonzero(counts)
+        time, sign = batch.time[0, rows], sign[rows]
+        if batch.between is not None and batch.upper is not None:
+            closed = np.flatnonzero(counts & (batch.between[0] > 0))
+            rows, sign = np.append(rows, closed), np.append(sign, np.ones(closed.size))
+            time = np.append(time, batch.upper[0, closed])
+        return cls(rows, problem.family.axis(time), sign)
+
+    @property
+    def exact(self) -> BoolArray:
+        return self.sign == 0
+
+    def direction(self, columns: FloatArray, widen: bool) -> tuple[FloatArray, BoolArray] | None:
+        """A direction that helps some end and harms none, and the ends that it helps.
+
+        With `widen`, the last column is the shape's: it may only grow, and that counts as help.
+        """
+        basis = _null_space(columns[self.exact])
+        if not basis.size:
+            return None
+        gains = (self.sign[:, None] * columns) @ basis
+        limits = np.unique(np.vstack([gains, basis[-1:]]) if widen else gains, axis=0)
+        # Each row has its own scale, so that one huge covariate cannot hide the others.
+        sizes = np.abs(limits).max(axis=1)
+        limits = (limits / sizes[:, None])[sizes > 1e-11]
+        if not limits.size:
+            return None
+        result = optimize.linprog(
+            -limits.sum(axis=0), A_ub=-limits, b_ub=np.zeros(len(limits)), bounds=(-1, 1)
+        )
+        if not result.success or (limits @ result.x).max() < 1e-6:
+            return None
+        helped = gains @ result.x
+        return basis @ result.x, helped > 1e-7 * helped.max()

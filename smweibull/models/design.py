@@ -1,0 +1,160 @@
+"""The right side of a formula: its matrix, and how to build that again for new rows."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from smweibull.data.columns import at_positions, refuse_dates
+from smweibull.errors import DataError, listed
+from smweibull.models import design_state
+from smweibull.numerics.arrays import BoolArray, FloatArray
+from smweibull.saving import Saved, State
+
+# Missing values are dropped, and counted, before patsy runs. It must not drop any more.
+_KEEP_ALL = patsy.NAAction(on_NA="raise", NA_types=[])
+
+
+@contextmanager
+def formula_errors() -> Iterator[None]:
+    """Report patsy's complaints as the library's own."""
+    try:
+        yield
+    except patsy.PatsyError as error:
+        if isinstance(error.__cause__, DataError):
+            raise error.__cause__ from None
+        raise DataError(f"The formula cannot be evaluated. {error}") from error
+
+
+def names_in(terms: list[patsy.Term]) -> tuple[list[str], list[str]]:
+    """The names that terms use as values, and those that they call."""
+    values: dict[str, None] = {}
+    called: dict[str, None] = {}
+    for factor in (factor for term in terms for factor in term.factors):
+        try:
+            nodes = list(ast.walk(ast.parse(factor.code.strip(), mode="eval")))
+        except SyntaxError:
+            raise DataError(
+                f"{factor.code!r} is not an expression. For a column whose name has spaces or "
+                'signs in it, write Q("the name").'
+            ) from None
+        functions = [node.func for node in nodes if isinstance(node, ast.Call)]
+        for node in nodes:
+            if isinstance(node, ast.Name):
+                (called if node in functions else values)[node.id] = None
+            elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q":
+                values |= {str(a.value): None for a in node.args if isinstance(a, ast.Constant)}
+    return list(values), list(called)
+
+
+def has_gaps(value: Any) -> BoolArray:
+    """The rows of a column, or of a matrix, that hold a missing value."""
+    gaps: Any = np.asarray(pd.isna(value))
+    return gaps.any(axis=1) if gaps.ndim > 1 else gaps
+
+
+def plain(value: Any, keep_categories: bool = True) -> Any:
+    """A column without missing values, in a type that patsy can read."""
+    if not isinstance(value, pd.Series):
+        return value
+    value = value.reset_index(drop=True)
+    if isinstance(value.dtype, pd.CategoricalDtype) and keep_categories:
+        return value.cat.remove_unused_categories()
+    if value.dtype.kind in "mM" or (isinstance(value.dtype, np.dtype) and value.dtype != object):
+        return value
+    cells = value.astype(object).infer_objects()
+    return cells if isinstance(cells.dtype, np.dtype) else cells.astype(object)
+
+
+@dataclass(frozen=True)
+class Design(Saved, kind="formula design"):
+    """A fitted right side. It reads `columns` from the data, and `variables` from the caller."""
+
+    info: patsy.DesignInfo
+    columns: list[str]
+    variables: dict[str, Any]
+
+    @classmethod
+    def build(
+        cls, terms: list[patsy.Term], data: Mapping[str, Any], variables: dict[str, Any], rows: int
+    ) -> tuple[Design, FloatArray]:
+        names = names_in(terms)
+        columns = [name for name in names[0] if name in data]
+        variables = {name: variables[name] for part in names for name in part if name in variables}
+        table = {name: plain(data[name]) for name in columns}
+        environment = patsy.EvalEnvironment([variables])
+        with formula_errors():
+            _refuse_dates(terms, table, environment)
+            (info,) = patsy.design_matrix_builders([terms], lambda: [table], environment, _KEEP_ALL)
+        design = cls(info, columns, variables)
+        return design, design._evaluate(table, rows)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.info.column_names)
+
+    def _state(self) -> State:
+        variables = {name: design_state.freeze(value) for name, value in self.variables.items()}
+        return {
+            "info": design_state.flatten(self.info),
+            "columns": self.columns,
+            "variables": variables,
+        }
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        variables = {name: design_state.thaw(name, v) for name, v in state["variables"].items()}
+        return cls(design_state.rebuild(state["info"], variables), state["columns"], variables)
+
+    def _evaluate(self, table: Mapping[str, Any], rows: int) -> FloatArray:
+        if not self.info.factor_infos:
+            return np.ones((rows, len(self.names)))
+        with formula_errors():
+            matrix = np.asarray(patsy.build_design_matrices([self.info], table, _KEEP_ALL)[0])
+        if len(matrix) != rows:
+            raise DataError(
+                f"The formula's terms have {len(matrix):,} rows, but the data have {rows:,}. "
+                "Put every covariate in the DataFrame."
+            )
+        return matrix
+
+    def matrix(self, frame: pd.DataFrame) -> FloatArray:
+        """The matrix for new rows; NaN in those that lack a value."""
+        if absent := [name for name in self.columns if name not in frame]:
+            raise DataError(f"To predict, the new data need the column {listed(absent)}.")
+        for variable in self.variables.values():
+            if isinstance(variable, design_state.Lost):
+                variable.refuse()
+        complete = ~has_gaps(frame[self.columns])
+        matrix = np.full((len(frame), len(self.names)), np.nan)
+        if complete.any():
+            table = {
+                name: plain(at_positions(frame[name], complete), keep_categories=False)
+                for name in self.columns
+            }
+            matrix[complete] = self._evaluate(table, int(complete.sum()))
+        return matrix
+
+
+def _refuse_dates(
+    terms: list[patsy.Term], table: Mapping[str, Any], environment: patsy.EvalEnvironment
+) -> None:
+    """Dates may go into a term, as in ``I(end.dt.year)``, but must not come out of one."""
+    dated = {
+        name for name, value in table.items() if getattr(value, "dtype", np.dtype(int)).kind in "mM"
+    }
+    for factor in (factor for term in terms for factor in term.factors):
+        term = patsy.Term([factor])
+        if used := [name for name in names_in([term])[0] if name in dated]:
+            state: dict[str, Any] = {}
+            if factor.memorize_passes_needed(state, environment):
+                refuse_dates(table[used[0]], used[0])
+            elif hasattr(value := factor.eval(state, table), "dtype"):
+                refuse_dates(value, factor.code)

@@ -1,0 +1,372 @@
+"""Censored lifetime regression as a statsmodels model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from inspect import signature
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+import patsy
+from numpy.typing import ArrayLike
+from statsmodels.base.model import GenericLikelihoodModel
+
+from smweibull.data.sample import Facts, Sample, read_arguments, rows_of
+from smweibull.errors import DataError, listed
+from smweibull.estimators.base import Estimator
+from smweibull.families import get_family
+from smweibull.likelihood.objective import ranked_constants
+from smweibull.likelihood.parametrization import Parametrization, plain_space
+from smweibull.likelihood.problem import Problem
+from smweibull.models import fitting
+from smweibull.models.formula import Formulas, Parsed, parse
+from smweibull.models.prediction import Query
+from smweibull.models.results import LifetimeResults
+from smweibull.numerics.arrays import FloatArray, quietly
+from smweibull.saving import Saved, State
+
+_PER_ROW = ("status", "upper", "entry", "removals", "freq_weights", "offset", "rank", "set_size")
+
+
+def capture(eval_env: int | patsy.EvalEnvironment) -> patsy.EvalEnvironment:
+    """The variables of whoever called the function that calls this; -1 gives none."""
+    if isinstance(eval_env, int) and eval_env == -1:
+        return patsy.EvalEnvironment([{}])
+    return patsy.EvalEnvironment.capture(eval_env, reference=2)
+
+
+class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
+    """A life distribution of any family, with censoring, truncation and covariates.
+
+    Parameters
+    ----------
+    endog : array_like
+        Times or strengths; with `upper`, the lower ends of intervals.
+    exog : array_like, optional
+        Covariates of the log scale. As in statsmodels, no constant is added.
+    family : str
+        The distribution, such as "weibull" or "exponential".
+    status : array_like, optional
+        1 or True: failed at `endog`. 0 or False: still running then.
+    upper : array_like, optional
+        Upper ends. Equal to `endog`: failed then. Infinite or NaN: still running.
+        With `endog` 0 or NaN: failed at some time up to `upper`.
+    entry : array_like, optional
+        The age at which each unit came under observation (left truncation).
+    removals : array_like, optional
+        Units withdrawn at each failure of a progressive test. Rows may come in any order.
+    freq_weights : array_like, optional
+        Units in each row. The results are those of the repeated rows.
+    exog_shape : array_like, optional
+        Covariates of the log shape, with their own constant.
+    offset : array_like, optional
+        Added to the log scale.
+    missing : {"raise", "drop"}
+        What to do with rows that lack a value. Dropped rows are counted in the summary.
+
+    Notes
+    -----
+    pandas arguments are matched by their index, and arrays by position. The data are copied.
+
+    Examples
+    --------
+    >>> fans = sw.datasets.load("fans")
+    >>> res = sw.LifetimeModel(fans.hours, status=fans.failed, family="exponential").fit()
+    >>> round(res.params["scale"].item())
+    28703
+    """
+
+    def __init__(
+        self,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
+        *,
+        family: str = "weibull",
+        status: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        removals: ArrayLike | None = None,
+        freq_weights: ArrayLike | None = None,
+        exog_shape: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        missing: Literal["raise", "drop"] = "raise",
+    ) -> None:
+        self._read(
+            family,
+            missing,
+            endog=endog,
+            exog=exog,
+            status=status,
+            upper=upper,
+            entry=entry,
+            removals=removals,
+            freq_weights=freq_weights,
+            exog_shape=exog_shape,
+            offset=offset,
+        )
+
+    @quietly
+    def _read(self, family: str, missing: str, **arguments: Any) -> None:
+        if isinstance(parsed := arguments["endog"], Parsed):
+            self._attach(family, parsed.sample, parsed.formulas)
+            self._levels = parsed.levels
+        else:
+            whole_line = get_family(family).whole_line
+            self._attach(family, read_arguments(arguments, missing, whole_line), None)
+
+    def _attach(self, family: str, data: Sample | Facts, formulas: Formulas | None) -> None:
+        self.family = family
+        self._data, self._formulas = data, formulas
+        self._levels = {}
+        law, names = get_family(family), data.covariate_names
+        self._space = space = Parametrization(law, names) if names else plain_space(law)
+        if "exog_shape" in data.covariate_names and not space.family.takes_shape_covariates:
+            raise DataError(f"The {family} family has no shape that could take covariates.")
+
+        # The covariates are attached afterwards: the base class would spend seconds on a large
+        # table to find its constant and its rank, which the fit judges more carefully anyway.
+        rows = data.rows if isinstance(data, Sample) else None
+        GenericLikelihoodModel.__init__(self, np.zeros(1) if rows is None else rows.time[0])
+        self.endog = self.data.endog = None if rows is None else rows.time[0]
+        self.exog = self.data.exog = None if rows is None else rows.exog
+        self.data.ynames, self.data.xnames = data.name, list(space.names)
+        self.nparams = len(space.names)
+        if formulas is not None:
+            self.formula = formulas.text
+            self.data.design_info = self.data.model_spec = formulas.designs["exog"].info
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        subset: Any = None,
+        *,
+        shape_formula: str | None = None,
+        eval_env: int | patsy.EvalEnvironment = 0,
+        **columns: Any,
+    ) -> Self:
+        """Build the model from a formula, dropping and counting rows with missing values.
+
+        Parameters
+        ----------
+        formula : str
+            Its left side is a column, ``Surv(time, status)``, ``Surv(entry, time, status)`` or
+            ``Surv(lower, upper, type="interval2")``. It is Python code, and sees your variables.
+        data : DataFrame
+        subset : array_like, optional
+            A boolean mask, or labels of the index.
+        shape_formula : str, optional
+            Covariates of the log shape, as in ``"~ volts"``.
+        **columns
+            The constructor's keywords. Per-row ones take a column's name or an array.
+
+        Examples
+        --------
+        >>> motors = sw.datasets.load("motorettes")
+        >>> sw.Weibull.from_formula("Surv(hours, failed) ~ celsius", motors).exog_names
+        ['Intercept', 'celsius', 'shape']
+        """
+        keywords = signature(cls.__init__).parameters
+        known = [name for name in list(keywords)[2:] if not name.startswith("exog")]
+        if unknown := [name for name in columns if name not in known]:
+            raise TypeError(
+                f"from_formula has no keyword {listed(unknown)}. It has {listed(known)}."
+            )
+        per_row = {key: columns[key] for key in _PER_ROW if columns.get(key) is not None}
+        parsed = quietly(parse)(
+            formula,
+            data,
+            subset,
+            shape_formula,
+            per_row,
+            capture(eval_env),
+            missing=columns.get("missing", "drop"),
+            whole_line=get_family(columns.get("family", "weibull")).whole_line,
+        )
+        return cls(parsed, **columns)  # type: ignore[arg-type]
+
+    @property
+    def _sample(self) -> Sample:
+        return rows_of(self._data)
+
+    @property
+    def nobs(self) -> float:
+        """The number of units: weights and removals count."""
+        return self._data.facts.units
+
+    def initialize(self) -> None:
+        """Nothing to prepare: degrees of freedom belong to a fit, which may hold parameters."""
+
+    @quietly
+    def fit(
+        self,
+        *,
+        estimator: str | Estimator = "mle",
+        fixed: Mapping[str, float] | None = None,
+        cov_type: Literal["nonrobust", "HC0", "cluster"] = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        start_params: ArrayLike | None = None,
+        maxiter: int | None = None,
+        disp: bool = False,
+    ) -> LifetimeResults:
+        """Estimate the parameters.
+
+        Parameters
+        ----------
+        estimator : str or an object from ``sw.estimators``
+        fixed : dict, optional
+            Parameters to hold, by their names in ``params``: ``{"shape": 2}``.
+        cov_type : {"nonrobust", "HC0", "cluster"}
+            The inverse observed information, or a sandwich.
+        cov_kwds : dict, optional
+            For "cluster": ``groups``, with a label for each row, and ``use_correction``.
+        start_params : array_like, optional
+            One more point for maximum likelihood to start from. None is needed.
+        maxiter : int, optional
+            The most Newton steps that maximum likelihood may take; 200 by default.
+        disp : bool
+            Accepted as in statsmodels, and ignored: a fit prints nothing.
+
+        Raises
+        ------
+        NoEstimateError
+            If no finite or no unique estimate exists.
+        """
+        sample = self._sample
+        problem = self._problem(fixed)
+        chosen = fitting.choose_estimator(estimator, problem, start_params, maxiter)
+        covariance = fitting.covariance_options(sample, chosen, cov_type, cov_kwds)
+        fit = fitting.run(chosen, problem, sample, self._levels, covariance)
+        return fitting.results_class(chosen)(self, fit)
+
+    def _problem(self, fixed: Mapping[str, float] | None = None) -> Problem:
+        space, batch = self._space, self._sample.batch
+        if fixed is not None:
+            if not hasattr(fixed, "keys"):
+                raise TypeError("fixed maps names to values, as in fixed={'shape': 2}.")
+            space = Parametrization(space.family, space.covariate_names, dict(fixed))
+        return Problem(batch, space.whitened(batch) if space.covariate_names else space)
+
+    @cached_property
+    def _plain(self) -> Problem:
+        """The likelihood in the coefficients themselves, with nothing held."""
+        return Problem(self._sample.batch, self._space)
+
+    @quietly
+    def loglike(self, params: ArrayLike) -> float:
+        """The log-likelihood on the time scale, at parameters in the form of ``results.params``."""
+        return float(self._plain.likelihood.value(self._space.internal(params)[None])[0])
+
+    def nloglike(self, params: ArrayLike) -> float:
+        """Minus `loglike`."""
+        return -self.loglike(params)
+
+    def _by_row(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        space, sample = self._space, self._sample
+        internal, batch = space.internal(params), sample.batch
+        values, scores = self._plain.likelihood.by_row(internal[None], batch.width)
+        table = np.zeros((sample.rows.width, 1 + len(space.names)))
+        table[sample.informative, 0] = values + batch.weighted(ranked_constants(batch))[0]
+        table[sample.informative, 1:] = scores[:, space.visible] / space.slopes(internal)
+        return table[:, 0], table[:, 1:]
+
+    @quietly
+    def loglikeobs(self, params: ArrayLike) -> FloatArray:
+        """Each row's share of `loglike`, weight included."""
+        return self._by_row(params)[0]
+
+    @quietly
+    def score_obs(self, params: ArrayLike) -> FloatArray:
+        """Each row's share of `score`, weight included."""
+        return self._by_row(params)[1]
+
+    def _derivatives(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        space = self._space
+        internal, seen = space.internal(params), space.visible
+        _, gradient, hessian = self._plain.likelihood(internal[None])
+        gradient, slopes = gradient[0, seen], space.slopes(internal)
+        bend = np.diag(gradient * [link.growth for link in space.links])
+        return gradient / slopes, (hessian[0][np.ix_(seen, seen)] - bend) / np.outer(slopes, slopes)
+
+    @quietly
+    def score(self, params: ArrayLike) -> FloatArray:
+        """The analytic gradient of `loglike`."""
+        return self._derivatives(params)[0]
+
+    @quietly
+    def hessian(self, params: ArrayLike) -> FloatArray:
+        """The analytic Hessian of `loglike`."""
+        return self._derivatives(params)[1]
+
+    def information(self, params: ArrayLike) -> FloatArray:
+        """The observed information: minus `hessian`."""
+        return -self.hessian(params)
+
+    @quietly
+    def predict(
+        self,
+        params: ArrayLike,
+        exog: Any = None,
+        *,
+        which: str = "mean",
+        at: ArrayLike | None = None,
+        exog_shape: Any = None,
+        offset: ArrayLike | None = None,
+    ) -> pd.Series:
+        """As ``results.predict``, at any parameters."""
+        query = Query.of(self._data, self._formulas, self._space, exog, exog_shape, offset)
+        return query.ask(which, at).values(self._space.internal(params)[None])
+
+    def _remove_data(self) -> None:
+        self.__dict__.pop("_plain", None)
+        self._attach(self.family, self._data.facts, self._formulas)
+
+    def _state(self) -> State:
+        return {"family": self.family, "data": self._data, "formulas": self._formulas}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        model = cls.__new__(cls)
+        model._attach(state["family"], state["data"], state["formulas"])
+        return model
+
+
+class Weibull(LifetimeModel, kind="Weibull"):
+    """Weibull regression: a `LifetimeModel` with S(t) = exp(-(t / scale)**shape).
+
+    Examples
+    --------
+    >>> fans = sw.datasets.load("fans")
+    >>> sw.Weibull(fans.hours, status=fans.failed).fit().params.round(2).to_dict()
+    {'scale': 26296.85, 'shape': 1.06}
+    """
+
+    def __init__(
+        self,
+        endog: ArrayLike,
+        exog: ArrayLike | None = None,
+        *,
+        status: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        removals: ArrayLike | None = None,
+        freq_weights: ArrayLike | None = None,
+        exog_shape: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        missing: Literal["raise", "drop"] = "raise",
+    ) -> None:
+        super().__init__(
+            endog,
+            exog,
+            status=status,
+            upper=upper,
+            entry=entry,
+            removals=removals,
+            freq_weights=freq_weights,
+            exog_shape=exog_shape,
+            offset=offset,
+            missing=missing,
+        )

@@ -1,0 +1,321 @@
+"""The results of every estimator, family and design."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+from statsmodels.stats.contrast import WaldTestResults
+
+from smweibull.data.sample import Facts, Sample, rows_of
+from smweibull.families.distribution import freeze
+from smweibull.inference import intervals, null_model, residuals, targets
+from smweibull.inference.fit import Fit
+from smweibull.inference.request import Confidence, Draws, Side
+from smweibull.models import summary, terms
+from smweibull.models.base_results import LabelledResults
+from smweibull.models.prediction import PredictionResults, Query
+from smweibull.models.report import FrameReport, Report
+from smweibull.numerics.arrays import BoolArray, FloatArray, Seed, quietly
+from smweibull.saving import State
+
+if TYPE_CHECKING:
+    from smweibull.models.lifetime import LifetimeModel
+
+
+@lru_cache(maxsize=64)
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    # Building an Index costs as much as a small fit's arithmetic.
+    return pd.Index(names)
+
+
+class LifetimeResults(LabelledResults, kind="LifetimeResults"):
+    """A fitted life distribution or regression.
+
+    Attributes
+    ----------
+    params : Series
+        ``scale`` and ``shape`` themselves or, with covariates, coefficients of their logs.
+    converged : bool
+        False if the fit is not an optimum. Its errors and bounds are then NaN.
+    scale : float
+        statsmodels' dispersion, always 1. The Weibull scale is ``params["scale"]``.
+    """
+
+    def __init__(self, model: LifetimeModel, fit: Fit) -> None:
+        self._fit, self._data = fit, model._data
+        super().__init__(model, self._labelled(fit.space.natural(fit.params[0])))
+        self.converged = bool(fit.found[0])
+        self.cov_type = fit.cov_type
+        self.mle_retvals = {"converged": self.converged, "iterations": fit.iterations}
+        self.mle_settings = {"optimizer": "newton" if fit.by_likelihood else fit.estimator.label}
+        self._note_own_attributes()
+
+    def _labelled(self, values: FloatArray) -> pd.Series:
+        return pd.Series(values, _labels(tuple(self._fit.space.names)).view(), copy=False)
+
+    @property
+    def _sample(self) -> Sample:
+        return rows_of(self._data)
+
+    @property
+    def _facts(self) -> Facts:
+        return self._data.facts
+
+    @cached_property
+    @quietly
+    def _cov(self) -> FloatArray:
+        jacobian = self._fit.space.jacobian(self._fit.params[0])
+        return jacobian @ intervals.covariance(self._fit)[0] @ jacobian.T
+
+    @property
+    def _free_count(self) -> int:
+        return len(self._fit.space.free)
+
+    @property
+    def _testable(self) -> BoolArray:
+        space = self._fit.space
+        return np.array(space.is_coefficient) & np.isin(space.visible, space.free)
+
+    @cached_property
+    @quietly
+    def bse(self) -> pd.Series:
+        """Standard errors; 0 for a fixed parameter."""
+        fit = self._fit
+        return self._labelled(
+            fit.space.standard_errors(fit.params[0], intervals.covariance(fit)[0])
+        )
+
+    @property
+    def nobs(self) -> float:
+        """The number of units: weights and removals count."""
+        return self._facts.units
+
+    @property
+    @quietly
+    def llf(self) -> float:
+        """The log-likelihood on the time scale, as R's survreg gives it."""
+        return float(self._fit.loglike[0])
+
+    @property
+    @quietly
+    def llnull(self) -> float:
+        """The maximum log-likelihood without the covariates."""
+        return null_model.compare(self._fit)["llnull"]
+
+    @property
+    def llr(self) -> float:
+        """The likelihood-ratio statistic against the model without covariates."""
+        return 2 * (self.llf - self.llnull)
+
+    @property
+    @quietly
+    def llr_pvalue(self) -> float:
+        """Its chi-square p-value; NaN if the null model is not nested in this one."""
+        if not null_model.compare(self._fit)["nested"] or self.df_model < 1:
+            return np.nan
+        return float(stats.chi2.sf(self.llr, self.df_model))
+
+    @property
+    def df_model(self) -> int:
+        """The parameters estimated beyond those of the model without covariates."""
+        return self._free_count - len(null_model.null_space(self._fit.space).free)
+
+    @quietly
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        side: Side = "two-sided",
+        n_resamples: int | None = None,
+        rng: Seed = None,
+    ) -> pd.DataFrame:
+        """Confidence intervals for `params`, as the columns 0 and 1.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence.
+        method : str, optional
+            "wald" (on the log scale for positive quantities), "wald-linear", "profile", "exact",
+            "pivot", "simulated", "percentile", "bootstrap-t" or "bca". The default is "wald" for
+            maximum likelihood; for other estimators it is "simulated" on an exact design and
+            "bootstrap-t" otherwise. A method that does not hold for the data is refused.
+        side : {"two-sided", "lower", "upper"}
+            "lower" gives a lower bound at confidence 1 - alpha, with the end of the range above.
+        n_resamples : int, optional
+            The number of draws, for methods that simulate.
+        rng : int or Generator, optional
+            Their seed. The default is fixed, so a report shows the same figure in every run.
+
+        Examples
+        --------
+        >>> res = sw.Weibull(sw.datasets.load("fluid").minutes).fit()
+        >>> res.conf_int(method="profile").loc["shape"].round(3).tolist()
+        [0.528, 1.061]
+        """
+        method = intervals.choose_method(self._fit, method)
+        return self._conf_int(method, Confidence(alpha, side), Draws(n_resamples, rng))
+
+    def _conf_int(self, method: str, confidence: Confidence, draws: Draws) -> pd.DataFrame:
+        fit = self._fit
+        bounds = [
+            [fit.space.fixed[name]] * 2
+            if name in fit.space.fixed
+            else np.concatenate(
+                intervals.interval(
+                    fit, targets.parameter(fit.space, name), method, confidence, draws
+                )
+            )
+            for name in fit.space.names
+        ]
+        return pd.DataFrame(np.array(bounds, dtype=float), self.params.index)
+
+    def _query(self, exog: Any, exog_shape: Any = None, offset: Any = None) -> Query:
+        return Query.of(self._data, self.model._formulas, self._fit.space, exog, exog_shape, offset)
+
+    @quietly
+    def predict(
+        self,
+        exog: Any = None,
+        *,
+        which: str = "mean",
+        at: ArrayLike | None = None,
+        exog_shape: Any = None,
+        offset: ArrayLike | None = None,
+    ) -> pd.Series:
+        """Predict lives, reliabilities or hazards.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            New covariates; by default, those of the data. A row that lacks a value gives NaN.
+        which : str
+            "mean"; "quantile" (B10 is ``at=0.1``); "sf" (reliability), "cdf", "hazard" and
+            "cumhazard" at times; "linear" (the log scale); "rate" (scale**-shape).
+        at : float or array_like, optional
+            Probabilities or times. Every row is predicted at every value, except that a Series
+            with the rows' own index gives each row its own.
+        exog_shape, offset : array_like, optional
+            For the new rows, where a formula does not supply them.
+
+        Examples
+        --------
+        >>> res = sw.Weibull(sw.datasets.load("fluid").minutes).fit()
+        >>> res.predict(which="sf", at=[1, 10]).round(3).tolist()
+        [0.865, 0.425]
+        """
+        return self._query(exog, exog_shape, offset).ask(which, at).values(self._fit.params)
+
+    @quietly
+    def get_prediction(
+        self,
+        exog: Any = None,
+        *,
+        which: str = "mean",
+        at: ArrayLike | None = None,
+        exog_shape: Any = None,
+        offset: ArrayLike | None = None,
+    ) -> PredictionResults:
+        """As `predict`, with standard errors and bounds: call ``summary_frame()`` on the result."""
+        return PredictionResults(self._fit, self._query(exog, exog_shape, offset).ask(which, at))
+
+    @quietly
+    def get_distribution(
+        self, exog: Any = None, *, exog_shape: Any = None, offset: ArrayLike | None = None
+    ) -> Any:
+        """The fitted distribution, frozen in SciPy's way, with one element for each row."""
+        fit = self._fit
+        return freeze(fit.space.family, self._query(exog, exog_shape, offset).etas(fit.params))
+
+    @property
+    @quietly
+    def resid_cox_snell(self) -> pd.Series:
+        """The hazard that each row's unit accumulated while watched.
+
+        If the model holds, these are a censored sample of standard exponentials. For a unit that
+        failed unseen, it is the mean over the interval.
+        """
+        hazard = residuals.cox_snell(self._sample.rows, self._fit.space, self._fit.params)
+        return pd.Series(hazard, self._sample.source.index)
+
+    @property
+    def resid_martingale(self) -> pd.Series:
+        """Failures observed less failures expected, for one unit of each row."""
+        return self._sample.rows.ended[0] - self.resid_cox_snell
+
+    @property
+    @quietly
+    def resid_deviance(self) -> pd.Series:
+        """Martingale residuals made nearly symmetric. A positive one is an early failure."""
+        hazard = self.resid_cox_snell
+        return pd.Series(
+            residuals.deviance(self._sample.rows.ended[0], hazard.to_numpy()), hazard.index
+        )
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: list[tuple[str, Any]] | None = None,
+        combine_terms: list[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """A Wald test for each term of the scale's and the shape's formulas. See statsmodels."""
+        tests = terms.hypotheses(self._fit.space, self.model._formulas, skip_single, combine_terms)
+        rows = {}
+        for name, hypothesis in [*tests, *(extra_constraints or [])]:
+            test = self.wald_test(hypothesis)
+            rows[name] = float(test.statistic), float(test.pvalue), int(test.df_denom)
+        columns = ["statistic", "pvalue", "df_constraint"]
+        table = pd.DataFrame(list(rows.values()), list(rows), columns)
+        return WaldTestResults(None, "chi2", None, table=table)
+
+    @quietly
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        side: Side = "two-sided",
+        n_resamples: int | None = None,
+        rng: Seed = None,
+    ) -> Report:
+        """The report: print it, or call its ``as_html``, ``as_latex`` or ``as_csv``.
+
+        The options are those of `conf_int`.
+        """
+        return summary.build(self, method, Confidence(alpha, side), Draws(n_resamples, rng))[0]
+
+    @quietly
+    def summary2(self, alpha: float = 0.05, *, method: str | None = None) -> FrameReport:
+        """The same report, with DataFrames as its ``tables``."""
+        return FrameReport(*summary.build(self, method, Confidence(alpha), Draws()))
+
+    @quietly
+    def remove_data(self) -> None:
+        """Free every per-row array. The summary, Wald tests and predictions still work."""
+        if self._fit.data is not None:
+            intervals.keep_defaults(self._fit)
+            null_model.compare(self._fit)
+            kept = {key: value for key, value in self._fit.cache.items() if isinstance(key, str)}
+            self._fit = replace(self._fit, data=None, clusters=None, cache=kept)
+        self._data = self._facts
+        self.model._remove_data()
+
+    def _state(self) -> State:
+        extras = self._users_attributes()
+        return {"model": self.model, "data": self._data, "fit": self._fit, "extras": extras}
+
+    @classmethod
+    @quietly
+    def _from_state(cls, state: State) -> Self:
+        results = cls(state["model"], state["fit"])
+        results._data = state["data"]
+        results.__dict__.update(state["extras"])
+        return results

@@ -1,0 +1,1 @@
+"""Batched numerical tools that know nothing of statistics."""

@@ -1,0 +1,134 @@
+"""Values that carry their exact first and second derivatives.
+
+A family writes each formula once, and the chain rule here gives its analytic score and Hessian.
+Derivatives that are zero are not stored, so a jet without any costs no more than its array.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+_ONE = 1.0
+_INNER = -1
+
+
+def _times(left: Any, right: Any) -> Any:
+    return right if left is _ONE else left if right is _ONE else left * right
+
+
+def _accumulate(parts: dict[Any, Any], key: Any, term: Any) -> None:
+    parts[key] = parts[key] + term if key in parts else term
+
+
+def _merge(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
+    merged = dict(left)
+    for key, term in right.items():
+        _accumulate(merged, key, term)
+    return merged
+
+
+def _scaled(parts: dict[Any, Any], factor: Any) -> dict[Any, Any]:
+    return {key: _times(term, factor) for key, term in parts.items()}
+
+
+def _add_cross_terms(second: dict[Any, Any], left: dict[int, Any], right: dict[int, Any]) -> None:
+    for i, a in left.items():
+        for j, b in right.items():
+            term = _times(a, b)
+            _accumulate(second, (min(i, j), max(i, j)), 2 * term if i == j else term)
+
+
+class Jet:
+    """An array with its derivatives: ``first[i]``, and ``second[i, j]`` for i <= j."""
+
+    __slots__ = ("first", "second", "value")
+    __array_ufunc__ = None  # so that ``array * jet`` comes to __rmul__
+
+    def __init__(
+        self,
+        value: Any,
+        first: dict[int, Any] | None = None,
+        second: dict[tuple[int, int], Any] | None = None,
+    ) -> None:
+        self.value = value
+        self.first = first or {}
+        self.second = second or {}
+
+    @classmethod
+    def variable(cls, value: Any, index: int) -> Jet:
+        """The independent variable with this index."""
+        return cls(value, {index: _ONE})
+
+    def chain(self, value: Any, derivatives: Callable[[], tuple[Any, Any]]) -> Jet:
+        """f(self), from f's value and a function that gives f' and f'' if they are needed."""
+        if not self.first:
+            return Jet(value)
+        slope, bend = derivatives()
+        second = _scaled(self.second, slope)
+        for i, a in self.first.items():
+            bent = _times(bend, a)
+            for j, b in self.first.items():
+                if i <= j:
+                    _accumulate(second, (i, j), _times(bent, b))
+        return Jet(value, _scaled(self.first, slope), second)
+
+    def through(self, function: Callable[[Jet], Jet]) -> Jet:
+        """``function(self)``, with the chain rule applied once and not at every operation."""
+        if not self.first:
+            return function(self)
+        outer = function(Jet.variable(self.value, _INNER))
+        slope = outer.first.pop(_INNER, 0.0)
+        bend = outer.second.pop((_INNER, _INNER), 0.0)
+        mixed = {j: outer.second.pop((i, j)) for i, j in list(outer.second) if i == _INNER}
+        inner = self.chain(outer.value, lambda: (slope, bend))
+        second = _merge(inner.second, outer.second)
+        _add_cross_terms(second, self.first, mixed)
+        return Jet(outer.value, _merge(inner.first, outer.first), second)
+
+    def __add__(self, other: Any) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.first, self.second)
+        first, second = _merge(self.first, other.first), _merge(self.second, other.second)
+        return Jet(self.value + other.value, first, second)
+
+    def __mul__(self, other: Any) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value * other, _scaled(self.first, other), _scaled(self.second, other))
+        first = _merge(_scaled(self.first, other.value), _scaled(other.first, self.value))
+        second = _merge(_scaled(self.second, other.value), _scaled(other.second, self.value))
+        _add_cross_terms(second, self.first, other.first)
+        return Jet(self.value * other.value, first, second)
+
+    def __neg__(self) -> Jet:
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> Jet:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Jet:
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def exp(x: Jet) -> Jet:
+    value = np.exp(x.value)
+    return x.chain(value, lambda: (value, value))
+
+
+def log(x: Jet) -> Jet:
+    return x.chain(np.log(x.value), lambda: (1 / x.value, -1 / x.value**2))
+
+
+def where(condition: Any, yes: Jet, no: Jet) -> Jet:
+    """Choose elementwise. What is not chosen may be NaN."""
+
+    def choose(a: dict[Any, Any], b: dict[Any, Any]) -> dict[Any, Any]:
+        return {key: np.where(condition, a.get(key, 0.0), b.get(key, 0.0)) for key in a | b}
+
+    value = np.where(condition, yes.value, no.value)
+    return Jet(value, choose(yes.first, no.first), choose(yes.second, no.second))

@@ -1,0 +1,19 @@
+"""``make benchmark``, or ``make benchmark ONLY="single_fits memory"``."""
+
+import os
+import sys
+import warnings
+
+os.environ["MPLBACKEND"] = "Agg"
+
+from tests.benchmarks import single_fits
+
+TABLES = {"single_fits": single_fits.run}
+NOTES = {"memory": single_fits.memory}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    chosen = sys.argv[1:] or [*TABLES, *NOTES]
+    print("| work | smweibull | peer | its time | ratio | target |\n" + "| --- " * 6 + "|")
+    for name in chosen:
+        (TABLES | NOTES)[name]()

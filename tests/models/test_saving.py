@@ -1,0 +1,95 @@
+"""Saved results open whole."""
+
+import copy
+import pickle
+import pickletools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal, assert_series_equal
+
+import smweibull as sw
+from smweibull import saving
+from tests.support import motorettes, regression_data
+
+
+def elaborate():
+    def squash(x):
+        return np.tanh(x / width)
+
+    width, knots = 2.0, [0.0]  # noqa: F841
+    data = regression_data().set_index(["g", "lot"], drop=False)
+    data.iloc[3, 0] = np.nan
+    formula = "Surv(time, failed) ~ C(g, Sum) + bs(x, knots=knots, degree=1) + center(np.sqrt(off))"
+    model = sw.Weibull.from_formula(formula, data, shape_formula="~ squash(x)")
+    return model.fit(cov_type="cluster", cov_kwds={"groups": data.lot.to_numpy()})
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda res: pickle.loads(pickle.dumps(res))])
+def test_a_copy_is_whole(clone):
+    res, new = elaborate(), regression_data().head(3)
+    res.tested_by = "lab 2"
+    twin = clone(res)
+    assert twin.summary().as_text() == res.summary().as_text()
+    assert_frame_equal(
+        twin.get_prediction(new).summary_frame(), res.get_prediction(new).summary_frame()
+    )
+    assert_series_equal(twin.resid_deviance, res.resid_deviance)
+    assert_allclose(clone(res.model).fit().params, res.params)
+    assert twin.tested_by == "lab 2"
+
+
+def test_a_file_opens_in_another_process(tmp_path):
+    res = elaborate()
+    res.save(tmp_path / "fit.pickle")
+    script = (
+        "import smweibull as sw;"
+        "res = sw.LifetimeResults.load('fit.pickle');"
+        "print(res.predict({'g': 'a', 'x': 0.1, 'off': 0.5}).item())"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert float(output) == pytest.approx(res.predict({"g": "a", "x": 0.1, "off": 0.5}).item())
+
+
+def test_a_variable_that_cannot_be_restored_spoils_only_new_predictions():
+    res = elaborate()
+    state = res.model._formulas.designs["exog_shape"]._state()
+    state["variables"]["squash"]["python"] = (2, 7)
+    design = type(res.model._formulas.designs["exog_shape"])._from_state(state)
+    with pytest.raises(sw.DataError, match="'squash'.*could not be restored"):
+        design.matrix(regression_data())
+
+
+def test_a_file_names_one_function_of_the_library():
+    words = {
+        arg for _, arg, _ in pickletools.genops(pickle.dumps(motorettes())) if isinstance(arg, str)
+    }
+    assert {word for word in words if word.startswith(("smweibull", "pandas.", "patsy"))} == {
+        "smweibull.saving"
+    }
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(ValueError, match="upgrade"):
+        saving.restore("LifetimeResults", saving.FORMAT_VERSION + 1, {})
+
+
+def test_remove_data_frees_every_row_and_keeps_the_report():
+    data = regression_data().sample(20_000, replace=True, random_state=0)
+    res = sw.Weibull.from_formula(
+        "Surv(time, failed) ~ center(x) + g", data, freq_weights="lot"
+    ).fit()
+    text, new = res.summary().as_text(), data.head(2)
+    frame = res.get_prediction(new).summary_frame()
+    res.remove_data()
+    saved = pickle.dumps(res)
+    assert len(saved) < 5000
+    for slim in (res, pickle.loads(saved)):
+        assert slim.summary().as_text() == text
+        assert_frame_equal(slim.get_prediction(new).summary_frame(), frame)
+        assert slim.model.exog is None
+        with pytest.raises(sw.DataError, match="remove_data"):
+            slim.conf_int(method="profile")

@@ -1,0 +1,42 @@
+"""Data and outside figures that several test modules use."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import smweibull as sw
+
+ROOT = Path(__file__).parents[1]
+ARRHENIUS = "Surv(hours, failed) ~ I(11605 / (celsius + 273.15))"
+INTERVALS = 'Surv(lower, upper, type="interval2") ~ '
+
+
+@cache
+def reference(name):
+    return json.loads((ROOT / "tests/reference" / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def regression_data():
+    """60 rows with every kind of censoring, as R fitted them."""
+    return pd.DataFrame(reference("from_r")["data"])
+
+
+def motorettes(**options):
+    return sw.Weibull.from_formula(ARRHENIUS, sw.datasets.load("motorettes")).fit(**options)
+
+
+def bundled(name, **options):
+    """The model of a bundled data set without covariates."""
+    data = sw.datasets.load(name)
+    columns = {"failed": "status", "removed": "removals", "upper": "upper", "count": "freq_weights"}
+    arguments = {key: data[column] for column, key in columns.items() if column in data}
+    return sw.LifetimeModel(data.iloc[:, 0], **arguments, **options)
+
+
+def assert_covers(hits, level=0.95):
+    """Coverage lies within three Monte Carlo errors of its level."""
+    hits = np.asarray(hits)
+    assert abs(hits.mean() - level) <= 3 * np.sqrt(level * (1 - level) / hits.size), hits.mean()
