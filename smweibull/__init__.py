@@ -1,18 +1,25 @@
 """Weibull inference for statsmodels: the right number, fast, or the reason why there is none."""
 
-from smweibull import datasets
-from smweibull.errors import BoundaryWarning, DataError, NoEstimateError
+from smweibull import datasets, designs, estimators
+from smweibull.designs.distribution import distribution
+from smweibull.errors import BoundaryWarning, DataError, DiagnosticWarning, NoEstimateError
 from smweibull.models.lifetime import LifetimeModel, Weibull
 from smweibull.models.results import LifetimeResults
+from smweibull.models.robust import WeibullRLM
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BoundaryWarning",
     "DataError",
+    "DiagnosticWarning",
     "LifetimeModel",
     "LifetimeResults",
     "NoEstimateError",
     "Weibull",
+    "WeibullRLM",
     "datasets",
+    "designs",
+    "distribution",
+    "estimators",
 ]

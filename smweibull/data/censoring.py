@@ -20,6 +20,10 @@ def _check_counts(column: Column, least: int, what: str) -> None:
     column.refuse(wrong, f"but {what} is a whole number of at least {least}. Correct those rows.")
 
 
+def check_removals(removals: Column) -> None:
+    _check_counts(removals, 0, "a number of units withdrawn")
+
+
 def _failed(status: Column) -> BoolArray:
     values = status.values
     wrong = (values != 0) & (values != 1)
@@ -125,7 +129,7 @@ def encode(columns: dict[str, Column], whole_line: bool) -> tuple[Batch, BoolArr
             upper=None if between is None else high[None],
         )
     if (removals := columns.get("removals")) is not None:
-        _check_counts(removals, 0, "a number of units withdrawn")
+        check_removals(removals)
         removals.refuse(
             (removals.values > 0) & ~exact,
             "but units are withdrawn only at an observed failure. Set it to 0 there, and count "

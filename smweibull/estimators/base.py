@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from smweibull.estimators.points import Points
+from smweibull.families.base import Family
 from smweibull.likelihood.existence import Obstacle
+from smweibull.likelihood.objective import Objective
 from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.numerics.arrays import CACHE_BLOCK, blocks
+from smweibull.likelihood.search import search
+from smweibull.numerics.arrays import CACHE_BLOCK, FloatArray, blocks
+from smweibull.numerics.newton import Status
 from smweibull.saving import Saved
 
 
 @dataclass(frozen=True)
 class Estimator(Saved):
     """A way to estimate parameters. Instances are immutable, and equal if their options are."""
+
+    _block = CACHE_BLOCK
+
+    @property
+    def _needs_scheme(self) -> bool:
+        """Whether every sample must keep the censoring scheme, which resampled cases do not."""
+        return False
 
     _unfinished = (
         "The search ran out of iterations before it reached an optimum, so these values are not "
@@ -36,21 +49,49 @@ class Estimator(Saved):
 
     def _obstacle(self, problem: Problem) -> Obstacle:
         """Why the kernel found nothing in this one sample."""
-        raise NotImplementedError
+        distinct = int(Points.of(problem.batch).distinct[0])
+        return Obstacle(
+            f"The estimator ({self.label}) has no estimate: it needs at least "
+            f"{self._fewest(problem)}, and the data have {distinct} distinct failure "
+            f"time{'s' * (distinct != 1)}."
+        )
 
-    def _equivariant(self, problem: Problem) -> bool:
+    def _fewest(self, problem: Problem) -> str:
+        count = len(problem.space.free)
+        return "one failure" if count < 2 else f"{count} distinct failure times"
+
+    def _equivariant(self, family: Family) -> bool:
         """Whether a linear change of log time changes the estimate in the same way."""
-        return problem.family.location_scale
+        return family.location_scale
 
 
 def estimate(estimator: Estimator, problem: Problem) -> Estimates:
     """Run a kernel on a batch of any size, in blocks that stay in the processor's cache."""
     count, width = len(problem.batch), problem.batch.width
-    if count == 1 or count * width <= CACHE_BLOCK:
+    if count == 1 or count * width <= estimator._block:
         return estimator._kernel(problem)
-    parts = [estimator._kernel(problem.samples(rows)) for rows in blocks(count, width)]
+    parts = [
+        estimator._kernel(problem.samples(rows)) for rows in blocks(count, width, estimator._block)
+    ]
     return Estimates(
         np.concatenate([part.params for part in parts]),
         np.concatenate([part.status for part in parts]),
         max(part.iterations for part in parts),
     )
+
+
+def from_line(location: FloatArray, sigma: FloatArray) -> Estimates:
+    """The estimates of a kernel that gives the location of log time and 1 / shape."""
+    return Estimates.where_finite(np.column_stack([location, -np.log(sigma)]))
+
+
+def search_points(problem: Problem, build: Callable[[Problem], Objective]) -> Estimates:
+    """Maximise an objective that needs a distinct failure time for each parameter."""
+    problem = Problem(problem.batch.in_order(), problem.space)
+    enough = Points.of(problem.batch).distinct >= max(1, len(problem.space.free))
+    params = np.full((len(problem.batch), problem.space.size), np.nan)
+    status, iterations = np.full(len(params), Status.NONE.value), 0
+    if enough.any():
+        rows = np.flatnonzero(enough)
+        params[rows], status[rows], iterations = search(problem.samples(rows), build)
+    return Estimates(params, status, iterations)

@@ -17,7 +17,7 @@ from smweibull.families.links import LOG, Link
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.jet import Jet, exp
 
-Etas = Sequence[Any]
+Etas = Sequence[Any] | FloatArray
 Jets = Sequence[Jet]
 Standard = Callable[[Jet, Jets], Jet]
 
@@ -52,6 +52,7 @@ class Family:
     time_link = LOG  # the scale on which lives are bounded
     linear = True  # whether z is the linear function of `axis` that `standardise` gives here
     has_threshold = False
+    closed_moments = True
     signed: tuple[int, ...] = ()  # parameters that take their sign from a hidden last one
 
     edges: tuple[Edge, Edge] | None = None

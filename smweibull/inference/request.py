@@ -14,6 +14,7 @@ from smweibull.inference.fit import Fit
 from smweibull.numerics.arrays import FloatArray, Seed
 
 Side = Literal["two-sided", "lower", "upper"]
+Kind = Literal["parametric", "cases"]
 
 DEFAULT_SEED = 1951
 
@@ -61,9 +62,12 @@ class Draws:
     n_resamples: int | None = None
     rng: Seed = None
     kind: str | None = None
-    _cache: dict[Any, Any] = field(default_factory=dict, compare=False)
+    show_progress: bool = True
+    cache: dict[Any, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
+        if self.kind is not None:
+            check_choice("kind", self.kind, ("parametric", "cases"))
         if self.n_resamples is not None:
             object.__setattr__(
                 self, "n_resamples", whole_number("n_resamples", self.n_resamples, 2)
@@ -75,10 +79,7 @@ class Draws:
     def remember(self, fit: Fit, what: str, compute: Callable[[], Any]) -> Any:
         """With the default seed, the fit keeps the answer, so that later calls are free."""
         if self.rng is None:
-            default = self.n_resamples is None and self.kind is None
-            return fit.remember(
-                (what,) if default else (what, self.n_resamples, self.kind), compute
-            )
-        if (fit, what) not in self._cache:
-            self._cache[fit, what] = compute()
-        return self._cache[fit, what]
+            return fit.remember((what, self.n_resamples, self.kind), compute)
+        if (fit, what) not in self.cache:
+            self.cache[fit, what] = compute()
+        return self.cache[fit, what]

@@ -108,6 +108,10 @@ def parameter(space: Parametrization, name: str) -> Target:
     return Target(kind, SIGNED_LOG if signed else link, function, units, loadings, shift, at)
 
 
+def estimated(space: Parametrization) -> dict[str, Target]:
+    return {name: parameter(space, name) for name in space.names if name not in space.fixed}
+
+
 def check_at(family: Family, which: str, at: Any) -> FloatArray | None:
     """Validate what is asked of a prediction, and return `at` as a vector."""
     check_choice("which", which, PREDICTIONS)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from smweibull.data.columns import aligned, as_vector, name_rows
+from smweibull.data.columns import name_rows
 from smweibull.data.sample import Sample
 from smweibull.errors import (
     BoundaryWarning,
@@ -21,11 +21,15 @@ from smweibull.errors import (
     whole_number,
 )
 from smweibull.estimators.base import Estimator
+from smweibull.estimators.line import PlotLine
 from smweibull.estimators.mle import MaximumLikelihood
-from smweibull.estimators.table import check_estimator, get_estimator
+from smweibull.estimators.robust import Robust
+from smweibull.estimators.table import alternatives, check_estimator, get_estimator
 from smweibull.inference.fit import Fit
 from smweibull.likelihood.existence import Obstacle
 from smweibull.likelihood.problem import Problem
+from smweibull.models.labels import labels_for
+from smweibull.models.line_results import LineResults, RobustResults
 from smweibull.models.results import LifetimeResults
 from smweibull.numerics.newton import Status
 
@@ -43,18 +47,6 @@ def choose_estimator(
     return MaximumLikelihood(
         start, None if maxiter is None else whole_number("maxiter", maxiter, 0)
     )
-
-
-def labels_for(sample: Sample, value: Any, name: str) -> pd.Series:
-    """A label for each row that is fitted, from one for each original or each kept row."""
-    vector, source = as_vector(value, name), sample.source
-    if len(vector) == sample.rows.width != source.length:
-        vector = aligned(vector, name, source.index, sample.rows.width)
-    else:
-        vector = source.select(vector, name)
-    if (missing := np.asarray(pd.isna(vector))).any():
-        raise DataError(f"{name!r} has no label in {name_rows(missing, source.index)}. Give one.")
-    return pd.Series(np.asarray(vector)[sample.informative])
 
 
 def covariance_options(
@@ -90,10 +82,13 @@ def run(
     covariance: Mapping[str, Any],
 ) -> Fit:
     """Fit one sample, and raise or warn unless the answer is an optimum."""
-    fit = Fit.of(estimator, problem) if np.count_nonzero(problem.batch.ended) else None
-    status = Status.NONE if fit is None else Status(fit.status.item())
-    if fit is None or status == Status.NONE:
-        raise NoEstimateError(_explain(estimator._obstacle(problem), sample, levels))
+    if not np.count_nonzero(problem.batch.ended):
+        raise NoEstimateError(MaximumLikelihood()._obstacle(problem).reason)
+    fit = Fit.of(estimator, problem)
+    status = Status(fit.status.item())
+    if status == Status.NONE:
+        reason = _explain(estimator._obstacle(problem), sample, levels)
+        raise NoEstimateError(reason if fit.by_likelihood else f"{reason} {alternatives(problem)}")
     vars(fit).update(covariance)
     if status != Status.FOUND:
         warn(fit.trouble(), BoundaryWarning if status == Status.EDGE else ConvergenceWarning)
@@ -122,4 +117,6 @@ def _explain(obstacle: Obstacle, sample: Sample, levels: Mapping[str, Any]) -> s
 
 
 def results_class(estimator: Estimator) -> type[LifetimeResults]:
+    if isinstance(estimator, PlotLine):
+        return RobustResults if isinstance(estimator, Robust) else LineResults
     return LifetimeResults

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from smweibull.data.sample import COVARIATES, DATA_REMOVED, Facts, Sample
 from smweibull.errors import DataError, listed
 from smweibull.inference import intervals, targets
 from smweibull.inference.fit import Fit
-from smweibull.inference.request import Confidence, Draws, Side
+from smweibull.inference.request import Confidence, Draws, Kind, Side
 from smweibull.inference.targets import Target
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.models.formula import Formulas, as_frame
@@ -178,17 +178,22 @@ class PredictionResults:
         method: str | None = None,
         side: Side = "two-sided",
         n_resamples: int | None = None,
+        kind: Kind | None = None,
         rng: Seed = None,
     ) -> FloatArray:
         """Lower and upper bounds as two columns. The options are those of ``results.conf_int``."""
-        confidence, draws = Confidence(alpha, side), Draws(n_resamples, rng)
-        method = intervals.choose_method(self._fit, method, self._query.which)
-        parts = [
-            np.column_stack(intervals.interval(self._fit, target, method, confidence, draws))
-            for target in self._query.targets()
-        ]
-        return np.vstack(parts)
+        return self._each(
+            intervals.interval, method, Confidence(alpha, side), Draws(n_resamples, rng, kind)
+        )
 
+    def _each(
+        self, compute: Callable[..., Any], method: str | None, confidence: Confidence, draws: Draws
+    ) -> FloatArray:
+        method = intervals.choose_method(self._fit, method, self._query.which)
+        parts = [compute(self._fit, t, method, confidence, draws) for t in self._query.targets()]
+        return np.vstack([np.column_stack(part) for part in parts])
+
+    @quietly
     def summary_frame(
         self,
         alpha: float = 0.05,
@@ -196,9 +201,16 @@ class PredictionResults:
         method: str | None = None,
         side: Side = "two-sided",
         n_resamples: int | None = None,
+        kind: Kind | None = None,
         rng: Seed = None,
     ) -> pd.DataFrame:
-        """A DataFrame with the columns predicted, se, ci_lower and ci_upper."""
-        bounds = self.conf_int(alpha, method=method, side=side, n_resamples=n_resamples, rng=rng)
-        table = np.column_stack([self.predicted, self.se, bounds])
-        return pd.DataFrame(table, self._query.index, ["predicted", "se", "ci_lower", "ci_upper"])
+        """A DataFrame with the columns predicted, se, ci_lower and ci_upper.
+
+        Where a method simulates, ``attrs["mc_error"]`` has each row's two Monte Carlo errors.
+        """
+        request = (method, Confidence(alpha, side), Draws(n_resamples, rng, kind))
+        table = np.column_stack([self.predicted, self.se, self._each(intervals.interval, *request)])
+        frame = pd.DataFrame(table, self._query.index, ["predicted", "se", "ci_lower", "ci_upper"])
+        if (errors := self._each(intervals.monte_carlo_error, *request)).any():
+            frame.attrs["mc_error"] = errors.tolist()
+        return frame

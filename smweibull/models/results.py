@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,18 @@ from scipy import stats
 from statsmodels.stats.contrast import WaldTestResults
 
 from smweibull.data.sample import Facts, Sample, rows_of
-from smweibull.families.distribution import freeze
-from smweibull.inference import intervals, null_model, residuals, targets
+from smweibull.designs.distribution import freeze
+from smweibull.errors import NoEstimateError
+from smweibull.inference import bootstrap, intervals, null_model, residuals, targets
 from smweibull.inference.fit import Fit
-from smweibull.inference.request import Confidence, Draws, Side
-from smweibull.models import summary, terms
+from smweibull.inference.request import Confidence, Draws, Kind, Side
+from smweibull.models import basis, summary, terms
 from smweibull.models.base_results import LabelledResults
+from smweibull.models.basis import Basis
+from smweibull.models.bootstrap import BootstrapResults, bounds_frame
+from smweibull.models.labels import labels_for
 from smweibull.models.prediction import PredictionResults, Query
-from smweibull.models.report import FrameReport, Report
+from smweibull.models.report import FrameReport, Report, Table
 from smweibull.numerics.arrays import BoolArray, FloatArray, Seed, quietly
 from smweibull.saving import State
 
@@ -134,6 +138,7 @@ class LifetimeResults(LabelledResults, kind="LifetimeResults"):
         method: str | None = None,
         side: Side = "two-sided",
         n_resamples: int | None = None,
+        kind: Kind | None = None,
         rng: Seed = None,
     ) -> pd.DataFrame:
         """Confidence intervals for `params`, as the columns 0 and 1.
@@ -151,8 +156,15 @@ class LifetimeResults(LabelledResults, kind="LifetimeResults"):
             "lower" gives a lower bound at confidence 1 - alpha, with the end of the range above.
         n_resamples : int, optional
             The number of draws, for methods that simulate.
+        kind : {"parametric", "cases"}, optional
+            How the bootstrap methods resample: see `bootstrap`.
         rng : int or Generator, optional
             Their seed. The default is fixed, so a report shows the same figure in every run.
+
+        Returns
+        -------
+        DataFrame
+            Where a method simulates, ``attrs["mc_error"]`` has each bound's Monte Carlo error.
 
         Examples
         --------
@@ -160,22 +172,95 @@ class LifetimeResults(LabelledResults, kind="LifetimeResults"):
         >>> res.conf_int(method="profile").loc["shape"].round(3).tolist()
         [0.528, 1.061]
         """
-        method = intervals.choose_method(self._fit, method)
-        return self._conf_int(method, Confidence(alpha, side), Draws(n_resamples, rng))
+        fit, method = self._fit, intervals.choose_method(self._fit, method)
+        confidence, draws = Confidence(alpha, side), Draws(n_resamples, rng, kind)
+        frame = self._conf_int(method, confidence, draws)
+        if intervals.simulation_size(fit, method, None, draws)[0]:
+            frame.attrs["mc_error"] = {
+                name: np.ravel(
+                    intervals.monte_carlo_error(fit, target, method, confidence, draws)
+                ).tolist()
+                for name, target in targets.estimated(fit.space).items()
+            }
+        return frame
 
     def _conf_int(self, method: str, confidence: Confidence, draws: Draws) -> pd.DataFrame:
         fit = self._fit
-        bounds = [
-            [fit.space.fixed[name]] * 2
-            if name in fit.space.fixed
-            else np.concatenate(
-                intervals.interval(
-                    fit, targets.parameter(fit.space, name), method, confidence, draws
-                )
-            )
-            for name in fit.space.names
-        ]
-        return pd.DataFrame(np.array(bounds, dtype=float), self.params.index)
+        return bounds_frame(
+            fit.space, lambda target: intervals.interval(fit, target, method, confidence, draws)
+        )
+
+    @quietly
+    def bootstrap(
+        self,
+        n_resamples: int = 2000,
+        *,
+        kind: Kind | None = None,
+        rng: Seed = None,
+    ) -> BootstrapResults:
+        """Refit resampled data with the same estimator.
+
+        Parameters
+        ----------
+        n_resamples : int
+        kind : {"parametric", "cases"}, optional
+            "parametric" draws from the fit under the design, and is the default for exact designs
+            and ranked sets. "cases" draws units, or whole clusters if the fit has them.
+        rng : int or Generator, optional
+            The default is a fixed seed.
+        """
+        if not self.converged:
+            raise NoEstimateError(f"There is no estimate to resample. {self._fit.trouble()}")
+        draws = Draws(n_resamples, rng, kind)
+        return BootstrapResults(self._fit, bootstrap.replicates(self._fit, draws))
+
+    @quietly
+    def basis(
+        self,
+        kind: Literal["A", "B"] = "B",
+        *,
+        p: float | None = None,
+        confidence: float = 0.95,
+        method: str | None = None,
+        batch: ArrayLike | None = None,
+        exog: Any = None,
+        n_resamples: int | None = None,
+        rng: Seed = None,
+    ) -> Basis:
+        """A basis value: a lower confidence bound on a low quantile.
+
+        A failed check raises a ``DiagnosticWarning``, and the value is still returned.
+
+        Parameters
+        ----------
+        kind : {"A", "B"}
+            The 1% or the 10% quantile.
+        p : float, optional
+            Any other quantile, as the fraction that lies *below* it.
+        confidence : float
+        method : str, optional
+            As for `conf_int`. By default "exact" where the design allows it, and otherwise
+            "profile"; for other estimators than maximum likelihood, their own default.
+        batch : array_like, optional
+            Each row's batch, to check that the batches may be pooled.
+        exog : DataFrame or array_like, optional
+            For a regression, one row of covariates.
+
+        Examples
+        --------
+        >>> fibres = sw.datasets.load("jute").query("gauge_mm == 10")
+        >>> round(sw.Weibull(fibres.strength).fit().basis("B").value, 1)
+        57.5
+        """
+        batches = None if batch is None else labels_for(self._sample, batch, "batch")
+        request = (kind, p, confidence, method, batches, Draws(n_resamples, rng))
+        return basis.compute(self._fit, self._data, self._query(exog), *request)
+
+    def _more_facts(self) -> list[tuple[str, str]]:
+        return []
+
+    def _more_tables(self) -> list[Table]:
+        return []
 
     def _query(self, exog: Any, exog_shape: Any = None, offset: Any = None) -> Query:
         return Query.of(self._data, self.model._formulas, self._fit.space, exog, exog_shape, offset)
@@ -284,13 +369,16 @@ class LifetimeResults(LabelledResults, kind="LifetimeResults"):
         method: str | None = None,
         side: Side = "two-sided",
         n_resamples: int | None = None,
+        kind: Kind | None = None,
         rng: Seed = None,
     ) -> Report:
         """The report: print it, or call its ``as_html``, ``as_latex`` or ``as_csv``.
 
         The options are those of `conf_int`.
         """
-        return summary.build(self, method, Confidence(alpha, side), Draws(n_resamples, rng))[0]
+        return summary.build(self, method, Confidence(alpha, side), Draws(n_resamples, rng, kind))[
+            0
+        ]
 
     @quietly
     def summary2(self, alpha: float = 0.05, *, method: str | None = None) -> FrameReport:
@@ -303,6 +391,7 @@ class LifetimeResults(LabelledResults, kind="LifetimeResults"):
         if self._fit.data is not None:
             intervals.keep_defaults(self._fit)
             null_model.compare(self._fit)
+            self._more_facts(), self._more_tables()
             kept = {key: value for key, value in self._fit.cache.items() if isinstance(key, str)}
             self._fit = replace(self._fit, data=None, clusters=None, cache=kept)
         self._data = self._facts

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smweibull.data.sample import Facts
-from smweibull.inference import intervals
+from smweibull.inference import bootstrap, intervals
 from smweibull.inference.fit import Fit
 from smweibull.inference.request import Confidence, Draws
 from smweibull.models.report import Report, Table, count, number, p_value, percent
@@ -78,14 +78,26 @@ def _meaning(fit: Fit, facts: Facts) -> list[str]:
     return notes
 
 
-def _cautions(fit: Fit, facts: Facts, method: str) -> list[str]:
+def method_notes(fit: Fit, facts: Facts, method: str, kind: str | None, draws: Draws) -> list[str]:
+    """What a reader should know of the bounds."""
     if not fit.found[0]:
         return [f"WARNING: {fit.trouble()}"]
     if method.startswith("wald") and facts.ended < FEW_FAILURES:
         best = intervals.best_method(fit)
         few = f"{count(facts.ended)} failure{'s' * (facts.ended != 1)}"
         return [f'With {few}, Wald intervals are too optimistic: use method="{best}".']
-    return []
+    found, failed = intervals.simulation_size(fit, method, kind, draws)
+    if not found + failed:
+        return []
+    what, advice = "draws", []
+    if method in intervals.BOOTSTRAPS:
+        by_cases = bootstrap.replicates(fit, draws).kind == "cases"
+        unit = "clusters" if fit.cov_type == "cluster" else "cases"
+        what = f"resamples of {unit}" if by_cases else "samples from the fitted model"
+        if by_cases and unit == "cases" and not fit.by_likelihood:
+            advice = ['These understate the error of the shape: use kind="parametric".']
+    lost = f", of which {failed:,} had no estimate" if failed else ""
+    return [f"Bounds are from {found + failed:,} {what}{lost}.", *advice]
 
 
 def build(
@@ -95,7 +107,9 @@ def build(
     fit, facts = results._fit, results._facts
     method = intervals.choose_method(fit, method)
     frame = estimates_frame(results, results._conf_int(method, confidence, draws), confidence)
-    covariance = _COVARIANCES[fit.cov_type]
+    simulated = intervals.default_method(fit) == "simulated"
+    resampled = "simulated pivots" if simulated else "bootstrap"
+    covariance = _COVARIANCES[fit.cov_type] if fit.by_likelihood else resampled
     left = [
         ("Dep. variable", facts.name),
         ("Family", fit.space.family.name),
@@ -104,6 +118,7 @@ def build(
         ("Std. errors", covariance),
         ("Intervals", interval_label(method, confidence)),
     ]
+    left += results._more_facts()
     right = unit_counts(facts)
     right += [("Log-likelihood", f"{results.llf:.3f}"), ("AIC", f"{results.aic:.3f}")]
     right.append(("BIC", f"{results.bic:.3f}"))
@@ -112,6 +127,6 @@ def build(
         test = f"chi2({results.df_model}) = {results.llr:.2f}, p{relation}{p_value(p)}"
         left.append(("LR test vs null", test))
     tables = [Table.of_facts(left, right), estimates_table(frame, fit.space.fixed)]
-    notes = _meaning(fit, facts) + _cautions(fit, facts, method)
+    notes = _meaning(fit, facts) + method_notes(fit, facts, method, None, draws)
     title = f"{fit.space.family.label} {'Regression ' * bool(facts.covariate_names)}Results"
-    return Report(title, tables, notes), frame
+    return Report(title, tables + results._more_tables(), notes), frame

@@ -26,7 +26,7 @@ quietly = np.errstate(all="ignore")
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
-def take(array: NDArray[Any], rows: Rows) -> NDArray[Any]:
+def take(array: NDArray[Any], rows: Rows | BoolArray) -> NDArray[Any]:
     """Some samples of a batched array; a shared array stays shared."""
     return array if len(array) == 1 else array[rows]
 
@@ -45,7 +45,9 @@ def row_sums(array: FloatArray) -> FloatArray:
 
 def weighted_sums(array: FloatArray, weights: FloatArray) -> FloatArray:
     """Sum of ``array * weights`` in each sample, without forming the product."""
-    return array.dot(weights[0]) if len(weights) == 1 else np.vecdot(array, weights)
+    if len(weights) == 1:
+        return array.dot(weights[0])
+    return weights.dot(array[0]) if len(array) == 1 else np.vecdot(array, weights)
 
 
 def outer(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:

@@ -6,9 +6,13 @@ import warnings
 
 os.environ["MPLBACKEND"] = "Agg"
 
-from tests.benchmarks import single_fits
+from tests.benchmarks import batches, single_fits
 
-TABLES = {"single_fits": single_fits.run}
+TABLES = {
+    "single_fits": single_fits.run,
+    "estimators": batches.estimators,
+    "intervals": batches.intervals,
+}
 NOTES = {"memory": single_fits.memory}
 
 if __name__ == "__main__":

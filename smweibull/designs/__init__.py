@@ -1,0 +1,6 @@
+"""Plans by which samples arise, for drawing data and for simulation studies."""
+
+from smweibull.designs.censoring import Complete, Progressive, RandomCensoring, TypeI, TypeII
+from smweibull.designs.contaminated import Contaminated
+
+__all__ = ["Complete", "Contaminated", "Progressive", "RandomCensoring", "TypeI", "TypeII"]

@@ -1,0 +1,148 @@
+"""Life tests: complete, or stopped in one of four ways."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from smweibull.data.batch import Batch
+from smweibull.data.censoring import check_removals
+from smweibull.data.columns import Column, as_floats, as_vector
+from smweibull.designs.base import Design, Quantile
+from smweibull.errors import DataError
+from smweibull.numerics.arrays import FloatArray
+
+
+def _hazards(at_risk: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+    """Cumulative hazards at successive failures. They come sorted, so nothing needs sorting."""
+    gaps = rng.standard_exponential((count, len(at_risk)))
+    gaps /= at_risk
+    return np.cumsum(gaps, axis=1, out=gaps)
+
+
+def _progressive(
+    removals: FloatArray, quantile: Quantile, count: int, rng: np.random.Generator
+) -> Batch:
+    at_risk = np.cumsum(1 + removals[::-1])[::-1]
+    time = quantile(np.log(_hazards(at_risk, count, rng)))
+    return Batch(time, np.ones((1, len(removals))), removals[None], ordered=True)
+
+
+def _with_status(time: FloatArray, failed: Any) -> Batch:
+    return Batch(time, failed.astype(float), 1.0 - failed, ordered=True)
+
+
+@dataclass(frozen=True)
+class Complete(Design, kind="Complete"):
+    """`n` units, all run to failure."""
+
+    n: int
+
+    def __post_init__(self) -> None:
+        self._check_counts(n=1)
+
+    @property
+    def _units(self) -> int:
+        return self.n
+
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+        return _progressive(np.zeros(self.n), quantile, count, rng)
+
+
+@dataclass(frozen=True)
+class TypeI(Complete, kind="TypeI"):
+    """`n` units, with the test stopped at a set `time`."""
+
+    time: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not np.isfinite(self.time):
+            raise DataError(f"time must be finite, but is {self.time!r}. Or use Complete(n).")
+
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+        if self.time <= quantile(np.array(-np.inf)):
+            raise DataError(f"The test stops at {self.time!r}, before any unit can fail.")
+        life = super()._draw(quantile, count, rng).time
+        return _with_status(np.minimum(life, self.time), life <= self.time)
+
+
+@dataclass(frozen=True)
+class TypeII(Complete, kind="TypeII"):
+    """`n` units, with the test stopped at a set number of `failures`."""
+
+    failures: int
+
+    def __post_init__(self) -> None:
+        self._check_counts(n=1, failures=1)
+        if self.failures > self.n:
+            raise DataError(f"{self.n} units cannot give {self.failures} failures. Give n first.")
+
+    @property
+    def _width(self) -> int:
+        return self.failures
+
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+        removals = np.append(np.zeros(self.failures - 1), self.n - self.failures)
+        return _progressive(removals, quantile, count, rng)
+
+    def _columns(self, batch: Batch) -> dict[str, Any]:
+        unit = np.arange(self.n)
+        time = batch.time[:, np.minimum(unit, self.failures - 1)]
+        return {"time": time, "status": (unit < self.failures).astype(int)}
+
+
+@dataclass(frozen=True)
+class RandomCensoring(Complete, kind="RandomCensoring"):
+    """`n` units, each withdrawn before failing with probability `fraction`.
+
+    Withdrawal is independent of life, with a hazard proportional to that of failure (the
+    Koziol-Green model), so the fraction holds for any distribution.
+    """
+
+    fraction: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 <= self.fraction < 1:
+            raise DataError(f"fraction must be from 0 to below 1, but is {self.fraction!r}.")
+
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+        hazards = _hazards(np.arange(self.n, 0.0, -1) / (1 - self.fraction), count, rng)
+        return _with_status(quantile(np.log(hazards)), rng.random(hazards.shape) >= self.fraction)
+
+
+@dataclass(frozen=True)
+class Progressive(Design, kind="Progressive"):
+    """Progressive Type-II censoring: ``removals[i]`` survivors are withdrawn at failure i."""
+
+    removals: Sequence[int]
+
+    def __post_init__(self) -> None:
+        values = as_floats(as_vector(self.removals, "removals"), "removals", None)
+        if not values.size:
+            raise DataError("removals is empty. Give a count, even if 0, for each failure.")
+        check_removals(Column("removals", values, None))
+        object.__setattr__(self, "removals", tuple(values.astype(int).tolist()))
+
+    @cached_property
+    def _array(self) -> FloatArray:
+        return np.array(self.removals, dtype=float)
+
+    @property
+    def _units(self) -> int:
+        return len(self.removals) + sum(self.removals)
+
+    @property
+    def _width(self) -> int:
+        return len(self.removals)
+
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+        return _progressive(self._array, quantile, count, rng)
+
+    def _columns(self, batch: Batch) -> dict[str, Any]:
+        return {"time": batch.time, "removals": batch.above.astype(int)}

@@ -1,0 +1,62 @@
+"""A design whose records hold wild values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from smweibull.data.batch import Batch
+from smweibull.designs.base import Design, Quantile
+from smweibull.errors import DataError, check_choice
+
+
+@dataclass(frozen=True)
+class Contaminated(Design, kind="Contaminated"):
+    """Another design, with the times of `outliers` failures multiplied by `factor`.
+
+    `which` picks those failures: at random, or the first or the last. Withdrawals stay tied to the
+    order of failure, so a Type-II or progressive test keeps its scheme.
+    """
+
+    design: Design
+    outliers: int = 1
+    factor: float = 100
+    which: Literal["random", "first", "last"] = field(default="random", kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.design, Design):
+            raise TypeError("The first argument must be a design, such as Complete(20).")
+        self._check_counts(outliers=0)
+        check_choice("which", self.which, ("random", "first", "last"))
+        if self.outliers > self._width:
+            raise DataError(f"The design has too few failures for {self.outliers} outliers.")
+        if not 0 < self.factor < np.inf:
+            raise DataError(f"factor must be positive and finite, but is {self.factor!r}.")
+
+    @property
+    def _units(self) -> int:
+        return self.design._units
+
+    @property
+    def _width(self) -> int:
+        return self.design._width
+
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+        batch = self.design._draw(quantile, count, rng)
+        if self.which == "random":
+            priority = rng.random(batch.time.shape)
+        else:
+            priority = batch.time if self.which == "first" else -batch.time
+        failed = batch.failed > 0
+        place = np.where(failed, priority, np.inf).argsort(axis=1).argsort(axis=1)
+        time = np.where(failed & (place < self.outliers), batch.time * self.factor, batch.time)
+        if batch.ranked:
+            return replace(batch, time=time)
+        if len(batch.failed) == 1 and failed.all():
+            return replace(batch, time=np.sort(time, axis=1))
+        return replace(batch, time=time, ordered=False).in_order()
+
+    def _columns(self, batch: Batch) -> dict[str, Any]:
+        return self.design._columns(batch)

@@ -1,0 +1,158 @@
+"""Any family as a frozen SciPy distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from smweibull.errors import DataError, listed
+from smweibull.families import FAMILIES, get_family
+from smweibull.families.base import Etas, Family
+from smweibull.likelihood.parametrization import plain_space
+from smweibull.numerics.arrays import FloatArray, quietly
+from smweibull.numerics.special import cdf_from_w, w_from_cdf
+
+
+class FamilyDistribution(stats.rv_continuous):
+    """The family that `name` gives. Its shape arguments are the family's link parameters."""
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.name]
+
+    def _argcheck(self, *eta: Any) -> Any:
+        return np.isfinite(sum(eta))
+
+    @quietly
+    def _get_support(self, *eta: Any) -> tuple[Any, Any]:
+        start = -np.inf if self.family.whole_line else 0.0
+        return (eta[2] if self.family.has_threshold else start), np.inf
+
+    @quietly
+    def _logpdf(self, x: FloatArray, *eta: Any) -> FloatArray:
+        at_start = x == self._get_support(*eta)[0]
+        value = self.family.logpdf(x, eta)
+        if np.any(at_start):
+            value = np.where(at_start, self.family.loghazard_at_start(eta), value)
+        return np.where(np.isnan(value), -np.inf, value)  # inf - inf, far out in a tail
+
+    @quietly
+    def _logcdf(self, x: FloatArray, *eta: Any) -> FloatArray:
+        return self.family.logcdf(x, eta)
+
+    @quietly
+    def _logsf(self, x: FloatArray, *eta: Any) -> FloatArray:
+        return self.family.logsf(x, eta)
+
+    def _pdf(self, x: FloatArray, *eta: Any) -> FloatArray:
+        return np.exp(self._logpdf(x, *eta))
+
+    def _cdf(self, x: FloatArray, *eta: Any) -> FloatArray:
+        return np.exp(self._logcdf(x, *eta))
+
+    def _sf(self, x: FloatArray, *eta: Any) -> FloatArray:
+        return np.exp(self._logsf(x, *eta))
+
+    @quietly
+    def _ppf(self, q: FloatArray, *eta: Any) -> FloatArray:
+        return self.family.quantile(w_from_cdf(q), eta)
+
+    @quietly
+    def _isf(self, q: FloatArray, *eta: Any) -> FloatArray:
+        return self.family.quantile(np.log(-np.log(q)), eta)
+
+    @quietly
+    def _munp(self, n: Any, *eta: Any) -> FloatArray:
+        return self.family.moment(int(n), eta)
+
+    @quietly
+    def _stats(self, *eta: Any) -> tuple[Any, Any, None, None]:
+        mean, square = self.family.moment(1, eta), self.family.moment(2, eta)
+        return mean, np.where(np.isinf(square), np.inf, square - mean**2), None, None
+
+
+@cache
+def _unfrozen(name: str) -> FamilyDistribution:
+    shapes = ", ".join(f"eta{j}" for j in range(len(FAMILIES[name].parameters)))
+    return FamilyDistribution(name=name, shapes=shapes)
+
+
+def freeze(family: Family, eta: Etas) -> Any:
+    return _unfrozen(family.name)(*family.without_covariates(eta))
+
+
+def distribution(family: str, **params: float) -> Any:
+    """A family at the given parameters, as a frozen ``scipy.stats`` distribution.
+
+    The parameters are named as in ``results.params``. Logs of the density, the CDF and the
+    survival function stay accurate far into both tails.
+
+    >>> sw.distribution("weibull", scale=100, shape=2).sf(50).round(4)
+    np.float64(0.7788)
+    """
+    return freeze(get_family(family), _link_values(get_family(family), params))
+
+
+@quietly
+def _link_values(family: Family, params: Mapping[str, float]) -> FloatArray:
+    names = plain_space(family).names
+    if set(params) != set(names):
+        raise TypeError(f"The {family.name} family takes {listed(names)}; got {listed(params)}.")
+    return plain_space(family).internal(params)
+
+
+# SciPy's names for our families, with the names that we give to their shape arguments.
+_SCIPY = {
+    "weibull_min": ("weibull", ["shape"]),
+    "expon": ("exponential", []),
+    "invweibull": ("inverse_weibull", ["shape"]),
+    "lognorm": ("lognormal", ["sigma"]),
+    "gamma": ("gamma", ["shape"]),
+    "exponweib": ("exponentiated_weibull", ["power", "shape"]),
+    "gengamma": ("gamma_weibull", ["k", "shape"]),
+    "gumbel_l": ("log_weibull", []),
+}
+
+
+class Law(NamedTuple):
+    """A frozen distribution, with its family and link parameters if it is one of ours."""
+
+    frozen: Any
+    family: Family | None = None
+    eta: FloatArray | None = None
+
+    @classmethod
+    def of(cls, frozen: Any) -> Law:
+        if not isinstance(getattr(frozen, "dist", None), stats.rv_continuous):
+            raise TypeError(
+                "A distribution must be a frozen scipy.stats one, such as "
+                "sw.distribution('weibull', scale=1, shape=2)."
+            )
+        if np.ndim(median := frozen.median()) or not np.isfinite(median):
+            raise DataError("A distribution must have one valid value for each of its parameters.")
+        if isinstance(frozen.dist, FamilyDistribution):
+            return cls(frozen, frozen.dist.family, np.array(frozen.args, dtype=float))
+        if frozen.dist.name not in _SCIPY:
+            return cls(frozen)
+        name, ours = _SCIPY[frozen.dist.name]
+        theirs = (frozen.dist.shapes or "").replace(",", " ").split()
+        given = dict(zip([*theirs, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
+        params = {mine: given[its] for mine, its in zip(ours, theirs, strict=True)}
+        params["scale"], loc = given.get("scale", 1.0), given.get("loc", 0.0)
+        if name == "log_weibull":
+            params["loc"] = loc
+        elif name == "weibull" and loc:
+            name, params["threshold"] = "weibull3", loc
+        elif loc or min(params.values()) < 0:
+            return cls(frozen)
+        return cls(frozen, FAMILIES[name], _link_values(FAMILIES[name], params))
+
+    def quantile(self, w: FloatArray) -> FloatArray:
+        """The time at which the log cumulative hazard is `w`."""
+        if self.family is not None and self.eta is not None:
+            return self.family.quantile(w, list(self.eta))
+        return np.where(w < 0, self.frozen.ppf(cdf_from_w(w)), self.frozen.isf(np.exp(-np.exp(w))))

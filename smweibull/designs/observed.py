@@ -1,0 +1,55 @@
+"""Right censoring like that of an observed sample, whose plan is not known."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from smweibull.data.batch import Batch
+from smweibull.designs.base import Quantile
+from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.special import w_from_cdf
+
+
+class ObservedCensoring:
+    """The conditional bootstrap of Davison and Hinkley (1997, section 3.5).
+
+    A suspended unit keeps its censoring time. A failed unit draws one, beyond its failure, from
+    the Kaplan-Meier estimate of the censoring. For a Type-I test, that is the test itself.
+    """
+
+    def __init__(self, batch: Batch) -> None:
+        time = batch.time[0]
+        failed, above = (batch.weighted(a)[0] for a in (batch.failed, batch.above))
+        self.stops, cohort = np.unique(time[above > 0], return_inverse=True)
+        self.sizes = np.bincount(cohort, above[above > 0], len(self.stops)).astype(np.int64)
+        failures = np.sort(time.repeat(failed.astype(np.intp)))
+        later = len(failures) - np.searchsorted(failures, self.stops, side="right")
+        self.uncensored = np.cumprod(1 - self.sizes / (later + np.cumsum(self.sizes[::-1])[::-1]))
+        self.at_failures = np.append(1.0, self.uncensored)[np.searchsorted(self.stops, failures)]
+        self.width = len(failures) + len(self.stops)
+
+    def draw(
+        self,
+        cdf: Callable[[FloatArray], FloatArray],
+        quantile: Quantile,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Batch:
+        # Units that share a censoring time are drawn as one binomial, so millions cost nothing.
+        cohorts = len(self.stops) + 1  # the last is never censored
+        luck = self.at_failures * rng.random((count, len(self.at_failures)))
+        joined = np.searchsorted(-self.uncensored, -luck) + cohorts * np.arange(count)[:, None]
+        sizes = np.bincount(joined.ravel(), minlength=count * cohorts).reshape(count, cohorts)
+        sizes = sizes + np.append(self.sizes, 0)
+        chance = np.append(cdf(self.stops), 1.0)
+        failing = rng.binomial(sizes, chance)
+        totals = failing.sum(axis=1, keepdims=True)
+        real = np.arange(max(1, totals.max())) < totals
+        p = np.full(real.shape, 0.5)
+        p[real] = np.tile(chance, count).repeat(failing.ravel()) * rng.random(totals.sum())
+        time = np.hstack([quantile(w_from_cdf(p)), np.tile(self.stops, (count, 1))])
+        failed = (np.arange(time.shape[1]) < real.shape[1])[None].astype(float)
+        weight = np.hstack([real, (sizes - failing)[:, :-1]]).astype(float)
+        return Batch(time, failed, 1 - failed, weight=weight).in_order()

@@ -1,0 +1,76 @@
+"""Approximate maximum likelihood, in closed form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from smweibull.errors import DataError
+from smweibull.estimators import needs
+from smweibull.estimators.base import Estimator, from_line
+from smweibull.estimators.points import Points, plotting_positions
+from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.numerics.arrays import row_sums, weighted_sums
+
+
+@dataclass(frozen=True)
+class AMLE(Estimator, kind="amle"):
+    """The likelihood equations, made linear around each failure's expected position.
+
+    Parameters
+    ----------
+    points : array_like, optional
+        The probability to expand around, for each failure in order. By default, the mean
+        plotting positions. A suspension uses the point of the last failure before it.
+    """
+
+    points: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.points is not None:
+            points = np.asarray(self.points, dtype=float)
+            if points.ndim != 1 or not ((points > 0) & (points < 1)).all():
+                raise DataError("points must be probabilities between 0 and 1, one per failure.")
+            object.__setattr__(self, "points", tuple(points.tolist()))
+
+    @property
+    def label(self) -> str:
+        return "approximate MLE"
+
+    @property
+    def _needs_scheme(self) -> bool:
+        return self.points is not None
+
+    def _needs(self, problem: Problem) -> str | None:
+        if (need := needs.weibull(problem)) or self.points is None:
+            return need
+        if problem.removals is None:
+            return f"its default points, or else {needs.EXACT_DESIGN}"
+        if len(self.points) != len(problem.removals):
+            return f"a point for each of the {len(problem.removals)} failures"
+        return None
+
+    def _kernel(self, problem: Problem) -> Estimates:
+        batch = problem.batch.in_order()
+        points = Points.of(batch)
+        p = plotting_positions(points, "mean") if self.points is None else np.array([self.points])
+        b = -np.log1p(-p)
+        a = 1 - b * (1 - np.log(b))
+        y, top = points.log_times()
+        c, u = a * points.valid, b * points.valid
+        if (suspended := np.flatnonzero(batch.weighted(batch.above).any(axis=0))).size:
+            r = batch.weighted(batch.above)[:, suspended]
+            seen = np.cumsum(batch.weighted(batch.failed), axis=1).astype(np.intp)[:, suspended]
+            r, last = r * (seen > 0), np.maximum(seen - 1, 0)
+            a, b = (np.take_along_axis(v, last, axis=1) for v in (a, b))
+            c, u = np.hstack([c, -r * (1 - a)]), np.hstack([u, r * b])
+            y = np.hstack([y, np.log(batch.time[:, suspended]) - top[:, None]])
+        centre = weighted_sums(y, u) / row_sums(u)
+        y -= centre[:, None]
+        linear, square, m = weighted_sums(y, c), weighted_sums(y * y, u), points.failures
+        sigma = (np.sqrt(linear**2 + 4 * m * square) - linear) / (2 * m)
+        if (shape := problem.space.known_shape) is not None:
+            sigma = np.full_like(sigma, 1 / shape)
+        return from_line(top + centre - sigma * row_sums(c) / row_sums(u), sigma)

@@ -1,0 +1,70 @@
+"""Least squares on the CDF."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smweibull.estimators import needs
+from smweibull.estimators.base import Estimator, search_points
+from smweibull.estimators.points import (
+    Points,
+    Positions,
+    check_positions,
+    plotting_positions,
+    position_variances,
+)
+from smweibull.families.base import Family, Jets
+from smweibull.likelihood.objective import Objective, terms
+from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.numerics.arrays import FloatArray, weighted_sums
+from smweibull.numerics.jet import Jet, exp
+
+
+def _closeness(family: Family, y: FloatArray, position: FloatArray, eta: Jets) -> Jet:
+    def of_standard(z: Jet, extra: Jets) -> Jet:
+        cdf = exp(family.log_cdf(z, extra))
+        miss = cdf.value - position
+        return cdf.chain(-0.5 * miss * miss, lambda: (-miss, -1.0))
+
+    return family.at(of_standard, y, eta)
+
+
+@dataclass(frozen=True)
+class LeastSquares(Estimator, kind="least squares"):
+    """Minimise the squared distances between the CDF and the plotting positions.
+
+    Parameters
+    ----------
+    positions : str or (float, float)
+        As for `Rank`.
+    weighted : bool
+        Whether to weight each failure by the reciprocal of Var F(X_i).
+    """
+
+    positions: Positions = "mean"
+    weighted: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "positions", check_positions(self.positions))
+
+    @property
+    def label(self) -> str:
+        return f"{'weighted ' * self.weighted}least squares, {self.positions} positions"
+
+    def _needs(self, problem: Problem) -> str | None:
+        return needs.right_censoring(problem)
+
+    def _objective(self, problem: Problem) -> Objective:
+        points = Points.of(problem.batch)
+        variances = position_variances(points)
+        if not self.weighted:  # the mean keeps the sum at the size that the search expects
+            variances = (weighted_sums(variances, points.valid) / points.failures)[:, None]
+        weight = np.where(points.valid > 0, 1 / variances, 0.0)
+        y, p = problem.family.axis(points.time), plotting_positions(points, self.positions)
+        parts = terms(problem.batch, problem.space, _closeness, weight, y, p)
+        return Objective(problem.space, list(parts), np.zeros(1))
+
+    def _kernel(self, problem: Problem) -> Estimates:
+        return search_points(problem, self._objective)

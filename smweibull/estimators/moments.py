@@ -1,0 +1,143 @@
+"""The method of moments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from smweibull.estimators import needs
+from smweibull.estimators.base import Estimator
+from smweibull.estimators.menon import extreme_value_moments
+from smweibull.families.base import Family
+from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.weibull import below_largest
+from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows, row_sums, weighted_sums
+from smweibull.numerics.newton import Status
+from smweibull.numerics.roots import solve_increasing
+
+Rising = Callable[[FloatArray, Rows], FloatArray]
+
+
+def _solve(function: Rising, start: FloatArray) -> FloatArray:
+    def equation(x: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
+        value = function(x, rows)
+        return value, (value - function(x - 1e-5, rows)) * 1e5
+
+    return solve_increasing(equation, np.where(np.isfinite(start), start, np.nan))
+
+
+def _solve_within(
+    function: Rising, low: FloatArray, high: FloatArray
+) -> tuple[FloatArray, IntArray]:
+    """The root or, where the family cannot reach the sample's moment, the nearer limit."""
+    under, over = function(low, ALL) >= 0, function(high, ALL) <= 0
+
+    def clipped(x: FloatArray, rows: Rows) -> FloatArray:
+        inside = np.clip(x, low[rows], high[rows])
+        return function(inside, rows) + (x - inside)
+
+    root = _solve(clipped, np.where(under | over, np.nan, np.clip(0.0, low, high)))
+    return np.select([under, over], [low, high], root), np.where(under | over, Status.EDGE, 0)
+
+
+def _log_ratio(family: Family, order: int, log_shape: Any, extra: list[Any]) -> FloatArray:
+    """log(E t**order / (E t)**order), which does not depend on the scale."""
+    sigma = np.exp(-log_shape)
+    ratio = family.log_moment(order * sigma, extra) - order * family.log_moment(sigma, extra)
+    return np.where(np.isnan(ratio) & np.isfinite(sigma), np.inf, ratio)
+
+
+def _shape_for(family: Family, second: FloatArray, extra: list[FloatArray]) -> FloatArray:
+    """The log shape that gives this log ratio of order 2."""
+
+    def shortfall(log_shape: FloatArray, rows: Rows) -> FloatArray:
+        return np.log(second[rows] / _log_ratio(family, 2, log_shape, [e[rows] for e in extra]))
+
+    return _solve(shortfall, 0.25 - np.log(second) / 2)
+
+
+@dataclass(frozen=True)
+class Moments(Estimator, kind="moments"):
+    """Match as many raw moments, with divisor n, as there are parameters to estimate."""
+
+    @property
+    def label(self) -> str:
+        return "moments"
+
+    def _needs(self, problem: Problem) -> str | None:
+        if not problem.family.closed_moments:
+            return "a family whose moments have a closed form"
+        return needs.complete(problem) or needs.free_scale(problem)
+
+    def _equivariant(self, family: Family) -> bool:
+        return family.whole_line or family.name == "exponential"
+
+    def _kernel(self, problem: Problem) -> Estimates:
+        batch, family, held = problem.batch, problem.family, problem.space.held
+        counts = batch.weighted(batch.failed)
+        if family.whole_line:
+            return extreme_value_moments(batch.time, counts, problem.space.known_shape, ddof=0)
+        time, top = below_largest(batch.time, counts, False)
+        n = row_sums(counts)
+        mean = weighted_sums(time, counts) / n
+        relative = (time - mean[:, None]) / (mean + top)[:, None]
+        mean += top
+        square = relative * relative
+        variance, third = (
+            weighted_sums(square, counts) / n,
+            weighted_sums(square * relative, counts) / n,
+        )
+        params = np.tile(held, (len(mean), 1))
+        match = _with_threshold if family.has_threshold else _without_threshold
+        status = match(family, params, mean, np.where(variance > 0, variance, np.nan), third)
+        found = Estimates.where_finite(params)
+        return Estimates(found.params, np.maximum(found.status, status))
+
+
+def _without_threshold(
+    family: Family, params: FloatArray, mean: FloatArray, variance: FloatArray, third: FloatArray
+) -> Any:
+    """Fill in the NaN columns of `params`. The central moments are relative to the mean."""
+    free, second = np.isnan(params[0]), np.log1p(variance)
+    status: Any = 0
+    if free[2:].any():
+        cube = np.log1p(3 * variance + third)
+
+        def excess(extra: FloatArray, rows: Rows) -> FloatArray:
+            if not free[1]:
+                return np.log(second[rows] / _log_ratio(family, 2, params[rows, 1], [extra]))
+            log_shape = _shape_for(family, second[rows], [extra])
+            return (_log_ratio(family, 3, log_shape, [extra]) - cube[rows]) / second[rows] ** 1.5
+
+        low, high = family.limits(1.28 / np.sqrt(second)) if free[1] else (-40.0, 40.0)
+        params[:, 2], status = _solve_within(excess, low + 0 * mean, high + 0 * mean)
+    extra = list(params.T[2:])
+    if free[1]:
+        params[:, 1] = _shape_for(family, second, extra)
+    params[:, 0] = np.log(mean) - family.log_moment(np.exp(-params[:, 1]), extra)
+    return status
+
+
+def _with_threshold(
+    family: Family, params: FloatArray, mean: FloatArray, variance: FloatArray, third: FloatArray
+) -> Any:
+    if not np.isnan(params[0, 2]):
+        excess = mean - params[:, 2]
+        variance = variance * (mean / excess) ** 2
+        return _without_threshold(family, params, excess, variance, third)
+    status: Any = 0
+    if np.isnan(params[0, 1]):
+        skewness = third / variance**1.5
+
+        def shortfall(log_shape: FloatArray, rows: Rows) -> FloatArray:
+            two, three = (np.expm1(_log_ratio(family, order, log_shape, [])) for order in (2, 3))
+            return np.arcsinh(skewness[rows]) - np.arcsinh((three - 3 * two) / two**1.5)
+
+        params[:, 1], status = _solve_within(shortfall, 0 * mean - 3, 0 * mean + 7)
+    excess = mean * np.sqrt(variance / np.expm1(_log_ratio(family, 2, params[:, 1], [])))
+    params[:, 0] = np.log(excess) - family.log_moment(np.exp(-params[:, 1]), [])
+    params[:, 2] = mean - excess
+    return status

@@ -1,0 +1,41 @@
+"""Requirements that several estimators share. Each ends the sentence 'The estimator needs ...'."""
+
+from smweibull.data.scheme import is_exact, uncensored, whole_counts
+from smweibull.families.weibull import Weibull
+from smweibull.likelihood.problem import Problem
+
+EXACT_DESIGN = (
+    "a complete, Type-II or progressive sample without covariates, in which every suspension "
+    "falls on a failure time"
+)
+
+
+def right_censoring(problem: Problem) -> str | None:
+    batch = problem.batch
+    if batch.has_covariates:
+        return "a model without covariates or an offset"
+    if batch.ranked:
+        return "a simple random sample, not ranked sets"
+    if not batch.right_censored:
+        return "failures and suspensions only, without intervals, left censoring or late entry"
+    return None if whole_counts(batch) else "whole numbers as freq_weights"
+
+
+def free_scale(problem: Problem) -> str | None:
+    name = problem.family.parameters[0].name
+    return None if problem.space.is_free(0) else f"{name!r} to be estimated, not fixed"
+
+
+def weibull(problem: Problem) -> str | None:
+    """Right-censored Weibull or exponential data, with the scale free."""
+    if not isinstance(problem.family, Weibull):
+        return "the Weibull or the exponential family"
+    return right_censoring(problem) or free_scale(problem)
+
+
+def exact_design(problem: Problem) -> str | None:
+    return None if is_exact(problem.batch) else EXACT_DESIGN
+
+
+def complete(problem: Problem) -> str | None:
+    return right_censoring(problem) or (None if uncensored(problem.batch) else "uncensored data")

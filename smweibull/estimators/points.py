@@ -1,0 +1,119 @@
+"""The ordered failures of right-censored samples, and their plotting positions."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smweibull.data.batch import Batch
+from smweibull.errors import DataError, check_choice
+from smweibull.estimators.tuned_positions import tuned_offset
+from smweibull.numerics.arrays import FloatArray, row_sums
+
+Positions = str | tuple[float, float]
+
+_OFFSETS = {"median": (0.3, 0.4), "hazen": (0.5, 0.0)}
+_NAMES = ("mean", *_OFFSETS, "unbiased", "concentrated", "midpoint", "kaplan-meier")
+
+
+class Points(NamedTuple):
+    """One point for each failed unit, in order. Suspensions only lower `at_risk`.
+
+    Samples with fewer failures than the rest repeat their last, with `valid` 0.
+    """
+
+    time: FloatArray  # (B, m)
+    at_risk: FloatArray  # (B or 1, m): just before each failure
+    valid: FloatArray  # (B or 1, m)
+    units: FloatArray  # (B or 1, 1)
+
+    @classmethod
+    def of(cls, batch: Batch) -> Points:
+        batch = batch.in_order()
+        failures, units = np.broadcast_arrays(
+            batch.weighted(batch.failed), batch.weighted(batch.units)
+        )
+        at_risk = np.cumsum(units[:, ::-1], axis=1)[:, ::-1]
+        if len(failures) == 1 and (failures == 1).all():
+            return cls(batch.time, at_risk, failures, at_risk[:, :1])
+
+        counts = failures.astype(np.intp)
+        totals, before = counts.sum(axis=1, keepdims=True), np.cumsum(counts, axis=1) - counts
+        place = np.arange(max(1, totals.max()))
+        valid = place < totals
+        row = np.zeros(valid.shape, dtype=np.intp)
+        row[valid] = np.tile(np.arange(batch.width), len(counts)).repeat(counts.ravel())
+        row = np.maximum.accumulate(row, axis=1)
+        earlier_ties = place - np.take_along_axis(before, row, axis=1)
+        left = np.where(valid, np.take_along_axis(at_risk, row, axis=1) - earlier_ties, np.inf)
+        time = np.take_along_axis(batch.time, row, axis=1)
+        return cls(time, left, valid.astype(float), at_risk[:, :1])
+
+    @property
+    def failures(self) -> FloatArray:
+        return row_sums(self.valid)
+
+    @property
+    def distinct(self) -> FloatArray:
+        """The number of different failure times."""
+        return (self.failures > 0) + np.count_nonzero(np.diff(self.time, axis=1), axis=1)
+
+    def log_times(self) -> tuple[FloatArray, FloatArray]:
+        """Log times less the largest, and that largest. Ties with it are then exactly zero."""
+        y = np.log(self.time)
+        return y - y[:, -1:], y[:, -1]
+
+
+def check_positions(positions: Positions) -> Positions:
+    if isinstance(positions, str):
+        check_choice("positions", positions, _NAMES)
+        return positions
+    try:
+        e, f = map(float, positions)
+    except (TypeError, ValueError):
+        e = f = np.nan
+    if not (e < 1 and 0 < e + f < np.inf):
+        raise DataError(
+            f"positions={positions!r} must be a name, or a pair (e, f) for (rank - e) / (n + f) "
+            "with e < 1 and e + f > 0, so that every position lies between 0 and 1."
+        )
+    return e, f
+
+
+def _product_limit(chances: FloatArray) -> FloatArray:
+    # Summed in logs: 1 - product loses the digits of the first failure among millions.
+    return -np.expm1(np.cumsum(np.log1p(-chances), axis=1))
+
+
+def _midpoints(steps: FloatArray) -> FloatArray:
+    return steps - np.diff(steps, axis=1, prepend=0.0) / 2
+
+
+def plotting_positions(points: Points, positions: Positions) -> FloatArray:
+    """An estimate of the CDF at each failure. "mean" is Herd-Johnson's, its expected value."""
+    if positions == "kaplan-meier":
+        p = _midpoints(_product_limit(1 / points.at_risk))
+    else:
+        p = _product_limit(1 / (points.at_risk + 1))
+    if positions == "midpoint":
+        p = _midpoints(p)
+    elif positions not in ("mean", "kaplan-meier"):
+        e: float | FloatArray
+        f: float | FloatArray
+        if not isinstance(positions, str):
+            e, f = positions
+        elif positions in _OFFSETS:
+            e, f = _OFFSETS[positions]
+        else:
+            e = tuned_offset(positions, points.units)
+            f = 1 - 2 * e
+        p = ((points.units + 1) * p - e) / (points.units + f)
+    return np.where(points.valid > 0, p, 0.5)
+
+
+def position_variances(points: Points) -> FloatArray:
+    """Var F(X_i) = prod g / (g + 2) - (prod g / (g + 1))**2, without the cancellation."""
+    g = points.at_risk
+    survival = np.exp(-np.cumsum(np.log1p(1 / g), axis=1))
+    return survival**2 * np.expm1(np.cumsum(np.log1p(1 / (g * (g + 2))), axis=1))

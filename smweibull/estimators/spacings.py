@@ -1,0 +1,55 @@
+"""Maximum product of spacings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smweibull.data.batch import Batch
+from smweibull.estimators import needs
+from smweibull.estimators.base import Estimator, search_points
+from smweibull.estimators.points import Points
+from smweibull.likelihood.objective import Objective, log_likelihood
+from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.numerics.arrays import FloatArray
+
+
+def _side_by_side(*parts: FloatArray) -> FloatArray:
+    count = max(map(len, parts))
+    return np.hstack([np.broadcast_to(part, (count, part.shape[1])) for part in parts])
+
+
+def _log_spacings(problem: Problem) -> Objective:
+    """The m + 1 spacings are the likelihood of rows that are censored between the failures."""
+    batch = problem.batch
+    time, _, valid, _ = Points.of(batch)
+    gaps, tied = valid[:, 1:], time[:, 1:] == time[:, :-1]
+    ties = gaps * tied if (gaps * tied).any() else 0 * gaps
+    suspended = np.flatnonzero(batch.weighted(batch.above).any(axis=0))
+    one, none, zeros = np.ones((1, 1)), np.zeros((1, 1)), 0 * gaps[:1]
+    beyond = np.zeros((1, 1 + suspended.size))
+    rows = Batch(
+        time=_side_by_side(time[:, :1], time, batch.time[:, suspended]),
+        failed=_side_by_side(none, ties, beyond),
+        above=_side_by_side(none, zeros, one, batch.weighted(batch.above)[:, suspended]),
+        below=_side_by_side(one, zeros, beyond),
+        between=_side_by_side(none, gaps - ties, beyond),
+        upper=_side_by_side(time, beyond),
+    )
+    return log_likelihood(rows, problem.space)
+
+
+@dataclass(frozen=True)
+class Spacings(Estimator, kind="mps"):
+    """Maximise the product of the CDF's steps between failures; at a tie, use the density."""
+
+    @property
+    def label(self) -> str:
+        return "maximum product of spacings"
+
+    def _needs(self, problem: Problem) -> str | None:
+        return needs.right_censoring(problem)
+
+    def _kernel(self, problem: Problem) -> Estimates:
+        return search_points(problem, _log_spacings)

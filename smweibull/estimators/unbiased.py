@@ -1,0 +1,70 @@
+"""Maximum likelihood, with the bias of its shape removed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from smweibull.designs.censoring import Progressive
+from smweibull.estimators import needs
+from smweibull.estimators.base import Estimator
+from smweibull.estimators.points import Points
+from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.weibull import below_largest, location_given_shape, profile_fit
+from smweibull.numerics.arrays import FloatArray, blocks
+
+_SEED = 1969
+
+
+@lru_cache(maxsize=1024)
+def mean_shape(design: Progressive) -> float:
+    """The mean maximum likelihood shape, where the true one is 1."""
+    width = design._width
+    if width < 3:
+        return np.nan  # the mean is infinite
+    rng, shapes = np.random.default_rng(_SEED), []
+    for block in blocks(max(100, 2_000_000 // width), width):
+        batch = design._draw(lambda w: w, block.stop - block.start, rng)
+        shapes.append(np.exp(profile_fit(batch.time, batch.failed, batch.units, None, True)[:, 1]))
+    return float(np.concatenate(shapes).mean())
+
+
+def _inflation(points: Points) -> FloatArray:
+    risk = np.where(points.valid > 0, points.at_risk, 0.0)
+    schemes, which = np.unique(risk, axis=0, return_inverse=True)
+    factors = [
+        mean_shape(Progressive((-np.diff(g[g > 0], append=0) - 1).tolist())) if g.any() else np.nan
+        for g in schemes
+    ]
+    return np.array(factors)[which.ravel()]
+
+
+@dataclass(frozen=True)
+class Unbiased(Estimator, kind="mle-unbiased"):
+    """The shape is divided by its simulated mean under the design, and the scale is refitted."""
+
+    @property
+    def label(self) -> str:
+        return "bias-corrected MLE"
+
+    @property
+    def _needs_scheme(self) -> bool:
+        return True
+
+    def _needs(self, problem: Problem) -> str | None:
+        return needs.weibull(problem) or needs.exact_design(problem)
+
+    def _fewest(self, problem: Problem) -> str:
+        return "three failures, at two or more times"
+
+    def _kernel(self, problem: Problem) -> Estimates:
+        y, failures, units = problem.log_times
+        params = profile_fit(y, failures, units, problem.space.known_shape, problem.batch.ordered)
+        if problem.space.known_shape is None:
+            params[:, 1] -= np.log(_inflation(Points.of(problem.batch)))
+            y, top = below_largest(y, units, problem.batch.ordered)
+            count = failures.sum(axis=1)
+            params[:, 0] = top + location_given_shape(y, units, np.exp(params[:, 1]), count)
+        return Estimates.where_finite(params)

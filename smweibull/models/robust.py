@@ -1,0 +1,59 @@
+"""Robust regression on the Weibull plot, as a model."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, Self
+
+from numpy.typing import ArrayLike
+
+from smweibull.estimators.line import Regress
+from smweibull.estimators.points import Positions
+from smweibull.estimators.robust import Robust
+from smweibull.models.lifetime import LifetimeModel
+from smweibull.models.results import LifetimeResults
+from smweibull.saving import State
+
+
+class WeibullRLM(LifetimeModel, kind="WeibullRLM"):
+    """A Weibull fit that resists wild times: an M-estimate of the line on the Weibull plot.
+
+    `M`, `positions` and `regress` are those of ``sw.estimators.Robust``, and the other arguments
+    those of `LifetimeModel`. Standard errors and intervals come from simulation or the bootstrap.
+
+    Examples
+    --------
+    >>> data = sw.datasets.load("capacitors")
+    >>> res = sw.WeibullRLM(data.time, status=data.failed, M="tukey").fit()
+    >>> res.params.round(3).tolist()
+    [960.852, 0.929]
+    """
+
+    def __init__(
+        self,
+        endog: ArrayLike,
+        *,
+        M: Any = "huber",
+        positions: Positions = "mean",
+        regress: Regress = "x-on-y",
+        status: ArrayLike | None = None,
+        removals: ArrayLike | None = None,
+        freq_weights: ArrayLike | None = None,
+        missing: Literal["raise", "drop"] = "raise",
+    ) -> None:
+        self._estimator = Robust(M, positions, regress)
+        super().__init__(
+            endog, status=status, removals=removals, freq_weights=freq_weights, missing=missing
+        )
+
+    def fit(self, **options: Any) -> LifetimeResults:  # type: ignore[override]
+        """Fit the line. The options are those of ``LifetimeModel.fit``, such as ``fixed``."""
+        return super().fit(**{"estimator": self._estimator} | options)
+
+    def _state(self) -> State:
+        return super()._state() | {"estimator": self._estimator}
+
+    @classmethod
+    def _from_state(cls, state: State) -> Self:
+        model = super()._from_state(state)
+        model._estimator = state["estimator"]
+        return model

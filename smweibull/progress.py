@@ -1,0 +1,17 @@
+"""A progress bar for long runs: on a terminal or in a notebook, and never in a pipe."""
+
+import sys
+from typing import Any
+
+
+def _in_notebook() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+def progress(total: int, label: str, shown: bool = True) -> Any:
+    """A tqdm bar that appears only if the work takes over a second, and then leaves no trace."""
+    from tqdm import tqdm
+
+    watched = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(total=total, desc=label, delay=1, leave=False, disable=not (shown and watched))

@@ -1,0 +1,48 @@
+"""Estimators, exact bounds and resampling on many samples of 20."""
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+
+import smweibull as sw
+from smweibull.estimators.base import estimate
+from smweibull.estimators.table import ESTIMATORS
+from smweibull.families import FAMILIES
+from smweibull.likelihood.parametrization import plain_space
+from smweibull.likelihood.problem import Problem
+from smweibull.numerics.arrays import quietly
+from tests.benchmarks.harness import r_seconds, report, seconds, surpyval_fit
+
+COUNT = 100_000
+
+
+def estimators():
+    batch = sw.designs.Complete(20)._draw(np.exp, COUNT, np.random.default_rng(0))
+    space = plain_space(FAMILIES["weibull"])
+    ordinates = sm.add_constant(np.log(-np.log1p(-np.arange(1, 21) / 21)))
+    for name, estimator in ESTIMATORS.items():
+        if estimator._needs(Problem(batch, space)):
+            continue
+        ours = seconds(lambda e=estimator: quietly(estimate)(e, Problem(batch, space))) / COUNT
+        work = f'"{name}", per sample of 20 in a batch'
+        if isinstance(estimator, sw.estimators.Robust):
+            models = [sm.RLM(y, ordinates, M=estimator._norm) for y in np.log(batch.time[:50])]
+            theirs = seconds(lambda ms=models: [m.fit(conv="coefs", tol=1e-10) for m in ms]) / 50
+            report(work, ours, "one RLM fit", theirs, 100)
+        else:
+            report(
+                work, ours, "one surpyval fit", surpyval_fit(), 10_000 if name == "mle" else None
+            )
+        if name == "mle":
+            block = -np.random.default_rng(0).exponential(size=(1600, 20))
+            report(work, ours, "one np.exp pass", seconds(lambda b=block: np.exp(b), 0.2) / 1600)
+
+
+def intervals():
+    strengths = 140 * np.random.default_rng(0).weibull(12, 20)
+    ours = seconds(lambda: sw.Weibull(strengths).fit().basis("B").value)
+    call = "basis_weibull(x = d$x, override = 'all')"
+    theirs = r_seconds("cmstatr", pd.DataFrame({"x": strengths}), call, 10)
+    report("a fit and its exact B-basis, n = 20", ours, "cmstatr", theirs, 10)
+    ours = seconds(lambda: sw.Weibull(strengths).fit().bootstrap(10_000).bse)
+    report("10,000 bootstrap refits, n = 20", ours, "two surpyval fits", 2 * surpyval_fit(), 1)
