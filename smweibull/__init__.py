@@ -6,6 +6,7 @@ from smweibull.errors import BoundaryWarning, DataError, DiagnosticWarning, NoEs
 from smweibull.models.lifetime import LifetimeModel, Weibull
 from smweibull.models.results import LifetimeResults
 from smweibull.models.robust import WeibullRLM
+from smweibull.studies.compare import compare
 
 __version__ = "0.1.0"
 
@@ -18,6 +19,7 @@ __all__ = [
     "NoEstimateError",
     "Weibull",
     "WeibullRLM",
+    "compare",
     "datasets",
     "designs",
     "distribution",

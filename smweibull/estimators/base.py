@@ -31,7 +31,7 @@ class Estimator(Saved):
 
     _unfinished = (
         "The search ran out of iterations before it reached an optimum, so these values are not "
-        "estimates and have no standard errors. Raise maxiter, or simplify the model."
+        "estimates and have no standard errors. Simplify the model or, for 'mle', raise maxiter."
     )
 
     @property

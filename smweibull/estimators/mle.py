@@ -9,7 +9,7 @@ import numpy as np
 from smweibull.estimators.base import Estimator
 from smweibull.likelihood.existence import Obstacle, obstacle
 from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.likelihood.search import MAXITER, search
+from smweibull.likelihood.search import MAXITER, likelihood, search
 from smweibull.likelihood.weibull import profile_fit
 
 
@@ -33,7 +33,7 @@ class MaximumLikelihood(Estimator, kind="mle"):
             return Estimates.where_finite(profile_fit(*problem.log_times, shape, ordered))
         return search(
             problem,
-            lambda each: each.likelihood,
+            likelihood,
             start=None if self.start is None else np.array(self.start),
             maxiter=MAXITER if self.maxiter is None else self.maxiter,
         )
@@ -60,5 +60,5 @@ class MaximumLikelihood(Estimator, kind="mle"):
                 "tends to zero: check the data, or fix the shape."
             )
         else:
-            cause = "The data say too little about some parameter: fix it, or simplify the model."
+            cause = "A parameter runs to zero or infinity: fix it, or try a simpler family."
         return Obstacle(f"No finite estimate exists: the likelihood has no maximum. {cause}")

@@ -81,7 +81,7 @@ def check_positions(positions: Positions) -> Positions:
     return e, f
 
 
-def _product_limit(chances: FloatArray) -> FloatArray:
+def product_limit(chances: FloatArray) -> FloatArray:
     # Summed in logs: 1 - product loses the digits of the first failure among millions.
     return -np.expm1(np.cumsum(np.log1p(-chances), axis=1))
 
@@ -93,9 +93,9 @@ def _midpoints(steps: FloatArray) -> FloatArray:
 def plotting_positions(points: Points, positions: Positions) -> FloatArray:
     """An estimate of the CDF at each failure. "mean" is Herd-Johnson's, its expected value."""
     if positions == "kaplan-meier":
-        p = _midpoints(_product_limit(1 / points.at_risk))
+        p = _midpoints(product_limit(1 / points.at_risk))
     else:
-        p = _product_limit(1 / (points.at_risk + 1))
+        p = product_limit(1 / (points.at_risk + 1))
     if positions == "midpoint":
         p = _midpoints(p)
     elif positions not in ("mean", "kaplan-meier"):

@@ -2,9 +2,35 @@
 
 from smweibull.errors import check_choice
 from smweibull.families.base import Family
+from smweibull.families.exponentiated import ExponentiatedWeibull
+from smweibull.families.flexible import FlexibleWeibull
+from smweibull.families.gamma_weibull import Gamma, GammaWeibull
+from smweibull.families.inverse import InverseWeibull
+from smweibull.families.log_weibull import LogWeibull
+from smweibull.families.lognormal import Lognormal
+from smweibull.families.marshall_olkin import MarshallOlkinWeibull, WeibullGeometric
+from smweibull.families.odd import OddWeibull
 from smweibull.families.weibull import Exponential, Weibull
+from smweibull.families.weibull3 import ThreeParameterWeibull
 
-FAMILIES: dict[str, Family] = {family.name: family for family in (Weibull(), Exponential())}
+FAMILIES: dict[str, Family] = {
+    family.name: family
+    for family in (
+        Weibull(),
+        Exponential(),
+        ThreeParameterWeibull(),
+        InverseWeibull(),
+        LogWeibull(),
+        FlexibleWeibull(),
+        ExponentiatedWeibull(),
+        MarshallOlkinWeibull(),
+        WeibullGeometric(),
+        OddWeibull(),
+        GammaWeibull(),
+        Lognormal(),
+        Gamma(),
+    )
+}
 
 
 def get_family(name: str) -> Family:

@@ -15,7 +15,8 @@ import numpy as np
 
 from smweibull.families.links import LOG, Link
 from smweibull.numerics.arrays import FloatArray
-from smweibull.numerics.jet import Jet, exp
+from smweibull.numerics.jet import Jet
+from smweibull.numerics.quadrature import log_expectation
 
 Etas = Sequence[Any] | FloatArray
 Jets = Sequence[Jet]
@@ -34,11 +35,13 @@ class Edge(NamedTuple):
     """Where the third parameter's link is stopped, and what the family tends to there.
 
     At an `unbounded` edge the likelihood is infinite for any data, so it is not a better fit.
+    Towards a `sharp` one, the distribution ends abruptly.
     """
 
     limit: float
     description: str
     unbounded: bool = False
+    sharp: bool = True
 
 
 class Family:
@@ -75,15 +78,19 @@ class Family:
         return self.log_density(z, extra) - self.log_sf(z, extra)
 
     def log_moment(self, order: Any, extra: Etas) -> FloatArray:
-        """log E exp(order * z)."""
-        raise NotImplementedError
+        """log E exp(order * z). A family that has `closed_moments` overrides this."""
+        return log_expectation(lambda w, r, *at: r * self.standard_quantile(w, at), [order, *extra])
 
     def axis(self, time: FloatArray) -> FloatArray:
         """The transform of time that needs no parameters, and so is done once."""
         return np.log(time)
 
     def standardise(self, y: FloatArray, eta: Jets) -> Jet:
-        return (y - eta[0]) * exp(eta[1])
+        # (y - eta[0]) * exp(eta[1]), written out: every fit runs it, and its derivatives repeat.
+        shape = np.exp(eta[1].value)
+        z = (y - eta[0].value) * shape
+        first = dict.fromkeys(eta[0].first, -shape) | dict.fromkeys(eta[1].first, z)
+        return Jet(z, first, {(i, j): first[i] for i in first for j in eta[1].first})
 
     def log_slope(self, y: FloatArray, eta: Jets) -> Jet:
         """log dz/dt."""

@@ -12,6 +12,7 @@ from smweibull.data.sample import DATA_REMOVED
 from smweibull.errors import DataError
 from smweibull.estimators.base import Estimator, estimate
 from smweibull.estimators.mle import MaximumLikelihood
+from smweibull.families.base import Edge
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.search import at_lower_edge
@@ -75,6 +76,12 @@ class Fit(Saved, kind="fit"):
         data = None if state["data"] is None else Problem(state["data"], state["space"])
         return cls(**state | {"data": data})
 
+    def edge(self, sample: int = 0) -> Edge:
+        """The edge of its family towards which one sample's fit lies."""
+        problem = self.problem.samples(np.array([sample]))
+        assert problem.family.edges is not None
+        return problem.family.edges[not at_lower_edge(problem, self.params[[sample]])[0]]
+
     def trouble(self, sample: int = 0) -> str:
         """Why one sample's answer is not an optimum."""
         return self.remember(f"trouble {sample}", lambda: self._trouble(sample))
@@ -85,8 +92,7 @@ class Fit(Saved, kind="fit"):
             return self.estimator._obstacle(problem).reason
         if self.status[sample] == Status.RAN_OUT:
             return self.estimator._unfinished
-        assert problem.family.edges is not None
-        edge = problem.family.edges[not at_lower_edge(problem, self.params[[sample]])[0]]
+        edge = self.edge(sample)
         return (
             f"The {problem.family.name} family has no best fit to these data: the fit improves "
             f"without end as {edge.description}. The values shown are a point on the way to that "

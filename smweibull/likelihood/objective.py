@@ -80,6 +80,11 @@ class Objective:
         self.constant = constant
         self._varying = [j for j in range(len(space.slices)) if space.is_free(j)]
 
+    @property
+    def has_density(self) -> bool:
+        """Whether the objective can be unbounded, as probabilities alone cannot."""
+        return any(term.function is _density for term in self.terms)
+
     def _rows_of(self, term: Term, params: FloatArray, rows: Rows, derivatives: bool) -> Jet:
         etas = [
             Jet.variable(eta, j) if derivatives and j in self._varying else Jet(eta)
@@ -138,7 +143,7 @@ def _contract(
 ) -> FloatArray:
     """The sum over rows of weight * part * outer(left, right); a missing design is 1."""
     if left is None and right is None:
-        if np.shape(part)[-1:] == weight.shape[-1:]:
+        if isinstance(part, np.ndarray) and part.shape[-1:] == weight.shape[-1:]:
             return weighted_sums(part, weight)[:, None, None]
         return (part * row_sums(weight)[:, None])[:, :, None]
     weighted = (part * weight)[:, None, :]

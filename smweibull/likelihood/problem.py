@@ -46,11 +46,15 @@ class Problem:
         return progressive_removals(self.batch)
 
     @cached_property
-    def plain_weibull(self) -> bool:
-        """Right-censored Weibull or exponential samples, with one scale that is to be estimated."""
+    def plain(self) -> bool:
+        """Right-censored samples without covariates, whose scale is to be estimated."""
         batch = self.batch
-        plain = batch.right_censored and not batch.has_covariates and not batch.ranked
-        return plain and isinstance(self.family, Weibull) and self.space.is_free(0)
+        simple = batch.right_censored and not batch.has_covariates and not batch.ranked
+        return simple and self.space.is_free(0)
+
+    @property
+    def plain_weibull(self) -> bool:
+        return self.plain and isinstance(self.family, Weibull)
 
     def samples(self, rows: Rows) -> Problem:
         return Problem(self.batch.samples(rows), self.space)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,12 +13,17 @@ from smweibull.likelihood.existence import obstacle
 from smweibull.likelihood.objective import Objective
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.likelihood.starts import Rough, constant, rough_fit, starting_values
-from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
-from smweibull.numerics.newton import Expansion, Status, Summit, maximise
+from smweibull.likelihood.starts import Rough, constant, ends_abruptly, rough_fit, starting_values
+from smweibull.numerics import newton
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert
+from smweibull.numerics.newton import Expansion, Progress, Status, Summit, maximise
 
 MAXITER = 200
 _SHAPE_RANGE = 25.0  # in logs, each way: beyond it, z is mostly rounding error
+
+
+def likelihood(problem: Problem) -> Objective:
+    return problem.likelihood
 
 
 def search(
@@ -32,17 +38,23 @@ def search(
     objective = build(problem)
     rough = rough_fit(problem)
     starts = starting_values(problem, rough)
-    if len(starts) > 1:
+    if len(starts) > 1 and not (build is likelihood and problem.plain):  # else it is there already
         _start_at_weibull(problem, build, starts[0])
+    nested = starts[0]
     if start is not None:
-        starts.insert(0, np.where(np.isnan(space.held), start, space.held)[None].repeat(count, 0))
+        given = np.where(np.isnan(space.held), start, space.held)
+        starts = np.concatenate([starts, np.broadcast_to(given, starts[:1].shape)])
 
-    # Locations are measured from the largest observation, which stays put as the shape grows.
     anchor = np.concatenate(starts)
     sample = np.tile(np.arange(count), len(starts))
     if space.family.linear:
-        top = rough.location + rough.high[:, None] * constant(problem, 0)
-        anchor[:, space.slices[0]] = top[sample]
+        # Locations are measured from a point that stays put along the ridge: the bulk of the data
+        # or, where the distribution ends abruptly, the largest observation.
+        bulk = np.minimum(rough.high, 0.0)[sample]
+        shift = np.where(
+            ends_abruptly(space.family, anchor.T[space.slices[1].stop :]), rough.high[sample], bulk
+        )
+        anchor[:, space.slices[0]] = rough.location[sample] + shift[:, None] * constant(problem, 0)
     chart = Chart.around(problem, anchor)
 
     def expand(u: FloatArray, rows: IntArray) -> Expansion:
@@ -50,18 +62,39 @@ def search(
 
     low, high = limits(problem, rough)
     begin = chart.coordinates(np.concatenate(starts))
-    summit = maximise(expand, begin, low[sample], high[sample], maxiter)
+    # Where a rival may be climbing to infinity, its lead means nothing.
+    edges = space.family.edges
+    racing = edges is not None and space.is_free(2) and not edges[0].unbounded
+    redundant = partial(_redundant, count) if racing else None
+    summit = maximise(expand, begin, low[sample], high[sample], maxiter, redundant)
     params = chart.params(summit.point)
     status = summit.status
     if has_edges(space):
         lower_edge = at_lower_edge(problem.samples(sample), params)
-        best = _best(problem, summit, lower_edge)
+        status[_on_plateau(expand, summit, lower_edge, low[sample], high[sample])] = Status.EDGE
+        best = _best(summit, count, _degenerate(objective, summit, lower_edge, nested))
     else:
-        best = _best(problem, summit, np.zeros(len(params), dtype=bool))
+        best = _best(summit, count, np.zeros(len(params), dtype=bool))
         status = _without_runaways(problem, summit, sample)
     params, status = params[best], status[best]
     params[status == Status.NONE] = np.nan
     return Estimates(params, status, summit.iterations)
+
+
+def _redundant(samples: int, progress: Progress) -> BoolArray:
+    """The ascents that are far behind a rival, or head for a summit which it has in hand."""
+    third, value, step, gain, found = (
+        a.reshape(-1, 1, samples)
+        for a in (progress.point[:, -1], progress.value, progress.step[:, -1], *progress[3:])
+    )
+    gap, lead = (a.swapaxes(0, 1) - a for a in (third, value))
+    settled = found.swapaxes(0, 1) > 0
+    meeting = (gap * step > 0) & (settled | (gap * step.swapaxes(0, 1) < 0))
+    hopeless = np.isfinite(step) & (lead > 8 + 10 * gain)
+    nearby = (np.abs(gap - step) < 0.3) | (np.abs(gap) < 1)
+    following = (third < -4) & (gap < 0) & (step < 0) & (lead > 0)
+    beaten = hopeless | following | meeting & (lead > gain) | settled & (lead > 0) & nearby
+    return beaten.any(axis=1).ravel()
 
 
 def has_edges(space: Parametrization) -> bool:
@@ -115,14 +148,44 @@ def _start_at_weibull(
     start[status == Status.FOUND, :size] = params[status == Status.FOUND]
 
 
-def _best(problem: Problem, summit: Summit, lower_edge: BoolArray) -> IntArray:
+def _on_plateau(
+    expand: newton.Objective,
+    summit: Summit,
+    lower_edge: BoolArray,
+    low: FloatArray,
+    high: FloatArray,
+) -> IntArray:
+    """Summits that rounding has faked: one step farther out, the ridge is no lower."""
+    cov = invert(-summit.hessian)[:, -1]
+    rows = np.flatnonzero((summit.status == Status.FOUND) & ~(cov[:, -1] < 100))
+    if not rows.size:
+        return rows
+    along = np.nan_to_num(cov[rows] / cov[rows, -1:])
+    start = summit.point[rows] + np.where(lower_edge[rows, None], -along, along)
+    low, high = low[rows], high[rows]
+    low[:, -1] = high[:, -1] = start[:, -1]
+    farther = maximise(lambda u, among: expand(u, rows[among]), start, low, high, MAXITER)
+    return rows[farther.value > summit.value[rows] - 1e-8]
+
+
+def _degenerate(
+    objective: Objective, summit: Summit, lower_edge: BoolArray, nested: FloatArray
+) -> BoolArray:
+    """Ascents to an edge of infinite likelihood, in samples that have a real alternative."""
+    edges = objective.space.family.edges
+    spike = lower_edge & (summit.status != Status.FOUND)
+    if edges is None or not (edges[0].unbounded and objective.has_density and spike.any()):
+        return np.zeros_like(spike)
+    others = np.where(spike | (summit.status == Status.NONE), -np.inf, summit.value)
+    real = others.reshape(-1, len(nested)).max(axis=0) >= objective.value(nested) - 1e-9
+    return spike & np.resize(real, len(spike))
+
+
+def _best(summit: Summit, count: int, excluded: BoolArray) -> IntArray:
     """For each sample, the start that did best."""
-    count, edges = len(problem.batch), problem.family.edges
-    found = summit.status == Status.FOUND
     # A finished ascent beats an unfinished one that is level with it.
-    merit = np.where(summit.status == Status.NONE, -np.inf, summit.value + 1e-9 * found)
-    if edges is not None and edges[0].unbounded:
-        merit = np.where(lower_edge & ~found, merit - 1e100, merit)
+    merit = summit.value + 1e-9 * (summit.status == Status.FOUND)
+    merit[excluded | (summit.status == Status.NONE)] = -np.inf
     return merit.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smweibull.families.base import Etas, Family
 from smweibull.likelihood.chart import first_failure
 from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.weibull import profile_fit
@@ -79,19 +80,35 @@ def rough_fit(problem: Problem, threshold: Any = 0.0) -> Rough:
     return Rough(location, shape, np.fmin.reduce(residual, 1), np.fmax.reduce(residual, 1))
 
 
-def _matched(problem: Problem, rough: Rough, extra: list[Any]) -> tuple[Any, Any]:
-    """The shift and the shape at which the family's quartiles are those of the rough fit."""
+def ends_abruptly(family: Family, extra: Etas) -> Any:
+    """Whether these values of the third parameter are well on the way to a sharp edge."""
+    return family.edges is not None and family.edges[0].sharp and extra[0] < -1
+
+
+def _matched(problem: Problem, rough: Rough, extra: list[FloatArray]) -> tuple[Any, Any]:
+    """The shifts and shapes (S, B) that match the rough fit, at S values (S, 1) of `extra`."""
     family, space, batch = problem.family, problem.space, problem.batch
-    ended = row_sums(batch.weighted(batch.ended))
-    w = w_from_cdf(np.array([[0.25], [0.75]]) * ended / batch.total(batch.units))
+    ended = row_sums(batch.weighted(batch.ended))[None]
+    share = ended / batch.total(batch.units)
+    ends = np.array([rough.low, rough.high])[:, None]
+    w = w_from_cdf(np.array([0.15 * share, 0.85 * share]))
+    residuals = w / rough.shape
+    if family.edges is not None:
+        # Where the distribution ends abruptly, it is the range that must fit.
+        sharp = ends_abruptly(family, extra)
+        extremes = w_from_cdf(np.array([0.7 + 0 * ended, ended - 0.3]) / (ended + 0.4) * share)
+        w, residuals = np.where(sharp, extremes, w), np.where(sharp, ends, residuals)
     z = family.standard_quantile(w, extra)
-    shape = space.known_shape or rough.shape * (z[1] - z[0]) / (w[1] - w[0])
-    pivot, pivot_z = w.mean(axis=0) / rough.shape, z.mean(axis=0)
+    shape = (z[1] - z[0]) / (residuals[1] - residuals[0])
+    shape = np.where((shape > 0) & (shape < np.inf), shape, rough.shape)
+    if space.known_shape is not None:
+        shape[:] = space.known_shape
+    pivot, pivot_z = (residuals[0] + residuals[1]) / 2, (z[0] + z[1]) / 2
     if not space.is_free(0):
         pivot, pivot_z = 0 * pivot, 0 * pivot_z
 
     # A point far out in a doubly exponential tail costs Newton one step per unit of z.
-    ends, jets = np.array([rough.low, rough.high]), [Jet(value) for value in extra]
+    jets = [Jet(value) for value in extra]
     for _ in range(60):
         density = family.log_density(Jet(pivot_z + shape * (ends - pivot)), jets).value
         remote = ~(density > -30 - 2 * ended) & np.isfinite(pivot_z + shape)
@@ -106,16 +123,17 @@ def _matched(problem: Problem, rough: Rough, extra: list[Any]) -> tuple[Any, Any
 
 
 def _assemble(problem: Problem, location: FloatArray, log_shape: Any, extra: Any) -> FloatArray:
+    """Internal vectors (S, B, P) from locations (S, B, p) and the rest, which broadcasts."""
     space = problem.space
-    start = np.empty((len(problem.batch), space.size))
-    start[:, space.slices[0]] = location
-    start[:, space.slices[1]] = np.reshape(log_shape, (-1, 1)) * constant(problem, 1)
+    start = np.empty((len(location), len(problem.batch), space.size))
+    start[..., space.slices[0]] = location
+    start[..., space.slices[1]] = np.asarray(log_shape)[..., None] * constant(problem, 1)
     for block, value in zip(space.slices[2:], extra, strict=True):
-        start[:, block.start] = value
+        start[..., block.start] = value
     return np.where(np.isnan(space.held), start, space.held)
 
 
-def _threshold_starts(problem: Problem, rough: Rough) -> list[FloatArray]:
+def _threshold_starts(problem: Problem, rough: Rough) -> FloatArray:
     held = problem.space.held[-1]
     first = first_failure(problem.batch)
     spread = first * np.expm1(np.minimum(1 / rough.shape, 3.0))
@@ -123,12 +141,14 @@ def _threshold_starts(problem: Problem, rough: Rough) -> list[FloatArray]:
     starts = []
     for threshold in [first - gap for gap in gaps] if np.isnan(held) else [held]:
         shifted = rough_fit(problem, threshold)
-        starts.append(_assemble(problem, shifted.location, np.log(shifted.shape), [threshold]))
-    return starts
+        starts.append(
+            _assemble(problem, shifted.location[None], np.log(shifted.shape), [threshold])
+        )
+    return np.concatenate(starts)
 
 
-def starting_values(problem: Problem, rough: Rough) -> list[FloatArray]:
-    """One or more starts, each (B, P)."""
+def starting_values(problem: Problem, rough: Rough) -> FloatArray:
+    """One or more starts for each sample, (S, B, P)."""
     family, space = problem.family, problem.space
     if family.has_threshold:
         return _threshold_starts(problem, rough)
@@ -136,12 +156,10 @@ def starting_values(problem: Problem, rough: Rough) -> list[FloatArray]:
     centre = rough.location[:, 0] if problem.batch.exog is None and space.is_free(0) else 0.0
     own = family.own_start(centre, rough.shape, centre + rough.low, centre + rough.high)
     if own is not None:
-        return [_assemble(problem, rough.location + (own[0] - centre)[:, None] * ones, own[1], ())]
+        location = rough.location + (own[0] - centre)[:, None] * ones
+        return _assemble(problem, location[None], own[1], own[2:])
     held = space.held[space.slices[1].stop :]
-    extras = (tuple(np.where(np.isnan(held), extra, held)) for extra in family.extra_starts)
-    starts = []
-    for extra in dict.fromkeys(extras):
-        shift, shape = _matched(problem, rough, list(extra))
-        location = rough.location + shift[:, None] * ones
-        starts.append(_assemble(problem, location, np.log(shape), extra))
-    return starts
+    extras = np.where(np.isnan(held), family.extra_starts, held).tolist()
+    extra = list(np.array(list(dict.fromkeys(map(tuple, extras)))).T[:, :, None])
+    shift, shape = _matched(problem, rough, extra)
+    return _assemble(problem, rough.location + shift[..., None] * ones, np.log(shape), extra)

@@ -15,7 +15,7 @@ from statsmodels.stats.contrast import WaldTestResults
 from smweibull.data.sample import Facts, Sample, rows_of
 from smweibull.designs.distribution import freeze
 from smweibull.errors import NoEstimateError
-from smweibull.inference import bootstrap, intervals, null_model, residuals, targets
+from smweibull.inference import bootstrap, goodness, intervals, null_model, residuals, targets
 from smweibull.inference.fit import Fit
 from smweibull.inference.request import Confidence, Draws, Kind, Side
 from smweibull.models import basis, summary, terms
@@ -255,6 +255,39 @@ class LifetimeResults(LabelledResults, kind="LifetimeResults"):
         batches = None if batch is None else labels_for(self._sample, batch, "batch")
         request = (kind, p, confidence, method, batches, Draws(n_resamples, rng))
         return basis.compute(self._fit, self._data, self._query(exog), *request)
+
+    @quietly
+    def goodness_of_fit(
+        self, n_resamples: int = 999, *, bins: int | ArrayLike | None = None, rng: Seed = None
+    ) -> pd.DataFrame:
+        """Test the fit, with p-values from samples that are drawn from it and fitted again.
+
+        Parameters
+        ----------
+        n_resamples : int
+        bins : int or array_like, optional
+            The edges of the bins for "chi2" and "r2", or their number (by default Sturges's).
+            They are then equally likely for "chi2", and equally wide for "r2".
+        rng : int or Generator, optional
+            The default is a fixed seed.
+
+        Returns
+        -------
+        DataFrame
+            Rows "ks", "ad", "cvm", "chi2" and "r2"; columns "statistic" and "pvalue". The last two
+            rows need complete data, and are NaN otherwise. ``attrs["n_failed"]`` counts the
+            samples that had no estimate.
+
+        Examples
+        --------
+        >>> tests = sw.Weibull(sw.datasets.load("aarset").time).fit().goodness_of_fit()
+        >>> tests.loc["ks"].round(3).tolist()
+        [0.193, 0.001]
+        """
+        observed, pvalues, failed = goodness.calibrated(self._fit, bins, Draws(n_resamples, rng))
+        frame = pd.DataFrame({"statistic": observed, "pvalue": pvalues}, list(goodness.NAMES))
+        frame.attrs["n_failed"] = failed
+        return frame
 
     def _more_facts(self) -> list[tuple[str, str]]:
         return []

@@ -30,6 +30,13 @@ def _merge(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
     return merged
 
 
+def _less(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
+    result = dict(left)
+    for key, term in right.items():
+        result[key] = left[key] - term if key in left else -term
+    return result
+
+
 def _scaled(parts: dict[Any, Any], factor: Any) -> dict[Any, Any]:
     return {key: _times(term, factor) for key, term in parts.items()}
 
@@ -103,13 +110,16 @@ class Jet:
         return Jet(self.value * other.value, first, second)
 
     def __neg__(self) -> Jet:
-        return self * -1.0
+        return Jet(-self.value, _less({}, self.first), _less({}, self.second))
 
     def __sub__(self, other: Any) -> Jet:
-        return self + -other
+        if not isinstance(other, Jet):
+            return Jet(self.value - other, self.first, self.second)
+        first, second = _less(self.first, other.first), _less(self.second, other.second)
+        return Jet(self.value - other.value, first, second)
 
     def __rsub__(self, other: Any) -> Jet:
-        return -self + other
+        return Jet(other) - self
 
     __radd__ = __add__
     __rmul__ = __mul__

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,32 +27,101 @@ class Expansion(NamedTuple):
     hessian: FloatArray
 
 
+Objective = Callable[[FloatArray, IntArray], Expansion]
+
+
 class Summit(NamedTuple):
-    """Where each ascent ended. `curvature` is the smallest eigenvalue of minus the Hessian."""
+    """Where each ascent ended. `curvature` is the smallest eigenvalue of minus `hessian`."""
 
     point: FloatArray
     value: FloatArray
     status: IntArray
+    hessian: FloatArray
     curvature: FloatArray
     iterations: int
+
+
+class Progress(NamedTuple):
+    """Every ascent so far. Those that have ended, or are still off their ridge, have no step."""
+
+    point: FloatArray
+    value: FloatArray
+    step: FloatArray
+    gain: FloatArray  # twice what the step promises
+    found: BoolArray
 
 
 def _finite(at: Expansion) -> BoolArray:
     return np.isfinite(at.value + at.gradient.sum(axis=1) + at.hessian.sum(axis=(1, 2)))
 
 
+def _within(here: FloatArray, step: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
+    """Take a step, shortened as a whole if it meets a limit, so that it keeps to its ridge."""
+    trial = here + step
+    inside = np.minimum(np.maximum(trial, low), high)
+    if (met := (inside != trial) & (inside != here)).any():
+        share = np.where(met, (inside - here) / step, 1.0).min(axis=1, keepdims=True)
+        inside = np.clip(here + step * share * (1 + 1e-9), low, high)
+    return inside
+
+
+def _among(objective: Objective, rows: IntArray, points: FloatArray, some: IntArray) -> Expansion:
+    return objective(points, rows[some])
+
+
+def _newton_steps(slope: FloatArray, bend: FloatArray) -> tuple[FloatArray, ...]:
+    """Eigenvalues and eigenvectors of `bend`, and the slope and the uphill step along each."""
+    values, vectors = np.linalg.eigh(bend)
+    along = (slope[:, None, :] @ vectors)[:, 0]
+    floor = 1e-15 * np.abs(values[:, -1:]) + 1e-300
+    return values, vectors, along, along / np.maximum(np.abs(values), floor)
+
+
+def _return_to_ridge(
+    expand: Objective,
+    trial: FloatArray,
+    new: Expansion,
+    floor: FloatArray,
+    box: tuple[FloatArray, FloatArray],
+) -> BoolArray:
+    """Which trials reach `floor`, after mending in place those that only left a curved ridge.
+
+    The mending steps cross the ridge without moving along it, so a long stride is not wasted.
+    """
+    finite = _finite(new)
+    better = finite & (new.value >= floor)
+    off = np.flatnonzero(finite & ~better)
+    for _ in range(3):
+        if not off.size:
+            break
+        _, vectors, along, newton = _newton_steps(new.gradient[off], -new.hessian[off])
+        newton[:, 0] = 0.0
+        hopeful = new.value[off] + np.vecdot(along, newton) > floor[off]
+        off, step = off[hopeful], (vectors @ newton[:, :, None])[hopeful, :, 0]
+        if off.size:
+            trial[off] = np.clip(trial[off] + step, box[0][off], box[1][off])
+            mended = expand(trial[off], off)
+            new.value[off], new.gradient[off], new.hessian[off] = mended
+            finite = _finite(mended)
+            better[off] = finite & (mended.value >= floor[off])
+            off = off[finite & ~better[off]]
+    return better
+
+
 def maximise(
-    objective: Callable[[FloatArray, IntArray], Expansion],
+    objective: Objective,
     start: FloatArray,
     low: FloatArray,
     high: FloatArray,
     maxiter: int,
+    redundant: Callable[[Progress], BoolArray] | None = None,
 ) -> Summit:
     """Climb from each row of `start`, staying between `low` and `high`.
 
     ``objective(points, rows)`` expands the problems numbered `rows`. It should be of the size of
     a log-likelihood, in coordinates in which 1 is a large step. Each step is Newton's along the
     eigenvectors of the Hessian, always uphill, and cut to a radius that adapts to its success.
+    Ascents that `redundant` picks out are abandoned.
     """
     count, size = start.shape
     point = np.clip(start, low, high)
@@ -59,36 +129,42 @@ def maximise(
     usable = _finite(Expansion(value, gradient, hessian))
     status = np.where(usable, Status.RAN_OUT, Status.NONE).astype(np.intp)
     curvature, radius = np.full(count, np.nan), np.full(count, 2.0)
-    rows = np.flatnonzero(usable)
+    rows, stalls = np.flatnonzero(usable), np.zeros(count)
     if size == 0:
-        return Summit(point, value, np.where(usable, Status.FOUND, status), radius, 0)
+        return Summit(point, value, np.where(usable, Status.FOUND, status), hessian, radius, 0)
 
     iteration = 0
     while rows.size:
         here, slope, bend = point[rows], gradient[rows], -hessian[rows]
-        pinned = (here <= low[rows]) & (slope < 0) | (here >= high[rows]) & (slope > 0)
+        pinned = (here <= low[rows]) & (slope <= 0) | (here >= high[rows]) & (slope >= 0)
         if pinned.any():
             slope = np.where(pinned, 0.0, slope)
             bend = np.where(outer(~pinned, ~pinned), bend, np.eye(size))
-        values, vectors = np.linalg.eigh(bend)
-        along = (slope[:, None, :] @ vectors)[:, 0]
-        newton = along / np.maximum(np.abs(values), 1e-15 * np.abs(values[:, -1:]) + 1e-300)
+        values, vectors, along, newton = _newton_steps(slope, bend)
         reach = radius[rows]
         cut = np.clip(newton, -reach[:, None], reach[:, None])
-        trial = np.clip(here + (vectors @ cut[:, :, None])[:, :, 0], low[rows], high[rows])
+        trial = _within(here, (vectors @ cut[:, :, None])[:, :, 0], low[rows], high[rows])
         length, gain = np.abs(newton).max(axis=1), np.vecdot(along, newton)
         curvature[rows] = values[:, 0]
 
         # A summit is known by its short step. A small gain alone proves nothing: on a slope that
         # flattens for ever the gains vanish too, while the steps stay long.
-        spent = (gain < 1e-13) | (reach < 1e-9)
-        tolerance = np.where(spent, 1e-4 * (1 + np.abs(here).max(axis=1)), 1e-6)
+        spent = (gain < 1e-13) | (reach < 1e-9) | (stalls[rows] > 5)
+        tolerance = np.where(spent, 1e-4 * (30 + np.abs(here).max(axis=1)), 1e-6)
         arrived = (length < tolerance) & (values[:, 0] > 0)
         done = arrived | spent
         if done.any():
             inside = arrived & ~pinned.any(axis=1)
             status[rows[done]] = np.where(inside, Status.FOUND, Status.EDGE)[done]
             point[rows[arrived]] = trial[arrived]
+        if redundant is not None:
+            steps, gains = np.full_like(point, np.nan), np.zeros(count)
+            on_ridge = ~done & (gain - along[:, 0] * newton[:, 0] < 4)
+            steps[rows[on_ridge]], gains[rows] = (trial - here)[on_ridge], gain
+            needless = redundant(Progress(point, value, steps, gains, status == 0))[rows]
+            status[rows[needless]] = Status.NONE
+            done |= needless
+        if done.any():
             rows, trial, cut, gain, reach = (a[~done] for a in (rows, trial, cut, gain, reach))
         if iteration == maxiter or not rows.size:
             break
@@ -97,10 +173,14 @@ def maximise(
         new = objective(trial, rows)
         # Next to the summit, rounding in the value exceeds the gain that is left.
         slack = np.where(gain < 1e-7, 1e-9 + 1e-14 * np.abs(value[rows]), 0.0)
-        better = _finite(new) & (new.value >= value[rows] - slack)
+        expand, box = partial(_among, objective, rows), (low[rows], high[rows])
+        better = _return_to_ridge(expand, trial, new, value[rows] - slack, box)
+        stalls[rows] = np.where(
+            (slack > 0) & ~(new.value > value[rows] + slack), stalls[rows] + 1, 0
+        )
         taken = np.abs(cut).max(axis=1)
         radius[rows] = np.where(better, np.maximum(reach, 2 * taken), taken / 4)
         moved = rows[better]
         point[moved], value[moved] = trial[better], new.value[better]
         gradient[moved], hessian[moved] = new.gradient[better], new.hessian[better]
-    return Summit(point, value, status, curvature, iteration)
+    return Summit(point, value, status, hessian, curvature, iteration)

@@ -1,11 +1,13 @@
 """Logs of probabilities, in forms that stay accurate far into both tails."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from smweibull.numerics.arrays import FloatArray
-from smweibull.numerics.jet import Jet
+from smweibull.numerics.jet import Jet, exp, log, where
 
 
 def _log1mexp(x: FloatArray) -> FloatArray:
@@ -47,3 +49,48 @@ def w_from_cdf(p: Any) -> FloatArray:
 def cdf_from_w(w: FloatArray) -> FloatArray:
     """The inverse of `w_from_cdf`."""
     return -np.expm1(-np.exp(w))
+
+
+def softplus(x: Jet) -> Jet:
+    """log(1 + exp(x))."""
+    small = np.exp(-np.abs(x.value))
+
+    def derivatives() -> tuple[Any, Any]:
+        return np.where(x.value > 0, 1.0, small) / (1 + small), small / (1 + small) ** 2
+
+    return x.chain(np.maximum(x.value, 0) + np.log1p(small), derivatives)
+
+
+def mirrored(w: Jet) -> Jet:
+    """log(-log F) from w = log(-log S), and so also the reverse."""
+    result = log(-log_cdf_from_w(w))
+    far = w.value > 3.6  # S is below rounding, and soon below the smallest float
+    return where(far, -exp(w), result) if np.any(far) else result
+
+
+def logit_from_w(w: Jet) -> Jet:
+    """log(F / S) = log(exp(H) - 1), where H = exp(w)."""
+    return exp(w) + log_cdf_from_w(w)
+
+
+def w_from_logit(logit: FloatArray) -> FloatArray:
+    return np.where(logit < -36, logit, np.log(np.logaddexp(0, logit)))
+
+
+def on_values(function: Callable[[Jet], Jet], values: Any) -> FloatArray:
+    """One of these functions on a plain array."""
+    return function(Jet(values)).value
+
+
+def log_gamma(x: Jet) -> Jet:
+    return x.chain(
+        special.gammaln(x.value), lambda: (special.digamma(x.value), special.zeta(2, x.value))
+    )
+
+
+def log_normal_cdf(x: Jet) -> Jet:
+    def derivatives() -> tuple[Any, Any]:
+        slope = np.sqrt(2 / np.pi) / special.erfcx(-x.value / np.sqrt(2))
+        return slope, -slope * (x.value + slope)
+
+    return x.chain(special.log_ndtr(x.value), derivatives)

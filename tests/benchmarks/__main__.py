@@ -6,12 +6,13 @@ import warnings
 
 os.environ["MPLBACKEND"] = "Agg"
 
-from tests.benchmarks import batches, single_fits
+from tests.benchmarks import batches, families, single_fits
 
 TABLES = {
     "single_fits": single_fits.run,
     "estimators": batches.estimators,
     "intervals": batches.intervals,
+    "families": families.run,
 }
 NOTES = {"memory": single_fits.memory}
 

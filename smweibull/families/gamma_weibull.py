@@ -1,0 +1,67 @@
+"""The gamma Weibull (Stacy's generalized gamma): F(t) = P(k, (t / scale)**shape).
+
+With shape 1 it is the gamma distribution, whose own shape is k.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from smweibull.families.base import Edge, Etas, Family, Jets, Parameter
+from smweibull.families.exponentiated import POWER_FUNCTION
+from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.gamma import log_gamma_quantile, log_incomplete_gamma
+from smweibull.numerics.jet import Jet, exp
+from smweibull.numerics.special import log_gamma
+
+
+class GammaWeibull(Family):
+    name = "gamma_weibull"
+    label = "Gamma Weibull"
+    parameters = (Parameter("scale"), Parameter("shape"), Parameter("k"))
+    edges: tuple[Edge, Edge] | None = (
+        Edge(-14.0, f"k falls to zero and {POWER_FUNCTION}"),
+        Edge(16.0, "k grows and the shape falls, towards the 'lognormal' family"),
+    )
+    extra_starts = ((0.0,), (-5.0,), (-0.9,), (0.9,), (1.8,))
+
+    def log_density(self, z: Jet, extra: Jets) -> Jet:
+        k = exp(extra[0])
+        return k * z - exp(z) - log_gamma(k)
+
+    def log_cdf(self, z: Jet, extra: Jets) -> Jet:
+        return log_incomplete_gamma(extra[0], z, upper=False)
+
+    def log_sf(self, z: Jet, extra: Jets) -> Jet:
+        return log_incomplete_gamma(extra[0], z, upper=True)
+
+    def standard_quantile(self, w: FloatArray, extra: Etas) -> FloatArray:
+        return log_gamma_quantile(np.exp(extra[0]), w)
+
+    def log_moment(self, order: Any, extra: Etas) -> FloatArray:
+        k = np.exp(extra[0])
+        # betaln keeps the digits that a difference of log gammas loses at a large k.
+        return np.where(order == 0, 0.0, special.gammaln(order) - special.betaln(k, order))
+
+    def units(self, eta: Etas) -> list[Any]:
+        narrow = 1 / np.sqrt(1 + np.exp(eta[2]))
+        return [np.exp(-eta[1]) * narrow, narrow, narrow]
+
+    def limits(self, weibull_shape: FloatArray) -> tuple[Any, Any]:
+        # The log scale falls like sqrt(k) log k standard deviations, and must not underflow.
+        low, high = super().limits(weibull_shape)
+        return low, np.clip(2 * special.lambertw(150 * weibull_shape).real, 1.0, high)
+
+
+class Gamma(GammaWeibull):
+    name = "gamma"
+    label = "Gamma"
+    parameters = (Parameter("scale"), Parameter("power", held=0.0), Parameter("shape"))
+    edges = None
+
+    def own_start(self, location: Any, shape: Any, low: Any, high: Any) -> Etas:
+        # The gamma whose logs have the Weibull's variance, roughly, and whose mean is the same.
+        k = np.maximum(0.7 * shape**2 + 0.3 * shape, 0.8 * shape)
+        log_mean = np.minimum(location + special.gammaln(1 + 1 / shape), np.maximum(high, location))
+        return log_mean - np.log(k), 0.0, np.log(k)

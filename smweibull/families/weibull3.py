@@ -1,0 +1,58 @@
+"""The three-parameter Weibull: a Weibull in t - threshold."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from smweibull.families.base import Edge, Etas, Jets, Parameter
+from smweibull.families.links import IDENTITY
+from smweibull.families.weibull import SmallestExtremeValue
+from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.jet import Jet, exp, log, where
+
+_NEVER = Jet(-1e250)  # log 0, but finite so that it can be added and subtracted
+
+
+class ThreeParameterWeibull(SmallestExtremeValue):
+    name = "weibull3"
+    label = "Three-Parameter Weibull"
+    parameters = (Parameter("scale"), Parameter("shape"), Parameter("threshold", IDENTITY))
+    time_link = IDENTITY  # the threshold may be negative
+    linear = False
+    has_threshold = True
+    # The limits are on the log of the gap below the first failure, in units of the data's range.
+    edges = (
+        Edge(
+            -16.0,
+            "the threshold rises to the first failure, where a shape below 1 makes the likelihood "
+            "infinite (use estimator='mps', which has no such fault)",
+            unbounded=True,
+        ),
+        Edge(6.0, "the threshold falls and the shape grows, towards the 'log_weibull' family"),
+    )
+
+    def axis(self, time: FloatArray) -> FloatArray:
+        return time
+
+    def _begun(self, y: FloatArray, eta: Jets, value: Jet) -> Jet:
+        begun = ~(y <= eta[2].value)
+        return value if begun.all() else where(begun, value, _NEVER)
+
+    def standardise(self, y: FloatArray, eta: Jets) -> Jet:
+        return self._begun(y, eta, (log(y - eta[2]) - eta[0]) * exp(eta[1]))
+
+    def log_slope(self, y: FloatArray, eta: Jets) -> Jet:
+        return self._begun(y, eta, eta[1] - log(y - eta[2]))
+
+    def time_at(self, z: FloatArray, eta: Etas) -> FloatArray:
+        return eta[2] + super().time_at(z, eta)
+
+    def moment(self, order: int, eta: Etas) -> FloatArray:
+        plain = super().moment
+        return sum(  # type: ignore[return-value]
+            special.comb(order, j) * plain(j, eta) * eta[2] ** (order - j) for j in range(order + 1)
+        )
+
+    def units(self, eta: Etas) -> list[Any]:
+        return [np.exp(-eta[1]), 1.0, np.exp(eta[0] - np.maximum(eta[1], 0))]

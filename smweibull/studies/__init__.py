@@ -1,0 +1,1 @@
+"""Many fits at once: comparisons, grouped fits and simulation studies."""

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import smweibull as sw
+from tests.support import reference
+
+
+def test_aarset():
+    table = sw.compare(sw.datasets.load("aarset").time)
+    assert table.columns.tolist() == [
+        "family",
+        "estimator",
+        "llf",
+        "aic",
+        "bic",
+        "ks",
+        "ad",
+        "note",
+    ]
+    assert table.family[0] == "odd_weibull"
+    assert table.aic.dropna().round(6).is_monotonic_increasing
+    table = table.set_index("family")
+    for family, published in reference("published")["aarset"].items():
+        for column, digits in (("aic", 2), ("ks", 4)):
+            if family != "source" and column in published:
+                assert table.loc[family, column] == pytest.approx(
+                    published[column], abs=10**-digits
+                )
+    assert "power law" in table.note["gamma_weibull"]
+    assert "same model" in table.note["weibull_geometric"]
+    assert np.isnan(table.aic["weibull3"])
+    assert "mps" in table.note["weibull3"]
+
+
+def test_fluid():
+    published = reference("published")["fluid, maximum likelihood"]["aic, ks, ad"]
+    table = sw.compare(sw.datasets.load("fluid").minutes, families=list(published)).set_index(
+        "family"
+    )
+    assert_allclose(
+        table.loc[list(published), ["aic", "ks", "ad"]], list(published.values()), atol=2e-4
+    )
+
+
+def test_a_candidate_that_fails_keeps_its_row():
+    table = sw.compare(
+        [-1, 2, 3, 5], families=["weibull", "log_weibull"], estimators=["mle", "rank"]
+    )
+    assert table.aic.notna().tolist() == [True, False, False, False]
+    assert table.note[1:].str.contains("negative|needs the Weibull").all()
+
+
+def test_intervals_are_ranked_without_distances():
+    wheels = sw.datasets.load("turbine_wheels")
+    table = sw.compare(wheels.lower, upper=wheels.upper, freq_weights=wheels["count"])
+    assert table.aic.notna().all()
+    assert table.ks.isna().all()
+
+
+def test_input_that_suits_no_family_is_an_error():
+    with pytest.raises(sw.DataError, match="status"):
+        sw.compare([1, 2, 3], status=[1, 2, 2])
+    with pytest.raises(ValueError, match="family="):
+        sw.compare([1, 2, 3], families=["wiebull"])
