@@ -4,8 +4,11 @@ from smweibull import datasets, designs, estimators
 from smweibull.designs.distribution import distribution
 from smweibull.errors import BoundaryWarning, DataError, DiagnosticWarning, NoEstimateError
 from smweibull.models.lifetime import LifetimeModel, Weibull
+from smweibull.models.ranked import RankedSetModel
 from smweibull.models.results import LifetimeResults
 from smweibull.models.robust import WeibullRLM
+from smweibull.models.stress_strength import StressStrength
+from smweibull.models.stress_strength_results import StressStrengthResults
 from smweibull.studies.compare import compare
 
 __version__ = "0.1.0"
@@ -17,6 +20,9 @@ __all__ = [
     "LifetimeModel",
     "LifetimeResults",
     "NoEstimateError",
+    "RankedSetModel",
+    "StressStrength",
+    "StressStrengthResults",
     "Weibull",
     "WeibullRLM",
     "compare",

@@ -71,6 +71,11 @@ class Batch(Saved, kind="batch"):
         """Per row, the units on test before weighting."""
         return self.failed if self.ranked else self.ended + self.above
 
+    @property
+    def mates_below(self) -> FloatArray:
+        """Per row of a ranked set sample, the rank less one."""
+        return np.zeros_like(self.above) if self.below is None else self.below
+
     def weighted(self, per_row: FloatArray) -> FloatArray:
         return per_row if self.weight is None else per_row * self.weight
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smweibull.errors import DataError
+from smweibull.errors import DataError, listed
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 
 
@@ -42,6 +42,14 @@ def label(value: Any, default: str) -> str:
     """What the user calls a column."""
     name = getattr(value, "name", None)
     return name if isinstance(name, str) else default
+
+
+def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
+    if name not in frame.columns:
+        raise DataError(f"{name!r} is not a column. The data have {listed(frame.columns[:30])}.")
+    if isinstance(column := frame[name], pd.DataFrame):
+        raise DataError(f"Several columns are called {name!r}. Rename all but one.")
+    return column
 
 
 def as_vector(value: Any, name: str) -> Any:

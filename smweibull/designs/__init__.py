@@ -2,5 +2,14 @@
 
 from smweibull.designs.censoring import Complete, Progressive, RandomCensoring, TypeI, TypeII
 from smweibull.designs.contaminated import Contaminated
+from smweibull.designs.ranked import RankedSet
 
-__all__ = ["Complete", "Contaminated", "Progressive", "RandomCensoring", "TypeI", "TypeII"]
+__all__ = [
+    "Complete",
+    "Contaminated",
+    "Progressive",
+    "RandomCensoring",
+    "RankedSet",
+    "TypeI",
+    "TypeII",
+]

@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from smweibull.data.batch import Batch
+from smweibull.data.columns import Column, as_floats, column_of
 from smweibull.designs.base import Design, Quantile
+from smweibull.errors import DataError, check_choice, listed
+from smweibull.numerics.arrays import FloatArray, Seed
 
 
 def draw_ranked(ranks: Batch, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
     """New times for each row's rank and set size, which may be 1 of 1."""
-    below = 0.0 if ranks.below is None else ranks.below
     size = (count, ranks.width)
     # F is Beta(i, k - i + 1), so its odds are a ratio of gammas: exact in both tails.
-    odds = rng.standard_gamma(below + 1, size) / rng.standard_gamma(ranks.above + 1, size)
+    odds = rng.standard_gamma(ranks.mates_below + 1, size) / rng.standard_gamma(
+        ranks.above + 1, size
+    )
     return replace(ranks, time=quantile(np.log(np.log1p(odds))), ordered=False)
 
 
@@ -27,7 +34,7 @@ class RankedRows(Design, kind="ranked rows"):
 
     @classmethod
     def of(cls, batch: Batch) -> RankedRows:
-        rank = 1 + (0 * batch.above if batch.below is None else batch.below)[0]
+        rank = 1 + batch.mates_below[0]
         pairs = np.column_stack([rank, rank + batch.above[0]]).astype(int).tolist()
         return cls(tuple(sorted(map(tuple, pairs))))
 
@@ -35,9 +42,106 @@ class RankedRows(Design, kind="ranked rows"):
     def _units(self) -> int:
         return len(self.pairs)
 
+    def _columns(self, batch: Batch) -> dict[str, Any]:
+        rank, size = np.transpose(self.pairs)
+        return {"time": batch.time, "rank": rank, "set_size": size}
+
     def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
         rank, size = np.array(self.pairs, dtype=float).T[:, None]
         ones = np.ones_like(rank)
         return draw_ranked(
             Batch(ones, ones, size - rank, rank - 1, ranked=True), quantile, count, rng
         )
+
+
+@dataclass(frozen=True)
+class RankedSet(Design, kind="RankedSet"):
+    """Ranked set sampling: each cycle measures one unit from each of `set_size` sets.
+
+    Parameters
+    ----------
+    set_size, cycles : int
+    kind : {"balanced", "l", "median", "maxima", "minima"}
+        From the j-th set, "balanced" measures rank j. "l" keeps that rank between ``trim + 1``
+        and ``set_size - trim``, and "median" is "l" with the largest trim. The moving-extremes
+        designs measure the largest or the smallest of a set of j.
+    trim : int
+        For "l".
+
+    Examples
+    --------
+    >>> design = sw.designs.RankedSet(5, kind="l", trim=1)
+    >>> design.sample(sw.distribution("exponential", scale=1))["rank"].tolist()
+    [2, 2, 3, 4, 4]
+    """
+
+    set_size: int
+    cycles: int = 1
+    kind: Literal["balanced", "l", "median", "maxima", "minima"] = "balanced"
+    trim: int = 0
+
+    def __post_init__(self) -> None:
+        self._check_counts(set_size=1, cycles=1, trim=0)
+        check_choice("kind", self.kind, ("balanced", "l", "median", "maxima", "minima"))
+        if self.trim and self.kind != "l":
+            raise DataError(f"trim applies to kind='l' only, not {self.kind!r}. Leave it out.")
+        if self.trim > (most := (self.set_size - 1) // 2):
+            raise DataError(
+                f"trim={self.trim} leaves no rank in a set of {self.set_size}. "
+                f"Use a trim of at most {most}, or larger sets."
+            )
+
+    @cached_property
+    def _rows(self) -> RankedRows:
+        k = self.set_size
+        trim = (k - 1) // 2 if self.kind == "median" else self.trim
+        moving = {"maxima": lambda j: (j, j), "minima": lambda j: (1, j)}
+        pair = moving.get(self.kind, lambda j: (min(max(j, trim + 1), k - trim), k))
+        return RankedRows(tuple(map(pair, range(1, k + 1))) * self.cycles)
+
+    @property
+    def _units(self) -> int:
+        return self.set_size * self.cycles
+
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+        return self._rows._draw(quantile, count, rng)
+
+    def _columns(self, batch: Batch) -> dict[str, Any]:
+        return self._rows._columns(batch)
+
+    def draw(
+        self, population: pd.DataFrame, column: str, rank_by: str | None = None, rng: Seed = None
+    ) -> pd.DataFrame:
+        """Draw the sets from real units, without replacement.
+
+        Each set is ranked by `rank_by` or, by default, by the measurement `column` itself. The
+        result has the chosen rows, with ``time`` (a copy of `column`), ``rank`` and ``set_size``.
+        """
+        ranks, sizes = np.transpose(self._rows.pairs)
+        if sizes.sum() > len(population):
+            raise DataError(
+                f"The design ranks {sizes.sum():,} units, but the population has only "
+                f"{len(population):,}. Use fewer cycles, or smaller sets."
+            )
+        if taken := [
+            n
+            for n in ("time", "rank", "set_size")
+            if n in population and (n, column) != ("time", n)
+        ]:
+            raise DataError(f"The result needs the name {listed(taken)}. Rename that column.")
+        measured, keys = (_numbers(population, name) for name in (column, rank_by or column))
+        units = np.random.default_rng(rng).choice(len(population), sizes.sum(), replace=False)
+        by_set = np.lexsort((keys[units], np.arange(len(sizes)).repeat(sizes)))
+        chosen = units[by_set[np.cumsum(sizes) - sizes + ranks - 1]]
+        return population.iloc[chosen].assign(time=measured[chosen], rank=ranks, set_size=sizes)
+
+
+def _numbers(population: pd.DataFrame, name: str) -> FloatArray:
+    column = column_of(population, name)
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        column = column.cat.codes.where(column.notna())
+    values = as_floats(column, name, population.index)
+    Column(name, values, population.index).refuse(
+        np.isnan(values), "so it cannot be drawn. Drop those rows."
+    )
+    return values

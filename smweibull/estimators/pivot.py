@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -26,34 +27,39 @@ class Exposure:
         self.at_risk = np.where(points.valid > 0, points.at_risk, 0.0)
         self.leaving = -np.diff(self.at_risk, axis=1, append=0.0)
 
-    def log_shape(self, q: FloatArray) -> FloatArray:
-        """The log k at which Q(k) = 2 sum log(S_m / S_i) equals `q`.
+    def pivot(self, log_k: FloatArray, rows: Rows) -> FloatArray:
+        """Q(k) = 2 sum log(S_m / S_i), and its slope in log k.
 
-        Q rises with k, and is chi-square with 2m - 2 degrees of freedom at the true shape. There
-        is one `q` for each sample, or any number for a single sample.
+        Q rises with k, and is chi-square with 2m - 2 degrees of freedom at the true shape.
         """
-
-        def equation(log_k: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
-            leaving, valid = take(self.leaving, rows), take(self.valid, rows)
-            staying = take(self.at_risk, rows) - leaving
-            z = np.exp(log_k)[:, None] * take(self.y, rows)
-            floored = np.maximum(z, -690.0)  # what would underflow is added back in logs
-            power = np.exp(floored)
-            totals = np.cumsum(leaving * power, axis=1) + staying * power
-            power *= z
-            growth = (np.cumsum(leaving * power, axis=1) + staying * power) / totals
-            logs = np.log(totals) + (z - floored)
-            value = 2 * weighted_sums(logs[:, -1:] - logs, valid)
-            slope = 2 * weighted_sums(growth[:, -1:] - growth, valid)
-            return np.log(value / q[rows]), slope / value
-
-        depth = -weighted_sums(self.y, self.valid)
-        start = np.log(q / depth)
-        return solve_increasing(equation, np.where(np.isfinite(start), start, np.nan), trusted=8)
+        leaving, valid = take(self.leaving, rows), take(self.valid, rows)
+        staying = take(self.at_risk, rows) - leaving
+        z = np.exp(log_k)[:, None] * take(self.y, rows)
+        floored = np.maximum(z, -690.0)  # what would underflow is added back in logs
+        power = np.exp(floored)
+        totals = np.cumsum(leaving * power, axis=1) + staying * power
+        power *= z
+        growth = (np.cumsum(leaving * power, axis=1) + staying * power) / totals
+        logs = np.log(totals) + (z - floored)
+        return 2 * np.array([weighted_sums(a[:, -1:] - a, valid) for a in (logs, growth)])
 
     def location(self, log_shape: FloatArray, divisor: FloatArray) -> FloatArray:
         """log scale, from scale**k = S_m(k) / divisor."""
         return self.top + location_given_shape(self.y, self.leaving, np.exp(log_shape), divisor)
+
+
+def solve_shape(exposures: Sequence[Exposure], q: FloatArray) -> FloatArray:
+    """The log shape at which the pivots of samples that share it sum to `q`.
+
+    There is one `q` for each sample of the batches, or any number for batches of one.
+    """
+
+    def equation(log_k: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
+        value, slope = np.sum([exposure.pivot(log_k, rows) for exposure in exposures], axis=0)
+        return np.log(value / q[rows]), slope / value
+
+    start = np.log(q / -sum(weighted_sums(each.y, each.valid) for each in exposures))
+    return solve_increasing(equation, np.where(np.isfinite(start), start, np.nan), trusted=8)
 
 
 @dataclass(frozen=True)
@@ -96,7 +102,7 @@ class Pivot(Estimator, kind="pivot"):
         exposure = Exposure(Points.of(problem.batch))
         m = np.broadcast_to(exposure.count, exposure.top.shape)
         if (shape := problem.space.known_shape) is None:
-            log_shape = exposure.log_shape(2 * self._half_chi_square(m - 1))
+            log_shape = solve_shape([exposure], 2 * self._half_chi_square(m - 1))
         else:
             log_shape = np.full(m.shape, np.log(shape))
         location = exposure.location(log_shape, self._half_chi_square(m))

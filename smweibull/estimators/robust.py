@@ -16,7 +16,7 @@ from smweibull.estimators.line import Line, PlotLine, Regress, Scatter, weighted
 from smweibull.estimators.points import Positions
 from smweibull.likelihood.existence import Obstacle
 from smweibull.likelihood.problem import Problem
-from smweibull.numerics.arrays import FloatArray, IntArray, take
+from smweibull.numerics.arrays import FloatArray, IntArray, row_sums, take
 from smweibull.numerics.newton import Status
 
 _NORMS = {
@@ -45,6 +45,16 @@ def _median(values: FloatArray, count: IntArray) -> FloatArray:
         ((count - 1) // 2, count // 2) if len(count) > 1 else ((count[0] - 1) // 2, count[0] // 2)
     )
     return ((values[rows, low] + values[rows, high]) / 2)[:, None]
+
+
+def _leap(change: FloatArray, last: FloatArray) -> FloatArray:
+    """Close to the end, steps shrink by a steady ratio, and their series can be summed at once."""
+    along, before, now = (
+        row_sums(a * b) for a, b in ((change, last), (last, last), (change, change))
+    )
+    factor = 1 / (1 - along / before)
+    steady = (along**2 > 0.99 * before * now) & (now < before) & (now * factor**2 < 1e-6)
+    return np.where(steady, factor, 1.0)[:, None]
 
 
 def _reweighted(scatter: Scatter, norm: Any) -> Line:
@@ -76,8 +86,10 @@ def _reweighted(scatter: Scatter, norm: Any) -> Line:
         if iteration >= _UNDAMPED:
             turned = np.vecdot(change, last)[:, None] < 0
             damping = np.where(turned, damping / 2, np.minimum(1.2 * damping, 1.0))
+        elif iteration % 3 == 2:
+            step *= _leap(change, last)
         line, last = line + damping * step, change
-        moving = np.vecdot(change, change) > _TOLERANCE**2
+        moving = change[:, 0] ** 2 + change[:, 1] ** 2 > _TOLERANCE**2
         done = ~moving | (iteration == _MAXITER - 1)
         if done.any():
             result[index[done]], weights[index[done]] = line[done], weight[done]
@@ -112,7 +124,7 @@ class Robust(PlotLine, kind="robust"):
     positions: Positions = "mean"
     regress: Regress = "x-on-y"
 
-    _block = 2**17  # the few samples that settle slowly then share their many steps
+    _block = 2**18  # the few samples that settle slowly then share their many steps
     _unfinished = (
         "The reweighting did not settle, so these values are not estimates and have no standard "
         "errors. Try M='huber', or another estimator."

@@ -6,6 +6,7 @@ from smweibull.estimators.base import Estimator, estimate
 from smweibull.estimators.least_squares import LeastSquares
 from smweibull.estimators.menon import Menon
 from smweibull.estimators.mle import MaximumLikelihood
+from smweibull.estimators.modified import Modified
 from smweibull.estimators.moments import Moments
 from smweibull.estimators.pivot import Pivot
 from smweibull.estimators.rank import Rank
@@ -28,6 +29,7 @@ ESTIMATORS: dict[str, Estimator] = {
     "wlse": LeastSquares(weighted=True),
     "moments": Moments(),
     "menon": Menon(),
+    "mml": Modified(),
 }
 
 

@@ -77,6 +77,11 @@ class Family:
     def log_hazard(self, z: Jet, extra: Jets) -> Jet:
         return self.log_density(z, extra) - self.log_sf(z, extra)
 
+    def log_ranked(self, z: Jet, extra: Jets, above: FloatArray, below: FloatArray) -> Jet:
+        """The log density of an order statistic, less its constant."""
+        tails = self.log_sf(z, extra) * above + self.log_cdf(z, extra) * below
+        return self.log_density(z, extra) + tails
+
     def log_moment(self, order: Any, extra: Etas) -> FloatArray:
         """log E exp(order * z). A family that has `closed_moments` overrides this."""
         return log_expectation(lambda w, r, *at: r * self.standard_quantile(w, at), [order, *extra])

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.special import cdf_from_w, w_from_cdf
@@ -39,4 +40,13 @@ SURVIVAL = Link(
     lambda s: np.log(-np.log(s)),
     lambda w: np.exp(-np.exp(w)),
     lambda w: -np.exp(w - np.exp(w)),
+)
+LOGIT = Link(
+    "between 0 and 1", special.logit, special.expit, lambda v: special.expit(v) * special.expit(-v)
+)
+MINUS_LOGIT = Link(
+    "between 0 and 1",
+    lambda p: -special.logit(p),
+    lambda v: special.expit(-v),
+    lambda v: -LOGIT.slope(v),
 )

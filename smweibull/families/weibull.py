@@ -25,6 +25,9 @@ class SmallestExtremeValue(Family):
     def log_hazard(self, z: Jet, extra: Jets) -> Jet:
         return z
 
+    def log_ranked(self, z: Jet, extra: Jets, above: FloatArray, below: FloatArray) -> Jet:
+        return z - exp(z) * (1 + above) + log_cdf_from_w(z) * below
+
     def standard_quantile(self, w: FloatArray, extra: Etas) -> FloatArray:
         return w
 

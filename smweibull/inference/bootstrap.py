@@ -50,7 +50,7 @@ def choose_kind(fit: Fit, kind: str | None) -> str:
     return kind
 
 
-def _sampler(fit: Fit, kind: str) -> tuple[Sampler, int]:
+def sampler_for(fit: Fit, kind: str) -> tuple[Sampler, int]:
     if kind == "parametric":
         return from_model(fit)
     cases = Cases(fit)
@@ -69,7 +69,7 @@ def resample(fit: Fit, kind: str, count: int, rng: np.random.Generator, shown: b
     _check_estimator(fit, kind)
     space, size = fit.space, fit.space.size
     params, cov, start = np.empty((count, size)), np.empty((count, size, size)), 0
-    for block in refits(fit.estimator, space, *_sampler(fit, kind), count, rng, shown):
+    for block in refits(fit.estimator, space, *sampler_for(fit, kind), count, rng, shown):
         rows = slice(start, start := start + len(block.params))
         params[rows] = np.where(block.found[:, None], block.params, np.nan)
         if fit.by_likelihood:
@@ -81,22 +81,22 @@ def resample(fit: Fit, kind: str, count: int, rng: np.random.Generator, shown: b
     return Replicates(kind, params, rescaled(own, space, params[:, 1] - fit.params[0, 1]), own)
 
 
-def warn_of_failures(failed: int, count: int) -> None:
-    if failed > 0.05 * count:
+def reported(drawn: Replicates, draws: Draws) -> Replicates:
+    """Warn where so many resamples failed that the rest are not the whole story."""
+    if draws.show_progress and drawn.n_failed > 0.05 * len(drawn.params):
         warn(
-            f"{failed:,} of {count:,} resamples had no estimate. The bootstrap describes only "
-            "the others, so it understates the uncertainty: prefer method='profile' if it applies.",
+            f"{drawn.n_failed:,} of {len(drawn.params):,} resamples had no estimate. The bootstrap "
+            "describes only the others, so it understates the uncertainty: prefer "
+            "method='profile' if it applies.",
             DiagnosticWarning,
         )
+    return drawn
 
 
 def replicates(fit: Fit, draws: Draws) -> Replicates:
     def compute() -> Replicates:
         kind, count = choose_kind(fit, draws.kind), draws.n_resamples or DEFAULT_COUNT
-        result = resample(fit, kind, count, draws.generator(), draws.show_progress)
-        if draws.show_progress:
-            warn_of_failures(result.n_failed, count)
-        return result
+        return reported(resample(fit, kind, count, draws.generator(), draws.show_progress), draws)
 
     if fit.data is None and draws == Draws() and "replicates" in fit.cache:
         return fit.cache["replicates"]
@@ -108,44 +108,53 @@ def covariance(fit: Fit) -> FloatArray:
     return spread(drawn.params[drawn.found], fit.space)[None]
 
 
-def acceleration(fit: Fit, drawn: Replicates, target: Target) -> FloatArray:
-    """The second and third cumulants (T, 2) of the target's linear approximation.
+def cumulants(
+    target: Target, params: FloatArray, effects: FloatArray, weights: FloatArray
+) -> FloatArray:
+    """The second and third cumulants (T, 2) of a target's linear approximation.
 
-    BCa's acceleration is its skewness over 6. Cumulants add over independent samples.
+    `effects` (K, P) are linear effects on the parameters. BCa's acceleration is the skewness over
+    6, and cumulants add over independent samples.
     """
-    influence, counts = fit.remember(("influence", drawn.kind), lambda: _influence(fit, drawn))
-    terms = target.expand(fit.params).gradient @ influence.T
-    terms -= (terms @ counts / counts.sum())[:, None]
-    return np.column_stack([terms**2 @ counts, terms**3 @ counts])
+    usable = np.isfinite(effects).all(axis=1)
+    terms, weights = target.expand(params).gradient @ effects[usable].T, weights[usable]
+    terms -= (terms @ weights / weights.sum())[:, None]
+    return np.column_stack([terms**2 @ weights, terms**3 @ weights])
 
 
-def _influence(fit: Fit, drawn: Replicates) -> tuple[FloatArray, FloatArray]:
-    """Linear effects on the parameters (K, P), and the weight of each in the cumulants."""
-    rng = np.random.default_rng(DEFAULT_SEED)
-    effects = []
-    if drawn.kind == "parametric":
-        # Efron (1987): under a model, it is the score that is skewed.
-        sampler, width = from_model(fit)
-        for block in blocks(_INFLUENCE_COUNT * 5 if width < 200 else _INFLUENCE_COUNT, width):
-            count = block.stop - block.start
-            likelihood = Problem(sampler(count, rng), fit.space).likelihood
-            effects.append(likelihood(fit.params.repeat(count, axis=0)).gradient @ drawn.own_cov[0])
-        influence = np.concatenate(effects)
-        counts = np.full(len(influence), 1 / len(influence))
-    else:
-        # The jackknife; on a random part of the cases, if there are many.
-        cases = Cases(fit)
-        chosen, counts = np.arange(len(cases.counts)), cases.counts
-        if len(chosen) > _INFLUENCE_COUNT:
-            chosen = rng.choice(chosen, _INFLUENCE_COUNT, p=counts / counts.sum())
-            counts = np.full(len(chosen), counts.sum() / len(chosen))
-        for block in blocks(len(chosen), cases.batch.width):
-            left = cases.counts - (np.arange(len(cases.counts)) == chosen[block, None])
-            refit = Fit.of(fit.estimator, Problem(cases.with_counts(left), fit.space))
-            effects.append(np.where(refit.found[:, None], fit.params - refit.params, np.nan))
-        influence = np.concatenate(effects)
-    usable = np.isfinite(influence).all(axis=1)
-    return influence[usable], counts[usable]
+def resampled_scores(fit: Fit, kind: str) -> tuple[FloatArray, FloatArray]:
+    """Resamples' scores at the estimate, whose skewness is the acceleration (Efron 1987)."""
+    (sampler, width), rng, scores = sampler_for(fit, kind), np.random.default_rng(DEFAULT_SEED), []
+    total = _INFLUENCE_COUNT * (5 if width < 200 else 1)
+    for block in blocks(total, width):
+        count = block.stop - block.start
+        likelihood = Problem(sampler(count, rng), fit.space).likelihood
+        scores.append(likelihood(fit.params.repeat(count, axis=0)).gradient)
+    return np.concatenate(scores), np.full(total, 1 / total)
+
+
+def _jackknife(fit: Fit) -> tuple[FloatArray, FloatArray]:
+    """The effect of each case or, if there are many, of a random part of them."""
+    cases, effects = Cases(fit), []
+    chosen, counts = np.arange(len(cases.counts)), cases.counts
+    if len(chosen) > _INFLUENCE_COUNT:
+        rng = np.random.default_rng(DEFAULT_SEED)
+        chosen = rng.choice(chosen, _INFLUENCE_COUNT, p=counts / counts.sum())
+        counts = np.full(len(chosen), counts.sum() / len(chosen))
+    for block in blocks(len(chosen), cases.batch.width):
+        left = cases.counts - (np.arange(len(cases.counts)) == chosen[block, None])
+        refit = Fit.of(fit.estimator, Problem(cases.with_counts(left), fit.space))
+        effects.append(np.where(refit.found[:, None], fit.params - refit.params, np.nan))
+    return np.concatenate(effects), counts
+
+
+def acceleration(fit: Fit, drawn: Replicates, target: Target) -> FloatArray:
+    if drawn.kind == "cases":
+        return cumulants(target, fit.params, *fit.remember(("jackknife",), lambda: _jackknife(fit)))
+    scores, weights = fit.remember(
+        ("scores", drawn.kind), lambda: resampled_scores(fit, drawn.kind)
+    )
+    return cumulants(target, fit.params, scores @ drawn.own_cov[0], weights)
 
 
 def bounds_from(
@@ -154,7 +163,7 @@ def bounds_from(
     params: FloatArray,
     drawn: Replicates,
     levels: FloatArray,
-    cumulants: Callable[[Target], FloatArray],
+    cumulants_of: Callable[[Target], FloatArray],
 ) -> FloatArray:
     """Percentile, bootstrap-t or BCa bounds (T, L) from one sample's replicates."""
     draws, covs = drawn.params[drawn.found], drawn.cov[drawn.found]
@@ -175,7 +184,7 @@ def bounds_from(
                 draws
             )
             bias = special.ndtri(share)[:, None]
-            second, third = cumulants(part).T[:, :, None]
+            second, third = cumulants_of(part).T[:, :, None]
             z = bias + special.ndtri(levels)
             stretch = np.maximum(1 - third / (6 * second**1.5) * z, 0.0)
             bounds = quantiles(values, special.ndtr(bias + z / stretch))

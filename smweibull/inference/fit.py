@@ -21,8 +21,23 @@ from smweibull.numerics.newton import Status
 from smweibull.saving import Saved, State
 
 
+class Remembering:
+    """Holds what has been computed from a fit."""
+
+    cache: dict[Any, Any]
+
+    def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """Compute once. What has a string for its key is plain, and is saved with the fit."""
+        if key not in self.cache:
+            self.cache[key] = compute()
+        return self.cache[key]
+
+    def _lasting(self) -> dict[Any, Any]:
+        return {key: value for key, value in self.cache.items() if isinstance(key, str)}
+
+
 @dataclass(eq=False)
-class Fit(Saved, kind="fit"):
+class Fit(Remembering, Saved, kind="fit"):
     """One estimator's answer for each sample of a batch."""
 
     space: Parametrization
@@ -59,16 +74,10 @@ class Fit(Saved, kind="fit"):
     def loglike(self) -> FloatArray:
         return self.remember("loglike", lambda: self.problem.likelihood.value(self.params))
 
-    def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """Compute once. What has a string for its key is plain, and is saved with the fit."""
-        if key not in self.cache:
-            self.cache[key] = compute()
-        return self.cache[key]
-
     def _state(self) -> State:
         state = super()._state()
         state["data"] = None if self.data is None else self.data.batch
-        state["cache"] = {key: value for key, value in self.cache.items() if isinstance(key, str)}
+        state["cache"] = self._lasting()
         return state
 
     @classmethod

@@ -138,8 +138,8 @@ def default_method(fit: Fit) -> str:
     return "bootstrap-t" if _needs_equivariance(fit, None) else "simulated"
 
 
-def keep_defaults(fit: Fit) -> None:
-    """Compute what the default summary needs of the data, before they are freed."""
+def without_data(fit: Fit) -> Fit:
+    """The fit, keeping of its data only what the default summary needs."""
     covariance(fit)
     best_method(fit)
     fixed_design(fit)
@@ -148,6 +148,7 @@ def keep_defaults(fit: Fit) -> None:
         fit.trouble()
     elif default_method(fit) in BOOTSTRAPS:
         fit.cache["replicates"] = bootstrap.replicates(fit, Draws())
+    return replace(fit, data=None, clusters=None, cache=fit._lasting())
 
 
 def simulation_size(fit: Fit, method: str, kind: str | None, draws: Draws) -> tuple[int, int]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import interpolate, special
 
-from smweibull.estimators.pivot import Exposure
+from smweibull.estimators.pivot import Exposure, solve_shape
 from smweibull.estimators.points import Points
 from smweibull.inference.exact import known_shape_bounds
 from smweibull.inference.fit import Fit
@@ -18,23 +20,31 @@ DEFAULT_COUNT = 100_000
 _KNOTS = 40
 
 
-def pivot_draws(fit: Fit, count: int, rng: np.random.Generator) -> FloatArray:
-    """Parameters (R, 2) at which one sample's two pivots take chi-square draws."""
-    exposure = Exposure(Points.of(fit.problem.batch))
-    m = exposure.count[0]
-    log_gamma = np.log(rng.standard_gamma(m, count))
-    if fit.space.known_shape is None:
-        # Both functions are smooth, so a spline through a few solutions serves every draw.
-        log_q = np.log(rng.chisquare(2 * m - 2, count))
+def pivot_draws(fits: Sequence[Fit], count: int, rng: np.random.Generator) -> list[FloatArray]:
+    """For samples that share a shape, parameters (R, 2) at which their pivots take random draws."""
+    exposures = [Exposure(Points.of(fit.problem.batch)) for fit in fits]
+
+    def curves(log_shape: FloatArray) -> list[FloatArray]:
+        totals = [
+            (e.location(log_shape, np.ones(1)) - e.top) * np.exp(log_shape) for e in exposures
+        ]
+        return [log_shape, *totals]
+
+    if fits[0].space.known_shape is None:
+        # The shape and log T are smooth in q, so a spline through a few solutions serves all.
+        log_q = np.log(rng.chisquare(sum(2 * e.count[0] - 2 for e in exposures), count))
         knots = np.linspace(log_q.min(), log_q.max(), _KNOTS)
-        solved = exposure.log_shape(np.exp(knots))
-        log_totals = (exposure.location(solved, np.ones(1)) - exposure.top) * np.exp(solved)
-        log_shape, log_total = interpolate.CubicSpline(knots, [solved, log_totals], axis=1)(log_q)
+        spline = interpolate.CubicSpline(
+            knots, curves(solve_shape(exposures, np.exp(knots))), axis=1
+        )
+        log_shape, *log_totals = spline(log_q)
     else:
-        log_shape = fit.params[:, 1]
-        log_total = (exposure.location(log_shape, np.ones(1)) - exposure.top) * np.exp(log_shape)
-    location = exposure.top + (log_total - log_gamma) * np.exp(-log_shape)
-    return np.column_stack(np.broadcast_arrays(location, log_shape))
+        log_shape, *log_totals = curves(fits[0].params[:, 1])
+    locations = [
+        e.top + (total - np.log(rng.standard_gamma(e.count[0], count))) * np.exp(-log_shape)
+        for e, total in zip(exposures, log_totals, strict=True)
+    ]
+    return [np.column_stack(np.broadcast_arrays(location, log_shape)) for location in locations]
 
 
 def simulates(fit: Fit, kind: str | None) -> bool:
@@ -47,9 +57,11 @@ def pivot_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> 
     if target.kind == "shape":
         exposure = Exposure(Points.of(fit.problem.batch))
         q = 2 * special.gammaincinv(exposure.count[0] - 1, levels)
-        return np.column_stack([exposure.log_shape(np.full(len(fit.params), each)) for each in q])
+        return np.column_stack(
+            [solve_shape([exposure], np.full(len(fit.params), each)) for each in q]
+        )
     count = draws.n_resamples or DEFAULT_COUNT
-    params = draws.remember(fit, "pivots", lambda: pivot_draws(fit, count, draws.generator()))
+    params = draws.remember(fit, "pivots", lambda: pivot_draws([fit], count, draws.generator())[0])
     return by_blocks(
         len(target), count, lambda rows: quantiles(target.part(rows).of_draws(params[None]), levels)
     )

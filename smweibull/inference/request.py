@@ -10,7 +10,7 @@ import numpy as np
 
 from smweibull.errors import check_choice, check_probability, whole_number
 from smweibull.families.links import Link
-from smweibull.inference.fit import Fit
+from smweibull.inference.fit import Remembering
 from smweibull.numerics.arrays import FloatArray, Seed
 
 Side = Literal["two-sided", "lower", "upper"]
@@ -76,7 +76,7 @@ class Draws:
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(DEFAULT_SEED if self.rng is None else self.rng)
 
-    def remember(self, fit: Fit, what: str, compute: Callable[[], Any]) -> Any:
+    def remember(self, fit: Remembering, what: str, compute: Callable[[], Any]) -> Any:
         """With the default seed, the fit keeps the answer, so that later calls are free."""
         if self.rng is None:
             return fit.remember((what, self.n_resamples, self.kind), compute)

@@ -13,7 +13,7 @@ def cox_snell(batch: Batch, space: Parametrization, params: FloatArray) -> Float
     family, etas = space.family, space.etas_of(params, batch)
     hazard = -family.logsf(batch.time, etas)
     if batch.ranked:
-        rank = 1 + (0 if batch.below is None else batch.below)
+        rank = 1 + batch.mates_below
         return -np.log(special.betainc(batch.above + 1, rank, np.exp(-hazard)))[0]
     if batch.below is not None:
         hazard = np.where(batch.below > 0, _mean_below(hazard), hazard)

@@ -8,7 +8,7 @@ import numpy as np
 
 from smweibull.data.batch import Batch
 from smweibull.likelihood.problem import Problem
-from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows
+from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows, outer
 from smweibull.numerics.newton import Expansion
 
 
@@ -69,13 +69,20 @@ class Chart:
         coupling = self.coupling[:, self.free]
         gradient = at.gradient[:, self.free]
         hessian = at.hessian[:, self.free[:, None], self.free]
-        jacobian = slope[:, :, None] * np.eye(len(self.free)) - move[:, :, None] * coupling
-        mixed = (gradient * slope)[:, :, None] * coupling
-        bent = coupling.T @ ((gradient * move)[:, :, None] * coupling)
-        hessian = jacobian.mT @ hessian @ jacobian - mixed - mixed.mT + bent
+        count, size = gradient.shape
+
+        def coupled(matrices: FloatArray) -> FloatArray:
+            return (matrices.reshape(count * size, size) @ coupling).reshape(count, size, size)
+
+        # The Jacobian is diag(slope) - diag(move) @ coupling. Multiplied out, the products of small
+        # matrices, one for each sample, become a few large ones.
+        unit, pulled = np.eye(size), gradient * move
+        mixed = coupled(hessian * outer(slope, move) + (gradient * slope)[:, :, None] * unit)
+        bent = coupled(coupled(hessian * outer(move, move) + pulled[:, :, None] * unit).mT)
+        hessian = hessian * outer(slope, slope) - mixed - mixed.mT + bent
         for i in self.thresholds:
             hessian[:, i, i] += gradient[:, i] * slope[:, i]
-        return Expansion(at.value, (gradient[:, None, :] @ jacobian)[:, 0], hessian)
+        return Expansion(at.value, gradient * slope - pulled @ coupling, hessian)
 
 
 def first_failure(batch: Batch) -> FloatArray:

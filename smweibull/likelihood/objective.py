@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,7 +84,7 @@ class Objective:
     @property
     def has_density(self) -> bool:
         """Whether the objective can be unbounded, as probabilities alone cannot."""
-        return any(term.function is _density for term in self.terms)
+        return any(term.function in (_density, _ranked) for term in self.terms)
 
     def _rows_of(self, term: Term, params: FloatArray, rows: Rows, derivatives: bool) -> Jet:
         etas = [
@@ -166,6 +167,12 @@ def _below(family: Family, y: FloatArray, aside: Any, eta: Jets) -> Jet:
     return family.at(family.log_cdf, y, eta)
 
 
+def _ranked(family: Family, y: FloatArray, mates: FloatArray, eta: Jets) -> Jet:
+    """A measured unit with its set-mates above and below, in one pass of the chain rule."""
+    standard = partial(family.log_ranked, above=mates[..., 0], below=mates[..., 1])
+    return family.at(standard, y, eta) + family.log_slope(y, eta)
+
+
 def _between(family: Family, y: FloatArray, upper: FloatArray, eta: Jets) -> Jet:
     start, end = _above(family, y, None, eta), _above(family, upper, None, eta)
     result = start + log1mexp(end - start)
@@ -180,17 +187,20 @@ def ranked_constants(batch: Batch) -> FloatArray:
     """Per row, -log B(i, k - i + 1) of a ranked unit, and 0 for any other."""
     if not batch.ranked:
         return np.zeros((1, batch.width))
-    below = 0 if batch.below is None else batch.below
-    return -special.betaln(below + 1, batch.above + 1)
+    return -special.betaln(batch.mates_below + 1, batch.above + 1)
 
 
 def log_likelihood(batch: Batch, space: Parametrization) -> Objective:
     """The log-likelihood on the time scale, without the constant of progressive censoring."""
     axis = space.family.axis
     y = axis(batch.time)
+    if batch.ranked:
+        mates = np.stack([batch.above, batch.mates_below], axis=-1)
+        parts = list(terms(batch, space, _ranked, batch.weighted(batch.failed), y, mates))
+        return Objective(space, parts, batch.total(ranked_constants(batch)))
     parts = list(terms(batch, space, _density, batch.weighted(batch.failed), y))
     parts += terms(batch, space, _above, batch.weighted(batch.above), y)
-    constant = batch.total(ranked_constants(batch)) if batch.ranked else np.zeros(1)
+    constant = np.zeros(1)
     if batch.below is not None:
         parts += terms(batch, space, _below, batch.weighted(batch.below), y)
     if batch.between is not None and batch.upper is not None:

@@ -79,7 +79,10 @@ class BootstrapResults(Saved, kind="BootstrapResults"):
     ) -> pd.DataFrame:
         """Intervals by "percentile", "bootstrap-t" or "bca", as the columns 0 and 1."""
         check_choice("method", method, BOOTSTRAPS)
-        fit, confidence = self._fit, Confidence(alpha, side)
+        return self._conf_int(method, Confidence(alpha, side))
+
+    def _conf_int(self, method: str, confidence: Confidence) -> pd.DataFrame:
+        fit = self._fit
 
         def ends(target: Target) -> tuple[FloatArray, FloatArray]:
             bounds = partial(bootstrap.bounds_of, method, fit, self._drawn, target)

@@ -21,16 +21,12 @@ from smweibull.errors import (
     whole_number,
 )
 from smweibull.estimators.base import Estimator
-from smweibull.estimators.line import PlotLine
 from smweibull.estimators.mle import MaximumLikelihood
-from smweibull.estimators.robust import Robust
 from smweibull.estimators.table import alternatives, check_estimator, get_estimator
 from smweibull.inference.fit import Fit
 from smweibull.likelihood.existence import Obstacle
 from smweibull.likelihood.problem import Problem
 from smweibull.models.labels import labels_for
-from smweibull.models.line_results import LineResults, RobustResults
-from smweibull.models.results import LifetimeResults
 from smweibull.numerics.newton import Status
 
 
@@ -114,9 +110,3 @@ def _explain(obstacle: Obstacle, sample: Sample, levels: Mapping[str, Any]) -> s
                 where += f": those with {name} = {listed(inside.tolist(), 'or')}"
                 break
     return f"{obstacle.reason} {where}."
-
-
-def results_class(estimator: Estimator) -> type[LifetimeResults]:
-    if isinstance(estimator, PlotLine):
-        return RobustResults if isinstance(estimator, Robust) else LineResults
-    return LifetimeResults

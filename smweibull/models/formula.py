@@ -15,7 +15,7 @@ import patsy.builtins
 from smweibull.data import columns as cols
 from smweibull.data import sample as door
 from smweibull.data.sample import Sample, Source
-from smweibull.errors import DataError, check_choice, listed
+from smweibull.errors import DataError, check_choice
 from smweibull.models.design import Design, formula_errors, has_gaps, names_in
 from smweibull.models.surv import Surv
 from smweibull.saving import Saved
@@ -48,15 +48,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         raise DataError(f"The data must be a DataFrame, or a dict of columns: {error}") from None
 
 
-def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
-    if name not in frame.columns:
-        raise DataError(f"{name!r} is not a column. The data have {listed(frame.columns[:30])}.")
-    if isinstance(column := frame[name], pd.DataFrame):
-        raise DataError(f"Several columns are called {name!r}. Rename all but one.")
-    return column
-
-
-def _subset(frame: pd.DataFrame, subset: Any) -> Source:
+def select_subset(frame: pd.DataFrame, subset: Any) -> Source:
     if subset is None:
         return Source(len(frame), frame.index)
     try:
@@ -76,7 +68,7 @@ def _resolve(
     table, variables = {}, {name: namespace[name] for name in called if name in namespace}
     for name in values:
         if name in frame.columns:
-            table[name] = source.select(column_of(frame, name), name)
+            table[name] = source.select(cols.column_of(frame, name), name)
         elif name in namespace:
             value = namespace[name]
             tabular = isinstance(value, np.ndarray | pd.Series | pd.DataFrame) and value.ndim > 0
@@ -85,7 +77,7 @@ def _resolve(
             else:
                 variables[name] = value
         elif not hasattr(builtins, name) and not hasattr(patsy.builtins, name):
-            column_of(frame, name)
+            cols.column_of(frame, name)
     return table, variables
 
 
@@ -109,7 +101,7 @@ def _response(
     return {"endog": cols.as_vector(value, factor.code)}
 
 
-def _describe(formula: Any, option: str) -> patsy.ModelDesc:
+def describe(formula: Any, option: str) -> patsy.ModelDesc:
     if not isinstance(formula, str):
         raise TypeError(f"{option} must be a string, such as 'Surv(hours, failed) ~ volts'.")
     with formula_errors():
@@ -130,12 +122,12 @@ def parse(
     """Apply the subset, drop incomplete rows jointly, and only then let patsy see the data."""
     check_choice("missing", missing, ("raise", "drop"))
     frame = as_frame(data)
-    source = _subset(frame, subset)
+    source = select_subset(frame, subset)
     door.check_not_empty(source)
-    main = _describe(formula, "formula")
+    main = describe(formula, "formula")
     sides = {"exog": main.rhs_termlist}
     if shape_formula is not None:
-        shape = _describe(shape_formula, "shape_formula")
+        shape = describe(shape_formula, "shape_formula")
         if shape.lhs_termlist:
             raise DataError("shape_formula has no left side: write it as '~ volts'.")
         sides["exog_shape"] = shape.rhs_termlist
@@ -147,9 +139,13 @@ def parse(
     vectors = _response(main, left_table, left_variables)
     vectors = {key: cols.aligned(v, key, labels, len(labels)) for key, v in vectors.items()}
     for key, value in per_row.items():
+        if key == "set_size" and isinstance(value, int | np.integer):
+            value = np.full(len(frame), value)
         if key in vectors:
             raise DataError(f"{key!r} is given twice, in Surv(...) and by keyword. Keep one.")
-        vector = column_of(frame, value) if isinstance(value, str) else cols.as_vector(value, key)
+        vector = (
+            cols.column_of(frame, value) if isinstance(value, str) else cols.as_vector(value, key)
+        )
         vectors[key] = source.select(vector, cols.label(vector, key))
     columns = door.to_columns(vectors, labels)
 

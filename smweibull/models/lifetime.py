@@ -16,12 +16,15 @@ from statsmodels.base.model import GenericLikelihoodModel
 from smweibull.data.sample import Facts, Sample, read_arguments, rows_of
 from smweibull.errors import DataError, listed
 from smweibull.estimators.base import Estimator
+from smweibull.estimators.line import PlotLine
+from smweibull.estimators.robust import Robust
 from smweibull.families import get_family
 from smweibull.likelihood.objective import ranked_constants
 from smweibull.likelihood.parametrization import Parametrization, plain_space
 from smweibull.likelihood.problem import Problem
 from smweibull.models import fitting
 from smweibull.models.formula import Formulas, Parsed, parse
+from smweibull.models.line_results import LineResults, RobustResults
 from smweibull.models.prediction import Query
 from smweibull.models.results import LifetimeResults
 from smweibull.numerics.arrays import FloatArray, quietly
@@ -240,7 +243,12 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
         chosen = fitting.choose_estimator(estimator, problem, start_params, maxiter)
         covariance = fitting.covariance_options(sample, chosen, cov_type, cov_kwds)
         fit = fitting.run(chosen, problem, sample, self._levels, covariance)
-        return fitting.results_class(chosen)(self, fit)
+        return self._results_class(chosen)(self, fit)
+
+    def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:
+        if isinstance(estimator, PlotLine):
+            return RobustResults if isinstance(estimator, Robust) else LineResults
+        return LifetimeResults
 
     def _problem(self, fixed: Mapping[str, float] | None = None) -> Problem:
         space, batch = self._space, self._sample.batch
@@ -323,6 +331,9 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
     def _remove_data(self) -> None:
         self.__dict__.pop("_plain", None)
         self._attach(self.family, self._data.facts, self._formulas)
+
+    def _without_data(self) -> Self:
+        return self._from_state(self._state() | {"data": self._data.facts})
 
     def _state(self) -> State:
         return {"family": self.family, "data": self._data, "formulas": self._formulas}

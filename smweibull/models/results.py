@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -422,11 +421,10 @@ class LifetimeResults(LabelledResults, kind="LifetimeResults"):
     def remove_data(self) -> None:
         """Free every per-row array. The summary, Wald tests and predictions still work."""
         if self._fit.data is not None:
-            intervals.keep_defaults(self._fit)
             null_model.compare(self._fit)
-            self._more_facts(), self._more_tables()
-            kept = {key: value for key, value in self._fit.cache.items() if isinstance(key, str)}
-            self._fit = replace(self._fit, data=None, clusters=None, cache=kept)
+            self._more_facts()
+            self._more_tables()
+            self._fit = intervals.without_data(self._fit)
         self._data = self._facts
         self.model._remove_data()
 

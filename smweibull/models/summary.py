@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -78,14 +78,19 @@ def _meaning(fit: Fit, facts: Facts) -> list[str]:
     return notes
 
 
+def wald_caution(failures: float, best: Callable[[], str]) -> list[str]:
+    if failures >= FEW_FAILURES:
+        return []
+    few = f"{count(failures)} failure{'s' * (failures != 1)}"
+    return [f'With {few}, Wald intervals are too optimistic: use method="{best()}".']
+
+
 def method_notes(fit: Fit, facts: Facts, method: str, kind: str | None, draws: Draws) -> list[str]:
     """What a reader should know of the bounds."""
     if not fit.found[0]:
         return [f"WARNING: {fit.trouble()}"]
-    if method.startswith("wald") and facts.ended < FEW_FAILURES:
-        best = intervals.best_method(fit)
-        few = f"{count(facts.ended)} failure{'s' * (facts.ended != 1)}"
-        return [f'With {few}, Wald intervals are too optimistic: use method="{best}".']
+    if method.startswith("wald"):
+        return wald_caution(facts.ended, lambda: intervals.best_method(fit))
     found, failed = intervals.simulation_size(fit, method, kind, draws)
     if not found + failed:
         return []

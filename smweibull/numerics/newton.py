@@ -52,7 +52,11 @@ class Progress(NamedTuple):
 
 
 def _finite(at: Expansion) -> BoolArray:
-    return np.isfinite(at.value + at.gradient.sum(axis=1) + at.hessian.sum(axis=(1, 2)))
+    return np.isfinite(at.value + np.einsum("bi->b", at.gradient) + np.einsum("bij->b", at.hessian))
+
+
+def _longest(steps: FloatArray) -> FloatArray:
+    return np.abs(steps.T, order="C").max(axis=0)  # much faster than a maximum over short rows
 
 
 def _within(here: FloatArray, step: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
@@ -69,10 +73,22 @@ def _among(objective: Objective, rows: IntArray, points: FloatArray, some: IntAr
     return objective(points, rows[some])
 
 
+def _eigh(matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """np.linalg.eigh, by one rotation where that is enough and LAPACK's overhead would dominate."""
+    if matrices.shape[-1] != 2 or len(matrices) < 32:
+        return np.linalg.eigh(matrices)
+    a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
+    angle = np.arctan2(2 * b, a - c) / 2
+    cos, sin = np.cos(angle), np.sin(angle)
+    mean, spread = (a + c) / 2, (a - c) / 2 * (cos * cos - sin * sin) + 2 * b * cos * sin
+    vectors = np.stack([-sin, cos, cos, sin], axis=1).reshape(-1, 2, 2)
+    return np.column_stack([mean - spread, mean + spread]), vectors
+
+
 def _newton_steps(slope: FloatArray, bend: FloatArray) -> tuple[FloatArray, ...]:
     """Eigenvalues and eigenvectors of `bend`, and the slope and the uphill step along each."""
-    values, vectors = np.linalg.eigh(bend)
-    along = (slope[:, None, :] @ vectors)[:, 0]
+    values, vectors = _eigh(bend)
+    along = np.einsum("bi,bij->bj", slope, vectors)
     floor = 1e-15 * np.abs(values[:, -1:]) + 1e-300
     return values, vectors, along, along / np.maximum(np.abs(values), floor)
 
@@ -143,14 +159,14 @@ def maximise(
         values, vectors, along, newton = _newton_steps(slope, bend)
         reach = radius[rows]
         cut = np.clip(newton, -reach[:, None], reach[:, None])
-        trial = _within(here, (vectors @ cut[:, :, None])[:, :, 0], low[rows], high[rows])
-        length, gain = np.abs(newton).max(axis=1), np.vecdot(along, newton)
+        trial = _within(here, np.einsum("bij,bj->bi", vectors, cut), low[rows], high[rows])
+        length, gain = _longest(newton), np.vecdot(along, newton)
         curvature[rows] = values[:, 0]
 
         # A summit is known by its short step. A small gain alone proves nothing: on a slope that
         # flattens for ever the gains vanish too, while the steps stay long.
         spent = (gain < 1e-13) | (reach < 1e-9) | (stalls[rows] > 5)
-        tolerance = np.where(spent, 1e-4 * (30 + np.abs(here).max(axis=1)), 1e-6)
+        tolerance = np.where(spent, 1e-4 * (30 + _longest(here)), 1e-6)
         arrived = (length < tolerance) & (values[:, 0] > 0)
         done = arrived | spent
         if done.any():
@@ -178,7 +194,7 @@ def maximise(
         stalls[rows] = np.where(
             (slack > 0) & ~(new.value > value[rows] + slack), stalls[rows] + 1, 0
         )
-        taken = np.abs(cut).max(axis=1)
+        taken = _longest(cut)
         radius[rows] = np.where(better, np.maximum(reach, 2 * taken), taken / 4)
         moved = rows[better]
         point[moved], value[moved] = trial[better], new.value[better]

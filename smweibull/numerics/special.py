@@ -10,27 +10,31 @@ from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.jet import Jet, exp, log, where
 
 
-def _log1mexp(x: FloatArray) -> FloatArray:
-    return np.where(x > -np.log(2), np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+def _complements(x: Any) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """exp(x), 1 - exp(x) and its log, for x <= 0. The dearer forms run only where they matter."""
+    rest = np.asarray(-np.expm1(x))
+    power, log_rest = np.asarray(1 - rest), np.asarray(np.log(rest))
+    if (small := rest > 0.99).any():
+        power[small] = np.exp(np.asarray(x)[small])
+        log_rest[small] = np.log1p(-power[small])
+    return power, rest, log_rest
 
 
 def log1mexp(x: Jet) -> Jet:
     """log(1 - exp(x)) for x <= 0."""
+    power, rest, value = _complements(x.value)
 
     def derivatives() -> tuple[Any, Any]:
-        slope = -1 / np.expm1(-x.value)
-        return slope, slope * (1 - slope)
+        slope = -power / rest
+        return slope, slope / rest
 
-    return x.chain(_log1mexp(x.value), derivatives)
+    return x.chain(value, derivatives)
 
 
 def log_cdf_from_w(w: Jet) -> Jet:
     """log F from w = log(-log(1 - F)); also the log CDF of the smallest extreme value."""
     hazard = np.exp(np.clip(w.value, -700, 700))
-    survival, cdf = np.exp(-hazard), -np.expm1(-hazard)
-    value = np.log(cdf)
-    if np.any(survival < 1e-3):
-        value = np.where(survival < 1e-3, np.log1p(-survival), value)
+    survival, cdf, value = _complements(-hazard)
     if np.any(w.value < -36):
         value = np.where(w.value < -36, w.value, value)
 

@@ -13,6 +13,7 @@ TABLES = {
     "estimators": batches.estimators,
     "intervals": batches.intervals,
     "families": families.run,
+    "stress_strength": batches.stress_strength,
 }
 NOTES = {"memory": single_fits.memory}
 

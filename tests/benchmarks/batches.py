@@ -46,3 +46,22 @@ def intervals():
     report("a fit and its exact B-basis, n = 20", ours, "cmstatr", theirs, 10)
     ours = seconds(lambda: sw.Weibull(strengths).fit().bootstrap(10_000).bse)
     report("10,000 bootstrap refits, n = 20", ours, "two surpyval fits", 2 * surpyval_fit(), 1)
+
+
+def stress_strength():
+    laws = [sw.distribution("weibull", scale=s, shape=k) for s, k in ((2, 3), (1, 1.5))]
+    simple = [law.rvs(30, random_state=seed) for seed, law in enumerate(laws)]
+    sets = [sw.designs.RankedSet(3, 10).sample(law, seed) for seed, law in enumerate(laws)]
+    ranked = [sw.RankedSetModel(s.time, rank=s["rank"], set_size=3) for s in sets]
+    for name, sides in (("simple samples", simple), ("ranked sets", ranked)):
+        model = sw.StressStrength(*sides)
+        ours = seconds(
+            lambda m=model: m.fit().reliability_conf_int(method="percentile", n_resamples=10_000)
+        )
+        report(
+            f"10,000 replicates of R, 30 a side, {name}",
+            ours,
+            "20 surpyval fits",
+            20 * surpyval_fit(),
+            1,
+        )

@@ -1,0 +1,41 @@
+"""Modified maximum likelihood for the exponential from ranked sets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from smweibull.estimators import needs
+from smweibull.estimators.base import Estimator, from_line
+from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.numerics.arrays import weighted_sums
+
+
+@dataclass(frozen=True)
+class Modified(Estimator, kind="mml"):
+    """The score equation, with its one nonlinear term replaced by its expectation.
+
+    The mean is sum (k - i + 1) x over sum (k - i + 1) e(i, k), where e(i, k) is the mean of the
+    i-th smallest of k standard exponentials. It is unbiased under every design.
+    """
+
+    @property
+    def label(self) -> str:
+        return "modified maximum likelihood"
+
+    def _needs(self, problem: Problem) -> str | None:
+        if problem.family.name != "exponential":
+            return "family='exponential'"
+        if not problem.batch.ranked or problem.batch.has_covariates:
+            return "ranked sets without covariates"
+        return needs.free_scale(problem)
+
+    def _kernel(self, problem: Problem) -> Estimates:
+        batch = problem.batch
+        at_risk = batch.above + 1
+        expected = special.digamma(at_risk + batch.mates_below + 1) - special.digamma(at_risk)
+        weights = batch.weighted(at_risk)
+        mean = weighted_sums(batch.time, weights) / weighted_sums(expected, weights)
+        return from_line(np.log(mean), np.ones_like(mean))

@@ -1,0 +1,59 @@
+"""R = P(stress < strength) for any two families."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from smweibull.families.base import Etas, Family
+from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.quadrature import log_expectation
+from smweibull.numerics.special import log1mexp, on_values, w_from_cdf
+
+Side = tuple[Family, Etas]
+
+_QUARTILES = w_from_cdf([[0.25], [0.5], [0.75]])
+
+
+def _from_start(family: Family, time: FloatArray) -> FloatArray:
+    return time if family.whole_line or family.has_threshold else np.maximum(time, 0.0)
+
+
+def _log_chance(over: Side, other: Side, other_is_lower: bool) -> FloatArray:
+    """log P(other < over) or log P(other > over), as a mean over the first."""
+    (family, eta), (second, second_eta) = over, other
+    tail = second.logcdf if other_is_lower else second.logsf
+
+    def log_tail(w: FloatArray, *etas: Any) -> FloatArray:
+        time = _from_start(second, family.quantile(w, etas[: len(eta)]))
+        return tail(time, etas[len(eta) :])
+
+    return log_expectation(log_tail, [*eta, *second_eta], tol=1e-7)
+
+
+def log_odds_of_surviving(strength: Side, stress: Side) -> FloatArray:
+    """logit R. The smaller of R and 1 - R is integrated, so it keeps its relative accuracy."""
+    arrays = np.broadcast_arrays(*strength[1], *stress[1])
+    columns, split = np.reshape(arrays, (len(arrays), -1)), len(strength[1])
+    (x, x_eta), (y, y_eta) = (strength[0], columns[:split]), (stress[0], columns[split:])
+    x_at, y_at = x.quantile(_QUARTILES, x_eta), y.quantile(_QUARTILES, y_eta)
+    stronger = x_at[1] > y_at[1]
+
+    # The integrand is smoothest over the side that begins later or, failing that, is narrower.
+    x_start, y_start = (
+        eta[2] if family.has_threshold else -np.inf if family.whole_line else 0.0
+        for family, eta in ((x, x_eta), (y, y_eta))
+    )
+    narrower = x_at[2] / x_at[0] < y_at[2] / y_at[0]
+    over_strength = np.where(x_start == y_start, narrower, x_start > y_start)
+
+    smaller, known = np.full(len(stronger), np.nan), np.isfinite(columns).all(axis=0)
+    for first in (True, False):
+        for failure in (True, False):
+            rows = known & (over_strength == first) & (stronger == failure)
+            if rows.any():
+                sides = (x, x_eta[:, rows]), (y, y_eta[:, rows])
+                smaller[rows] = _log_chance(sides[not first], sides[first], first != failure)
+    odds = on_values(log1mexp, smaller) - smaller
+    return np.where(stronger, odds, -odds).reshape(arrays[0].shape)
