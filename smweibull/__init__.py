@@ -10,6 +10,9 @@ from smweibull.models.robust import WeibullRLM
 from smweibull.models.stress_strength import StressStrength
 from smweibull.models.stress_strength_results import StressStrengthResults
 from smweibull.studies.compare import compare
+from smweibull.studies.groups import fit_groups
+from smweibull.studies.simulate import simulate, simulate_stress_strength
+from smweibull.studies.study import Study
 
 __version__ = "0.1.0"
 
@@ -23,6 +26,7 @@ __all__ = [
     "RankedSetModel",
     "StressStrength",
     "StressStrengthResults",
+    "Study",
     "Weibull",
     "WeibullRLM",
     "compare",
@@ -30,4 +34,7 @@ __all__ = [
     "designs",
     "distribution",
     "estimators",
+    "fit_groups",
+    "simulate",
+    "simulate_stress_strength",
 ]

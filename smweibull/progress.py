@@ -1,5 +1,6 @@
 """A progress bar for long runs: on a terminal or in a notebook, and never in a pipe."""
 
+import multiprocessing
 import sys
 from typing import Any
 
@@ -14,4 +15,5 @@ def progress(total: int, label: str, shown: bool = True) -> Any:
     from tqdm import tqdm
 
     watched = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+    shown &= multiprocessing.parent_process() is None  # workers would scribble over each other
     return tqdm(total=total, desc=label, delay=1, leave=False, disable=not (shown and watched))

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from smweibull.numerics.arrays import FloatArray, IntArray, Rows, row_sums, take
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, Rows, row_sums, take
 from smweibull.saving import Saved
 
-_PER_SAMPLE = ("time", "failed", "above", "below", "between", "upper", "weight")
-_SHARED = ("entry", "offset", "exog", "exog_shape")
+_PER_SAMPLE = ("time", "failed", "above", "below", "between", "upper", "weight", "entry")
+_SHARED = ("offset", "exog", "exog_shape")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +23,9 @@ class Batch(Saved, kind="batch"):
         failed log f(time) + above log S(time) + below log F(time)
         + between log(S(time) - S(upper)) - units log S(entry).
 
-    Those arrays are (B, n), or (1, n) where the samples share them. Samples of unequal sizes are
-    padded with rows of weight 0. `entry` (-inf for none), `offset` and the covariates are always
-    shared, and have no batch axis.
+    Those arrays are (B, n), or (1, n) where the samples share them; an `entry` of -inf is none.
+    Samples of unequal sizes are padded with rows of weight 0. `offset` and the covariates are
+    always shared, and have no batch axis.
     """
 
     time: FloatArray
@@ -95,10 +95,18 @@ class Batch(Saved, kind="batch"):
         """The same rows of every sample."""
         changes = {name: array[:, index] for name, array in self._present(_PER_SAMPLE).items()}
         changes |= {name: array[index] for name, array in self._present(_SHARED).items()}
+        if "entry" in changes and np.isneginf(changes["entry"]).all():
+            changes["entry"] = None
         for name in ("below", "between"):
             if name in changes and not changes[name].any():
                 changes[name] = None
         return replace(self, **changes)
+
+    def regrouped(self, rows: IntArray, real: BoolArray) -> Batch:
+        """One sample's `rows` (B, n) as B samples, padded where they are not `real`."""
+        kept = self.columns(rows.ravel())
+        changes = {name: a.reshape(rows.shape) for name, a in kept._present(_PER_SAMPLE).items()}
+        return replace(kept, **changes | {"weight": changes.get("weight", 1.0) * real})
 
     def by_unit(self) -> tuple[Batch, IntArray]:
         """Move removals to rows of their own, and say which row each new one came from."""

@@ -115,7 +115,12 @@ def encode(columns: dict[str, Column], whole_line: bool) -> tuple[Batch, BoolArr
     informative = ~running | (lower > (origin if entry is None else np.maximum(entry, origin)))
     if entry is not None and np.isneginf(entry).all():
         entry = None
-    batch = Batch(lower[None], exact[None].astype(float), running[None].astype(float), entry=entry)
+    batch = Batch(
+        lower[None],
+        exact[None].astype(float),
+        running[None].astype(float),
+        entry=None if entry is None else entry[None],
+    )
 
     if "upper" in columns:
         inexact = ~exact & ~running

@@ -40,6 +40,11 @@ class Design(Saved):
         """A batch in the form that users give to a model."""
         return {"time": batch.time, "status": batch.failed.astype(int)}
 
+    def _arrays(self, batch: Batch) -> dict[str, Any]:
+        columns = self._columns(batch)
+        shape = columns["time"].shape
+        return {name: np.array(np.broadcast_to(array, shape)) for name, array in columns.items()}
+
     def _check_counts(self, **least: int) -> None:
         for name, bound in least.items():
             object.__setattr__(self, name, whole_number(name, getattr(self, name), bound))
@@ -48,10 +53,7 @@ class Design(Saved):
     def sample_batch(self, dist: Any, n_samples: int, rng: Seed = None) -> dict[str, Any]:
         """Draw many samples: the columns of `sample`, each as an array with a row per sample."""
         count = whole_number("n_samples", n_samples)
-        batch = self._draw(Law.of(dist).quantile, count, np.random.default_rng(rng))
-        columns = self._columns(batch)
-        shape = columns["time"].shape
-        return {name: np.array(np.broadcast_to(array, shape)) for name, array in columns.items()}
+        return self._arrays(self._draw(Law.of(dist).quantile, count, np.random.default_rng(rng)))
 
     def sample(self, dist: Any, rng: Seed = None) -> pd.DataFrame:
         """Draw one sample from a frozen SciPy distribution.

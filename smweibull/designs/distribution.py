@@ -151,6 +151,10 @@ class Law(NamedTuple):
             return cls(frozen)
         return cls(frozen, FAMILIES[name], _link_values(FAMILIES[name], params))
 
+    def light(self) -> Law:
+        """Enough to draw from, without the SciPy object, which is slow to send to a worker."""
+        return self if self.family is None else self._replace(frozen=None)
+
     def quantile(self, w: FloatArray) -> FloatArray:
         """The time at which the log cumulative hazard is `w`."""
         if self.family is not None and self.eta is not None:

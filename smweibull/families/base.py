@@ -62,6 +62,13 @@ class Family:
     # Values of `extra` to start a search from. The first gives the Weibull.
     extra_starts: tuple[tuple[float, ...], ...] = ((),)
 
+    def __eq__(self, other: object) -> bool:
+        # A copy in a worker process must find the original's entries in caches.
+        return type(other) is type(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
     def log_density(self, z: Jet, extra: Jets) -> Jet:
         raise NotImplementedError
 

@@ -11,6 +11,11 @@ from smweibull.errors import listed
 from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
+NO_FAILURES = (
+    "There are no failures, so the likelihood only rises with the scale and no estimate exists. "
+    "Test for longer, or check that a failure is coded 1 in the status."
+)
+
 
 class Obstacle(NamedTuple):
     """The reason, and the rows that drive a coefficient to infinity if that is the reason."""
@@ -28,10 +33,7 @@ def obstacle(problem: Problem) -> Obstacle | None:
     """
     batch, space = problem.batch, problem.space
     if not batch.weighted(batch.ended).any():
-        return Obstacle(
-            "There are no failures, so the likelihood only rises with the scale and no estimate "
-            "exists. Test for longer, or check that a failure is coded 1 in the status."
-        )
+        return Obstacle(NO_FAILURES)
     if batch.between is None and not batch.total(batch.failed + batch.above)[0] > 0:
         return Obstacle(
             "Every unit had already failed when it was first inspected, so the likelihood only "
@@ -70,7 +72,8 @@ def obstacle(problem: Problem) -> Obstacle | None:
             "No unique estimate exists: with one inspection time (for each value of the "
             f"covariates), any spread fits the data equally well. {remedy}"
         )
-    if ends.direction(columns, True):
+    all_last = problem.plain and (ends.y[ends.exact] == ends.y.max()).all()
+    if all_last or (not problem.plain and ends.direction(columns, True)):
         if not ends.exact.any():
             why = "one time lies within every unit's interval"
         elif batch.has_covariates:

@@ -216,5 +216,5 @@ def log_likelihood(batch: Batch, space: Parametrization) -> Objective:
         parts += terms(batch, space, _between, weight, y, axis(batch.upper))
     if batch.entry is not None:
         late = batch.weighted(batch.units * np.isfinite(batch.entry))
-        parts += terms(batch, space, _above, -late, axis(batch.entry[None]))
+        parts += terms(batch, space, _above, -late, axis(batch.entry))
     return Objective(space, parts, constant)

@@ -38,25 +38,44 @@ def profile_fit(
     y, top = below_largest(y, units, ordered)
     count = row_sums(failures)
     depth = -weighted_sums(y, failures) / count
-
-    def equation(log_shape: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
-        k, here, weights = np.exp(log_shape), take(y, rows), take(units, rows)
-        tilted = k[:, None] * here
-        total = weighted_sums(np.exp(tilted, out=tilted), weights)
-        mean = weighted_sums(np.multiply(tilted, here, out=tilted), weights) / total
-        square = weighted_sums(np.multiply(tilted, here, out=tilted), weights) / total
-        sigma = 1 / k
-        return mean + depth[rows] - sigma, k * (square - mean * mean) + sigma
-
-    if shape is None:
-        # 1 / depth bounds the shape from below, and is reached under heavy censoring.
-        guess = (1 + 0.25 * np.log1p(count) * count / row_sums(units)) / depth
-        log_shape = solve_increasing(equation, np.log(guess), tol=1e-6, trusted=8)
-    else:
-        log_shape = np.full(depth.shape, np.log(shape))
     params = np.empty((len(depth), 2))
-    params[:, 0] = top + location_given_shape(y, units, np.exp(log_shape), count)
-    params[:, 1] = log_shape
+    if shape is not None:
+        params[:, 0] = top + location_given_shape(y, units, np.full(len(depth), shape), count)
+        params[:, 1] = np.log(shape)
+        return params
+
+    # The exponentials are most of the cost. So each pass also takes four cumulants of z = k y,
+    # which extend the equation and log T to fourth order: two passes then usually reach rounding.
+    def equation(log_shape: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
+        k, weights = np.exp(log_shape), take(units, rows)
+        z = k[:, None] * take(y, rows)
+        tilted = np.exp(z)
+        total = weighted_sums(tilted, weights)
+        m1, m2, m3, m4 = (
+            weighted_sums(np.multiply(tilted, z, out=tilted), weights) / total for _ in range(4)
+        )
+        square = m1 * m1
+        c2 = m2 - square
+        c3 = m3 - m1 * (3 * c2 + square)
+        c4 = m4 - m1 * (4 * c3 + m1 * (6 * c2 + square)) - 3 * c2 * c2
+        value, slope = m1 + k * depth[rows] - 1, c2 + 1
+        h, a, b = value / slope, (c2 + c3 - 1) / slope, (slope + 3 * c3 + c4) / slope
+        stretch = 1 + h * (a / 2 + h * (a * a / 2 - b / 6))
+        stretch = np.where(np.abs(stretch - 1) < 0.5, stretch, 1.0)
+        d = np.expm1(-h * stretch)
+        log_mean = np.log(total / take(count, rows)) + d * (m1 + d * (c2 / 2 + d * c3 / 6))
+        params[rows, 0] = log_mean / (k + k * d)
+        return value, slope / stretch
+
+    # 1 / depth bounds the shape from below, and is reached under heavy censoring. Without any, a
+    # blend of it and the standard deviation of y is within a few percent.
+    share = count / row_sums(units)
+    guess = (1 + 0.25 * np.log1p(count) * share) / depth
+    if (share == 1).all():
+        variance = weighted_sums(y * y, failures) / count - depth * depth
+        guess = np.fmax(guess**0.3 * (1.64 / variance) ** 0.35, 1 / depth)
+    params[:, 1] = solve_increasing(equation, np.log(guess), tol=3e-4, trusted=8)
+    params[:, 0] += top
     return params
 
 

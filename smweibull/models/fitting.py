@@ -24,7 +24,7 @@ from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import alternatives, check_estimator, get_estimator
 from smweibull.inference.fit import Fit
-from smweibull.likelihood.existence import Obstacle
+from smweibull.likelihood.existence import NO_FAILURES, Obstacle
 from smweibull.likelihood.problem import Problem
 from smweibull.models.labels import labels_for
 from smweibull.numerics.newton import Status
@@ -79,7 +79,7 @@ def run(
 ) -> Fit:
     """Fit one sample, and raise or warn unless the answer is an optimum."""
     if not np.count_nonzero(problem.batch.ended):
-        raise NoEstimateError(MaximumLikelihood()._obstacle(problem).reason)
+        raise NoEstimateError(NO_FAILURES)
     fit = Fit.of(estimator, problem)
     status = Status(fit.status.item())
     if status == Status.NONE:

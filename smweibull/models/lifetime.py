@@ -30,7 +30,7 @@ from smweibull.models.results import LifetimeResults
 from smweibull.numerics.arrays import FloatArray, quietly
 from smweibull.saving import Saved, State
 
-_PER_ROW = ("status", "upper", "entry", "removals", "freq_weights", "offset", "rank", "set_size")
+PER_ROW = ("status", "upper", "entry", "removals", "freq_weights", "offset", "rank", "set_size")
 
 
 def capture(eval_env: int | patsy.EvalEnvironment) -> patsy.EvalEnvironment:
@@ -178,7 +178,7 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
             raise TypeError(
                 f"from_formula has no keyword {listed(unknown)}. It has {listed(known)}."
             )
-        per_row = {key: columns[key] for key in _PER_ROW if columns.get(key) is not None}
+        per_row = {key: columns[key] for key in PER_ROW if columns.get(key) is not None}
         parsed = quietly(parse)(
             formula,
             data,

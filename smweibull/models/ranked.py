@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from numbers import Integral
 from typing import Literal
 
@@ -81,3 +82,8 @@ class RankedSetModel(LifetimeModel, kind="RankedSetModel"):
 
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:
         return RankedSetResults
+
+
+def model_for(keywords: Collection[str]) -> type[LifetimeModel]:
+    """The model that takes these per-row keywords."""
+    return RankedSetModel if "rank" in keywords or "set_size" in keywords else LifetimeModel

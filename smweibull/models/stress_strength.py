@@ -18,7 +18,7 @@ from smweibull.inference.pair import SIDES, PairFit, PairSpace
 from smweibull.models.design import names_in
 from smweibull.models.formula import as_frame, describe, select_subset
 from smweibull.models.lifetime import LifetimeModel, capture
-from smweibull.models.ranked import RankedSetModel
+from smweibull.models.ranked import model_for
 from smweibull.models.stress_strength_results import StressStrengthResults
 from smweibull.numerics.arrays import quietly
 from smweibull.saving import Saved, State
@@ -129,7 +129,7 @@ class StressStrength(Saved, Model, kind="StressStrength"):
         if strength not in levels:
             raise DataError(f"strength={strength!r} is not a level. They are {listed(levels)}.")
         levels.sort(key=lambda level: level != strength)
-        kind = RankedSetModel if "rank" in columns or "set_size" in columns else LifetimeModel
+        kind = model_for(columns)
         options = {"eval_env": capture(eval_env), **columns}
         first, second = (
             kind.from_formula(

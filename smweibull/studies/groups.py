@@ -1,0 +1,254 @@
+"""A fit for every group of a table."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from smweibull.data.batch import Batch
+from smweibull.data.columns import aligned, as_vector, at_positions, column_of
+from smweibull.errors import DataError, NoEstimateError
+from smweibull.estimators.base import Estimator
+from smweibull.estimators.mle import MaximumLikelihood
+from smweibull.estimators.table import check_estimator, get_estimator
+from smweibull.inference import intervals
+from smweibull.inference.fit import Fit
+from smweibull.inference.request import Confidence, Draws, Side
+from smweibull.inference.targets import Target
+from smweibull.likelihood.existence import NO_FAILURES
+from smweibull.likelihood.problem import Problem
+from smweibull.models.formula import as_frame, select_subset
+from smweibull.models.lifetime import PER_ROW, LifetimeModel, capture
+from smweibull.models.ranked import model_for
+from smweibull.numerics.arrays import FloatArray, IntArray, quietly
+from smweibull.progress import progress
+from smweibull.studies.labels import as_list
+from smweibull.studies.quantities import life_fraction, named_target
+
+
+def fit_groups(
+    formula: str,
+    data: pd.DataFrame,
+    by: str | Sequence[str],
+    *,
+    estimator: str | Estimator = "mle",
+    fixed: Mapping[str, float] | None = None,
+    lives: Sequence[str] = (),
+    alpha: float = 0.05,
+    method: str | None = None,
+    side: Side = "two-sided",
+    eval_env: int | patsy.EvalEnvironment = 0,
+    **columns: Any,
+) -> pd.DataFrame:
+    """Fit one model to each group: in one batched pass, if it has no covariates.
+
+    Parameters
+    ----------
+    formula, data, **columns
+        As for ``LifetimeModel.from_formula``, with ``family`` among the keywords.
+    by : str or list of str
+        The columns that define the groups. Rows that lack a value there form a group too.
+    estimator, fixed
+        As for ``fit``. Other estimators than "mle" simulate each group's standard errors.
+    lives : list of str
+        B-lives to report with their bounds, such as ``["B10"]``.
+    alpha, method, side
+        Of those bounds, as for ``conf_int``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each group: the parameters, each one's ``_se``, the lives with their ``_lower``
+        and ``_upper``, then nobs, failures, suspensions, dropped_rows and note. A group without
+        an estimate keeps its row, with the reason in ``note``.
+
+    Examples
+    --------
+    >>> motors = sw.datasets.load("motorettes")
+    >>> table = sw.fit_groups("Surv(hours, failed) ~ 1", motors, "celsius", lives=["B10"])
+    >>> table.B10.round().to_dict()
+    {150: nan, 170: 2318.0, 190: 555.0, 220: 428.0}
+    """
+    frame, keys = as_frame(data), as_list(by)
+    grouped = frame.groupby([column_of(frame, key) for key in keys], dropna=False, observed=True)
+    index, codes = grouped.size().index, grouped.ngroup().to_numpy()
+    options = {"eval_env": capture(eval_env), **columns}
+    model = model_for(columns).from_formula(formula, frame, **options)
+    sample, chosen = model._sample, get_estimator(estimator)
+    if wrong := [name for name in as_list(lives) if life_fraction(name) is None]:
+        raise DataError(f"{wrong[0]!r} is not a B-life. Write it as in lives=['B10'].")
+    kept = codes if sample.source.positions is None else codes[sample.source.positions]
+
+    if sample.rows.has_covariates:
+        if lives:
+            raise DataError(
+                "B-lives of a regression need covariates. Use each group's get_prediction."
+            )
+        table = _regressions(
+            type(model), formula, frame, codes, options, {"estimator": chosen, "fixed": fixed}
+        )
+    else:
+        problem = quietly(model._problem)(fixed)
+        targets = {name: named_target(problem.space, name) for name in as_list(lives)}
+        batch = _Populations(problem, chosen, targets, method, Confidence(alpha, side), len(index))
+        table = batch.fit(kept[sample.informative])
+
+    rows = sample.rows
+    for name, per_row in (
+        ("nobs", rows.units),
+        ("failures", rows.ended),
+        ("suspensions", rows.units - rows.ended),
+    ):
+        totals = np.bincount(kept, rows.weighted(per_row)[0], len(index))
+        table[name] = totals.astype(int) if (totals % 1 == 0).all() else totals
+    chosen_rows = select_subset(frame, columns.get("subset")).positions
+    offered = np.bincount(
+        codes if chosen_rows is None else codes[chosen_rows], minlength=len(index)
+    )
+    table["dropped_rows"] = offered - np.bincount(kept, minlength=len(index))
+    table["note"] = table.pop("note")
+    return table.set_axis(index)
+
+
+def _members(codes: IntArray, count: int) -> tuple[IntArray, IntArray, IntArray]:
+    """Rows in the order of their groups, where each group starts among them, and its size."""
+    sizes = np.bincount(codes, minlength=count)
+    return np.argsort(codes, kind="stable"), np.cumsum(sizes) - sizes, sizes
+
+
+class _Populations:
+    """Groups without covariates, and the table that is filled in for them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        estimator: Estimator,
+        targets: dict[str, Target],
+        method: str | None,
+        confidence: Confidence,
+        count: int,
+    ) -> None:
+        self.whole, self.space, self.estimator = problem.batch, problem.space, estimator
+        self.targets, self.method, self.confidence = targets, method, confidence
+        names = problem.space.names
+        self.columns = [*names, *(f"{name}_se" for name in names)]
+        self.columns += [name + end for name in targets for end in ("", "_lower", "_upper")]
+        self.values = np.full((count, len(self.columns)), np.nan)
+        self.notes = np.full(count, "", dtype=object)
+
+    @quietly
+    def fit(self, codes: IntArray) -> pd.DataFrame:
+        self.order, self.starts, self.sizes = _members(codes, len(self.notes))
+        failures = np.bincount(codes, self.whole.weighted(self.whole.ended)[0], len(self.notes))
+        self.notes[failures == 0] = NO_FAILURES
+        by_likelihood = isinstance(self.estimator, MaximumLikelihood)
+        batched = by_likelihood and self.method in (None, "wald", "wald-linear", "profile")
+        groups = np.flatnonzero(failures > 0)
+        groups = groups if by_likelihood else self._suited(groups)
+        with progress(len(groups), "fitting groups") as bar:
+            for part, batch in self._padded(groups):
+                fit = Fit.of(self.estimator, Problem(batch, self.space))
+                found = np.flatnonzero(fit.found)
+                for i in np.flatnonzero(~fit.found):
+                    self.notes[part[i]] = self._alone(fit, i, part[i]).trouble()
+                self.values[part[found], : len(self.space.names)] = self.space.natural(
+                    fit.params[found]
+                )
+                if batched and found.size:
+                    self._errors(fit.samples(found), part[found])
+                for i in () if batched else found:
+                    self._errors(self._alone(fit, i, part[i]), part[[i]])
+                    bar.update()
+                bar.update(len(part) - (0 if batched else len(found)))
+        return pd.DataFrame(self.values, columns=self.columns).assign(note=self.notes.tolist())
+
+    def _problem(self, group: int) -> Problem:
+        rows = self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
+        return Problem(self.whole.columns(rows), self.space)
+
+    def _alone(self, fit: Fit, i: Any, group: int) -> Fit:
+        return replace(
+            fit, params=fit.params[[i]], status=fit.status[[i]], data=self._problem(group), cache={}
+        )
+
+    def _suited(self, groups: IntArray) -> IntArray:
+        """The groups whose design the estimator can use."""
+        for group in groups:
+            try:
+                check_estimator(self.estimator, self._problem(group))
+            except DataError as error:
+                self.notes[group] = str(error)
+        return groups[self.notes[groups] == ""]
+
+    def _padded(self, groups: IntArray) -> Iterator[tuple[IntArray, Batch]]:
+        """Batches of groups of like size, so that one large group does not widen all the rest."""
+        classes = np.ceil(2 * np.log2(self.sizes[groups]))
+        for size_class in np.unique(classes):
+            part = groups[classes == size_class]
+            place = np.arange(self.sizes[part].max())
+            real = place < self.sizes[part, None]
+            yield (
+                part,
+                self.whole.regrouped(self.order[self.starts[part, None] + place * real], real),
+            )
+
+    def _errors(self, fit: Fit, groups: IntArray) -> None:
+        size = len(self.space.names)
+        try:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                errors = self.space.standard_errors(fit.params, intervals.covariance(fit))
+                self.values[groups, size : 2 * size] = errors
+                for k, target in enumerate(self.targets.values()):
+                    lives: FloatArray = self.values[:, 2 * size + 3 * k :]
+                    lives[groups, 0] = target.link.inverse(target(fit.params))
+                    method = intervals.choose_method(fit, self.method, target.kind)
+                    bounds = intervals.interval(fit, target, method, self.confidence, Draws())
+                    lives[groups, 1:3] = np.column_stack(bounds)
+            self.notes[groups] = " ".join(str(each.message) for each in caught)
+        except DataError as error:
+            self.notes[groups] = str(error)
+
+
+def _regressions(
+    kind: type[LifetimeModel],
+    formula: str,
+    frame: pd.DataFrame,
+    codes: IntArray,
+    options: dict[str, Any],
+    fit_options: dict[str, Any],
+) -> pd.DataFrame:
+    """Each group through its own formula, since levels and centring depend on the rows."""
+    per_row = {
+        key: aligned(as_vector(value, key), key, frame.index, len(frame))
+        for key, value in options.items()
+        if key in PER_ROW and np.ndim(value)
+    }
+    if (subset := select_subset(frame, options.get("subset")).positions) is not None:
+        per_row["subset"] = np.isin(np.arange(len(frame)), subset)
+    order, starts, sizes = _members(codes, codes.max() + 1)
+    params, errors, notes = [], [], []
+    with progress(len(sizes), "fitting groups") as bar:
+        for rows in np.split(order, starts[1:]):
+            own = options | {key: at_positions(value, rows) for key, value in per_row.items()}
+            try:
+                with warnings.catch_warnings(action="ignore"):  # the note says the same
+                    results = kind.from_formula(formula, frame.iloc[rows], **own).fit(**fit_options)
+                note = "" if results.converged else results._fit.trouble()
+            except (DataError, NoEstimateError) as error:
+                note = str(error)
+            params.append({} if note else results.params.to_dict())
+            errors.append({} if note else results.bse.to_dict())
+            notes.append(note)
+            bar.update()
+    index = pd.RangeIndex(len(notes))
+    return (
+        pd.DataFrame(params, index)
+        .join(pd.DataFrame(errors, index).add_suffix("_se"))
+        .assign(note=notes)
+    )

@@ -1,0 +1,171 @@
+"""One block of a study: draw, fit, bound, and reduce to sums that any process can add up."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smweibull.data.batch import Batch
+from smweibull.errors import DataError, listed
+from smweibull.estimators.base import Estimator
+from smweibull.inference.request import Confidence, Draws
+from smweibull.inference.targets import Target
+from smweibull.numerics.arrays import FloatArray, quietly
+from smweibull.studies.subjects import Subject
+
+
+class Task(NamedTuple):
+    """Draw the `size` samples of block `block`, and work on `part` of them."""
+
+    block: int
+    size: int
+    part: slice
+
+
+class Sums(NamedTuple):
+    """Power sums of errors, and of intervals' scores, in units of each target's true value."""
+
+    point: FloatArray  # (estimators, targets, 4): count, e, e**2, e**4
+    interval: FloatArray  # (cells, 6): count, covered, width, width**2, shortfall, shortfall**2
+    complaints: dict[str, str]  # the first error from each of the user's functions
+
+
+@dataclass(frozen=True)
+class Experiment:
+    subject: Subject
+    estimators: dict[str, Any]
+    targets: dict[str, tuple[Target, float]]
+    cells: list[tuple[str, str, str]]  # estimator, method, target
+    confidence: Confidence
+    entropy: int
+    n_resamples: int | None
+    pivots: Draws  # shared by every block, and independent of all their samples
+
+    def generator(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=key))
+
+    def unit(self, name: str) -> float:
+        return abs(self.targets[name][1]) or 1.0
+
+    @quietly
+    def run(self, task: Task) -> Sums:
+        # Once glibc has seen a large array freed, it stops handing smaller ones back to the system
+        # after each block. A fresh worker otherwise spends much of its time on page faults.
+        np.empty(2**20)
+        batches = self.subject.draw(task.size, self.generator(0, task.block))
+        if task.part.stop - task.part.start < task.size:
+            batches = [batch.samples(task.part) for batch in batches]
+        sums = Sums(
+            np.zeros((len(self.estimators), len(self.targets), 4)),
+            np.zeros((len(self.cells), 6)),
+            {},
+        )
+        for e, (label, estimator) in enumerate(self.estimators.items()):
+            if isinstance(estimator, Estimator):
+                fit = self.subject.fit(estimator, batches)
+                values = {
+                    name: np.where(fit.found, target.link.inverse(target(fit.params)), np.nan)
+                    for name, (target, _) in self.targets.items()
+                }
+                cells = [c for c, cell in enumerate(self.cells) if cell[0] == label]
+                for c, bounds in zip(cells, self._bounds(fit, cells, task), strict=True):
+                    name = self.cells[c][2]
+                    sums.interval[c] = self._scores(name, values[name], bounds)
+            else:
+                values = self._apply(label, estimator, batches, sums.complaints)
+            for t, (name, (_, truth)) in enumerate(self.targets.items()):
+                error = (values[name][~np.isnan(values[name])] - truth) / self.unit(name)
+                square = error * error
+                sums.point[e, t] = len(error), error.sum(), square.sum(), (square * square).sum()
+        return sums
+
+    def _bounds(self, fit: Any, cells: list[int], task: Task) -> FloatArray:
+        """Lower and upper ends (cells, 2, B)."""
+        bounds, subject, one_by_one = (
+            np.full((len(cells), 2, len(fit.params)), np.nan),
+            self.subject,
+            [],
+        )
+        for k, (_, method, name) in enumerate(self.cells[c] for c in cells):
+            request = (self.targets[name][0], method, self.confidence)
+            if subject.batched(fit, method, request[0]):
+                bounds[k] = subject.interval(fit, *request, self.pivots)
+            else:
+                one_by_one.append((k, request))
+        for i in np.flatnonzero(fit.found) if one_by_one else ():
+            seed = np.random.SeedSequence(
+                self.entropy, spawn_key=(1, task.block, task.part.start + int(i))
+            )
+            one, draws = (
+                fit.samples(slice(i, i + 1)),
+                replace(self.pivots, n_resamples=self.n_resamples, rng=seed, cache={}),
+            )
+            for k, request in one_by_one:
+                bounds[k, :, i] = np.ravel(subject.interval(one, *request, draws))
+        return bounds
+
+    def _scores(self, name: str, estimates: FloatArray, bounds: FloatArray) -> list[float]:
+        truth, side = self.targets[name][1], self.confidence.side
+        usable = ~np.isnan(bounds).any(axis=0) & ~np.isnan(estimates)
+        (lower, upper), estimates = bounds[:, usable], estimates[usable]
+        top, bottom = (
+            estimates if side == "lower" else upper,
+            estimates if side == "upper" else lower,
+        )
+        width = (top - bottom) / self.unit(name)
+        slack = np.maximum(upper - truth if side == "upper" else truth - lower, 0) / self.unit(name)
+        covered = np.count_nonzero((lower <= truth) & (truth <= upper))
+        return [len(lower), covered, width.sum(), (width**2).sum(), slack.sum(), (slack**2).sum()]
+
+    def _apply(
+        self,
+        label: str,
+        function: Callable[..., Any],
+        batches: Sequence[Batch],
+        complaints: dict[str, str],
+    ) -> dict[str, FloatArray]:
+        """The user's function on each sample in turn. If it raises, that replicate has failed."""
+        tables = [
+            design._arrays(batch)
+            for design, batch in zip(self.subject.designs, batches, strict=True)
+        ]
+        values = np.full((len(batches[0]), len(self.targets)), np.nan)
+        for i in range(len(values)):
+            samples = [pd.DataFrame({name: a[i] for name, a in table.items()}) for table in tables]
+            try:
+                answer = function(*samples)
+            except Exception as error:
+                complaints.setdefault(label, f"{type(error).__name__}: {error}")
+            else:
+                values[i] = self._read(label, answer)
+        return dict(zip(self.targets, values.T, strict=True))
+
+    def _read(self, label: str, answer: Any) -> Any:
+        names, wanted = self.subject.space.names, list(self.targets)
+        if answer is None or not getattr(answer, "converged", True):
+            return np.nan
+        answer = getattr(answer, "params", answer)
+        if hasattr(answer, "keys"):
+            given = dict(answer)
+        else:
+            flat = np.ravel(answer).tolist()
+            keys = names if len(flat) == len(names) else wanted
+            given = dict(zip(keys, flat, strict=True)) if len(flat) == len(keys) else {}
+        if set(wanted) <= set(given):
+            return [given[name] for name in wanted]
+        if not set(names) <= set(given):
+            if len(given) == 0 and np.ndim(answer) == 0 and pd.isna(answer):
+                return np.nan
+            raise TypeError(
+                f"The function {label!r} must return the parameters {listed(names)} or the targets "
+                f"{listed(wanted)}: as a dict, in that order, or as fitted results."
+            )
+        try:
+            params = self.subject.internal({name: given[name] for name in names})[None]
+        except DataError:
+            return np.nan
+        return [target.link.inverse(target(params)).item() for target, _ in self.targets.values()]

@@ -1,0 +1,291 @@
+"""Simulation studies."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smweibull.designs.base import Design
+from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn, whole_number
+from smweibull.estimators.base import Estimator
+from smweibull.inference.intervals import METHODS
+from smweibull.inference.request import Confidence, Draws, Side
+from smweibull.inference.simulated import default_count
+from smweibull.inference.targets import Target
+from smweibull.models.report import count, percent
+from smweibull.models.stress_strength import for_each_side
+from smweibull.numerics.arrays import Seed, blocks, quietly
+from smweibull.progress import progress
+from smweibull.studies.labels import as_list, labelled
+from smweibull.studies.replication import Experiment, Sums, Task
+from smweibull.studies.study import Study, mean_and_error
+from smweibull.studies.subjects import OneSample, Subject, TwoSamples
+
+_BLOCK = 2**16  # values drawn from one seed
+_SLOW_TASK = 100  # samples to a task, where each needs a simulation or a Python call of its own
+_MOST_PIVOTS = 200_000
+
+
+def simulate(
+    design: Design,
+    dist: Any,
+    estimators: Any = ("mle",),
+    *,
+    family: str | None = None,
+    intervals: Sequence[str] | Mapping[str, Sequence[str]] = (),
+    targets: Sequence[str] | None = None,
+    n_reps: int = 10_000,
+    alpha: float = 0.05,
+    side: Side = "two-sided",
+    n_resamples: int | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+) -> Study:
+    """Compare estimators and intervals on samples from a known distribution.
+
+    Parameters
+    ----------
+    design : from ``sw.designs``
+    dist : frozen SciPy distribution
+    estimators : list or dict
+        Names, objects or functions, or a dict from a label to each. A function takes a sample as
+        ``design.sample`` gives it, and returns the parameters or the targets. If it raises, the
+        replicate counts as failed. All estimators see the same samples.
+    family : str, optional
+        The family to fit: by default that of `dist`, or else the Weibull.
+    intervals : list or dict
+        Interval methods, each used wherever it holds; or a dict from an estimator to its methods.
+    targets : list, optional
+        Parameters (by default, all), "mean", "rate", or B-lives such as "B10".
+    n_reps : int
+    alpha, side
+        Of the intervals.
+    n_resamples : int, optional
+        The draws behind each interval that simulates.
+    rng : int or Generator, optional
+        With a seed, the results are the same for any `n_jobs`.
+    n_jobs : int
+        Processes, as in joblib, whose ``parallel_config`` can also name a Dask cluster.
+
+    Examples
+    --------
+    >>> life = sw.distribution("weibull", scale=1, shape=2)
+    >>> study = sw.simulate(sw.designs.Complete(10), life, ["mle", "mps"], rng=0)
+    >>> study.point.bias.round(2).xs("shape", level="target").to_dict()
+    {'mle': 0.3..., 'mps': -0.1...}
+    """
+    subject = quietly(OneSample)(design, dist, family)
+    return _run(
+        subject,
+        estimators,
+        intervals,
+        targets,
+        n_reps,
+        Confidence(alpha, side),
+        Draws(n_resamples, rng),
+        n_jobs,
+    )
+
+
+def simulate_stress_strength(
+    design: Design,
+    strength: Any,
+    stress: Any,
+    estimators: Any = ("mle",),
+    *,
+    stress_design: Design | None = None,
+    family: str | tuple[str, str] | None = None,
+    common_shape: bool = False,
+    intervals: Sequence[str] | Mapping[str, Sequence[str]] = (),
+    targets: Sequence[str] | None = None,
+    n_reps: int = 10_000,
+    alpha: float = 0.05,
+    side: Side = "two-sided",
+    n_resamples: int | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+) -> Study:
+    """As `simulate`, for the target "reliability" and the parameters of both sides.
+
+    `strength` and `stress` are distributions. Both are sampled under `design`, unless the stress
+    has a `stress_design`. A function among the estimators takes the two samples.
+    """
+    families = for_each_side(family, "family")
+    first = quietly(OneSample)(design, strength, families[0])
+    second = quietly(OneSample)(
+        design if stress_design is None else stress_design, stress, families[1]
+    )
+    subject = TwoSamples(first, second, common_shape)
+    return _run(
+        subject,
+        estimators,
+        intervals,
+        targets,
+        n_reps,
+        Confidence(alpha, side),
+        Draws(n_resamples, rng),
+        n_jobs,
+    )
+
+
+def _plan(
+    subject: Subject,
+    estimators: dict[str, Any],
+    intervals: Any,
+    targets: dict[str, tuple[Target, float]],
+) -> tuple[list[tuple[str, str, str]], list[str], bool]:
+    """From a pilot: the intervals that hold, notes on the rest, and whether the work is slow."""
+    pilot = subject.draw(2, np.random.default_rng(0))
+    wanted = intervals if isinstance(intervals, Mapping) else dict.fromkeys(estimators, intervals)
+    for label in wanted:
+        check_choice("intervals", label, estimators)
+    cells, slow = [], False
+    refused: dict[tuple[str, str], dict[str, DataError]] = {}
+    for label, estimator in estimators.items():
+        ours, methods = (
+            isinstance(estimator, Estimator),
+            dict.fromkeys(as_list(wanted.get(label, ()))),
+        )
+        slow |= not ours
+        if ours:
+            subject.check(estimator, pilot)
+        fit = subject.fit(estimator, pilot) if ours and methods else None
+        for method, (name, (target, _)) in itertools.product(methods, targets.items()):
+            check_choice("intervals", method, METHODS)
+            try:
+                if fit is None:
+                    raise DataError("A function of your own gives no intervals. Add an estimator.")
+                subject.choose_method(fit, method, target)
+            except DataError as error:
+                refused.setdefault((label, method), {})[name] = error
+            else:
+                cells.append((label, method, name))
+                slow |= not subject.batched(fit, method, target)
+    notes = []
+    for (label, method), errors in refused.items():
+        if not any(cell[1] == method for cell in cells):
+            raise next(iter(errors.values()))
+        notes.append(f"{method} intervals do not hold for {label}: {', '.join(errors)}.")
+    return cells, notes, slow
+
+
+def _tasks(n_reps: int, width: int, slow: bool) -> Iterator[Task]:
+    for index, block in enumerate(blocks(n_reps, width, _BLOCK)):
+        size = block.stop - block.start
+        for part in blocks(size, 1, _SLOW_TASK if slow else size):
+            yield Task(index, size, part)
+
+
+@quietly
+def _run(
+    subject: Subject,
+    estimators: Any,
+    intervals: Any,
+    target_names: Any,
+    n_reps: int,
+    confidence: Confidence,
+    draws: Draws,
+    n_jobs: int | None,
+) -> Study:
+    from joblib import Parallel, delayed
+
+    n_reps, estimators = whole_number("n_reps", n_reps, 2), labelled(estimators, functions=True)
+    names = subject.default_targets() if target_names is None else as_list(target_names)
+    if not names:
+        raise DataError("No target was given. Leave 'targets' out to study the parameters.")
+    targets = {name: subject.target(name) for name in names}
+    cells, notes, slow = _plan(subject, estimators, intervals, targets)
+    entropy, pivot_seed = np.random.default_rng(draws.rng).integers(2**63, size=2).tolist()
+    enough = max(default_count(subject.designs[0]), min(n_reps, _MOST_PIVOTS))
+    pivots = Draws(draws.n_resamples or enough, pivot_seed, show_progress=False)
+    experiment = Experiment(
+        subject, estimators, targets, cells, confidence, entropy, draws.n_resamples, pivots
+    )
+
+    # Sums are added in the order of the tasks, so neither the workers nor their number matter.
+    point, interval = np.zeros((len(estimators), len(targets), 4)), np.zeros((len(cells), 6))
+    complaints: dict[str, str] = {}
+    jobs = (delayed(experiment.run)(task) for task in _tasks(n_reps, subject.width, slow))
+    with progress(n_reps, "simulating") as bar:
+        results = Parallel(n_jobs=n_jobs, return_as="generator")(jobs)
+        for sums, task in zip(results, _tasks(n_reps, subject.width, slow), strict=True):
+            point, interval = point + sums.point, interval + sums.interval
+            complaints = sums.complaints | complaints
+            bar.update(task.part.stop - task.part.start)
+    for label, complaint in complaints.items():
+        notes.append(f"The first error from {label}: {complaint}")
+        if not point[list(estimators).index(label), :, 0].any():
+            warn(f"{label!r} failed on every sample, first with {complaint}", DiagnosticWarning)
+
+    facts = [*subject.describe(), ("Replicates", count(n_reps))]
+    facts += [("Intervals", f"{percent(1 - confidence.alpha)}, {confidence.side}")] * bool(cells)
+    about = {
+        "facts": facts,
+        "notes": notes,
+        "parameters": subject.space.names,
+        "level": 1 - confidence.alpha,
+    }
+    total = Sums(point, interval, complaints)
+    return Study(
+        _point_table(experiment, total, n_reps), _interval_table(experiment, total, n_reps), about
+    )
+
+
+def _point_table(experiment: Experiment, sums: Sums, n_reps: int) -> pd.DataFrame:
+    truth = np.array([value for _, value in experiment.targets.values()])
+    unit = np.array([experiment.unit(name) for name in experiment.targets])
+    n, first, second, fourth = np.moveaxis(sums.point, -1, 0)
+    (bias, bias_error), (mse, mse_error) = (
+        mean_and_error(n, first, second),
+        mean_and_error(n, second, fourth),
+    )
+    relative = np.where(truth == 0, np.nan, np.sign(truth))
+    columns = {
+        "mean": truth + bias * unit,
+        "bias": bias * unit,
+        "mse": mse * unit**2,
+        "relative_bias": bias * relative,
+        "relative_mse": mse * relative**2,
+        "bias_mcse": bias_error * unit,
+        "mse_mcse": mse_error * unit**2,
+        "n_failed": n_reps - n.astype(int),
+    }
+    index = _index(
+        list(itertools.product(experiment.estimators, experiment.targets)), ["estimator", "target"]
+    )
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+
+def _interval_table(experiment: Experiment, sums: Sums, n_reps: int) -> pd.DataFrame:
+    unit = np.array([experiment.unit(name) for *_, name in experiment.cells])
+    n, covered, widths, squared_widths, slack, squared_slack = sums.interval.T
+    coverage, coverage_error = mean_and_error(n, covered, covered)
+    width, width_error = mean_and_error(n, widths, squared_widths)
+    false_coverage, false_error = mean_and_error(n, slack, squared_slack)
+    # Simulated pivots are shared by all replicates, so their own error does not average out.
+    shared = np.array([method == "simulated" for _, method, _ in experiment.cells], dtype=bool)
+    pivot_variance = shared * coverage * (1 - coverage) / (experiment.pivots.n_resamples or 1)
+    columns = {
+        "coverage": coverage,
+        "coverage_mcse": np.sqrt(coverage_error**2 + pivot_variance),
+        "width": width * unit,
+        "false_coverage": false_coverage,
+        "width_mcse": width_error * unit,
+        "false_coverage_mcse": false_error,
+        "n_failed": n_reps - n.astype(int),
+    }
+    return pd.DataFrame(columns, _index(experiment.cells, ["estimator", "method", "target"]))
+
+
+def _index(rows: Sequence[tuple[str, ...]], names: list[str]) -> pd.MultiIndex:
+    """With levels in the order given, pandas counts the index as sorted and never complains."""
+    columns = [
+        pd.factorize(np.array([row[i] for row in rows], dtype=object)) for i in range(len(names))
+    ]
+    return pd.MultiIndex(
+        [levels for _, levels in columns], [codes for codes, _ in columns], names=names
+    )
