@@ -3,6 +3,7 @@
 from smweibull import datasets, designs, estimators
 from smweibull.designs.distribution import distribution
 from smweibull.errors import BoundaryWarning, DataError, DiagnosticWarning, NoEstimateError
+from smweibull.files.reading import read_data
 from smweibull.models.lifetime import LifetimeModel, Weibull
 from smweibull.models.ranked import RankedSetModel
 from smweibull.models.results import LifetimeResults
@@ -35,6 +36,7 @@ __all__ = [
     "distribution",
     "estimators",
     "fit_groups",
+    "read_data",
     "simulate",
     "simulate_stress_strength",
 ]

@@ -91,6 +91,7 @@ class Sample(Saved, kind="sample"):
     source: Source
     name: str
     covariate_names: dict[str, list[str]]
+    covariates: pd.DataFrame | None = None  # the columns that a formula's right sides read
 
     @cached_property
     def batch(self) -> Batch:

@@ -100,6 +100,12 @@ class Design(Saved, kind="formula design"):
     def names(self) -> list[str]:
         return list(self.info.column_names)
 
+    @property
+    def categorical(self) -> list[str]:
+        """The columns that go into factors."""
+        factors = [f for f, about in self.info.factor_infos.items() if about.type == "categorical"]
+        return names_in([patsy.Term(factors)])[0]
+
     def _state(self) -> State:
         variables = {name: design_state.freeze(value) for name, value in self.variables.items()}
         return {

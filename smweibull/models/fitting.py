@@ -74,7 +74,6 @@ def run(
     estimator: Estimator,
     problem: Problem,
     sample: Sample,
-    levels: Mapping[str, Any],
     covariance: Mapping[str, Any],
 ) -> Fit:
     """Fit one sample, and raise or warn unless the answer is an optimum."""
@@ -83,7 +82,7 @@ def run(
     fit = Fit.of(estimator, problem)
     status = Status(fit.status.item())
     if status == Status.NONE:
-        reason = _explain(estimator._obstacle(problem), sample, levels)
+        reason = _explain(estimator._obstacle(problem), sample)
         raise NoEstimateError(reason if fit.by_likelihood else f"{reason} {alternatives(problem)}")
     vars(fit).update(covariance)
     if status != Status.FOUND:
@@ -96,17 +95,16 @@ def run(
     return fit
 
 
-def _explain(obstacle: Obstacle, sample: Sample, levels: Mapping[str, Any]) -> str:
+def _explain(obstacle: Obstacle, sample: Sample) -> str:
     """Add to a reason the rows that it speaks of and, if they form one, their level."""
     if obstacle.rows is None:
         return obstacle.reason
     index = sample.source.index[sample.informative]
     where = f"These are {name_rows(obstacle.rows, index)}"
-    for name, column in levels.items():
-        if np.ndim(column) == 1:
-            values = pd.Series(np.asarray(column)[sample.informative])
-            inside = values[obstacle.rows].unique()
-            if len(inside) <= 3 and not values[~obstacle.rows].isin(inside).any():
-                where += f": those with {name} = {listed(inside.tolist(), 'or')}"
-                break
+    for name, column in () if sample.covariates is None else sample.covariates.items():
+        values = column[sample.informative]
+        inside = values[obstacle.rows].unique()
+        if len(inside) <= 3 and not values[~obstacle.rows].isin(inside).any():
+            where += f": those with {name} = {listed(inside.tolist(), 'or')}"
+            break
     return f"{obstacle.reason} {where}."

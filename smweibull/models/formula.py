@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import builtins
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from smweibull.data import columns as cols
 from smweibull.data import sample as door
 from smweibull.data.sample import Sample, Source
 from smweibull.errors import DataError, check_choice
-from smweibull.models.design import Design, formula_errors, has_gaps, names_in
+from smweibull.models.design import Design, formula_errors, has_gaps, names_in, plain
 from smweibull.models.surv import Surv
 from smweibull.saving import Saved
 
@@ -36,7 +36,6 @@ class Parsed(NamedTuple):
 
     sample: Sample
     formulas: Formulas
-    levels: dict[str, Any]  # the columns that the scale's terms use, for error messages
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -170,4 +169,6 @@ def parse(
     formulas = Formulas(
         formula, shape_formula, designs, offset if isinstance(offset, str) else None
     )
-    return Parsed(sample, formulas, {name: table[name] for name in designs["exog"].columns})
+    read = {name: table[name] for design in designs.values() for name in design.columns}
+    covariates = pd.DataFrame({n: np.array(plain(v)) for n, v in read.items() if np.ndim(v) == 1})
+    return Parsed(replace(sample, covariates=covariates if len(covariates) else None), formulas)

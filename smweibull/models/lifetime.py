@@ -114,7 +114,6 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
     def _read(self, family: str, missing: str, **arguments: Any) -> None:
         if isinstance(parsed := arguments["endog"], Parsed):
             self._attach(family, parsed.sample, parsed.formulas)
-            self._levels = parsed.levels
         else:
             whole_line = get_family(family).whole_line
             self._attach(family, read_arguments(arguments, missing, whole_line), None)
@@ -122,7 +121,6 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
     def _attach(self, family: str, data: Sample | Facts, formulas: Formulas | None) -> None:
         self.family = family
         self._data, self._formulas = data, formulas
-        self._levels = {}
         law, names = get_family(family), data.covariate_names
         self._space = space = Parametrization(law, names) if names else plain_space(law)
         if "exog_shape" in data.covariate_names and not space.family.takes_shape_covariates:
@@ -242,13 +240,18 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
         problem = self._problem(fixed)
         chosen = fitting.choose_estimator(estimator, problem, start_params, maxiter)
         covariance = fitting.covariance_options(sample, chosen, cov_type, cov_kwds)
-        fit = fitting.run(chosen, problem, sample, self._levels, covariance)
+        fit = fitting.run(chosen, problem, sample, covariance)
         return self._results_class(chosen)(self, fit)
 
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:
         if isinstance(estimator, PlotLine):
             return RobustResults if isinstance(estimator, Robust) else LineResults
         return LifetimeResults
+
+    def _is_continuous(self, column: str) -> bool:
+        """Whether no formula makes levels of this column."""
+        designs = self._formulas.designs.values() if self._formulas else ()
+        return not any(column in design.categorical for design in designs)
 
     def _problem(self, fixed: Mapping[str, float] | None = None) -> Problem:
         space, batch = self._space, self._sample.batch

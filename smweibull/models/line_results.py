@@ -10,9 +10,10 @@ import pandas as pd
 
 from smweibull.estimators.line import PlotLine
 from smweibull.estimators.robust import Robust
+from smweibull.graphics.probability import Marks
 from smweibull.models.report import Table, number
 from smweibull.models.results import LifetimeResults
-from smweibull.numerics.arrays import FloatArray, quietly
+from smweibull.numerics.arrays import BoolArray, FloatArray, quietly
 
 _LISTED = 10
 
@@ -58,6 +59,9 @@ class LineResults(LifetimeResults, kind="LineResults"):
         """The weighted R-squared of the line. It is near 1 for almost any sorted sample."""
         return self._fit.remember("rsquared", lambda: self._line["rsquared"])
 
+    def _own_marks(self, marks: Marks) -> Marks:
+        return marks._replace(position=self._line["columns"]["position"])
+
     def _more_facts(self) -> list[tuple[str, str]]:
         return [("R-squared", f"{self.rsquared:.4f}")]
 
@@ -75,11 +79,18 @@ class RobustResults(LineResults, kind="RobustResults"):
         assert isinstance(self._fit.estimator, Robust)
         return self._fit.estimator._rlm(self._fit.problem)
 
-    def _down_weighted(self) -> list[list[str]]:
-        points = self.plot_points
+    def _own_marks(self, marks: Marks) -> Marks:
+        return super()._own_marks(marks)._replace(down_weighted=self._set_apart)
+
+    @property
+    def _set_apart(self) -> BoolArray:
+        assert isinstance(self._fit.estimator, Robust)
+        weight = self._line["columns"]["weight"] / self._fit.estimator._norm.weights(np.zeros(1))[0]
         # A smooth norm lowers every weight a little, which is not worth a mention.
-        full = 0.9 if (points.weight < points.weight.max()).mean() > 0.5 else 0.9995
-        low = points[points.weight < full * self._fit.estimator._norm.weights(np.zeros(1))[0]]  # type: ignore[attr-defined]
+        return weight < (0.7 if (weight < weight.max()).mean() > 0.5 else 0.9995)
+
+    def _down_weighted(self) -> list[list[str]]:
+        low = self.plot_points[self._set_apart]
         rows = [
             [f"row {label}", number(time), f"{position:.4f}", f"{residual:.3f}", f"{weight:.3f}"]
             for label, (time, position, residual, weight) in low.nsmallest(

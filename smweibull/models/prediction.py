@@ -21,7 +21,7 @@ from smweibull.models.formula import Formulas, as_frame
 from smweibull.numerics.arrays import FloatArray, IntArray, Seed, blocks, quietly
 
 
-def _as_rows(exog: Any) -> pd.DataFrame:
+def as_rows(exog: Any) -> pd.DataFrame:
     """New data for a formula: a table, or one row as a dict or a Series."""
     if isinstance(exog, pd.Series):
         one_row = all(isinstance(label, str) for label in exog.index)
@@ -87,7 +87,7 @@ class Query:
             else:
                 index, arrays = pd.RangeIndex(np.size(offset)), {}
         elif formulas is not None:
-            frame = _as_rows(exog)
+            frame = as_rows(exog)
             index, arrays = frame.index, {key: formulas.designs[key].matrix(frame) for key in names}
             if offset is None and formulas.offset_column in frame:
                 offset = frame[formulas.offset_column]

@@ -22,6 +22,7 @@ from smweibull.models.base_results import LabelledResults
 from smweibull.models.basis import Basis
 from smweibull.models.bootstrap import BootstrapResults, bounds_frame
 from smweibull.models.labels import labels_for
+from smweibull.models.plots import Plots
 from smweibull.models.prediction import PredictionResults, Query
 from smweibull.models.report import FrameReport, Report, Table
 from smweibull.numerics.arrays import BoolArray, FloatArray, Seed, quietly
@@ -37,7 +38,7 @@ def _labels(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)
 
 
-class LifetimeResults(LabelledResults, kind="LifetimeResults"):
+class LifetimeResults(Plots, LabelledResults, kind="LifetimeResults"):
     """A fitted life distribution or regression.
 
     Attributes

@@ -12,6 +12,8 @@ import pandas as pd
 from smweibull.designs.distribution import freeze
 from smweibull.errors import NoEstimateError, check_choice
 from smweibull.families.links import MINUS_LOGIT
+from smweibull.graphics import canvas, charts
+from smweibull.graphics.canvas import Curve
 from smweibull.inference import intervals, pair_intervals, targets
 from smweibull.inference.pair import SIDES, PairFit
 from smweibull.inference.request import Confidence, Draws, Kind, Side
@@ -207,6 +209,23 @@ class StressStrengthResults(LabelledResults, kind="StressStrengthResults"):
         check_choice("which", which, SIDES)
         fit = self._pair.sides[SIDES.index(which)]
         return freeze(fit.space.family, fit.params[0].tolist())
+
+    @quietly
+    def plot_overlap(self, ax: Any = None) -> Any:
+        """Both fitted densities, with their overlap shaded. Its area is not the failure chance."""
+        laws = [self.get_distribution(name) for name in SIDES]
+        ends = np.array([law.ppf([0.001, 0.995]) for law in laws])
+        x = np.unique([np.linspace(a, b, 300) for a, b in (*ends, (ends.min(), ends.max()))])
+        strength, stress = (
+            Curve(x, law.pdf(x), name) for law, name in zip(laws, SIDES, strict=True)
+        )
+        ax = canvas.axes(ax)
+        charts.draw_overlap(ax, strength, stress, "overlap")
+        ax.set_ylim(
+            0, 1.3 * max(law.pdf(law.ppf(np.linspace(0.15, 0.9, 50))).max() for law in laws)
+        )
+        ax.set_title(f"P(stress > strength) = {self.failure_probability:.3g}", fontsize="medium")
+        return canvas.finish(ax, self._facts[0].name, "density")
 
     def _sides_table(self) -> Table:
         fits, grouping = self._pair.sides, self.model._grouping

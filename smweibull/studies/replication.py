@@ -51,6 +51,9 @@ class Experiment:
     def unit(self, name: str) -> float:
         return abs(self.targets[name][1]) or 1.0
 
+    def run_all(self, tasks: list[Task]) -> list[Sums]:
+        return [self.run(task) for task in tasks]
+
     @quietly
     def run(self, task: Task) -> Sums:
         # Once glibc has seen a large array freed, it stops handing smaller ones back to the system

@@ -180,6 +180,16 @@ def _tasks(n_reps: int, width: int, slow: bool) -> Iterator[Task]:
             yield Task(index, size, part)
 
 
+def _jobs(n_reps: int, width: int, slow: bool) -> Iterator[list[Task]]:
+    """Quick tasks travel in company, or sending them would keep one core busy."""
+    tasks, size = (
+        _tasks(n_reps, width, slow),
+        1 if slow else min(16, 1 + n_reps * width // (32 * _BLOCK)),
+    )
+    while job := list(itertools.islice(tasks, size)):
+        yield job
+
+
 @quietly
 def _run(
     subject: Subject,
@@ -209,9 +219,9 @@ def _run(
     # Sums are added in the order of the tasks, so neither the workers nor their number matter.
     point, interval = np.zeros((len(estimators), len(targets), 4)), np.zeros((len(cells), 6))
     complaints: dict[str, str] = {}
-    jobs = (delayed(experiment.run)(task) for task in _tasks(n_reps, subject.width, slow))
+    jobs = (delayed(experiment.run_all)(job) for job in _jobs(n_reps, subject.width, slow))
     with progress(n_reps, "simulating") as bar:
-        results = Parallel(n_jobs=n_jobs, return_as="generator")(jobs)
+        results = itertools.chain.from_iterable(Parallel(n_jobs, return_as="generator")(jobs))
         for sums, task in zip(results, _tasks(n_reps, subject.width, slow), strict=True):
             point, interval = point + sums.point, interval + sums.interval
             complaints = sums.complaints | complaints

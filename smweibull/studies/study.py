@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smweibull.errors import DataError, check_choice
+from smweibull.graphics import canvas, charts
 from smweibull.models.report import Report, Table, number
 from smweibull.saving import Saved
 
@@ -108,6 +109,38 @@ class Study(Saved, kind="Study"):
             columns = ["coverage", "coverage_mcse", "width", "false_coverage", "n_failed"]
             tables.append(_table(self.interval, columns))
         return Report("Simulation Study", tables, self._about["notes"])
+
+    def plot(self, ax: Any = None, *, statistic: str = "mse", target: str | None = None) -> Any:
+        """One column of either table for one target, with two Monte Carlo errors each way.
+
+        A grid of studies is drawn as lines over its first level. Returns the Figure.
+        """
+        check_choice("statistic", statistic, dict.fromkeys([*self.point, *self.interval]))
+        table = self.point if statistic in self.point else self.interval
+        if table.empty:
+            raise DataError(f"{statistic!r} needs a study with intervals=[...].")
+        targets = table.index.unique("target")
+        check_choice("target", target := target or targets[0], targets)
+        rows, ax = table.xs(target, level="target").reset_index(), canvas.axes(ax)
+        values, errors = rows[statistic], 2 * rows.get(f"{statistic}_mcse", 0 * rows[statistic])
+        levels = [name for name in table.index.names if name != "target"]
+        across = None if levels[0] == "estimator" else levels.pop(0)
+        labels = rows[levels].astype(str).agg(", ".join, axis=1)
+        name, nominal = (
+            f"{statistic.replace('_', ' ')} of {target}",
+            {"coverage": self._about["level"], "bias": 0},
+        )
+        if statistic in nominal:
+            (ax.axhline if across else ax.axvline)(nominal[statistic], color="0.4", linewidth=1)
+        if across is None:
+            charts.draw_estimates(ax, labels.tolist(), values.to_numpy(), errors.to_numpy())
+            return canvas.finish(ax, name, "")
+        x = rows[across] if rows[across].dtype.kind in "iuf" else rows[across].map(canvas.plain)
+        for label, at in labels.groupby(labels, sort=False).groups.items():
+            ax.errorbar(
+                x[at], values[at], errors[at], marker="o", capsize=3, label=canvas.plain(label)
+            )
+        return canvas.finish(ax, across, name)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -1,0 +1,45 @@
+"""The ``smweibull`` command: a thin layer on the library."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from smweibull.cli import commands, output
+from smweibull.cli.arguments import build_parser
+from smweibull.models.report import one_line
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Bad input prints one message and gives the exit status 2."""
+    options = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        output.check_paths(options.file, [options.output, options.plot])
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            outcome = commands.COMMANDS[options.command](options)
+            files = {options.plot: output.picture(outcome, options.plot)} if options.plot else {}
+        cautions = list(dict.fromkeys(str(each.message) for each in caught or ()))
+        text = output.render(outcome, options.format, cautions)
+        output.write_whole(files | ({options.output: text.encode()} if options.output else {}))
+        for caution in cautions:
+            print(f"smweibull: warning: {one_line(caution)}", file=sys.stderr)
+        if not options.output:
+            print(text, end="", flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        message = (
+            f"{error.filename}: {error.strerror}"
+            if isinstance(error, OSError) and error.filename
+            else error
+        )
+        print(f"smweibull: error: {one_line(message) or 'Out of memory.'}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,117 @@
+"""The command line's options."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any, NoReturn
+
+from smweibull import __version__, datasets
+from smweibull.estimators.table import ESTIMATORS
+from smweibull.families import FAMILIES
+from smweibull.inference.intervals import METHODS
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later option shares its start.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"smweibull: error: {message}. See '{self.prog} --help'.\n")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, sign, value = text.rpartition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def _named(group: Any, flag: str, choices: Any, **options: Any) -> None:
+    group.add_argument(
+        flag, choices=list(choices), metavar="NAME", help=", ".join(choices), **options
+    )
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", help="a CSV, TSV, text or xlsx file")
+    _named(source, "--example", datasets.names())
+    columns = parser.add_argument_group("columns (in any case)")
+    for flag, meaning in {
+        "--time": "times or strengths; 250+ is a suspension",
+        "--status": "which units failed: 1/0, F/S, failed/suspended, yes/no or true/false",
+        "--censored": "instead of --status, a column that says yes or 1 for a suspension",
+        "--counts": "units in each row",
+        "--removals": "units withdrawn at each failure of a progressive test",
+        "--upper": "upper ends of intervals; empty while a unit is still running",
+        "--entry": "ages at which observation began",
+        "--rank": "ranks in ranked sets",
+        "--set-size": "sizes of those sets",
+    }.items():
+        columns.add_argument(flag, metavar="COLUMN", help=meaning)
+    columns.add_argument(
+        "--where",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="use only these rows",
+    )
+    reading = parser.add_argument_group("reading an ambiguous file")
+    reading.add_argument("--sheet", help="a sheet's name, or its number from 1")
+    reading.add_argument("--encoding", help="such as cp1254")
+    reading.add_argument("--delimiter", help="one character, tab or space")
+    reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    reading.add_argument("--header", type=int, metavar="LINE", help="the line of names; 0 for none")
+    reading.add_argument(
+        "--footer", type=int, default=0, metavar="ROWS", help="closing rows to skip"
+    )
+    writing = parser.add_argument_group("output")
+    writing.add_argument(
+        "--format", choices=["text", "json", "csv", "latex", "html"], default="text"
+    )
+    writing.add_argument("--output", metavar="FILE", help="write the report here")
+    writing.add_argument("--plot", metavar="FILE", help="write a Weibull plot: png, svg or pdf")
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    _named(parser, "--family", FAMILIES, default="weibull")
+    _named(parser, "--estimator", ESTIMATORS, default="mle")
+    _named(parser, "--method", METHODS)
+    parser.add_argument("--confidence", type=float, default=0.95, help="0.95 by default")
+    parser.add_argument(
+        "--fixed",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="as in shape=2",
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="smweibull", description="Weibull analysis of a file of lives or strengths."
+    )
+    parser.add_argument("--version", action="version", version=f"smweibull {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    fit = commands.add_parser("fit", help="fit a distribution, and bound its B-lives")
+    _add_model(fit)
+    fit.add_argument("--side", choices=["two-sided", "lower", "upper"], default="two-sided")
+    fit.add_argument("--life", action="append", metavar="B10", help="a B-life; may be repeated")
+
+    basis = commands.add_parser("basis", help="an A- or B-basis value, with its checks")
+    _add_model(basis)
+    basis.add_argument("--kind", choices=["A", "B"], type=str.upper, default="B")
+    basis.add_argument("--p", type=float, help="another quantile, as the fraction below it")
+    basis.add_argument("--batch", metavar="COLUMN", help="batches, to check that they agree")
+
+    compare = commands.add_parser("compare", help="rank families by AIC")
+    _named(compare, "--family", FAMILIES, action="append")
+    _named(compare, "--estimator", ESTIMATORS, action="append")
+
+    for command in (fit, basis, compare):
+        _add_data(command)
+    return parser

@@ -1,0 +1,172 @@
+"""fit, basis and compare."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smweibull.cli.columns import load
+from smweibull.cli.output import Outcome
+from smweibull.errors import DataError, DiagnosticWarning, check_probability, warn
+from smweibull.inference import intervals
+from smweibull.models.lifetime import LifetimeModel
+from smweibull.models.ranked import model_for
+from smweibull.models.report import Report, Table, number, percent
+from smweibull.models.results import LifetimeResults
+from smweibull.studies.compare import compare
+from smweibull.studies.quantities import life_fraction
+
+
+def _note_dropped(count: int) -> None:
+    if count:
+        warn(f"Rows dropped for a missing value: {count:,}.", DiagnosticWarning)
+
+
+def _fitted(options: Namespace) -> tuple[LifetimeResults, pd.Series | None]:
+    check_probability("--confidence", options.confidence)
+    arguments, batch = load(options)
+    kind = model_for(arguments)
+    if kind is not LifetimeModel and set(arguments) != {"endog", "rank", "set_size", "missing"}:
+        raise DataError("Ranked sets take --time, --rank and --set-size, and no other column.")
+    fixed = {name: float(pd.to_numeric(value, errors="coerce")) for name, value in options.fixed}
+    results = kind(**arguments, family=options.family).fit(estimator=options.estimator, fixed=fixed)
+    _note_dropped(results._facts.dropped_rows)
+    return results, batch
+
+
+def _count(units: float) -> float:
+    return int(units) if units == int(units) else units
+
+
+def _record(options: Namespace, results: LifetimeResults) -> dict[str, Any]:
+    facts = results._facts
+    return {
+        "family": options.family,
+        "estimator": options.estimator,
+        "design": facts.plan,
+        "nobs": facts.units,
+        "failures": _count(facts.ended),
+        "suspensions": _count(facts.suspensions),
+        "dropped_rows": facts.dropped_rows,
+        "converged": results.converged,
+        "params": results.params.to_dict(),
+        "llf": results.llf,
+        "aic": results.aic,
+        "bic": results.bic,
+        "confidence": options.confidence,
+    }
+
+
+def fit(options: Namespace) -> Outcome:
+    names = [
+        f"B{name.strip().lstrip('bB')}"
+        for given in options.life or ["B10"]
+        for name in given.split(",")
+    ]
+    fractions = {name: life_fraction(name) for name in names}
+    if wrong := [name for name, fraction in fractions.items() if fraction is None]:
+        raise DataError(f"--life {wrong[0][1:]} is not a B-life. Write it as B10, or B0.1.")
+    results = _fitted(options)[0]
+    # A command has no second line on which to ask for a better method, so it starts with the best.
+    method = options.method or intervals.best_method(results._fit)
+    request = {"alpha": 1 - options.confidence, "method": method, "side": options.side}
+    lives = results.get_prediction(which="quantile", at=np.array(list(fractions.values())))
+    table = pd.DataFrame(
+        np.vstack(
+            [
+                np.column_stack([results.params, results.bse, results.conf_int(**request)]),
+                lives.summary_frame(**request),
+            ]
+        ),
+        pd.Index([*results.params.index, *fractions], name="quantity"),
+        ["estimate", "se", "lower", "upper"],
+    )
+    report, level = results.summary(**request), percent(options.confidence)
+    rows = [[name, *map(number, table.loc[name])] for name in fractions]
+    report.tables.insert(
+        2,
+        Table(
+            [["life", "estimate", "std err", f"{level} lower", f"{level} upper"], *rows], "lrrrr"
+        ),
+    )
+    record = _record(options, results) | {
+        "method": method,
+        "side": options.side,
+        "bse": results.bse.to_dict(),
+        "conf_int": {
+            name: table.loc[name, ["lower", "upper"]].tolist() for name in results.params.index
+        },
+        "lives": table.loc[list(fractions)].to_dict("index"),
+    }
+    return Outcome(
+        report,
+        record,
+        table.reset_index(),
+        lambda ax: results.plot_probability(ax, alpha=request["alpha"], method=method),
+    )
+
+
+def basis(options: Namespace) -> Outcome:
+    results, batch = _fitted(options)
+    found = results.basis(
+        options.kind, p=options.p, confidence=options.confidence, method=options.method, batch=batch
+    )
+    figures = {
+        name: getattr(found, name)
+        for name in ("value", "estimate", "p", "confidence", "method", "mc_error")
+    }
+    record = figures | _record(options, results) | {"checks": found.checks.to_dict("index")}
+    table = pd.DataFrame([figures | found.checks.result.to_dict()])
+    return Outcome(
+        found.summary(), record, table, lambda ax: results.plot_probability(ax, method=found.method)
+    )
+
+
+def ranking(options: Namespace) -> Outcome:
+    arguments = load(options)[0]
+    if "rank" in arguments or "set_size" in arguments:
+        raise DataError("compare does not take ranked sets. Use fit with each --family.")
+    table = compare(families=options.family, estimators=options.estimator or ["mle"], **arguments)
+    _note_dropped(table.attrs["dropped_rows"])
+    if table.aic.isna().all():
+        raise DataError(f"No candidate has an estimate. {table.note[0]}")
+    rows = [["family", "estimator", "llf", "AIC", "BIC", "KS", "AD", "note"]]
+    notes: dict[str, str] = {}
+    for family, estimator, *figures, note in table.itertuples(index=False):
+        mark = notes.setdefault(note, f"[{len(notes) + 1}]") if note else ""
+        rows.append(
+            [
+                family,
+                estimator,
+                *(
+                    "" if np.isnan(v) else f"{v:.3f}" if abs(v) < 1e9 else f"{v:.2e}"
+                    for v in figures
+                ),
+                mark,
+            ]
+        )
+    report = Report(
+        "Families, Best AIC First",
+        [Table(rows, "llrrrrrr")],
+        [f"{m} {n}" for n, m in notes.items()],
+    )
+    leaders = table.dropna(subset="aic").head(3)
+
+    def fitted(row: Any) -> LifetimeResults:
+        return LifetimeModel(family=row.family, **arguments).fit(estimator=row.estimator)
+
+    def plot(ax: Any) -> None:
+        for i, row in enumerate(leaders.itertuples()):
+            fitted(row).plot_probability(ax, band=False, points=i == 0)
+
+    record = {
+        "params": fitted(leaders.iloc[0]).params.to_dict(),
+        "ranking": table.to_dict("records"),
+    }
+    return Outcome(report, record, table, plot)
+
+
+COMMANDS = {"fit": fit, "basis": basis, "compare": ranking}

@@ -1,0 +1,90 @@
+"""Reports in each format, and files that are written whole or not at all."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+import os
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from smweibull.errors import DataError
+from smweibull.graphics.canvas import detached_axes
+from smweibull.models.report import Report, csv_text
+
+
+class Outcome(NamedTuple):
+    report: Report
+    record: dict[str, Any]
+    table: pd.DataFrame
+    draw: Callable[[Any], Any]
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity, so those become null."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_strict, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def render(outcome: Outcome, kind: str, warnings: list[str]) -> str:
+    if kind == "json":
+        return json.dumps(_strict(outcome.record | {"warnings": warnings}), indent=2) + "\n"
+    if kind == "csv":
+        rows = [list(outcome.table), *outcome.table.itertuples(index=False)]
+        return csv_text([["" if pd.isna(cell) else str(cell) for cell in row] for row in rows])
+    return getattr(outcome.report, f"as_{kind}")() + "\n"
+
+
+def picture(outcome: Outcome, path: str) -> bytes:
+    ax, buffer = detached_axes(), io.BytesIO()
+    outcome.draw(ax)
+    ax.figure.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=150)
+    return buffer.getvalue()
+
+
+def check_paths(source: str | None, report_and_plot: list[str | None]) -> None:
+    """Refuse, before any work, what could not be written or would destroy something."""
+    plot = report_and_plot[1]
+    if plot and Path(plot).suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps"):
+        raise DataError(f"--plot {plot} must end in .png, .svg, .pdf, .jpg or .eps.")
+    taken = [_real(source)] if source else []
+    for path in map(_real, filter(None, report_and_plot)):
+        if any(
+            path == other or (path.exists() and other.exists() and path.samefile(other))
+            for other in taken
+        ):
+            raise DataError(f"{path.name} is the input, or the other output. Choose another name.")
+        if not path.parent.is_dir() or (path.exists() and not path.is_file()):
+            raise DataError(f"{path} cannot be written: name a file in a folder that exists.")
+        taken.append(path)
+
+
+def _real(path: str) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def write_whole(files: dict[str, bytes]) -> None:
+    """Write every file beside its place, and only then move them all in."""
+    drafts = {path: _real(path).with_name(f".{secrets.token_hex(8)}.tmp") for path in files}
+    try:
+        for path, draft in drafts.items():
+            try:
+                with draft.open("xb") as file:
+                    file.write(files[path])
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, path) from None
+            if _real(path).exists():
+                draft.chmod(_real(path).stat().st_mode)
+        for path, draft in drafts.items():
+            draft.replace(_real(path))
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)

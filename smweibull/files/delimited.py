@@ -1,0 +1,106 @@
+"""From delimited text to a grid of cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+import shlex
+from collections import Counter
+
+import pandas as pd
+
+from smweibull.errors import DataError
+from smweibull.files.limits import check_cells
+from smweibull.files.numbers import is_number
+
+_ONE_COLUMN = "\x01"  # cannot occur in decoded text
+_SPACES = " "
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter != _SPACES:
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
+    try:
+        return shlex.split(line) if '"' in line else line.split(maxsplit=20_000)
+    except ValueError:
+        return line.split()
+
+
+def _one_number_a_line(lines: list[str], delimiter: str, decimal: str | None) -> bool:
+    """Whether the lines are numbers such as 1,5 or 1 500, which a delimiter would cut in two."""
+    heading = list(itertools.takewhile(lambda line: not is_number(line), lines))
+    body = lines[len(heading) :]
+    if not body or not all(map(is_number, body)):
+        return False
+    widths = {len(_split(line, delimiter)) for line in body}
+    titles = _split(heading[-1], delimiter) if heading else []
+    if widths == {len(titles)} and (", " not in heading[-1] or decimal == "."):
+        return False
+    flags = all(line.endswith((",0", ",1")) for line in body)
+    uneven = len(widths) > 1 and min(widths) == 1 and (len(titles) < 2 or delimiter == _SPACES)
+    if uneven or decimal == "," or (len(titles) == 1 and not flags):
+        return True
+    example = next(line for line in body if delimiter in line.replace("\xa0", " "))
+    raise DataError(
+        f"The line {example!r} may be one number or two columns. Set the 'delimiter' option: "
+        f"{delimiter!r} for two columns, or ';' for one."
+    )
+
+
+def find_delimiter(text: str, decimal: str | None) -> str:
+    lines = [line.strip(" ") for line in text[:100_000].split("\n")[:500] if line.strip()]
+    body = [line for line in lines if not line.startswith("#")][-200:] or [""]
+    body = [line for line in body if re.search(r"\d", line)] or body
+    numbers = {}
+    for delimiter in ("\t", ";", "|", ",", _SPACES):
+        rows = [_split(line, delimiter) for line in body]
+        width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+        if width > 1 and delimiter in "\t;|":
+            return delimiter
+        if width > 1:
+            numbers[delimiter] = sum(is_number(cell) for row in rows for cell in row)
+    if not numbers:
+        return _ONE_COLUMN
+    best = max(numbers, key=numbers.__getitem__)
+    stripped = [line.strip() for line in lines[:-1] or lines]  # the last may have been cut short
+    return _ONE_COLUMN if _one_number_a_line(stripped, best, decimal) else best
+
+
+def split_cells(text: str, delimiter: str | None, decimal: str | None) -> tuple[pd.DataFrame, str]:
+    """Every cell as text, indexed by line number, and the delimiter."""
+    if declared := re.match(r'"?sep=(.)"?[ ;,\t]*\n', text):
+        delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
+    delimiter = {"tab": "\t", "\\t": "\t", "space": _SPACES}.get(delimiter or "", delimiter)
+    if delimiter is not None and len(delimiter) != 1:
+        raise DataError(
+            f"The delimiter must be one character, 'tab' or 'space', not {delimiter!r}."
+        )
+    delimiter = delimiter or find_delimiter(text, decimal)
+    check_cells(text.count("\n"))
+    lines = text.split("\n")
+    width = max(
+        len(line.split()) if delimiter == _SPACES else line.count(delimiter) + 1 for line in lines
+    )
+    check_cells(len(lines) * width, width)
+    try:
+        grid = pd.read_csv(
+            io.StringIO(text),
+            sep=r"\s+" if delimiter == _SPACES else delimiter,
+            names=range(width + 1),
+            index_col=False,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        raise DataError(
+            f"The file cannot be split into cells; is a quote left open? {error}"
+        ) from None
+    return grid.set_axis(grid.index + 1), delimiter

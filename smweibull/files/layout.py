@@ -1,0 +1,107 @@
+"""Finding the table in a grid of cells: past titles, blank rows and stray spaces."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from smweibull.errors import DataError, listed
+from smweibull.files.numbers import is_missing, is_number
+
+_TOP = 100  # rows in which the header is sought
+_TOTALS = re.compile(
+    r"(grand )?(totals?|sum|summe|mean|average|median|toplam|ortalama)\W*", re.IGNORECASE
+)
+
+
+def _header_row(grid: pd.DataFrame) -> int | None:
+    """The position of the row of names; None if the data start without one."""
+    cells = grid.to_numpy()[:_TOP]
+    numbers, blank = (np.vectorize(f, otypes=[bool])(cells) for f in (is_number, is_missing))
+    lower = slice(len(cells) // 2, None)
+    numeric = numbers[lower].sum(axis=0) >= np.maximum((~blank[lower]).sum(axis=0) / 2, 1)
+    if not numeric.any():
+        numeric = numbers.any(axis=0)
+    if not numeric.any():
+        raise DataError("The file has no column of numbers. Check the 'delimiter' option.")
+    # A cell that starts like a number is a mistyped one, not a name.
+    numberlike = np.vectorize(
+        lambda cell: bool(re.match(r"[<>~=+-]*\s*\d\S*$", cell)), otypes=[bool]
+    )(cells)
+    words = ~(numbers | blank | numberlike)
+    filled, width = (cells != "").sum(axis=1), np.median((cells[lower] != "").sum(axis=1))
+    data = ~words[:, numeric].any(axis=1) & (~blank)[:, numeric].any(axis=1)
+    named = words[:, numeric].any(axis=1) & (~(numbers | numberlike)[:, numeric]).all(axis=1)
+    start = (
+        int(np.argmax(data & (2 * filled > width)))
+        if (data & (2 * filled > width)).any()
+        else len(cells)
+    )
+    above = np.flatnonzero(named[:start])
+    if not above.size:
+        return start - 1 if start and words[start - 1].any() else None
+    row = int(above[-1])
+    if row and width > 1 and named[row - 1] and filled[row - 1] >= max(filled[row], 2):
+        first, second = grid.index[row - 1 : row + 1]
+        title_with_commas = any(
+            len(cell.split()) > 2 or cell.startswith("#") for cell in cells[row - 1]
+        )
+        if second == first + 1 and not title_with_commas:
+            raise DataError(
+                f"Lines {first} and {second} both look like column names. Give the right line with "
+                "the 'header' option, and delete a row of units below it."
+            )
+    return row
+
+
+def find_table(grid: pd.DataFrame, header: int | None, footer: int) -> pd.DataFrame:
+    """The data as stripped text under their column names, indexed by line number."""
+    grid = grid.apply(
+        lambda column: pd.Series([c.strip().strip("\u200b") for c in column], column.index, object)
+    )
+    grid = grid[(grid != "").any(axis=1)]
+    grid = grid.iloc[: len(grid) - footer]
+    if grid.empty:
+        raise DataError("The file holds no data.")
+    if header is None:
+        row = _header_row(grid)
+    elif header and header not in grid.index:
+        raise DataError(f"Line {header} is empty or absent, so it cannot be the header.")
+    else:
+        row = grid.index.get_loc(header) if header else None
+    body = grid if row is None else grid.iloc[row + 1 :]
+    if body.empty:
+        raise DataError("The file has column names, but no data below them.")
+    used = (body != "").any()
+    names = pd.Series("", grid.columns) if row is None else grid.iloc[row]
+    if header is None and (names != "").sum() == 1 < used.sum() and names[used].iloc[0]:
+        if used.sum() == 2 or not (body.loc[:, used] != "").all().all():
+            _refuse_overflow(body, names)
+        names[:] = ""  # a title above columns without names
+    _refuse_overflow(body, names)
+    if len(body) > 1 and any(
+        _TOTALS.fullmatch(c) and (body[j] == c).sum() == 1 for j, c in body.iloc[-1].items()
+    ):
+        raise DataError(
+            f"Line {body.index[-1]} looks like a total. Leave it out with the 'footer' option."
+        )
+    keep = used | (names != "")
+    titles = [" ".join(name.lstrip("#").split()) or name for name in names[keep]]
+    titles = ["time"] if titles == [""] else [t or f"column{j}" for j, t in enumerate(titles, 1)]
+    if twice := {name for name in titles if titles.count(name) > 1}:
+        raise DataError(f"Several columns are called {listed(sorted(twice))}. Rename all but one.")
+    return body.loc[:, keep].set_axis(titles, axis=1)
+
+
+def _refuse_overflow(body: pd.DataFrame, names: pd.Series) -> None:
+    """Cells beyond the last name mean that a delimiter has cut some value in two."""
+    if (named := np.flatnonzero(names != "")).size:
+        extra = (body.iloc[:, named[-1] + 1 :] != "").any(axis=1)
+        if extra.any():
+            raise DataError(
+                f"Line {extra.idxmax()} has more cells than the header has names. If its numbers "
+                "have commas in them, quote them or use another 'delimiter'; else name every "
+                "column, or give the 'header' option (0 for none)."
+            )

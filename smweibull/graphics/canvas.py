@@ -1,0 +1,123 @@
+"""What all plots share: axes, labels that stay text, and marks that stay legible at any size."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smweibull.numerics.arrays import FloatArray, IntArray
+
+_FIGURE = {"figsize": (7, 5), "layout": "constrained"}
+_MOST_MARKS = 1500
+
+
+class Curve(NamedTuple):
+    """A fitted line and, optionally, its band."""
+
+    x: FloatArray
+    y: FloatArray
+    label: str | None = None
+    lower: FloatArray | None = None
+    upper: FloatArray | None = None
+    band_label: str | None = None
+
+
+def matplotlib(module: str) -> Any:
+    try:
+        return importlib.import_module(f"matplotlib.{module}")
+    except ImportError:
+        raise ImportError(
+            "Plots need matplotlib, the 'plot' extra: pip install matplotlib"
+        ) from None
+
+
+def axes(ax: Any) -> Any:
+    return matplotlib("pyplot").subplots(**_FIGURE)[1] if ax is None else ax
+
+
+def detached_axes() -> Any:
+    """Axes that pyplot does not know of, and that need no display."""
+    return matplotlib("figure").Figure(**_FIGURE).subplots()
+
+
+def plain(text: Any) -> str | None:
+    """Keep matplotlib from reading mathematics into a name, or hiding one that starts with _."""
+    if text is None:
+        return None
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def figure_text(value: float, digits: int) -> str:
+    """A rounded number, without an exponent unless it is very large or very small."""
+    short = f"{value:.{digits}g}"
+    return f"{float(short):,.7g}" if 1e-4 <= abs(value) < 1e7 else short
+
+
+def thinned(position: FloatArray) -> IntArray:
+    """Few enough of these positions to draw, spread over their range so that the tails stay."""
+    if len(position) <= _MOST_MARKS:
+        return np.arange(len(position))
+    cells = np.round((position - position.min()) / (np.ptp(position) or 1) * _MOST_MARKS)
+    return np.unique(cells, return_index=True)[1]
+
+
+def dots(ax: Any, x: FloatArray, y: FloatArray, label: str | None, **style: Any) -> None:
+    """Markers, which shrink as they crowd."""
+    if len(x):
+        size = float(np.clip(9 - 2 * np.log10(len(x)), 2, 6))
+        defaults = {"marker": "o", "markersize": size, "rasterized": len(x) > 5000, "zorder": 3}
+        ax.plot(x, y, linestyle="none", label=once(ax, label), **defaults | style)
+
+
+def once(ax: Any, label: str | None) -> str | None:
+    """A legend entry, unless an earlier fit on these axes has made it."""
+    return None if plain(label) in ax.get_legend_handles_labels()[1] else plain(label)
+
+
+def draw_curve(
+    ax: Any, curve: Curve, color: Any = None, band_across: bool = False, **style: Any
+) -> Any:
+    """Draw a curve with its band, and return its colour."""
+    color = ax.plot(curve.x, curve.y, color=color, label=plain(curve.label), **style)[0].get_color()
+    if curve.lower is not None and curve.upper is not None:
+        fill, along = (ax.fill_betweenx, curve.y) if band_across else (ax.fill_between, curve.x)
+        # An endless bound runs off the plot, and must not set its limits.
+        limits = ax.dataLim.frozen()
+        ends = [np.clip(end, -1e200, 1e200) for end in (curve.lower, curve.upper)]
+        fill(along, *ends, color=color, alpha=0.15, linewidth=0, label=once(ax, curve.band_label))
+        ax.dataLim.set(limits)
+    return color
+
+
+def log_axis(axis: Any) -> None:
+    """Plain numbers on a log axis, with more of them where it spans little."""
+    ticker = matplotlib("ticker")
+
+    class Locator(ticker.Locator):  # type: ignore[name-defined]
+        def __call__(self) -> Any:
+            low, high = sorted(axis.get_view_interval())
+            if high < 4 * low:
+                return ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high)
+            steps = (1, 2, 5) if high < 400 * low else (1,)
+            return ticker.LogLocator(subs=steps, numticks=9).tick_values(low, high)
+
+    axis.set_major_locator(Locator())
+    axis.set_major_formatter(lambda value, _: figure_text(value, 7))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def finish(ax: Any, xlabel: Any, ylabel: Any, crowded: bool = False) -> Any:
+    """Label the axes, and return their figure. The legend of a crowded plot stands beside it."""
+    ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
+    ax.grid(True, color="0.88", linewidth=0.7)
+    ax.set_axisbelow(True)
+    if entries := list(zip(*ax.get_legend_handles_labels(), strict=True)):
+        # The fitted lines come first, and then the keys that they share.
+        fits = [n for n in ax.lines if n.get_linestyle() == "-" and n.get_drawstyle() == "default"]
+        entries.sort(key=lambda entry: entry[0] not in fits)
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if crowded else {"loc": "best"}
+        ax.legend(*zip(*entries, strict=True), fontsize="small", framealpha=0.85, **place)
+    return ax.figure.figure

@@ -1,0 +1,68 @@
+"""The other plots' marks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from smweibull.graphics.canvas import Curve, dots, draw_curve, once, plain, thinned
+from smweibull.numerics.arrays import BoolArray, FloatArray
+
+
+def draw_steps(ax: Any, time: FloatArray, level: FloatArray, label: str, color: Any) -> None:
+    shown = np.union1d(thinned(time), thinned(level))
+    shown = np.union1d(shown, [0, len(time) - 1])
+    ax.step(
+        time[shown], level[shown], where="post", color=color, linewidth=1, label=once(ax, label)
+    )
+
+
+def draw_histogram(ax: Any, heights: FloatArray, edges: FloatArray, label: str, color: Any) -> None:
+    ax.stairs(heights, edges, fill=True, color=color, alpha=0.25, label=once(ax, label))
+
+
+def draw_units(ax: Any, x: FloatArray, y: FloatArray, failed: BoolArray, marker: str) -> None:
+    """Failures and suspensions as a scatter; of very many, one for each spot on the page."""
+    shown = np.arange(len(x))
+    if len(x) > 20_000:
+        scaled = np.log(y) if ax.get_yscale() == "log" else y
+        cells = [np.round((v - v.min()) / (np.ptp(v) or 1) * 250) for v in (x, scaled)]
+        shown = np.unique((cells[0] * 251 + cells[1]) * 2 + failed, return_index=True)[1]
+    dark, light = ("0.2", "0.5") if len(x) < 2000 else ("0.65", "0.83")
+    x, y, failed = x[shown], y[shown], failed[shown]
+    dots(ax, x[failed], y[failed], "failures", color=dark, zorder=1.8)
+    hollow = {"marker": marker, "markerfacecolor": "none", "zorder": 1.7}
+    dots(ax, x[~failed], y[~failed], "suspensions", color=light, **hollow)
+
+
+def draw_contours(
+    ax: Any, rings: Mapping[str, FloatArray], centre: FloatArray, label: str | None, color: Any
+) -> None:
+    color = ax.plot(
+        *centre, marker="+", markersize=10, linestyle="none", color=color, label=plain(label)
+    )[0].get_color()
+    styles = ("-", "--", ":", "-.")
+    for i, (name, ring) in enumerate(rings.items()):
+        ax.plot(*ring.T, color=color, linestyle=styles[i % 4], linewidth=1.2, label=once(ax, name))
+
+
+def draw_overlap(ax: Any, strength: Curve, stress: Curve, label: str) -> None:
+    draw_curve(ax, strength)
+    draw_curve(ax, stress)
+    ax.fill_between(
+        strength.x,
+        np.minimum(strength.y, stress.y),
+        color="C3",
+        alpha=0.3,
+        linewidth=0,
+        label=plain(label),
+    )
+
+
+def draw_estimates(ax: Any, labels: Sequence[str], values: FloatArray, errors: FloatArray) -> None:
+    """A dot and its error bar for each label, from the top down."""
+    ax.errorbar(values, np.arange(len(labels)), xerr=errors, fmt="o", capsize=3)
+    ax.set_yticks(np.arange(len(labels)), [plain(label) for label in labels])
+    ax.set_ylim(len(labels) - 0.5, -0.5)
