@@ -1,5 +1,6 @@
 """Docstring examples assume the usual imports."""
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import settings
 
 import smweibull as sw
 
+matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -49,8 +49,9 @@ def decode(data: bytes, encoding: str | None) -> str:
     head = data[:4096]
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and head.count(0) > len(head) / 8:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if encoding is None and abs(odd - even) > len(head) / 8:
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:

@@ -39,7 +39,8 @@ def _one_number_a_line(lines: list[str], delimiter: str, decimal: str | None) ->
         return False
     widths = {len(_split(line, delimiter)) for line in body}
     titles = _split(heading[-1], delimiter) if heading else []
-    if widths == {len(titles)} and (", " not in heading[-1] or decimal == "."):
+    headed = widths == {len(titles)} or (delimiter == "," and min(len(titles), *widths) > 1)
+    if headed and (", " not in heading[-1] or decimal == "."):
         return False
     flags = all(line.endswith((",0", ",1")) for line in body)
     uneven = len(widths) > 1 and min(widths) == 1 and (len(titles) < 2 or delimiter == _SPACES)
@@ -56,14 +57,15 @@ def find_delimiter(text: str, decimal: str | None) -> str:
     lines = [line.strip(" ") for line in text[:100_000].split("\n")[:500] if line.strip()]
     body = [line for line in lines if not line.startswith("#")][-200:] or [""]
     body = [line for line in body if re.search(r"\d", line)] or body
+    body = [re.sub(r'"([^"]*)"', lambda m: m[0] if is_number(m[1]) else "x", row) for row in body]
     numbers = {}
     for delimiter in ("\t", ";", "|", ",", _SPACES):
         rows = [_split(line, delimiter) for line in body]
         width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
-        if width > 1 and delimiter in "\t;|":
-            return delimiter
         if width > 1:
             numbers[delimiter] = sum(is_number(cell) for row in rows for cell in row)
+            if numbers[delimiter] and delimiter in "\t;|":
+                return delimiter
     if not numbers:
         return _ONE_COLUMN
     best = max(numbers, key=numbers.__getitem__)
@@ -71,8 +73,21 @@ def find_delimiter(text: str, decimal: str | None) -> str:
     return _ONE_COLUMN if _one_number_a_line(stripped, best, decimal) else best
 
 
+def _aligned(lines: list[str]) -> list[str]:
+    """Quote cells with a space in them, where wider gaps show the columns."""
+    width = Counter(len(line.split()) for line in reversed(lines) if line.strip()).most_common(1)
+
+    def quoted(line: str) -> str:
+        cells = re.split(r"\s{2,}|\t", line.strip())
+        whole = len(cells) == width[0][0] > 1 and '"' not in line
+        return " ".join(f'"{cell}"' for cell in cells) if whole else line
+
+    return list(map(quoted, lines))
+
+
 def split_cells(text: str, delimiter: str | None, decimal: str | None) -> tuple[pd.DataFrame, str]:
     """Every cell as text, indexed by line number, and the delimiter."""
+    text = re.sub(r"(?m)^```\w*$", "", text)  # the fence of a table pasted from a chat
     if declared := re.match(r'"?sep=(.)"?[ ;,\t]*\n', text):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
     delimiter = {"tab": "\t", "\\t": "\t", "space": _SPACES}.get(delimiter or "", delimiter)
@@ -83,6 +98,8 @@ def split_cells(text: str, delimiter: str | None, decimal: str | None) -> tuple[
     delimiter = delimiter or find_delimiter(text, decimal)
     check_cells(text.count("\n"))
     lines = text.split("\n")
+    if delimiter == _SPACES:
+        text = "\n".join(lines := _aligned(lines))
     width = max(
         len(line.split()) if delimiter == _SPACES else line.count(delimiter) + 1 for line in lines
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,19 @@ from smweibull.errors import DataError, listed
 from smweibull.files.numbers import is_missing, is_number
 
 _TOP = 100  # rows in which the header is sought
+# What starts like a number, or is a spreadsheet's error, is a spoilt value and not a name.
+_SPOILT = re.compile(r"[<>~=+-]*\s*\d\S*|#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#{2,})")
 _TOTALS = re.compile(
     r"(grand )?(totals?|sum|summe|mean|average|median|toplam|ortalama)\W*", re.IGNORECASE
 )
+
+
+def _is_title(upper: Iterable[str], lower: Iterable[str]) -> bool:
+    """Whether the upper of two lines of words is surely a title, and the lower one names."""
+    if any(is_number(cell.split()[-1]) for cell in lower if cell):  # such as "about 250"
+        return False
+    cells = [cell for cell in upper if cell]
+    return any(len(cell.split()) > min(len(cells), 2) or cell.startswith("#") for cell in cells)
 
 
 def _header_row(grid: pd.DataFrame) -> int | None:
@@ -25,42 +36,33 @@ def _header_row(grid: pd.DataFrame) -> int | None:
     if not numeric.any():
         numeric = numbers.any(axis=0)
     if not numeric.any():
-        raise DataError("The file has no column of numbers. Check the 'delimiter' option.")
-    # A cell that starts like a number is a mistyped one, not a name.
-    numberlike = np.vectorize(
-        lambda cell: bool(re.match(r"[<>~=+-]*\s*\d\S*$", cell)), otypes=[bool]
-    )(cells)
+        raise DataError(
+            "The file has no column of numbers. If it should, set the 'delimiter' option."
+        )
+    numberlike = np.vectorize(lambda cell: bool(_SPOILT.fullmatch(cell)), otypes=[bool])(cells)
     words = ~(numbers | blank | numberlike)
     filled, width = (cells != "").sum(axis=1), np.median((cells[lower] != "").sum(axis=1))
     data = ~words[:, numeric].any(axis=1) & (~blank)[:, numeric].any(axis=1)
     named = words[:, numeric].any(axis=1) & (~(numbers | numberlike)[:, numeric]).all(axis=1)
-    start = (
-        int(np.argmax(data & (2 * filled > width)))
-        if (data & (2 * filled > width)).any()
-        else len(cells)
-    )
+    start = int(np.argmax(np.append(data & (2 * filled > width), True)))
     above = np.flatnonzero(named[:start])
     if not above.size:
         return start - 1 if start and words[start - 1].any() else None
     row = int(above[-1])
-    if row and width > 1 and named[row - 1] and filled[row - 1] >= max(filled[row], 2):
+    if row and named[row - 1] and filled[row - 1] >= filled[row]:
         first, second = grid.index[row - 1 : row + 1]
-        title_with_commas = any(
-            len(cell.split()) > 2 or cell.startswith("#") for cell in cells[row - 1]
-        )
-        if second == first + 1 and not title_with_commas:
+        if second == first + 1 and not _is_title(cells[row - 1], cells[row]):
             raise DataError(
                 f"Lines {first} and {second} both look like column names. Give the right line with "
-                "the 'header' option, and delete a row of units below it."
+                "the 'header' option; below it, delete a row of units or correct a spoilt value."
             )
     return row
 
 
 def find_table(grid: pd.DataFrame, header: int | None, footer: int) -> pd.DataFrame:
     """The data as stripped text under their column names, indexed by line number."""
-    grid = grid.apply(
-        lambda column: pd.Series([c.strip().strip("\u200b") for c in column], column.index, object)
-    )
+    stripped = np.frompyfunc(lambda cell: cell.strip().strip("\u200b"), 1, 1)(grid.to_numpy())
+    grid = pd.DataFrame(stripped, grid.index, grid.columns, object)
     grid = grid[(grid != "").any(axis=1)]
     grid = grid.iloc[: len(grid) - footer]
     if grid.empty:

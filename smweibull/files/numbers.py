@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smweibull.errors import DataError
+from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
 MISSING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -84,12 +84,15 @@ class Cells(NamedTuple):
         beside_whole_numbers = (self.valid["."] & ~unclear).any()
         if delimiter == "," and (sign == "." or beside_whole_numbers):
             return "."
-        if sign == ("," if delimiter == ";" else ".") and not beside_whole_numbers:
-            return sign
-        raise DataError(
+        doubt = (
             f"{self.name!r} holds {self.first(unclear)}, where {sign!r} may mark decimals or "
             "thousands. Give the decimal mark, '.' or ',', with the 'decimal' option."
         )
+        if beside_whole_numbers or sign != ("," if delimiter == ";" else "."):
+            raise DataError(doubt)
+        if sign == ".":  # every number has three decimals, as instruments write them
+            warn(f"{doubt} It was read as decimals.", DiagnosticWarning)
+        return sign
 
     def values(self, mark: str) -> tuple[FloatArray, BoolArray]:
         """The numbers, and which of them end in "+"."""
@@ -103,6 +106,7 @@ class Cells(NamedTuple):
             {mark: ".", "−": "-"} | dict.fromkeys(_GROUPS + ".,".replace(mark, ""))
         )
         cells = np.where(self.missing, "nan", self.distinct)
-        numbers = np.array([float(cell.translate(tidy).rstrip("+")) for cell in cells])
+        joined = ("\n".join(cells) + "\n").translate(tidy).replace("+\n", "\n")
+        numbers = np.array(joined.split(), dtype=float)
         running = np.array([cell.endswith("+") for cell in cells], dtype=bool)
         return numbers[self.codes], running[self.codes]

@@ -55,7 +55,14 @@ class TextTable:
         if grid.empty:
             raise DataError("The file holds no data.")
         header = None if header is None else whole_number("header", header, 0)
-        return cls(find_table(grid, header, whole_number("footer", footer, 0)), delimiter, decimal)
+        cells = find_table(grid, header, whole_number("footer", footer, 0))
+        if delimiter == " " and (short := cells.iloc[:, -1] == "").any():
+            raise DataError(
+                f"Line {short.idxmax()} has fewer cells than there are columns, and spaces cannot "
+                "show which is absent. Write NA for a gap and keep spaces out of names, or set the "
+                "'delimiter' option."
+            )
+        return cls(cells, delimiter, decimal)
 
     @cached_property
     def columns(self) -> dict[str, Cells]:

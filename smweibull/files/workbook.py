@@ -103,5 +103,6 @@ def sheet_cells(data: bytes, sheet: str | int | None) -> pd.DataFrame:
         raise DataError(
             f"The file is not a readable xlsx workbook ({error}). Save it as xlsx or CSV."
         ) from None
-    cells = [[_text(value) for value in row] for row in rows.values()]
-    return pd.DataFrame(cells, list(rows), dtype=object).fillna("") if cells else pd.DataFrame()
+    width = max(map(len, rows.values()), default=0)
+    cells = [[*map(_text, row), *[""] * (width - len(row))] for row in rows.values()]
+    return pd.DataFrame(cells, list(rows), dtype=object)

@@ -1,0 +1,99 @@
+"""Write docs/api.md from the docstrings: ``python docs/build_api.py``."""
+
+import inspect
+import re
+from functools import cached_property
+from pathlib import Path
+
+import smweibull as sw
+from smweibull.models.basis import Basis
+from smweibull.models.bootstrap import BootstrapResults
+from smweibull.models.line_results import LineResults, RobustResults
+from smweibull.models.prediction import PredictionResults
+
+PAGE = Path(__file__).with_name("api.md")
+INTRODUCTION = """# API reference
+
+Built from the docstrings by `python docs/build_api.py`. The names under `sw` are the public
+interface; other modules may move. Methods inherited unchanged from statsmodels are not repeated.
+"""
+
+
+def named(prefix, module, names):
+    return {f"{prefix}{name}": getattr(module, name) for name in names}
+
+
+MODELS = ["LifetimeModel", "Weibull", "WeibullRLM", "RankedSetModel", "StressStrength"]
+RESULTS = ["LifetimeResults", "StressStrengthResults"]
+ERRORS = ["DataError", "NoEstimateError", "BoundaryWarning", "DiagnosticWarning"]
+MODULES = ["datasets", "designs", "estimators"]
+RETURNED = [LineResults, RobustResults, PredictionResults, BootstrapResults, Basis]
+OTHERS = [name for name in sw.__all__ if name not in MODELS + RESULTS + ERRORS + MODULES]
+SECTIONS = {
+    "Models": named("sw.", sw, MODELS),
+    "Results": named("sw.", sw, RESULTS) | {kind.__name__: kind for kind in RETURNED},
+    "Functions and studies": named("sw.", sw, OTHERS),
+    **{
+        name.capitalize(): named(f"sw.{name}.", getattr(sw, name), getattr(sw, name).__all__)
+        for name in MODULES
+    },
+    "Errors": named("sw.", sw, ERRORS),
+}
+
+
+def signature(item):
+    bare = [
+        parameter.replace(annotation=parameter.empty)
+        for name, parameter in inspect.signature(item).parameters.items()
+        if name != "self" and not name.startswith("_")
+    ]
+    return str(inspect.Signature(bare))
+
+
+def markdown(docstring):
+    """From the numpydoc layout."""
+    text, *sections = re.split(r"\n\n(\w[\w ]*)\n-{3,}\n", inspect.cleandoc(docstring))
+    for title, body in zip(sections[::2], sections[1::2], strict=True):
+        if title == "Examples":
+            body = f"```pycon\n{body}\n```"
+        elif title in ("Parameters", "Attributes", "Returns", "Raises"):
+            entries = (entry.partition("\n") for entry in re.split(r"\n(?=\S)", body))
+            body = "\n".join(
+                f"- `{name}` {' '.join(rest.split())}".rstrip() for name, _, rest in entries
+            )
+        text += f"\n\n*{title}*\n\n{body}"
+    return text.replace("``", "`").replace("``", "```")
+
+
+def members(kind, described):
+    """Our public methods and properties, but for those of a base class already described."""
+    for name in dir(kind):
+        owner = next(base for base in kind.__mro__ if name in vars(base))
+        member = vars(owner)[name]
+        ours = owner.__module__.startswith("smweibull") and not name.startswith("_")
+        if not ours or any(issubclass(kind, e) and issubclass(e, owner) for e in described):
+            continue
+        if isinstance(member, property | cached_property) and member.__doc__:
+            yield name, member.__doc__
+        elif inspect.isroutine(method := getattr(kind, name)) and method.__doc__:
+            yield name + signature(method), method.__doc__
+
+
+def build():
+    parts, described = [INTRODUCTION.strip()], []
+    for title, items in SECTIONS.items():
+        parts.append(f"## {title}")
+        for name, item in items.items():
+            parts.append(f"### {name}")
+            if title not in ("Results", "Errors") and item is not sw.Study:
+                parts.append(f"`{name}{signature(item)}`")
+            parts.append(markdown(item.__doc__))
+            if inspect.isclass(item):
+                for member, docstring in members(item, described):
+                    parts.append(f"**`.{member}`**  \n{markdown(docstring)}")
+                described.append(item)
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(build(), encoding="utf-8")
