@@ -10,7 +10,7 @@ from smweibull.estimators.base import Estimator
 from smweibull.likelihood.existence import Obstacle, obstacle
 from smweibull.likelihood.problem import Estimates, Problem
 from smweibull.likelihood.search import MAXITER, likelihood, search
-from smweibull.likelihood.weibull import profile_fit
+from smweibull.likelihood.weibull import profile_fit, ranked_fit
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,17 @@ class MaximumLikelihood(Estimator, kind="mle"):
         if problem.plain_weibull and self.maxiter is None:
             shape, ordered = problem.space.known_shape, problem.batch.ordered
             return Estimates.where_finite(profile_fit(*problem.log_times, shape, ordered))
+        if self.maxiter is not None or not problem.ranked_weibull:
+            return self._search(problem)
+        batch = problem.batch
+        found = Estimates.where_finite(
+            ranked_fit(np.log(batch.time), batch.above, batch.mates_below)
+        )
+        if (left := np.flatnonzero(found.status)).size:
+            found.params[left], found.status[left], _ = self._search(problem.samples(left))
+        return found
+
+    def _search(self, problem: Problem) -> Estimates:
         return search(
             problem,
             likelihood,

@@ -56,6 +56,13 @@ class Problem:
     def plain_weibull(self) -> bool:
         return self.plain and isinstance(self.family, Weibull)
 
+    @property
+    def ranked_weibull(self) -> bool:
+        """Ranked sets without covariates or weights, for a Weibull with nothing held."""
+        batch, free = self.batch, len(self.space.free) == 2
+        simple = batch.ranked and batch.weight is None and not batch.has_covariates
+        return simple and free and isinstance(self.family, Weibull)
+
     def samples(self, rows: Rows) -> Problem:
         return Problem(self.batch.samples(rows), self.space)
 

@@ -1,10 +1,10 @@
-"""The right-censored Weibull without covariates, whose scale can be profiled out."""
+"""Short ways to the Weibull's maximum without covariates, for batches of many samples."""
 
 from typing import Any
 
 import numpy as np
 
-from smweibull.numerics.arrays import FloatArray, Rows, row_sums, take, weighted_sums
+from smweibull.numerics.arrays import ALL, FloatArray, Rows, row_sums, take, weighted_sums
 from smweibull.numerics.roots import solve_increasing
 
 
@@ -76,6 +76,42 @@ def profile_fit(
         guess = np.fmax(guess**0.3 * (1.64 / variance) ** 0.35, 1 / depth)
     params[:, 1] = solve_increasing(equation, np.log(guess), tol=3e-4, trusted=8)
     params[:, 0] += top
+    return params
+
+
+def ranked_fit(y: FloatArray, above: FloatArray, below: FloatArray) -> FloatArray:
+    """As `profile_fit` for ranked sets; NaN where plain Newton steps have not settled.
+
+    With z = k y - a the log-likelihood is concave in (a, k), so a point of rest is the maximum.
+    """
+    n = y.shape[1]
+    centre = row_sums(y) / n
+    y = y - centre[:, None]
+    k = 1.25 / np.sqrt(weighted_sums(y, y) / n)
+    a = np.full(len(y), -np.log(np.log1p((below + 0.7) / (above + 0.7))).mean(axis=1))
+    rows: Rows = ALL
+    params, index = np.full((len(y), 2), np.nan), np.arange(len(y))
+    for _ in range(12):
+        x = take(y, rows)
+        hazard = np.exp(k[:, None] * x - a[:, None])
+        ratio = hazard / np.expm1(hazard)
+        up, down = (1 + take(above, rows)) * hazard, take(below, rows) * ratio
+        slope, bend = down - up, up + down * (hazard + ratio - 1)
+        g_a, g_k = -n - row_sums(slope), n / k + weighted_sums(slope, x)
+        h_aa, h_ak = row_sums(bend), -row_sums(np.multiply(bend, x, out=bend))
+        h_kk = n / k**2 + weighted_sums(bend, x)
+        d_k = (h_aa * g_k - h_ak * g_a) / (h_aa * h_kk - h_ak * h_ak)
+        d_a = (g_a - h_ak * d_k) / h_aa
+        length = np.maximum(np.abs(d_a), 2 * np.abs(d_k / k))
+        a, k = (old + step / np.maximum(length, 1) for old, step in ((a, d_a), (k, d_k)))
+        done = length < 1e-6
+        params[index[done]] = np.column_stack([a / k, np.log(k)])[done]
+        if done.all():
+            break
+        if done.any():
+            rows = index = index[~done]
+            a, k = a[~done], k[~done]
+    params[:, 0] += centre
     return params
 
 

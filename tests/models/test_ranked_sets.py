@@ -154,3 +154,14 @@ def test_simulated_intervals_cover_under_the_design(family, estimator):
 def test_bad_input(make, message):
     with pytest.raises(sw.DataError, match=message):
         make()
+
+
+@pytest.mark.parametrize("kind", ["balanced", "median", "maxima", "minima"])
+@pytest.mark.parametrize("set_size", [2, 7, 60])
+def test_the_weibulls_short_way_ends_where_the_general_search_does(kind, set_size):
+    life = sw.distribution("weibull", scale=1e6, shape=0.3)
+    for seed in range(4):
+        data = sw.designs.RankedSet(set_size, kind=kind).sample(life, seed)
+        times = data.time.to_numpy()[:: (-1) ** seed]  # ranks that are wrong must fit too
+        model = sw.RankedSetModel(times, rank=data["rank"], set_size=data.set_size)
+        np.testing.assert_allclose(model.fit().params, model.fit(maxiter=200).params, rtol=1e-9)
