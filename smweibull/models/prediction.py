@@ -19,6 +19,7 @@ from smweibull.inference.targets import Target
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.models.formula import Formulas, as_frame
 from smweibull.numerics.arrays import FloatArray, IntArray, Seed, blocks, quietly
+from smweibull.saving import Saved
 
 
 def as_rows(exog: Any) -> pd.DataFrame:
@@ -52,7 +53,7 @@ def _as_matrix(value: Any, key: str, names: list[str]) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Query:
+class Query(Saved, kind="query"):
     """Rows of covariates and, once asked, what to predict for them."""
 
     space: Parametrization
@@ -150,11 +151,12 @@ class Query:
         return [eta.item() if eta.size == 1 else eta[0] for eta in etas]
 
 
-class PredictionResults:
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictionResults(Saved, kind="PredictionResults"):
     """Predictions with their uncertainty, from ``results.get_prediction``."""
 
-    def __init__(self, fit: Fit, query: Query) -> None:
-        self._fit, self._query = fit, query
+    _fit: Fit
+    _query: Query
 
     @property
     @quietly

@@ -1,6 +1,7 @@
 """Saved results open whole."""
 
 import copy
+import json
 import pickle
 import pickletools
 import subprocess
@@ -13,6 +14,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 import smweibull as sw
 from smweibull import saving
+from tests.fixtures.saved import FOLDER, figures
 from tests.support import motorettes, regression_data
 
 
@@ -70,6 +72,25 @@ def test_a_file_names_one_function_of_the_library():
     assert {word for word in words if word.startswith(("smweibull", "pandas.", "patsy"))} == {
         "smweibull.saving"
     }
+
+
+@pytest.mark.parametrize("version", range(1, saving.FORMAT_VERSION + 1))
+def test_every_released_format_opens(version):
+    saved = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())
+    expected = json.loads((FOLDER / f"format{version}.json").read_text(encoding="utf-8"))
+    assert list(saved) == list(expected)
+    for name, item in saved.items():
+        assert_allclose(figures(item), expected[name], rtol=1e-7, err_msg=name)
+        assert not hasattr(item, "summary") or item.summary().as_text()
+
+
+def test_the_newest_file_holds_every_kind_of_object_and_no_other_module():
+    data = (FOLDER / f"format{saving.FORMAT_VERSION}.pickle").read_bytes()
+    words = {arg for _, arg, _ in pickletools.genops(data) if isinstance(arg, str)}
+    assert set(saving._KINDS) - words == set()
+    assert [
+        w for w in words if w.startswith(("smweibull", "pandas.", "patsy", "statsmodels."))
+    ] == ["smweibull.saving"]
 
 
 def test_a_newer_format_is_refused():
