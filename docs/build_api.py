@@ -15,7 +15,8 @@ PAGE = Path(__file__).with_name("api.md")
 INTRODUCTION = """# API reference
 
 Built from the docstrings by `python docs/build_api.py`. The names under `sw` are the public
-interface; other modules may move. Methods inherited unchanged from statsmodels are not repeated.
+interface; other modules may move. A method that several classes share (`sample` on every design,
+`t_test` on all results) is listed under the first, and statsmodels' own are not repeated.
 """
 
 
@@ -52,31 +53,35 @@ def signature(item):
 
 def markdown(docstring):
     """From the numpydoc layout."""
-    text, *sections = re.split(r"\n\n(\w[\w ]*)\n-{3,}\n", inspect.cleandoc(docstring))
+    source = inspect.cleandoc(docstring).replace("``", "`")
+    text, *sections = re.split(r"\n\n(\w[\w ]*)\n-{3,}\n", source)
     for title, body in zip(sections[::2], sections[1::2], strict=True):
-        if title == "Examples":
-            body = f"```pycon\n{body}\n```"
-        elif title in ("Parameters", "Attributes", "Returns", "Raises"):
+        if title in ("Parameters", "Attributes", "Returns", "Raises"):
             entries = (entry.partition("\n") for entry in re.split(r"\n(?=\S)", body))
             body = "\n".join(
-                f"- `{name}` {' '.join(rest.split())}".rstrip() for name, _, rest in entries
+                f"- `{name.replace('`', '')}` {' '.join(rest.split())}".rstrip()
+                for name, _, rest in entries
             )
         text += f"\n\n*{title}*\n\n{body}"
-    return text.replace("``", "`").replace("``", "```")
+    return re.sub(r"(?m)^>>> .*(\n.+)*", r"```pycon\n\g<0>\n```", text)
 
 
 def members(kind, described):
-    """Our public methods and properties, but for those of a base class already described."""
+    """Our public methods and properties, but for those whose text is already on the page."""
     for name in dir(kind):
         owner = next(base for base in kind.__mro__ if name in vars(base))
-        member = vars(owner)[name]
-        ours = owner.__module__.startswith("smweibull") and not name.startswith("_")
-        if not ours or any(issubclass(kind, e) and issubclass(e, owner) for e in described):
+        if name.startswith("_") or not owner.__module__.startswith("smweibull"):
             continue
-        if isinstance(member, property | cached_property) and member.__doc__:
-            yield name, member.__doc__
-        elif inspect.isroutine(method := getattr(kind, name)) and method.__doc__:
-            yield name + signature(method), method.__doc__
+        member, method = vars(owner)[name], getattr(kind, name)
+        if isinstance(member, property | cached_property):
+            entry = name, member.__doc__
+        elif inspect.isroutine(method):
+            entry = name + signature(method), method.__doc__
+        else:
+            continue
+        if entry[1] and entry not in described:
+            described.append(entry)
+            yield entry
 
 
 def build():
@@ -91,7 +96,6 @@ def build():
             if inspect.isclass(item):
                 for member, docstring in members(item, described):
                     parts.append(f"**`.{member}`**  \n{markdown(docstring)}")
-                described.append(item)
     return "\n\n".join(parts) + "\n"
 
 

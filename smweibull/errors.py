@@ -55,7 +55,8 @@ def check_choice(option: str, value: object, choices: Iterable[str]) -> None:
 def check_probability(option: str, value: float) -> None:
     """Refuse a level or a fraction that is not strictly between 0 and 1."""
     if not 0 < value < 1:
-        raise ValueError(f"{option} must lie between 0 and 1 (5% is 0.05), but is {value!r}.")
+        example = "5% is 0.05" if option in ("alpha", "p") else "95% is 0.95"
+        raise ValueError(f"{option} must lie between 0 and 1 ({example}), but is {value!r}.")
 
 
 def whole_number(option: str, value: object, least: int = 1) -> int:

@@ -11,24 +11,20 @@ LIFE = sw.distribution("weibull", scale=1, shape=2)
 BOOTSTRAPS = ["percentile", "bootstrap-t", "bca"]
 
 
-def lower_bounds(n_reps=4000, n_resamples=999, n_jobs=1):
+def lower_bounds(n_reps=4000, n_resamples=999, n_jobs=-1):
     """Percent of one-sided 95% lower bounds on B10 that lie below it."""
     general = ["wald", "wald-linear", "profile", *BOOTSTRAPS]
     columns = {}
     for design in (*map(Complete, (3, 5, 10, 20)), RandomCensoring(15, 0.33)):
         exact = [] if isinstance(design, RandomCensoring) else ["exact", "pivot", "simulated"]
-        options = {
-            "targets": ["B10"],
-            "side": "lower",
-            "n_reps": n_reps,
-            "rng": 0,
-            "n_jobs": n_jobs,
-        }
+        options = {"targets": ["B10"], "side": "lower", "rng": 0, "n_jobs": n_jobs}
         slow = [method for method in exact + general if method in ("pivot", *BOOTSTRAPS)]
         fast = [method for method in exact + general if method not in slow]
         parts = [
-            sw.simulate(design, LIFE, intervals=fast, **options),
-            sw.simulate(design, LIFE, intervals=slow, n_resamples=n_resamples, **options),
+            sw.simulate(design, LIFE, intervals=fast, n_reps=10 * n_reps, **options),
+            sw.simulate(
+                design, LIFE, intervals=slow, n_reps=n_reps, n_resamples=n_resamples, **options
+            ),
         ]
         columns[repr(design)] = pd.concat([p.interval.coverage.droplevel([0, 2]) for p in parts])
     return 100 * pd.DataFrame(columns)
@@ -50,7 +46,7 @@ def rank_shape(n_reps=2000, n_resamples=999):
     return 100 * pd.DataFrame(hits).mean()
 
 
-def reliability(n_reps=2000, n_resamples=499, n_jobs=1):
+def reliability(n_reps=2000, n_resamples=499, n_jobs=-1):
     """Percent of 95% intervals and lower bounds that hold R, at 10 specimens a side."""
     cases = {
         "weibull": (sw.distribution("weibull", scale=2, shape=4), LIFE, []),
@@ -104,10 +100,5 @@ def imperfect_ranking(n_reps=2000):
 
 
 if __name__ == "__main__":
-    for table in (
-        lower_bounds(n_jobs=-1),
-        rank_shape(),
-        reliability(n_jobs=-1),
-        imperfect_ranking(),
-    ):
-        print(table.round(2).to_string(), end="\n\n", flush=True)
+    for measure in (lower_bounds, rank_shape, reliability, imperfect_ranking):
+        print(measure().round(2).to_string(), end="\n\n", flush=True)

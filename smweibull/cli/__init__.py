@@ -20,11 +20,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         output.check_paths(options.file, [options.output, options.plot])
+        kind = options.format or output.format_for(options.output)
         with warnings.catch_warnings(record=True, action="always") as caught:
             outcome = commands.COMMANDS[options.command](options)
             files = {options.plot: output.picture(outcome, options.plot)} if options.plot else {}
-        cautions = list(dict.fromkeys(str(each.message) for each in caught or ()))
-        text = output.render(outcome, options.format, cautions)
+        cautions = list(dict.fromkeys(output.in_flags(str(each.message)) for each in caught or ()))
+        text = output.render(outcome, kind, cautions)
         output.write_whole(files | ({options.output: text.encode()} if options.output else {}))
         for caution in cautions:
             print(f"smweibull: warning: {one_line(caution)}", file=sys.stderr)
@@ -33,12 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        message = (
-            f"{error.filename}: {error.strerror}"
-            if isinstance(error, OSError) and error.filename
-            else error
-        )
-        print(f"smweibull: error: {one_line(message) or 'Out of memory.'}", file=sys.stderr)
+        about_file = isinstance(error, OSError) and error.filename
+        message = f"{error.filename}: {error.strerror}" if about_file else str(error)  # type: ignore[union-attr]
+        message = output.in_flags(one_line(message)) or "Out of memory."
+        print(f"smweibull: error: {message}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

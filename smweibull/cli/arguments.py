@@ -64,13 +64,10 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--delimiter", help="one character, tab or space")
     reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     reading.add_argument("--header", type=int, metavar="LINE", help="the line of names; 0 for none")
-    reading.add_argument(
-        "--footer", type=int, default=0, metavar="ROWS", help="closing rows to skip"
-    )
+    reading.add_argument("--footer", type=int, metavar="ROWS", help="closing rows to skip")
     writing = parser.add_argument_group("output")
-    writing.add_argument(
-        "--format", choices=["text", "json", "csv", "latex", "html"], default="text"
-    )
+    formats = ["text", "json", "csv", "latex", "html"]
+    writing.add_argument("--format", choices=formats, help="by default text, or as --output ends")
     writing.add_argument("--output", metavar="FILE", help="write the report here")
     writing.add_argument("--plot", metavar="FILE", help="write a Weibull plot: png, svg or pdf")
 

@@ -27,7 +27,8 @@ _KEYWORDS = {
 }
 # What columns are commonly called. The examples' are used, and a file's are only pointed out.
 _USUAL = {
-    "status": ("status", "failed", "event", "state", "censored", "suspended"),
+    "status": ("status", "failed", "event", "state"),
+    "censored": ("censored", "suspended"),
     "counts": ("count", "counts", "quantity", "qty"),
     "removals": ("removed", "removals"),
     "upper": ("upper",),
@@ -37,7 +38,8 @@ _USUAL = {
 _TIMES = ("time", "hours", "minutes", "strength", "lower")
 _CONDITIONS = ("celsius", "gauge_mm", "design")
 _STATES = dict.fromkeys(("f", "fail", "failed", "failure"), 1)
-_STATES |= dict.fromkeys(("s", "suspended", "suspension", "censored", "running"), 0)
+_STATES |= dict.fromkeys(("s", "suspended", "suspension", "c", "censored", "running"), 0)
+_STATES |= dict.fromkeys(("pass", "passed", "survived"), 0)
 _ANSWERS = {"1": 1, "yes": 1, "y": 1, "true": 1, "0": 0, "no": 0, "n": 0, "false": 0}
 
 
@@ -74,9 +76,19 @@ def _status(table: TextTable, name: str, yes_means_failed: bool) -> pd.Series:
 
 def _only(table: TextTable, name: str, value: str) -> TextTable:
     name = find(name, table.cells)
-    chosen = table.cells[name].map(_folded) == _folded(value)
-    if table.columns[name].numeric:
-        chosen |= table.convert(name)[0] == pd.to_numeric(value, errors="coerce")
+    column = table.cells[name]
+    chosen = column.map(_folded) == _folded(value)
+    cells = table.columns[name]
+    if (cells.valid["."] | cells.valid[","] | cells.missing).all():
+        # 10 finds 10.0, but lot 1.10 is not lot 1.1 where the file has both.
+        mark = table.decimal or cells.decimal_mark(table.mark_of_file, table.delimiter)
+        equal = cells.values(mark)[0] == pd.to_numeric(value, errors="coerce")
+        if not chosen.any():
+            chosen |= equal
+        elif (other := equal & ~chosen).any():
+            warn(f"Rows with {name} = {column[other].iloc[0]} are left out.", DiagnosticWarning)
+    if blank := (column == "").sum():
+        warn(f"Rows left out for an empty {name}: {blank:,}.", DiagnosticWarning)
     if not chosen.any():
         raise DataError(
             f"No row has {name} = {value}. It holds {listed(table.cells[name].unique()[:10])}."
@@ -121,10 +133,8 @@ def load(options: Namespace) -> tuple[dict[str, Any], pd.Series | None]:
     if "time" not in chosen:
         chosen["time"] = _time_column(table, chosen.values(), bool(options.example))
     for name in (name for name in table.cells if name not in chosen.values()):
-        role = next(
-            (key for key, usual in _USUAL.items() if _folded(name) in usual and key not in chosen),
-            None,
-        )
+        roles = [key for key, usual in _USUAL.items() if _folded(name) in usual]
+        role = next((k for k in roles if k.replace("censored", "status") not in chosen), None)
         if role and options.example:
             chosen[role] = name
         elif role:

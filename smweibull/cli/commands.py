@@ -37,6 +37,11 @@ def _fitted(options: Namespace) -> tuple[LifetimeResults, pd.Series | None]:
     return results, batch
 
 
+def _interval(results: LifetimeResults, method: str) -> dict[str, Any]:
+    from_model = method in intervals.BOOTSTRAPS and not results._fit.by_likelihood
+    return {"method": method} | ({"kind": "parametric"} if from_model else {})
+
+
 def _count(units: float) -> float:
     return int(units) if units == int(units) else units
 
@@ -72,7 +77,8 @@ def fit(options: Namespace) -> Outcome:
     results = _fitted(options)[0]
     # A command has no second line on which to ask for a better method, so it starts with the best.
     method = options.method or intervals.best_method(results._fit)
-    request = {"alpha": 1 - options.confidence, "method": method, "side": options.side}
+    band = {"alpha": 1 - options.confidence, **_interval(results, method)}
+    request = band | {"side": options.side}
     lives = results.get_prediction(which="quantile", at=np.array(list(fractions.values())))
     table = pd.DataFrame(
         np.vstack(
@@ -105,7 +111,7 @@ def fit(options: Namespace) -> Outcome:
         report,
         record,
         table.reset_index(),
-        lambda ax: results.plot_probability(ax, alpha=request["alpha"], method=method),
+        lambda ax: results.plot_probability(ax, **band),
     )
 
 
@@ -121,7 +127,10 @@ def basis(options: Namespace) -> Outcome:
     record = figures | _record(options, results) | {"checks": found.checks.to_dict("index")}
     table = pd.DataFrame([figures | found.checks.result.to_dict()])
     return Outcome(
-        found.summary(), record, table, lambda ax: results.plot_probability(ax, method=found.method)
+        found.summary(),
+        record,
+        table,
+        lambda ax: results.plot_probability(ax, **_interval(results, found.method)),
     )
 
 

@@ -6,6 +6,7 @@ import io
 import json
 import math
 import os
+import re
 import secrets
 from collections.abc import Callable
 from pathlib import Path
@@ -34,12 +35,34 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def format_for(path: str | None) -> str:
+    suffix = Path(path or "").suffix[1:].lower()
+    if suffix in ("xlsx", "xls", "docx", "pdf", "png", "svg"):
+        raise DataError(f"--output cannot write {suffix}. Use txt, json, csv, tex or html.")
+    return {"tex": "latex", "htm": "html", **{k: k for k in ("json", "csv", "html")}}.get(
+        suffix, "text"
+    )
+
+
+def in_flags(message: str) -> str:
+    """The library's advice, in the command line's words."""
+    for pattern, flag in (
+        (r"\b(method|estimator)=['\"]([\w-]+)['\"]", r"--\1 \2"),
+        (r"(fit\()?fixed=(\{'shape': \.\.\.\}|\.\.\.)(?(1)\))", "--fixed shape=VALUE"),
+        (r"the '(sheet|encoding|delimiter|decimal|header|footer)' option", r"--\1"),
+        (r" See its summary\(\)\.| For labels, read_data has 'text'\.", ""),
+    ):
+        message = re.sub(pattern, flag, message)
+    return message
+
+
 def render(outcome: Outcome, kind: str, warnings: list[str]) -> str:
     if kind == "json":
         return json.dumps(_strict(outcome.record | {"warnings": warnings}), indent=2) + "\n"
     if kind == "csv":
         rows = [list(outcome.table), *outcome.table.itertuples(index=False)]
         return csv_text([["" if pd.isna(cell) else str(cell) for cell in row] for row in rows])
+    outcome.report.extra_txt = in_flags(outcome.report.extra_txt or "") or None
     return getattr(outcome.report, f"as_{kind}")() + "\n"
 
 

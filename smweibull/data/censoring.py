@@ -29,10 +29,13 @@ def _failed(status: Column) -> BoolArray:
     wrong = (values != 0) & (values != 1)
     if np.count_nonzero(wrong):
         code = values[wrong][0]
+        remedy = (
+            f"If {code:g} means a failure, pass {status.name} == {code:g}."
+            if len(np.unique(values[wrong])) < 3 and abs(code) < 10
+            else 'Put the time first or, for intervals, use Surv(lower, upper, type="interval2").'
+        )
         status.refuse(
-            wrong,
-            "but a status is 1 for a failure and 0 for a unit still running. "
-            f"If {code:g} means a failure, pass {status.name} == {code:g}.",
+            wrong, f"but a status is 1 for a failure and 0 for a unit still running. {remedy}"
         )
     return values == 1
 

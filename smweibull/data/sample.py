@@ -14,7 +14,7 @@ from smweibull.data import columns as cols
 from smweibull.data.batch import Batch
 from smweibull.data.censoring import encode
 from smweibull.data.scheme import describe
-from smweibull.errors import DataError, check_choice, listed
+from smweibull.errors import DataError, DiagnosticWarning, check_choice, listed, warn
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.saving import Saved
 
@@ -135,6 +135,10 @@ def to_columns(vectors: Mapping[str, Any], labels: pd.Index | None) -> dict[str,
     }
 
 
+def _like_status(matrix: FloatArray) -> bool:
+    return matrix.shape[1] == 1 and np.unique(matrix).tolist() == [0, 1]
+
+
 def read_arguments(arguments: Mapping[str, Any], missing: str, whole_line: bool) -> Sample:
     """Validate a model's per-row arguments, keyed by their names."""
     check_choice("missing", missing, ("raise", "drop"))
@@ -156,6 +160,12 @@ def read_arguments(arguments: Mapping[str, Any], missing: str, whole_line: bool)
         if key in given
     }
     columns = to_columns(given, source.labels)
+    if set(columns) == {"endog"} and "exog" in tables and _like_status(tables["exog"][0]):
+        warn(
+            "The second argument is 'exog', the covariates, but holds one column of 0 and 1. If "
+            "that is a status, pass it as status=. If it is a covariate, add a constant.",
+            DiagnosticWarning,
+        )
 
     gaps = {columns[key].name: mask for key, mask in missing_by_column(columns).items()}
     for matrix, names in tables.values():

@@ -75,14 +75,23 @@ def find_delimiter(text: str, decimal: str | None) -> str:
 
 def _aligned(lines: list[str]) -> list[str]:
     """Quote cells with a space in them, where wider gaps show the columns."""
-    width = Counter(len(line.split()) for line in reversed(lines) if line.strip()).most_common(1)
 
-    def quoted(line: str) -> str:
+    def widely(line: str) -> list[str]:
         cells = re.split(r"\s{2,}|\t", line.strip())
-        whole = len(cells) == width[0][0] > 1 and '"' not in line
-        return " ".join(f'"{cell}"' for cell in cells) if whole else line
+        joins_numbers = any(" " in cell and all(map(is_number, cell.split())) for cell in cells)
+        return [line] if joins_numbers or '"' in line else cells
 
-    return list(map(quoted, lines))
+    lines = [re.sub(r"^\s*#\s+", "#", line) for line in lines]
+    last = [line for line in lines[-500:] if line.strip()] or [""]
+    width = Counter(len(widely(line)) for line in reversed(last)).most_common(1)[0][0]
+    if last[-1].startswith('"') and len(_split(lines[0], " ")) == len(_split(last[-1], " ")) - 1:
+        lines[0] = f'"" {lines[0]}'  # R leaves its row names without a title
+    if width == 1:
+        return lines
+    split = ((line, widely(line)) for line in lines)
+    return [
+        " ".join(f'"{c}"' for c in cells) if len(cells) == width else line for line, cells in split
+    ]
 
 
 def split_cells(text: str, delimiter: str | None, decimal: str | None) -> tuple[pd.DataFrame, str]:

@@ -8,15 +8,17 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from smweibull.errors import DataError, listed
+from smweibull.errors import DataError, DiagnosticWarning, listed, warn
 from smweibull.files.numbers import is_missing, is_number
+from smweibull.files.totals import refuse_totals
 
 _TOP = 100  # rows in which the header is sought
 # What starts like a number, or is a spreadsheet's error, is a spoilt value and not a name.
 _SPOILT = re.compile(r"[<>~=+-]*\s*\d\S*|#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#{2,})")
-_TOTALS = re.compile(
-    r"(grand )?(totals?|sum|summe|mean|average|median|toplam|ortalama)\W*", re.IGNORECASE
-)
+
+
+def _has_value(cell: str) -> bool:
+    return is_number(cell) or bool(_SPOILT.fullmatch(cell))
 
 
 def _is_title(upper: Iterable[str], lower: Iterable[str]) -> bool:
@@ -37,7 +39,8 @@ def _header_row(grid: pd.DataFrame) -> int | None:
         numeric = numbers.any(axis=0)
     if not numeric.any():
         raise DataError(
-            "The file has no column of numbers. If it should, set the 'delimiter' option."
+            "The file has no column of numbers. Turn dates and durations into ages or, if a text "
+            "file was split wrongly, set the 'delimiter' option."
         )
     numberlike = np.vectorize(lambda cell: bool(_SPOILT.fullmatch(cell)), otypes=[bool])(cells)
     words = ~(numbers | blank | numberlike)
@@ -54,17 +57,17 @@ def _header_row(grid: pd.DataFrame) -> int | None:
         if second == first + 1 and not _is_title(cells[row - 1], cells[row]):
             raise DataError(
                 f"Lines {first} and {second} both look like column names. Give the right line with "
-                "the 'header' option; below it, delete a row of units or correct a spoilt value."
+                "the 'header' option, which skips a row of units below it; or mend a spoilt value."
             )
     return row
 
 
-def find_table(grid: pd.DataFrame, header: int | None, footer: int) -> pd.DataFrame:
+def find_table(grid: pd.DataFrame, header: int | None, footer: int | None) -> pd.DataFrame:
     """The data as stripped text under their column names, indexed by line number."""
     stripped = np.frompyfunc(lambda cell: cell.strip().strip("\u200b"), 1, 1)(grid.to_numpy())
     grid = pd.DataFrame(stripped, grid.index, grid.columns, object)
     grid = grid[(grid != "").any(axis=1)]
-    grid = grid.iloc[: len(grid) - footer]
+    grid = grid.iloc[: max(0, len(grid) - (footer or 0))]
     if grid.empty:
         raise DataError("The file holds no data.")
     if header is None:
@@ -74,6 +77,9 @@ def find_table(grid: pd.DataFrame, header: int | None, footer: int) -> pd.DataFr
     else:
         row = grid.index.get_loc(header) if header else None
     body = grid if row is None else grid.iloc[row + 1 :]
+    if header and len(body) > 1 and not any(map(_has_value, body.iloc[0])):
+        warn(f"Line {body.index[0]} has no numbers, and was skipped as units.", DiagnosticWarning)
+        body = body.iloc[1:]
     if body.empty:
         raise DataError("The file has column names, but no data below them.")
     used = (body != "").any()
@@ -83,12 +89,8 @@ def find_table(grid: pd.DataFrame, header: int | None, footer: int) -> pd.DataFr
             _refuse_overflow(body, names)
         names[:] = ""  # a title above columns without names
     _refuse_overflow(body, names)
-    if len(body) > 1 and any(
-        _TOTALS.fullmatch(c) and (body[j] == c).sum() == 1 for j, c in body.iloc[-1].items()
-    ):
-        raise DataError(
-            f"Line {body.index[-1]} looks like a total. Leave it out with the 'footer' option."
-        )
+    if footer is None:
+        refuse_totals(body)
     keep = used | (names != "")
     titles = [" ".join(name.lstrip("#").split()) or name for name in names[keep]]
     titles = ["time"] if titles == [""] else [t or f"column{j}" for j, t in enumerate(titles, 1)]

@@ -99,8 +99,8 @@ class Cells(NamedTuple):
         if (wrong := ~self.valid[mark] & ~self.missing).any():
             raise DataError(
                 f"{self.name!r} holds numbers, but also {self.first(wrong)}, which is not one with "
-                f"{mark!r} as the decimal mark. Correct it; or leave out closing rows with the "
-                "'footer' option; or keep the column as it is with the 'text' option."
+                f"{mark!r} as the decimal mark. Correct it (a suspension is written 250+), or "
+                "leave out closing rows with the 'footer' option. For labels, read_data has 'text'."
             )
         tidy = str.maketrans(
             {mark: ".", "−": "-"} | dict.fromkeys(_GROUPS + ".,".replace(mark, ""))

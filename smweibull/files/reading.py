@@ -37,7 +37,7 @@ class TextTable:
         delimiter: str | None = None,
         decimal: str | None = None,
         header: int | None = None,
-        footer: int = 0,
+        footer: int | None = None,
     ) -> TextTable:
         if decimal is not None:
             check_choice("decimal", decimal, (".", ","))
@@ -55,7 +55,8 @@ class TextTable:
         if grid.empty:
             raise DataError("The file holds no data.")
         header = None if header is None else whole_number("header", header, 0)
-        cells = find_table(grid, header, whole_number("footer", footer, 0))
+        footer = None if footer is None else whole_number("footer", footer, 0)
+        cells = find_table(grid, header, footer)
         if delimiter == " " and (short := cells.iloc[:, -1] == "").any():
             raise DataError(
                 f"Line {short.idxmax()} has fewer cells than there are columns, and spaces cannot "
@@ -108,7 +109,7 @@ def read_data(
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
     header: int | None = None,
-    footer: int = 0,
+    footer: int | None = None,
     text: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read a CSV, TSV, text or xlsx file, working out how it was saved.
@@ -129,8 +130,8 @@ def read_data(
     decimal : {".", ","}, optional
     header : int, optional
         The line that holds the column names, counted from 1; 0 if there is none.
-    footer : int
-        The number of closing rows to leave out.
+    footer : int, optional
+        The number of closing rows to leave out; 0 says that what looks like a total is data.
     text : list of str
         Columns to keep as text, such as serial numbers.
     """

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import io
+import posixpath
+import re
 import warnings
 import zipfile
 import zlib
 from decimal import Decimal
 from typing import Any
+from xml.etree import ElementTree
 
 import pandas as pd
 
@@ -69,40 +72,58 @@ def _check_formulas(rows: dict[int, tuple[Any, ...]], formulas: Any) -> None:
                 )
 
 
+def _merged_ranges(archive: zipfile.ZipFile, name: str) -> list[str]:
+    """Of one sheet, such as "A2:A4". openpyxl's streaming reader leaves them out."""
+
+    def having(part: str, key: str, value: str) -> dict[str, str]:
+        elements = ElementTree.fromstring(archive.read(part)).iter()
+        return next((each.attrib for each in elements if each.get(key) == value), {})
+
+    sheet = having("xl/workbook.xml", "name", name)
+    link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    target = having("xl/_rels/workbook.xml.rels", "Id", link)["Target"]
+    part = archive.read(posixpath.join("/xl", target).lstrip("/"))
+    return [found.decode() for found in re.findall(rb'mergeCell ref="(\w+:\w+)"', part)]
+
+
+def _fill_down(grid: pd.DataFrame, ranges: list[str]) -> None:
+    """A cell that is merged over several rows holds its value in each of them."""
+    from openpyxl.utils import range_boundaries
+
+    for column, top, _, bottom in map(range_boundaries, ranges):
+        if bottom > top and top in grid.index and column <= grid.shape[1]:
+            grid.loc[top:bottom, column - 1] = grid.loc[top, column - 1]
+
+
+def _read(data: bytes, sheet: str | int | None) -> pd.DataFrame:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    check_bytes(sum(member.file_size for member in archive.infolist()), "unpacked workbook")
+    from openpyxl import load_workbook
+
+    name, rows = _choose(load_workbook(io.BytesIO(data), read_only=True, data_only=True), sheet)
+    parts = [part for part in archive.namelist() if part.startswith("xl/worksheets/")]
+    if any(b"</f>" in archive.read(part) for part in parts):
+        _check_formulas(rows, load_workbook(io.BytesIO(data), read_only=True)[name])
+    width = max(map(len, rows.values()), default=0)
+    cells = [[*map(_text, row), *[""] * (width - len(row))] for row in rows.values()]
+    grid = pd.DataFrame(cells, list(rows), dtype=object)
+    _fill_down(grid, _merged_ranges(archive, name))
+    return grid
+
+
 def sheet_cells(data: bytes, sheet: str | int | None) -> pd.DataFrame:
     """Every cell as text, indexed by row number."""
+    damage = (zipfile.BadZipFile, zlib.error, LookupError, OSError, RuntimeError, SyntaxError)
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_bytes(sum(member.file_size for member in archive.infolist()), "unpacked workbook")
-            parts = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
-            has_formulas = any(b"</f>" in archive.read(name) for name in parts)
-        from openpyxl import load_workbook
-
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, never of values
-            name, rows = _choose(
-                load_workbook(io.BytesIO(data), read_only=True, data_only=True), sheet
-            )
-            if has_formulas:
-                _check_formulas(rows, load_workbook(io.BytesIO(data), read_only=True)[name])
+            return _read(data, sheet)
     except ImportError:
         raise ImportError(
             "Reading xlsx needs openpyxl, the 'excel' extra: pip install openpyxl"
         ) from None
     except DataError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        LookupError,
-        OSError,
-        RuntimeError,
-        SyntaxError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except (*damage, StopIteration, TypeError, ValueError) as error:
         raise DataError(
             f"The file is not a readable xlsx workbook ({error}). Save it as xlsx or CSV."
         ) from None
-    width = max(map(len, rows.values()), default=0)
-    cells = [[*map(_text, row), *[""] * (width - len(row))] for row in rows.values()]
-    return pd.DataFrame(cells, list(rows), dtype=object)

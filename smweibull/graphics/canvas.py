@@ -34,6 +34,8 @@ def matplotlib(module: str) -> Any:
 
 
 def axes(ax: Any) -> Any:
+    if ax is not None and not hasattr(ax, "plot"):
+        raise TypeError("'ax' must be matplotlib Axes. To save a plot, call .savefig(name) on it.")
     return matplotlib("pyplot").subplots(**_FIGURE)[1] if ax is None else ax
 
 

@@ -43,9 +43,9 @@ def draw_contours(
     color = ax.plot(
         *centre, marker="+", markersize=10, linestyle="none", color=color, label=plain(label)
     )[0].get_color()
-    styles = ("-", "--", ":", "-.")
+    styles = (":", "-.", "--")
     for i, (name, ring) in enumerate(rings.items()):
-        ax.plot(*ring.T, color=color, linestyle=styles[i % 4], linewidth=1.2, label=once(ax, name))
+        ax.plot(*ring.T, color=color, linestyle=styles[i % 3], linewidth=1.2, label=once(ax, name))
 
 
 def draw_overlap(ax: Any, strength: Curve, stress: Curve, label: str) -> None:
@@ -66,3 +66,12 @@ def draw_estimates(ax: Any, labels: Sequence[str], values: FloatArray, errors: F
     ax.errorbar(values, np.arange(len(labels)), xerr=errors, fmt="o", capsize=3)
     ax.set_yticks(np.arange(len(labels)), [plain(label) for label in labels])
     ax.set_ylim(len(labels) - 0.5, -0.5)
+
+
+def draw_spans(ax: Any, x: FloatArray, low: FloatArray, high: FloatArray) -> None:
+    """Failures known only to lie between two times. One without a lower end is a triangle."""
+    shown = np.unique(np.column_stack([x, low, high]), axis=0)
+    x, low, high = shown[:: len(shown) // 3000 + 1].T
+    if (closed := low < high).any():
+        ax.vlines(x[closed], low[closed], high[closed], "0.2", alpha=0.6, label="failed within")
+    dots(ax, x[~closed], high[~closed], "failed by", color="0.2", marker="v")

@@ -19,15 +19,19 @@ def contour(fit: Fit, level: float) -> FloatArray:
     likelihood, chart = fit.problem.likelihood, Surface.of(fit).chart
     centre = chart.coordinates(fit.params)
     peak, _, hessian = chart.pull_back(likelihood(fit.params), centre, ALL)
-    angles = np.linspace(0, 2 * np.pi, 121 if fit.problem.batch.width < 10_000 else 37)
+    angles = np.linspace(0, 2 * np.pi, 241 if fit.problem.batch.width < 10_000 else 37)
     rays = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.inv(
         np.linalg.cholesky(-hessian[0])
     )
     drop = -np.log1p(-level)  # half the chi-square quantile on two degrees of freedom
+    # The region is convex in the shape itself, where a ray meets its border once; not in its log.
+    bent = fit.space.family.linear and fit.space.free.tolist() == [0, 1]
 
     def point(log_radius: FloatArray, rows: Rows) -> FloatArray:
-        u = centre + np.exp(log_radius)[:, None] * rays[rows]
-        return chart.params(u, np.zeros(len(u), dtype=np.intp))
+        step = np.exp(log_radius)[:, None] * rays[rows]
+        if bent:
+            step[:, 1] = np.log1p(step[:, 1])
+        return chart.params(centre + step, np.zeros(len(step), dtype=np.intp))
 
     def excess(log_radius: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
         fallen = np.nan_to_num(peak - likelihood.value(point(log_radius, rows)), nan=np.inf)

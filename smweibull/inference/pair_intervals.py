@@ -21,8 +21,8 @@ from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray, blocks
 from smweibull.progress import progress
 
-# In order of preference.
-METHODS = ("exact", "pivot", "profile", "bootstrap-t", "bca", "percentile", "wald", "wald-linear")
+# In order of preference. For R at ten a side, the profile covers less than the bootstrap-t.
+METHODS = ("exact", "pivot", "bootstrap-t", "bca", "profile", "percentile", "wald", "wald-linear")
 PIVOT_COUNT = 20_000
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from smweibull.inference.fit import Fit
 from smweibull.inference.request import Confidence, Draws
 from smweibull.models.prediction import Query
 from smweibull.models.report import Report, Table, number, p_value, percent
-from smweibull.models.summary import method_notes, unit_counts
+from smweibull.models.summary import FEW_FAILURES, method_notes, unit_counts
 from smweibull.saving import Saved
 
 _FRACTIONS = {"A": 0.01, "B": 0.1}
@@ -114,6 +114,15 @@ def _run_checks(fit: Fit, data: Sample | Facts, batches: pd.Series | None) -> di
     return dict.fromkeys(names, Check.not_run(why))
 
 
+def _notes(fit: Fit, facts: Facts, method: str, draws: Draws) -> list[str]:
+    notes = [f"Assumed, not estimated: {name} = {v:g}." for name, v in fit.space.fixed.items()]
+    if method == "profile" and facts.ended < FEW_FAILURES:
+        best = intervals.best_method(fit, "quantile")
+        safer = "bootstrap-t" if best == "profile" else best
+        notes.append(f'With so few failures a profile bound runs high: check method="{safer}".')
+    return notes + method_notes(fit, facts, method, "quantile", draws)
+
+
 def compute(
     fit: Fit,
     data: Sample | Facts,
@@ -126,6 +135,8 @@ def compute(
     draws: Draws,
 ) -> Basis:
     check_choice("kind", kind, _FRACTIONS)
+    if kind == "A" and p not in (None, _FRACTIONS["A"]):
+        raise DataError(f"An A-basis is for p=0.01, not {p!r}. Give either the kind or p.")
     p = _FRACTIONS[kind] if p is None else p
     check_probability("p", p)
     check_probability("confidence", confidence)
@@ -137,6 +148,8 @@ def compute(
         method = intervals.best_method(fit, "quantile")
         method = "profile" if fit.by_likelihood and method == "simulated" else method
     method = intervals.choose_method(fit, method, "quantile")
+    if method in intervals.BOOTSTRAPS and not fit.by_likelihood and fit.cov_type == "nonrobust":
+        draws = replace(draws, kind="parametric")  # resampled cases would understate the error
     (target,) = query.ask("quantile", p).targets()
     request = (fit, target, method, Confidence(1 - confidence, "lower"), draws)
     value = intervals.interval(*request)[0].item()
@@ -152,7 +165,7 @@ def compute(
         "facts": data.facts,
         "family": fit.space.family.name,
         "estimator": fit.estimator.label,
-        "notes": method_notes(fit, data.facts, method, "quantile", draws),
+        "notes": _notes(fit, data.facts, method, draws),
     }
     estimate = target.link.inverse(target(fit.params)).item()
     error = intervals.monte_carlo_error(*request)[0].item()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import ast
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -30,7 +31,9 @@ def formula_errors() -> Iterator[None]:
     except patsy.PatsyError as error:
         if isinstance(error.__cause__, DataError):
             raise error.__cause__ from None
-        raise DataError(f"The formula cannot be evaluated. {error}") from error
+        name = getattr(error.__cause__, "name", None) or ""
+        hint = f"Import NumPy, and write np.{name}. " if hasattr(np, name) else ""
+        raise DataError(f"The formula cannot be evaluated. {hint}{error}") from error
 
 
 def names_in(terms: list[patsy.Term]) -> tuple[list[str], list[str]]:
@@ -47,6 +50,9 @@ def names_in(terms: list[patsy.Term]) -> tuple[list[str], list[str]]:
             ) from None
         functions = [node.func for node in nodes if isinstance(node, ast.Call)]
         for node in nodes:
+            is_xor = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)
+            if is_xor and isinstance(getattr(node, "right", None), ast.Constant | ast.UnaryOp):
+                raise DataError(f"In {factor.code!r}, ^ is Python's exclusive or. A power is **.")
             if isinstance(node, ast.Name):
                 (called if node in functions else values)[node.id] = None
             elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Q":
@@ -80,6 +86,7 @@ class Design(Saved, kind="formula design"):
     info: patsy.DesignInfo
     columns: list[str]
     variables: dict[str, Any]
+    row_by_row: bool = True  # False if a term such as x - x.mean() looks at other rows
 
     @classmethod
     def build(
@@ -94,11 +101,33 @@ class Design(Saved, kind="formula design"):
             _refuse_dates(terms, table, environment)
             (info,) = patsy.design_matrix_builders([terms], lambda: [table], environment, _KEEP_ALL)
         design = cls(info, columns, variables)
-        return design, design._evaluate(table, rows)
+        matrix = design._evaluate(table, rows)
+        return replace(design, row_by_row=design._holds_alone(table, matrix)), matrix
+
+    def _holds_alone(self, table: Mapping[str, Any], matrix: FloatArray) -> bool:
+        """Whether the first row and the last give the same terms without the others."""
+        if all(factor.code.isidentifier() for factor in self.info.factor_infos):
+            return True
+        for rows in np.array([[0, 0], [-1, -1]]):
+            alone = {name: plain(at_positions(v, rows), False) for name, v in table.items()}
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    found = self._evaluate(alone, 2)
+            except DataError:
+                return False
+            if not np.allclose(found, matrix[rows], 1e-9, 1e-12 * np.abs(matrix[rows]).max(), True):
+                return False
+        return True
 
     @property
     def names(self) -> list[str]:
         return list(self.info.column_names)
+
+    @property
+    def levels(self) -> dict[str, tuple[Any, ...]]:
+        """Of each factor, by its code."""
+        factors = self.info.factor_infos.items()
+        return {f.code: about.categories for f, about in factors if about.type == "categorical"}
 
     @property
     def categorical(self) -> list[str]:
@@ -112,18 +141,26 @@ class Design(Saved, kind="formula design"):
             "info": design_state.flatten(self.info),
             "columns": self.columns,
             "variables": variables,
+            "row_by_row": self.row_by_row,
         }
 
     @classmethod
     def _from_state(cls, state: State) -> Self:
         variables = {name: design_state.thaw(name, v) for name, v in state["variables"].items()}
-        return cls(design_state.rebuild(state["info"], variables), state["columns"], variables)
+        info = design_state.rebuild(state["info"], variables)
+        return cls(info, state["columns"], variables, state["row_by_row"])
 
     def _evaluate(self, table: Mapping[str, Any], rows: int) -> FloatArray:
         if not self.info.factor_infos:
             return np.ones((rows, len(self.names)))
-        with formula_errors():
-            matrix = np.asarray(patsy.build_design_matrices([self.info], table, _KEEP_ALL)[0])
+        try:
+            with formula_errors():
+                matrix = np.asarray(patsy.build_design_matrices([self.info], table, _KEEP_ALL)[0])
+        except AttributeError:  # patsy trips over its own message for text among numbers
+            raise DataError(
+                f"One of {listed(self.columns)} holds text where the model was fitted to numbers. "
+                "Convert it with pd.to_numeric."
+            ) from None
         if len(matrix) != rows:
             raise DataError(
                 f"The formula's terms have {len(matrix):,} rows, but the data have {rows:,}. "
@@ -135,6 +172,12 @@ class Design(Saved, kind="formula design"):
         """The matrix for new rows; NaN in those that lack a value."""
         if absent := [name for name in self.columns if name not in frame]:
             raise DataError(f"To predict, the new data need the column {listed(absent)}.")
+        if not self.row_by_row:
+            raise DataError(
+                "A term of the formula depends on the other rows, as x - x.mean() does, so it "
+                "would mean something else for new ones. Write center(x) or standardize(x), which "
+                "remember the fitted data, or compute the column before fitting."
+            )
         for variable in self.variables.values():
             if isinstance(variable, design_state.Lost):
                 variable.refuse()

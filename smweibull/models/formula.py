@@ -76,6 +76,9 @@ def _resolve(
             else:
                 variables[name] = value
         elif not hasattr(builtins, name) and not hasattr(patsy.builtins, name):
+            odd = [c for c in frame.columns if name in str(c) and not str(c).isidentifier()]
+            if odd:
+                raise DataError(f'{name!r} is not a column. For {odd[0]!r}, write Q("{odd[0]}").')
             cols.column_of(frame, name)
     return table, variables
 

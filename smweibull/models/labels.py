@@ -12,6 +12,8 @@ from smweibull.errors import DataError
 
 def labels_for(sample: Sample, value: Any, name: str) -> pd.Series:
     """A label for each row that is fitted, from one for each original or each kept row."""
+    if isinstance(value, str):
+        raise DataError(f"{name!r} takes the labels themselves: pass data[{value!r}].")
     vector, source = as_vector(value, name), sample.source
     if len(vector) == sample.rows.width != source.length:
         vector = aligned(vector, name, source.index, sample.rows.width)

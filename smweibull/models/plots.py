@@ -19,6 +19,7 @@ from smweibull.inference.contours import contour
 from smweibull.models.populations import (
     Population,
     covariate_table,
+    draw_lives,
     marks_of,
     padded,
     paper_grid,
@@ -33,17 +34,23 @@ class Plots:
     """Each method draws on `ax`, or on a new figure, and returns the Figure without showing it.
 
     Calls on the same `ax` overlay their fits. A regression draws each condition that was tested,
-    or the rows of `exog`. `band`, `alpha` and `method` choose the pointwise confidence band.
+    or the rows of `exog`. `band`, `alpha` and `method` choose the pointwise confidence band,
+    and `draws` are the `n_resamples`, `kind` and `rng` of ``conf_int``.
     """
 
     def _own_marks(self, marks: Marks) -> Marks:
         return marks
 
     def _band_of(
-        self: Any, population: Population, which: str, alpha: float, method: str | None
+        self: Any,
+        population: Population,
+        which: str,
+        alpha: float,
+        method: str | None,
+        **draws: Any,
     ) -> pd.DataFrame:
         query = population.query.ask(which, population.grid(which))
-        return PredictionResults(self._fit, query).summary_frame(alpha, method=method)
+        return PredictionResults(self._fit, query).summary_frame(alpha, method=method, **draws)
 
     @quietly
     def get_band(
@@ -53,6 +60,7 @@ class Plots:
         *,
         alpha: float = 0.05,
         method: str | None = None,
+        **draws: Any,
     ) -> pd.DataFrame:
         """The line and band that a plot draws, as ``summary_frame`` gives them.
 
@@ -61,24 +69,26 @@ class Plots:
         """
         check_choice("which", which, ("quantile", "sf", "hazard"))
         bands = {
-            each.label: self._band_of(each, which, alpha, method)
+            each.label: self._band_of(each, which, alpha, method, **draws)
             for each in populations(self, exog)
         }
         return bands[None] if None in bands else pd.concat(bands, names=["condition"])
 
     def _name(self: Any, population: Population, label: str | None) -> str:
+        doubt = "" if self.converged else " (not an optimum)"
         if label or population.label:
-            return ", ".join(filter(None, [label, population.label]))
+            return ", ".join(filter(None, [label, population.label])) + doubt
         fit = self._fit
         values = ", ".join(
             f"{name} {canvas.figure_text(value, 4)}" for name, value in self.params.items()
         )
         by = "" if fit.by_likelihood else f"\n{fit.estimator.label}"
-        return f"{fit.space.family.label}: {values}{by}"
+        return f"{fit.space.family.label}: {values}{doubt}{by}"
 
     @property
     def _axis_name(self: Any) -> str:
-        return "time" if self._facts.name == "lower" else self._facts.name
+        facts = self._facts  # with intervals, the name is only that of their lower ends
+        return "time" if facts.ended > facts.failures else facts.name
 
     def _band_label(self: Any, which: str, alpha: float, method: str | None) -> str:
         method = intervals.choose_method(self._fit, method, which)
@@ -92,11 +102,12 @@ class Plots:
         band: bool,
         alpha: float,
         method: str | None,
+        **draws: Any,
     ) -> Curve:
         at = population.grid(which)
         curve = Curve(at, population.predict(which, at), self._name(population, label))
         if band and self.converged:
-            lower, upper = self._band_of(population, which, alpha, method).to_numpy().T[2:]
+            lower, upper = self._band_of(population, which, alpha, method, **draws).to_numpy().T[2:]
             curve = curve._replace(
                 lower=lower, upper=upper, band_label=self._band_label(which, alpha, method)
             )
@@ -114,6 +125,7 @@ class Plots:
         points: bool = True,
         label: str | None = None,
         color: Any = None,
+        **draws: Any,
     ) -> Any:
         """The fit on Weibull paper, where other families are curves.
 
@@ -122,7 +134,7 @@ class Plots:
         by Kaplan-Meier's. Suspensions are marked along the bottom.
         """
         each = populations(self, exog)
-        curves = [self._curve(one, "quantile", label, band, alpha, method) for one in each]
+        curves = [self._curve(one, "quantile", label, band, alpha, method, **draws) for one in each]
         ax = canvas.axes(ax)
         for one, curve in zip(each, curves, strict=True):
             seen = curve.y if one.batch is None else one.batch.time[0]
@@ -148,11 +160,12 @@ class Plots:
         method: str | None = None,
         label: str | None = None,
         color: Any = None,
+        **draws: Any,
     ) -> Any:
         """The fitted reliability against the Kaplan-Meier, or Turnbull, estimate."""
         ax = canvas.axes(ax)
         for one in populations(self, exog):
-            curve = self._curve(one, "sf", label, band, alpha, method)
+            curve = self._curve(one, "sf", label, band, alpha, method, **draws)
             shade = canvas.draw_curve(ax, curve, color)
             if one.batch is not None and one.steps is not None:
                 level = 1 - np.append(0.0, one.steps.cdf)
@@ -175,12 +188,15 @@ class Plots:
         method: str | None = None,
         label: str | None = None,
         color: Any = None,
+        **draws: Any,
     ) -> Any:
         """The fitted hazard, on a log scale."""
         ax = canvas.axes(ax)
         ax.set_yscale("log")
         for one in populations(self, exog):
-            canvas.draw_curve(ax, self._curve(one, "hazard", label, band, alpha, method), color)
+            canvas.draw_curve(
+                ax, self._curve(one, "hazard", label, band, alpha, method, **draws), color
+            )
         heights = np.concatenate([line.get_ydata() for line in ax.lines])
         heights = heights[(heights > 0) & np.isfinite(heights)]
         ax.set_ylim(
@@ -342,5 +358,6 @@ class Plots:
                     lower=lower, upper=upper, band_label=self._band_label("quantile", alpha, method)
                 )
             canvas.draw_curve(ax, curve, marker="" if smooth else "s")
-        charts.draw_units(ax, seen.astype(float), batch.time[0], batch.ended[0] > 0, "^")
-        return canvas.finish(ax, covariate, self._axis_name)
+        draw_lives(ax, seen.astype(float), batch, self._fit.space.family.whole_line)
+        shifted = "" if batch.offset is None else ", at an offset of 0"
+        return canvas.finish(ax, covariate, self._axis_name + shifted)

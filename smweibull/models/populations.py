@@ -13,6 +13,7 @@ from smweibull.data.batch import Batch
 from smweibull.data.scheme import whole_counts
 from smweibull.errors import DataError
 from smweibull.estimators.points import Points, plotting_positions
+from smweibull.graphics import charts
 from smweibull.graphics.probability import Marks
 from smweibull.inference.empirical import Steps, empirical_cdf
 from smweibull.models.prediction import Query, as_rows
@@ -40,6 +41,20 @@ def marks_of(batch: Batch, steps: Steps | None = None) -> Marks:
         cdf = cdf - np.isin(time, batch.time[batch.failed > 0]) * np.diff(cdf, prepend=0.0) / 2
     inside = (cdf > 0) & (cdf < 1 - 1e-9)
     return Marks(time[inside], cdf[inside], suspensions, name)
+
+
+def draw_lives(ax: Any, x: FloatArray, batch: Batch, whole_line: bool) -> None:
+    """Each row's time or interval above its `x`, less any offset."""
+    offset = 0.0 if batch.offset is None else batch.offset
+    upper = batch.time if batch.upper is None else batch.upper
+    time, upper = (
+        t[0] - offset if whole_line else t[0] * np.exp(-offset) for t in (batch.time, upper)
+    )
+    spans = (batch.ended - batch.failed)[0] > 0
+    charts.draw_units(ax, x[~spans], time[~spans], batch.failed[0, ~spans] > 0, "^")
+    if spans.any():
+        within = np.zeros_like(spans) if batch.between is None else batch.between[0] > 0
+        charts.draw_spans(ax, x[spans], time[spans], np.where(within, upper, time)[spans])
 
 
 def paper_grid(position: FloatArray) -> FloatArray:
@@ -126,7 +141,11 @@ def populations(results: LifetimeResults, exog: Any) -> list[Population]:
             )
         ]
     if exog is not None:
-        table = as_rows(exog) if results.model._formulas else pd.DataFrame({"row": query.index})
+        table = pd.DataFrame({"row": query.index})
+        if formulas := results.model._formulas:
+            table = as_rows(exog)[
+                list({c: 0 for d in formulas.designs.values() for c in d.columns})
+            ]
         return [
             Population(results, one(i), None, _described(table.iloc[i])) for i in range(len(table))
         ]
@@ -141,8 +160,9 @@ def populations(results: LifetimeResults, exog: Any) -> list[Population]:
         )
     table, found = covariate_table(results), []
     table = table.loc[:, table.nunique() > 1]
-    for code in pd.unique(codes):
-        rows = np.flatnonzero(codes == code)
+    firsts = table.iloc[np.unique(codes, return_index=True)[1]]
+    for first in firsts.sort_values(list(table)).index:
+        rows = np.flatnonzero(codes == codes[first])
         batch = replace(sample.batch.columns(rows), exog=None, exog_shape=None, offset=None)
         found.append(
             Population(results, one(kept[rows[0]]), batch, _described(table.iloc[rows[0]]) or None)

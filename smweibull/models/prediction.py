@@ -75,6 +75,11 @@ class Query(Saved, kind="query"):
         offset: Any,
     ) -> Query:
         names = space.covariate_names
+        if not (names or exog is None or hasattr(exog, "keys") or (np.ravel(exog) == 1).all()):
+            raise DataError(
+                "The model has no covariates, so it takes no 'exog'. Give times or probabilities "
+                "as at=, as in predict(which='sf', at=100)."
+            )
         has_offset = data.has_offset if isinstance(data, Facts) else data.rows.offset is not None
         if exog is None and exog_shape is None:
             if names or (has_offset and offset is None):

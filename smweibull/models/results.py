@@ -298,6 +298,14 @@ class LifetimeResults(Plots, LabelledResults, kind="LifetimeResults"):
     def _query(self, exog: Any, exog_shape: Any = None, offset: Any = None) -> Query:
         return Query.of(self._data, self.model._formulas, self._fit.space, exog, exog_shape, offset)
 
+    def _asked(self, exog: Any, exog_shape: Any, offset: Any, which: str, at: Any) -> Query:
+        query = self._query(exog, exog_shape, offset)
+        if exog is None and query.has_rows and isinstance(self._data, Sample):
+            source = self._data.source  # a column of the user's table also has the dropped rows
+            if isinstance(at, pd.Series) and len(at) == source.length != len(query.index):
+                at = source.select(at, "at")
+        return query.ask(which, at)
+
     @quietly
     def predict(
         self,
@@ -329,7 +337,7 @@ class LifetimeResults(Plots, LabelledResults, kind="LifetimeResults"):
         >>> res.predict(which="sf", at=[1, 10]).round(3).tolist()
         [0.865, 0.425]
         """
-        return self._query(exog, exog_shape, offset).ask(which, at).values(self._fit.params)
+        return self._asked(exog, exog_shape, offset, which, at).values(self._fit.params)
 
     @quietly
     def get_prediction(
@@ -342,7 +350,7 @@ class LifetimeResults(Plots, LabelledResults, kind="LifetimeResults"):
         offset: ArrayLike | None = None,
     ) -> PredictionResults:
         """As `predict`, with standard errors and bounds: call ``summary_frame()`` on the result."""
-        return PredictionResults(self._fit, self._query(exog, exog_shape, offset).ask(which, at))
+        return PredictionResults(self._fit, self._asked(exog, exog_shape, offset, which, at))
 
     @quietly
     def get_distribution(

@@ -91,7 +91,7 @@ def fit_groups(
                 "B-lives of a regression need covariates. Use each group's get_prediction."
             )
         table = _regressions(
-            type(model), formula, frame, codes, options, {"estimator": chosen, "fixed": fixed}
+            model, formula, frame, codes, options, {"estimator": chosen, "fixed": fixed}
         )
     else:
         problem = quietly(model._problem)(fixed)
@@ -215,8 +215,25 @@ class _Populations:
             self.notes[groups] = str(error)
 
 
+def _absent_levels(whole: Any, part: Any) -> str:
+    """A group without the reference level has another, and its coefficients another meaning."""
+    absent = [
+        f"{code} = {level!r}"
+        for key, design in whole._formulas.designs.items()
+        for code, levels in design.levels.items()
+        for level in levels
+        if level not in part._formulas.designs[key].levels.get(code, levels)
+    ]
+    if not absent:
+        return ""
+    return (
+        f"This group has no {', '.join(dict.fromkeys(absent))}. Its coefficients contrast only "
+        "the levels that it has, and may not be comparable with those of other groups."
+    )
+
+
 def _regressions(
-    kind: type[LifetimeModel],
+    whole: LifetimeModel,
     formula: str,
     frame: pd.DataFrame,
     codes: IntArray,
@@ -238,13 +255,15 @@ def _regressions(
             own = options | {key: at_positions(value, rows) for key, value in per_row.items()}
             try:
                 with warnings.catch_warnings(action="ignore"):  # the note says the same
-                    results = kind.from_formula(formula, frame.iloc[rows], **own).fit(**fit_options)
+                    results = whole.from_formula(formula, frame.iloc[rows], **own).fit(
+                        **fit_options
+                    )
                 note = "" if results.converged else results._fit.trouble()
             except (DataError, NoEstimateError) as error:
                 note = str(error)
             params.append({} if note else results.params.to_dict())
             errors.append({} if note else results.bse.to_dict())
-            notes.append(note)
+            notes.append(note or _absent_levels(whole, results.model))
             bar.update()
     index = pd.RangeIndex(len(notes))
     return (

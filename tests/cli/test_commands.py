@@ -73,6 +73,23 @@ def test_a_forgotten_status_and_a_dropped_row_are_pointed_out(run):
     assert "--status" in found["warnings"][0] and "dropped" in found["warnings"][1]
 
 
+def test_where_keeps_labels_apart_and_says_what_it_leaves(run):
+    write("hours,lot", HOURS, ["1.1", "1.10", "1.1", "1.10", "", "2.0"])
+    found = run("fit t.csv --time hours --where lot=1.10 --format json")
+    assert found["nobs"] == 2 and "1.1 are left out" in found["warnings"][0]
+    assert "empty lot: 1" in found["warnings"][1]
+    line = "fit t.csv --time hours --where lot=2 --family exponential --format json"
+    assert run(line)["params"] == {"scale": pytest.approx(1300)}
+
+
+def test_advice_is_in_the_commands_own_words(run):
+    assert "use --method profile" in run("fit t.csv --status failed --method wald")
+    assert "kind=" not in run("fit t.csv --status failed --estimator rank")
+    assert "shape = 2" in run("basis t.csv --status failed --fixed shape=2")
+    write("h", ["1.250", 980])
+    assert "with --decimal" in run("fit t.csv", status=2)
+
+
 def test_options_reach_the_library(run):
     line = "fit t.csv --time hours --status failed --format json"
     assert run(f"{line} --estimator rank")["params"] == expected(estimator="rank")
@@ -159,6 +176,8 @@ def test_names_stay_text(run):
         ("fit t.csv --status failed --fixed shape=two", "shape"),
         ("fit t.csv --status failed --where failed=0", "fail"),
         ("fit t.csv --status failed --where failed=7", "No row"),
+        ("fit t.csv --status failed --output w.xlsx", "cannot write xlsx"),
+        ("basis t.csv --status failed --kind A --p 0.1", "either"),
         ("fit t.csv --status failed --plot w.doc", ".png"),
         ("fit t.csv --status failed --output no/such.txt", "folder"),
         ("compare t.csv --status failed --where failed=0", "fail"),
@@ -183,7 +202,7 @@ def test_the_input_is_never_overwritten(run, link):
 
 
 def test_output_is_whole_or_absent(run, monkeypatch):
-    line = "fit t.csv --status failed --format json --output out.json"
+    line = "fit t.csv --status failed --output out.json"
     assert run(line) == ""
     assert json.loads(before := Path("out.json").read_text())["params"] == expected()
 

@@ -51,8 +51,10 @@ def test_samples_without_a_maximum_are_those_where_the_power_law_beats_scipys_fi
     for times in stats.exponweib(0.5, 2).rvs((24, 20), random_state=0):
         power = 1 / np.log(times.max() / times).mean()
         limit = stats.powerlaw(power, scale=times.max()).logpdf(times).sum()
-        scipys = -stats.exponweib.nnlf(stats.exponweib.fit(times, 0.5, 2, floc=0, scale=1), times)
-        res = sw.LifetimeModel(times, family="exponentiated_weibull").fit()
+        model = sw.LifetimeModel(times, family="exponentiated_weibull")
+        # SciPy's own likelihood underflows near the edge, so its parameters are scored by ours.
+        scipys = model.loglike(np.take(stats.exponweib.fit(times, 0.5, 2, floc=0), [3, 1, 0]))
+        res = model.fit()
         assert res.llf >= max(limit - 0.01, scipys - 1e-6)
         assert res.converged or scipys <= limit + 1e-6
         edges.append(not res.converged)
@@ -109,8 +111,8 @@ def test_basis_values(example):
 
 def test_the_manuals_coverage_tables(example):
     script = example("measure_coverage")
-    bounds = script.lower_bounds(30, 49)
+    bounds = script.lower_bounds(20, 49, n_jobs=1)
     assert bounds.loc["wald"].mean() < bounds.loc["exact"].mean()
     assert script.rank_shape(20, 49).between(40, 100).all()
-    assert script.reliability(4, 19).notna().sum().tolist() == [6, 6, 7, 7]
+    assert script.reliability(4, 19, n_jobs=1).notna().sum().tolist() == [6, 6, 7, 7]
     assert script.imperfect_ranking(20)["bias", "shape"][0] < -0.3

@@ -112,6 +112,20 @@ def test_aligned_columns_may_hold_spaces(read):
     assert read(text) == {"time to failure": [100, 200, 300], "state": ["still running", "F", "F"]}
 
 
+def test_other_tables_with_spaces(read):
+    assert read("Unit   Life\nA 1    120\nA 2    340\n") == {
+        "Unit": ["A 1", "A 2"],
+        "Life": [120, 340],
+    }
+    assert read("# rig 2\n# h k\n120 1\n340 0\n") == {"h": [120, 340], "k": [1, 0]}
+    assert read('"h" "k"\n"1" 120 1\n"2" 340 0\n')["h"] == [120, 340]
+
+
+def test_a_row_of_units_is_skipped_aloud(read):
+    with pytest.warns(sw.DiagnosticWarning, match="Line 2 has no numbers"):
+        assert read("Strength\nMPa\n120\n340\n", header=1) == {"Strength": [120, 340]}
+
+
 def test_three_decimals_throughout_are_read_so_and_pointed_out(read):
     with pytest.warns(sw.DiagnosticWarning, match="'decimal'"):
         assert read("1.250\n2.400\n") == {"time": [1.25, 2.4]}
@@ -135,6 +149,9 @@ def test_gaps_stay_as_rows(read):
         ("12,5\n15,25\n", "delimiter", ";", [12.5, 15.25]),
         ("h,k\n1,1\n2,0\n3,1\nmean of all,x\n", "footer", 1, [1, 2, 3]),
         ("lot,h\nA,1\nB,2\nTotal,3\n", "footer", 1, ["A", "B"]),
+        ("lot,h\nA,1\nB,3\n\nMean life,2\nStd. dev.,1.4\n", "footer", 2, ["A", "B"]),
+        ("lot;h\nA;1\nB;2\nC;7\n;3,33\n", "footer", 1, ["A", "B", "C"]),
+        ("11\n23\n35\n47\n59\n175\n", "footer", 0, [11, 23, 35, 47, 59, 175]),
         ("life,load\nhours,kN\n1,2\n3,4\n", "header", 2, [1, 3]),
         ("id,h\n1,5\n2,6\n3b,7\n", "text", ["id"], ["1", "2", "3b"]),
         ("lot;h\nè;1\nB;2\n".encode("cp1252"), "encoding", "cp1250", ["č", "B"]),

@@ -39,6 +39,15 @@ def test_numbers_typed_as_text_beside_true_numbers(save):
     assert found.to_dict("list") == {"h": [1.234, 2.5, 250], "status": [1, 1, 0]}
 
 
+def test_a_merged_cell_holds_in_all_its_rows(save):
+    path = save(data=[["Lots"], ["lot", "h"], ["A", 5], [None, 7], ["B", 4], [None, 9]])
+    book = openpyxl.load_workbook(path)
+    for cells in ("A1:B1", "A3:A4", "A5:A6"):
+        book["data"].merge_cells(cells)
+    book.save(path)
+    assert sw.read_data(path).to_dict("list") == {"lot": list("AABB"), "h": [5, 7, 4, 9]}
+
+
 def test_two_sheets_of_numbers_need_a_choice(save):
     path = save(first=ROWS, second=[["h"], [5], [6]])
     with pytest.raises(sw.DataError, match="'sheet'"):

@@ -132,6 +132,15 @@ def test_contours_lie_at_the_likelihood_ratios(ax):
         motorettes().plot_contours(ax)
 
 
+def test_contours_reach_round_the_bend_of_heavy_censoring():
+    counts = {"status": [1, 1, 1, 1, 1, 0], "freq_weights": [1, 2, 1, 3, 2, 50_000]}
+    res = sw.Weibull([100, 250, 400, 700, 900, 1000], **counts).fit()
+    ring = np.log(res.get_contours([0.95]))
+    # A region's shadow is the profile interval at the same drop in likelihood.
+    shadow = res.conf_int(stats.chi2.sf(stats.chi2.ppf(0.95, 2), 1), method="profile")
+    np.testing.assert_allclose(ring.agg(["min", "max"]).T, np.log(shadow), atol=0.01)
+
+
 def test_the_histogram_has_the_mass_that_failed(ax):
     sw.Weibull([1, 2, 3, 4, 4], status=[1, 1, 1, 0, 0]).fit().plot_density(ax)
     heights, edges, _ = ax.patches[0].get_data()
@@ -145,6 +154,15 @@ def test_life_against_a_covariate(ax):
     np.testing.assert_allclose(drawn(ax, "B10")[1], b10)
     with pytest.raises(sw.DataError, match="regression"):
         sw.Weibull(FIVE).fit().plot_life(ax)
+
+
+def test_life_shows_intervals_as_intervals_and_takes_out_an_offset(ax):
+    data = pd.DataFrame({"lower": [0, 2, 4, 3, 8], "upper": [2, 6, 4, 5, None], "x": range(5)})
+    model = sw.Weibull.from_formula(INTERVALS + "x", data, offset=np.log([2.0] * 5))
+    model.fit().plot_life(ax, band=False)
+    assert drawn(ax, "failed by").tolist() == [[0], [1]]
+    assert drawn(ax, "failures").tolist() == [[2], [2]]
+    np.testing.assert_allclose(ax.collections[0].get_segments()[0], [[1, 1], [1, 3]])
 
 
 def models():

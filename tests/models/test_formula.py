@@ -162,3 +162,34 @@ def test_the_users_data_are_neither_changed_nor_shared(data):
     model = sw.Weibull(time)
     time[:] = 1
     assert_allclose(model.fit().params, params("time ~ 1", data))
+
+
+@pytest.mark.parametrize(
+    "term", ["I(celsius - celsius.mean())", "I(celsius > celsius.min())", "I(celsius.rank())"]
+)
+def test_a_term_that_looks_at_other_rows_does_not_predict_new_ones(term):
+    motors = sw.datasets.load("motorettes").assign(failed=1)
+    res = sw.Weibull.from_formula(f"Surv(hours, failed) ~ {term}", motors).fit()
+    assert len(res.predict()) == 40
+    with pytest.raises(sw.DataError, match=r"center\(x\)"):
+        res.predict({"celsius": 130})
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("hours ~ I(celsius^2)", r"A power is \*\*"),
+        ("hours ~ log(celsius)", "np.log"),
+        ("Life (h) ~ 1", r'Q\("Life \(h\)"\)'),
+        ("Surv(failed, hours) ~ 1", "time first"),
+    ],
+)
+def test_habits_from_elsewhere_get_their_remedy(formula, message):
+    motors = sw.datasets.load("motorettes").assign(**{"Life (h)": 1.0})
+    with pytest.raises(sw.DataError, match=message):
+        sw.Weibull.from_formula(formula, motors)
+
+
+def test_a_status_in_the_place_of_exog_is_pointed_out():
+    with pytest.warns(sw.DiagnosticWarning, match="status="):
+        sw.Weibull([120, 340, 560], [1, 0, 1])

@@ -167,3 +167,18 @@ def test_bad_requests(options, message):
     res = sw.Weibull.from_formula("time ~ g + x", regression_data()).fit()
     with pytest.raises(ValueError, match=message):
         res.predict(**options)
+
+
+def test_a_column_of_the_data_gives_each_kept_row_its_own_time():
+    motors = sw.datasets.load("motorettes")
+    motors.loc[3, "celsius"] = np.nan
+    res = sw.Weibull.from_formula("Surv(hours, failed) ~ celsius", motors).fit()
+    np.testing.assert_allclose(res.predict(which="cumhazard", at=motors.hours), res.resid_cox_snell)
+    with pytest.raises(sw.DataError, match="to_numeric"):
+        res.predict({"celsius": "130"})
+
+
+@pytest.mark.parametrize("times", [100, [0.1, 0.5]])
+def test_times_in_the_place_of_exog_are_refused(times):
+    with pytest.raises(sw.DataError, match="at="):
+        sw.Weibull([120, 340, 560]).fit().predict(times)

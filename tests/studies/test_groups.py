@@ -81,3 +81,9 @@ def test_bad_requests(parts):
         sw.fit_groups(FORMULA, parts, "lot")
     with pytest.raises(sw.DataError, match="B-life"):
         sw.fit_groups(FORMULA, parts, "part", lives=[0.1])
+
+
+def test_a_group_without_the_reference_level_says_so():
+    data = pd.DataFrame({"lot": [1] * 6 + [2] * 4, "by": list("AABBCCBBCC"), "t": range(1, 11)})
+    notes = sw.fit_groups("t ~ by", data, "lot").note
+    assert notes[1] == "" and "no by = 'A'" in notes[2]
