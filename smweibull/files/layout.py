@@ -13,6 +13,7 @@ from smweibull.files.numbers import is_missing, is_number
 from smweibull.files.totals import refuse_totals
 
 _TOP = 100  # rows in which the header is sought
+_RULE = re.compile(r"[-–—=_:+]{2,}")  # a row of dashes, as under a header
 # What starts like a number, or is a spreadsheet's error, is a spoilt value and not a name.
 _SPOILT = re.compile(r"[<>~=+-]*\s*\d\S*|#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#{2,})")
 
@@ -67,6 +68,10 @@ def find_table(grid: pd.DataFrame, header: int | None, footer: int | None) -> pd
     stripped = np.frompyfunc(lambda cell: cell.strip().strip("\u200b"), 1, 1)(grid.to_numpy())
     grid = pd.DataFrame(stripped, grid.index, grid.columns, object)
     grid = grid[(grid != "").any(axis=1)]
+    ends = pd.concat([grid.iloc[:_TOP], grid.iloc[_TOP:].tail(10)])
+    grid = grid.drop(
+        [line for line, *cells in ends.itertuples() if _RULE.fullmatch("".join(cells))]
+    )
     grid = grid.iloc[: max(0, len(grid) - (footer or 0))]
     if grid.empty:
         raise DataError("The file holds no data.")

@@ -78,6 +78,7 @@ class Cells(NamedTuple):
             return marks[0]
         # What is left is like 1.234, which is one or a thousand.
         unclear = np.array(["." in cell or "," in cell for cell in self.distinct], dtype=bool)
+        unclear &= self.valid["."]
         if of_file or not unclear.any():
             return of_file or "."
         sign = "," if "," in self.distinct[unclear][0] else "."

@@ -17,7 +17,7 @@ from smweibull.files.delimited import split_cells
 from smweibull.files.layout import find_table
 from smweibull.files.limits import check_bytes
 from smweibull.files.numbers import Cells
-from smweibull.files.workbook import sheet_cells
+from smweibull.files.workbook import as_shown, sheet_cells
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,8 @@ class TextTable:
 
     def text(self, name: str) -> pd.Series:
         column = self.cells[name]
+        if self.delimiter is None:
+            column = column.map(as_shown)
         return column.where(column != "").infer_objects()
 
     def convert(self, name: str) -> tuple[pd.Series, pd.Series | None]:

@@ -27,6 +27,11 @@ def _text(value: Any) -> str:
     return "" if value is None else str(int(value) if isinstance(value, float) else value)
 
 
+def as_shown(cell: str) -> str:
+    """Undo `_text`'s spelling of a fraction, for a column of labels."""
+    return repr(float(cell)) if re.fullmatch(r"-?\d+e-\d+", cell) else cell
+
+
 def _rows(sheet: Any) -> dict[int, tuple[Any, ...]]:
     """The rows that hold anything, by number. pandas would first fill in a sparse sheet."""
     sheet.reset_dimensions()

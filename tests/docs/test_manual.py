@@ -11,8 +11,8 @@ from tests.docs.manual import EXAMPLE, PAGES, run
 from tests.support import ROOT
 
 
-# Dask leaves sockets for the garbage collector to close.
-@pytest.mark.filterwarnings("ignore::ResourceWarning")
+# Dask leaves sockets for the garbage collector to close, and may find its usual port taken.
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Port .* is already in use")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -56,6 +56,7 @@ SAME = {
     "stray spaces": CLEAN.replace(",", " , ").replace("\n", "\xa0 \n"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "all quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
+    "ruled": CLEAN.replace("\n", "\n-----,-,---\n", 1),
     "fenced": f"```csv\n{CLEAN}```\n",
 }
 

@@ -48,6 +48,13 @@ def test_a_merged_cell_holds_in_all_its_rows(save):
     assert sw.read_data(path).to_dict("list") == {"lot": list("AABB"), "h": [5, 7, 4, 9]}
 
 
+def test_a_number_among_labels_is_spelt_as_shown(save):
+    path = save(data=[["h", "lot"], [5, "A"], [7, 1.5], [4, "B"], [9, "C"]])
+    assert sw.read_data(path).lot.tolist() == ["A", "1.5", "B", "C"]
+    with pytest.raises(sw.DataError, match="but also 'about 2.5'"):
+        sw.read_data(save(data=[["h"], [1.5], ["about 2.5"], [4]]))
+
+
 def test_two_sheets_of_numbers_need_a_choice(save):
     path = save(first=ROWS, second=[["h"], [5], [6]])
     with pytest.raises(sw.DataError, match="'sheet'"):
