@@ -79,10 +79,9 @@ def _only(table: TextTable, name: str, value: str) -> TextTable:
     column = table.cells[name]
     chosen = column.map(_folded) == _folded(value)
     cells = table.columns[name]
-    if (cells.valid["."] | cells.valid[","] | cells.missing).all():
+    if (cells.is_number | cells.missing).all():
         # 10 finds 10.0, but lot 1.10 is not lot 1.1 where the file has both.
-        mark = table.decimal or cells.decimal_mark(table.mark_of_file, table.delimiter)
-        equal = cells.values(mark)[0] == pd.to_numeric(value, errors="coerce")
+        equal = table.numbers(name)[0] == pd.to_numeric(value, errors="coerce")
         if not chosen.any():
             chosen |= equal
         elif (other := equal & ~chosen).any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from smweibull.cli.columns import load
 from smweibull.cli.output import Outcome
+from smweibull.data.sample import as_count
 from smweibull.errors import DataError, DiagnosticWarning, check_probability, warn
 from smweibull.inference import intervals
 from smweibull.models.lifetime import LifetimeModel
@@ -38,12 +40,7 @@ def _fitted(options: Namespace) -> tuple[LifetimeResults, pd.Series | None]:
 
 
 def _interval(results: LifetimeResults, method: str) -> dict[str, Any]:
-    from_model = method in intervals.BOOTSTRAPS and not results._fit.by_likelihood
-    return {"method": method} | ({"kind": "parametric"} if from_model else {})
-
-
-def _count(units: float) -> float:
-    return int(units) if units == int(units) else units
+    return {"method": method, "kind": intervals.best_kind(results._fit, method)}
 
 
 def _record(options: Namespace, results: LifetimeResults) -> dict[str, Any]:
@@ -53,8 +50,8 @@ def _record(options: Namespace, results: LifetimeResults) -> dict[str, Any]:
         "estimator": options.estimator,
         "design": facts.plan,
         "nobs": facts.units,
-        "failures": _count(facts.ended),
-        "suspensions": _count(facts.suspensions),
+        "failures": as_count(facts.ended),
+        "suspensions": as_count(facts.suspensions),
         "dropped_rows": facts.dropped_rows,
         "converged": results.converged,
         "params": results.params.to_dict(),
@@ -164,17 +161,16 @@ def ranking(options: Namespace) -> Outcome:
     )
     leaders = table.dropna(subset="aic").head(3)
 
-    def fitted(row: Any) -> LifetimeResults:
+    @cache
+    def fitted(place: int) -> LifetimeResults:
+        row = leaders.iloc[place]
         return LifetimeModel(family=row.family, **arguments).fit(estimator=row.estimator)
 
     def plot(ax: Any) -> None:
-        for i, row in enumerate(leaders.itertuples()):
-            fitted(row).plot_probability(ax, band=False, points=i == 0)
+        for place in range(len(leaders)):
+            fitted(place).plot_probability(ax, band=False, points=place == 0)
 
-    record = {
-        "params": fitted(leaders.iloc[0]).params.to_dict(),
-        "ranking": table.to_dict("records"),
-    }
+    record = {"params": fitted(0).params.to_dict(), "ranking": table.to_dict("records")}
     return Outcome(report, record, table, plot)
 
 

@@ -26,6 +26,11 @@ DATA_REMOVED = (
 )
 
 
+def as_count(units: float) -> float:
+    """An int, unless fractional weights have made it something else."""
+    return int(units) if units.is_integer() else units
+
+
 @dataclass(frozen=True)
 class Facts(Saved, kind="facts"):
     """What a report says of a sample. It outlives the rows, which ``remove_data`` frees."""
@@ -47,8 +52,7 @@ class Facts(Saved, kind="facts"):
 
     @property
     def units(self) -> float:
-        units = self.ended + self.suspensions
-        return int(units) if units.is_integer() else units
+        return as_count(self.ended + self.suspensions)
 
     @property
     def facts(self) -> Facts:

@@ -33,7 +33,9 @@ def _is_title(upper: Iterable[str], lower: Iterable[str]) -> bool:
 def _header_row(grid: pd.DataFrame) -> int | None:
     """The position of the row of names; None if the data start without one."""
     cells = grid.to_numpy()[:_TOP]
-    numbers, blank = (np.vectorize(f, otypes=[bool])(cells) for f in (is_number, is_missing))
+    numbers, values, blank = (
+        np.vectorize(test, otypes=[bool])(cells) for test in (is_number, _has_value, is_missing)
+    )
     lower = slice(len(cells) // 2, None)
     numeric = numbers[lower].sum(axis=0) >= np.maximum((~blank[lower]).sum(axis=0) / 2, 1)
     if not numeric.any():
@@ -43,11 +45,10 @@ def _header_row(grid: pd.DataFrame) -> int | None:
             "The file has no column of numbers. Turn dates and durations into ages or, if a text "
             "file was split wrongly, set the 'delimiter' option."
         )
-    numberlike = np.vectorize(lambda cell: bool(_SPOILT.fullmatch(cell)), otypes=[bool])(cells)
-    words = ~(numbers | blank | numberlike)
+    words = ~(values | blank)
     filled, width = (cells != "").sum(axis=1), np.median((cells[lower] != "").sum(axis=1))
     data = ~words[:, numeric].any(axis=1) & (~blank)[:, numeric].any(axis=1)
-    named = words[:, numeric].any(axis=1) & (~(numbers | numberlike)[:, numeric]).all(axis=1)
+    named = words[:, numeric].any(axis=1) & ~values[:, numeric].any(axis=1)
     start = int(np.argmax(np.append(data & (2 * filled > width), True)))
     above = np.flatnonzero(named[:start])
     if not above.size:

@@ -54,16 +54,20 @@ class Cells(NamedTuple):
         return cls(name, column.index, codes, distinct, missing, valid)
 
     @property
+    def is_number(self) -> BoolArray:
+        """Under either decimal mark."""
+        return self.valid["."] | self.valid[","]
+
+    @property
     def numeric(self) -> bool:
         """Whether at least half of the cells that hold anything are numbers."""
-        numbers = (self.valid["."] | self.valid[","])[self.codes].sum()
+        numbers = self.is_number[self.codes].sum()
         return bool(2 * numbers >= (~self.missing)[self.codes].sum())
 
     @property
     def marks(self) -> list[str]:
         """The decimal marks under which every number reads."""
-        numbers = self.valid["."] | self.valid[","]
-        return [mark for mark, valid in self.valid.items() if (valid == numbers).all()]
+        return [mark for mark, valid in self.valid.items() if (valid == self.is_number).all()]
 
     def first(self, chosen: BoolArray) -> str:
         row = np.argmax(chosen[self.codes])

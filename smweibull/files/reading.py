@@ -18,6 +18,7 @@ from smweibull.files.layout import find_table
 from smweibull.files.limits import check_bytes
 from smweibull.files.numbers import Cells
 from smweibull.files.workbook import as_shown, sheet_cells
+from smweibull.numerics.arrays import BoolArray, FloatArray
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,11 @@ class TextTable:
             column = column.map(as_shown)
         return column.where(column != "").infer_objects()
 
+    def numbers(self, name: str) -> tuple[FloatArray, BoolArray]:
+        """A column's numbers, and which of them end in "+"."""
+        cells = self.columns[name]
+        return cells.values(self.decimal or cells.decimal_mark(self.mark_of_file, self.delimiter))
+
     def convert(self, name: str) -> tuple[pd.Series, pd.Series | None]:
         """A column in its natural type and, if some of it is like "250+", its status."""
         cells, index = self.columns[name], self.cells.index
@@ -88,9 +94,7 @@ class TextTable:
             if set(words) <= {"true", "false"}:
                 return pd.Series(np.equal(words, "true")[cells.codes], index, name=name), None
             return self.text(name), None
-        values, running = cells.values(
-            self.decimal or cells.decimal_mark(self.mark_of_file, self.delimiter)
-        )
+        values, running = self.numbers(name)
         whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
         column = pd.Series(values.astype(np.int64) if whole else values, index, name=name)
         return column, pd.Series((~running).astype(np.int64), index) if running.any() else None

@@ -58,12 +58,16 @@ def figure_text(value: float, digits: int) -> str:
     return f"{float(short):,.7g}" if 1e-4 <= abs(value) < 1e7 else short
 
 
+def spots(position: FloatArray, steps: int) -> FloatArray:
+    """Each position's nearest mark, from 0 to `steps`, on a ruler laid over their range."""
+    return np.round((position - position.min()) / (np.ptp(position) or 1) * steps)
+
+
 def thinned(position: FloatArray) -> IntArray:
     """Few enough of these positions to draw, spread over their range so that the tails stay."""
     if len(position) <= _MOST_MARKS:
         return np.arange(len(position))
-    cells = np.round((position - position.min()) / (np.ptp(position) or 1) * _MOST_MARKS)
-    return np.unique(cells, return_index=True)[1]
+    return np.unique(spots(position, _MOST_MARKS), return_index=True)[1]
 
 
 def dots(ax: Any, x: FloatArray, y: FloatArray, label: str | None, **style: Any) -> None:
@@ -95,7 +99,8 @@ def draw_curve(
 
 
 def log_axis(axis: Any) -> None:
-    """Plain numbers on a log axis, with more of them where it spans little."""
+    """Make an axis logarithmic, with plain numbers, and more of them where it spans little."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     ticker = matplotlib("ticker")
 
     class Locator(ticker.Locator):  # type: ignore[name-defined]
@@ -109,6 +114,11 @@ def log_axis(axis: Any) -> None:
     axis.set_major_locator(Locator())
     axis.set_major_formatter(lambda value, _: figure_text(value, 7))
     axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def log_axis_if_wide(axis: Any, values: Any) -> None:
+    if 0 < 8 * values.min() < values.max():
+        log_axis(axis)
 
 
 def finish(ax: Any, xlabel: Any, ylabel: Any, crowded: bool = False) -> Any:

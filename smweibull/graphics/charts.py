@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from smweibull.graphics.canvas import Curve, dots, draw_curve, once, plain, thinned
+from smweibull.graphics.canvas import Curve, dots, draw_curve, once, plain, spots, thinned
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
 
@@ -28,7 +28,7 @@ def draw_units(ax: Any, x: FloatArray, y: FloatArray, failed: BoolArray, marker:
     shown = np.arange(len(x))
     if len(x) > 20_000:
         scaled = np.log(y) if ax.get_yscale() == "log" else y
-        cells = [np.round((v - v.min()) / (np.ptp(v) or 1) * 250) for v in (x, scaled)]
+        cells = [spots(v, 250) for v in (x, scaled)]
         shown = np.unique((cells[0] * 251 + cells[1]) * 2 + failed, return_index=True)[1]
     dark, light = ("0.2", "0.5") if len(x) < 2000 else ("0.65", "0.83")
     x, y, failed = x[shown], y[shown], failed[shown]

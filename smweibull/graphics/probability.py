@@ -53,7 +53,6 @@ def _rule(ax: Any, logarithmic: bool) -> None:
         ax.yaxis.set_major_locator(Locator())
         ax.yaxis.set_major_formatter(lambda p, _: f"{100 * p:.10f}".rstrip("0").rstrip(".") + "%")
         if logarithmic:
-            ax.set_xscale("log")
             log_axis(ax.xaxis)
             ax.grid(True, which="minor", axis="x", color="0.95", linewidth=0.5)
 

@@ -101,11 +101,16 @@ class Fit(Remembering, Saved, kind="fit"):
             return self.estimator._obstacle(problem).reason
         if self.status[sample] == Status.RAN_OUT:
             return self.estimator._unfinished
-        edge = self.edge(sample)
         return (
-            f"The {problem.family.name} family has no best fit to these data: the fit improves "
-            f"without end as {edge.description}. The values shown are a point on the way to that "
-            "limit, and have no standard errors."
+            f"{self.no_best_fit(sample)} The values shown are a point on the way to that limit, "
+            "and have no standard errors."
+        )
+
+    def no_best_fit(self, sample: int = 0) -> str:
+        """Of a fit at an edge, the limit that it tends to."""
+        return (
+            f"The {self.space.family.name} family has no best fit to these data: the fit improves "
+            f"without end as {self.edge(sample).description}."
         )
 
     def samples(self, rows: Rows) -> Fit:

@@ -22,7 +22,7 @@ from smweibull.inference.fit import Fit
 from smweibull.inference.information import likelihood_covariance
 from smweibull.inference.plan import fixed_design
 from smweibull.inference.profile import Surface, profile_bounds
-from smweibull.inference.request import Confidence, Draws
+from smweibull.inference.request import Confidence, Draws, Kind
 from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import FloatArray
 
@@ -130,6 +130,12 @@ def best_method(fit: Fit, kind: str | None = None) -> str:
     if not fit.by_likelihood:
         return default_method(fit)
     return fit.remember(f"best method {kind}", lambda: usable_methods(fit, kind)[0])
+
+
+def best_kind(fit: Fit, method: str) -> Kind | None:
+    """How to resample where the default, cases, would understate another estimator's error."""
+    from_model = method in BOOTSTRAPS and not fit.by_likelihood and fit.cov_type == "nonrobust"
+    return "parametric" if from_model else None
 
 
 def default_method(fit: Fit) -> str:

@@ -148,8 +148,7 @@ def compute(
         method = intervals.best_method(fit, "quantile")
         method = "profile" if fit.by_likelihood and method == "simulated" else method
     method = intervals.choose_method(fit, method, "quantile")
-    if method in intervals.BOOTSTRAPS and not fit.by_likelihood and fit.cov_type == "nonrobust":
-        draws = replace(draws, kind="parametric")  # resampled cases would understate the error
+    draws = replace(draws, kind=intervals.best_kind(fit, method))
     (target,) = query.ask("quantile", p).targets()
     request = (fit, target, method, Confidence(1 - confidence, "lower"), draws)
     value = intervals.interval(*request)[0].item()

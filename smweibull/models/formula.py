@@ -173,5 +173,6 @@ def parse(
         formula, shape_formula, designs, offset if isinstance(offset, str) else None
     )
     read = {name: table[name] for design in designs.values() for name in design.columns}
-    covariates = pd.DataFrame({n: np.array(plain(v)) for n, v in read.items() if np.ndim(v) == 1})
+    copies = {name: np.array(plain(v)) for name, v in read.items() if np.ndim(v) == 1}
+    covariates = pd.DataFrame(copies, copy=False)
     return Parsed(replace(sample, covariates=covariates if len(covariates) else None), formulas)

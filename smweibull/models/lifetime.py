@@ -248,10 +248,11 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
             return RobustResults if isinstance(estimator, Robust) else LineResults
         return LifetimeResults
 
-    def _is_continuous(self, column: str) -> bool:
-        """Whether no formula makes levels of this column."""
+    def _is_continuous(self, column: pd.Series) -> bool:
+        """Whether a covariate holds numbers, of which no formula makes levels."""
         designs = self._formulas.designs.values() if self._formulas else ()
-        return not any(column in design.categorical for design in designs)
+        levels = any(column.name in design.categorical for design in designs)
+        return column.dtype.kind in "iuf" and not levels
 
     def _problem(self, fixed: Mapping[str, float] | None = None) -> Problem:
         space, batch = self._space, self._sample.batch

@@ -192,7 +192,7 @@ class Plots:
     ) -> Any:
         """The fitted hazard, on a log scale."""
         ax = canvas.axes(ax)
-        ax.set_yscale("log")
+        canvas.log_axis(ax.yaxis)
         for one in populations(self, exog):
             canvas.draw_curve(
                 ax, self._curve(one, "hazard", label, band, alpha, method, **draws), color
@@ -203,7 +203,6 @@ class Plots:
             max(heights.min(), np.median(heights) / 1e4) / 3,
             min(heights.max(), np.median(heights) * 1e4) * 3,
         )
-        canvas.log_axis(ax.yaxis)
         return canvas.finish(ax, self._axis_name, "hazard")
 
     @quietly
@@ -266,9 +265,7 @@ class Plots:
         charts.draw_contours(
             ax, rings, self.params[table.columns].to_numpy(), label or "estimate", color
         )
-        if 0 < 8 * table.iloc[:, 0].min() < table.iloc[:, 0].max():
-            ax.set_xscale("log")
-            canvas.log_axis(ax.xaxis)
+        canvas.log_axis_if_wide(ax.xaxis, table.iloc[:, 0])
         return canvas.finish(ax, *table.columns)
 
     @quietly
@@ -286,9 +283,7 @@ class Plots:
         if kind != "cox-snell":
             median = np.broadcast_to(family.quantile(np.log(np.log(2)), etas), batch.time.shape)[0]
             residuals = getattr(self, f"resid_{kind}").to_numpy()[sample.informative]
-            if 0 < 8 * median.min() < median.max():
-                ax.set_xscale("log")
-                canvas.log_axis(ax.xaxis)
+            canvas.log_axis_if_wide(ax.xaxis, median)
             ax.axhline(0, color="C0", linewidth=1)
             charts.draw_units(ax, median, residuals, batch.ended[0] > 0, "v")
             return canvas.finish(ax, f"fitted median of {self._axis_name}", f"{kind} residual")
@@ -328,7 +323,7 @@ class Plots:
             raise DataError(f"plot_life needs a regression and its covariate=, one of {varying}.")
         check_choice("covariate", covariate := covariate or varying[0], varying)
         column = table[covariate]
-        smooth = column.dtype.kind in "iuf" and self.model._is_continuous(covariate)
+        smooth = self.model._is_continuous(column)
         if values is None:
             values = (
                 np.linspace(column.min(), column.max(), 50)
@@ -336,9 +331,8 @@ class Plots:
                 else column.drop_duplicates().sort_values()
             )
         new = pd.DataFrame({covariate: np.asarray(values)})
-        for name in table.columns.drop(covariate):
-            steady = table[name].dtype.kind in "iuf" and self.model._is_continuous(name)
-            new[name] = table[name].median() if steady else table[name].mode()[0]
+        for name, other in table.drop(columns=covariate).items():
+            new[name] = other.median() if self.model._is_continuous(other) else other.mode()[0]
         names, ax, batch = self._fit.space.covariate_names, canvas.axes(ax), self._sample.batch
         rows = {"exog": new} if self.model._formulas else {key: new[names[key]] for key in names}
         x: FloatArray = new[covariate].to_numpy()
@@ -347,7 +341,6 @@ class Plots:
             ax.set_xticks(np.arange(len(x)), [canvas.plain(level) for level in x])
             seen, x = pd.Index(x).get_indexer(seen), np.arange(len(x), dtype=float)
         if batch.time.min() > 0:
-            ax.set_yscale("log")
             canvas.log_axis(ax.yaxis)
         for i, p in enumerate(np.atleast_1d(at)):
             life = self.get_prediction(**rows, which="quantile", at=p, offset=0)

@@ -27,7 +27,7 @@ _MOST_POPULATIONS = 10
 _GRID = 60
 
 
-def marks_of(batch: Batch, steps: Steps | None = None) -> Marks:
+def marks_of(batch: Batch) -> Marks:
     """Failures at their median adjusted ranks or, where ranks are unknown, at the empirical CDF."""
     suspensions = np.empty(0) if batch.ranked else np.unique(batch.time[batch.above > 0])
     if batch.right_censored and not batch.ranked and whole_counts(batch):
@@ -36,7 +36,7 @@ def marks_of(batch: Batch, steps: Steps | None = None) -> Marks:
         return Marks(
             points.time[0, real], plotting_positions(points, "median")[0, real], suspensions
         )
-    time, cdf, name = steps or empirical_cdf(batch)
+    time, cdf, name = empirical_cdf(batch)
     if batch.failed.any():  # an exact failure stands halfway up its own step
         cdf = cdf - np.isin(time, batch.time[batch.failed > 0]) * np.diff(cdf, prepend=0.0) / 2
     inside = (cdf > 0) & (cdf < 1 - 1e-9)
@@ -89,10 +89,7 @@ class Population:
 
     @cached_property
     def marks(self) -> Marks | None:
-        if self.batch is None:
-            return None
-        plain = self.batch.right_censored and not self.batch.ranked and whole_counts(self.batch)
-        return self.results._own_marks(marks_of(self.batch, None if plain else self.steps))
+        return None if self.batch is None else self.results._own_marks(marks_of(self.batch))
 
     def grid(self, which: str) -> FloatArray:
         """The probabilities or times at which curves and bands are drawn."""

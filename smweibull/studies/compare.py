@@ -42,8 +42,8 @@ def _row(model: LifetimeModel | DataError, estimator: Estimator) -> dict[str, An
         row |= {"llf": results.llf, "aic": results.aic, "bic": results.bic}
         if right_censoring(fit.problem) is None:
             row["ks"], row["ad"], _ = distances(fit)[0]
-    else:
-        row["note"] = row["note"].partition(" The values shown")[0]
+    elif fit.status[0] == Status.EDGE:
+        row["note"] = fit.no_best_fit()
     return row
 
 

@@ -182,10 +182,8 @@ def _tasks(n_reps: int, width: int, slow: bool) -> Iterator[Task]:
 
 def _jobs(n_reps: int, width: int, slow: bool) -> Iterator[list[Task]]:
     """Quick tasks travel in company, or sending them would keep one core busy."""
-    tasks, size = (
-        _tasks(n_reps, width, slow),
-        1 if slow else min(16, 1 + n_reps * width // (32 * _BLOCK)),
-    )
+    size = 1 if slow else min(16, 1 + n_reps * width // (32 * _BLOCK))
+    tasks = _tasks(n_reps, width, slow)
     while job := list(itertools.islice(tasks, size)):
         yield job
 
