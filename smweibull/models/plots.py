@@ -16,6 +16,7 @@ from smweibull.graphics.canvas import Curve
 from smweibull.graphics.probability import Marks, draw_paper
 from smweibull.inference import intervals
 from smweibull.inference.contours import contour
+from smweibull.inference.request import Draws
 from smweibull.models.populations import (
     Population,
     covariate_table,
@@ -55,9 +56,9 @@ class Plots:
     @quietly
     def get_band(
         self: Any,
-        which: str = "quantile",
         exog: Any = None,
         *,
+        which: str = "quantile",
         alpha: float = 0.05,
         method: str | None = None,
         **draws: Any,
@@ -104,6 +105,7 @@ class Plots:
         method: str | None,
         **draws: Any,
     ) -> Curve:
+        Draws(**draws)  # refuses a misspelt keyword even where no band is drawn
         at = population.grid(which)
         curve = Curve(at, population.predict(which, at), self._name(population, label))
         if band and self.converged:

@@ -72,6 +72,18 @@ def test_the_band_is_the_predictions_interval(ax, method):
     assert np.isin(band[["ci_lower", "ci_upper"]], edge).all()
 
 
+def test_a_misspelt_option_is_refused_without_a_band(ax):
+    with pytest.raises(TypeError, match="colour"):
+        sw.Weibull(FIVE).fit().plot_probability(ax, band=False, colour="red")
+
+
+def test_bands_take_their_options_as_predictions_do():
+    res, use = motorettes(), {"celsius": 130}
+    band = res.get_band(use, which="sf").droplevel("condition")
+    reliability = res.get_prediction(use, which="sf", at=band.index.to_numpy())
+    np.testing.assert_allclose(band, reliability.summary_frame())
+
+
 def test_overlays_share_one_paper(ax):
     for family in ("weibull", "lognormal"):
         bundled("fluid", family=family).fit().plot_probability(ax, label=family)
