@@ -6,10 +6,10 @@ from functools import cached_property
 from pathlib import Path
 
 import smweibull as sw
-from smweibull.models.basis import Basis
-from smweibull.models.bootstrap import BootstrapResults
-from smweibull.models.line_results import LineResults, RobustResults
-from smweibull.models.prediction import PredictionResults
+from smweibull.results.basis import Basis
+from smweibull.results.bootstrap import BootstrapResults
+from smweibull.results.line import LineResults, RobustResults
+from smweibull.results.prediction import PredictionResults
 
 PAGE = Path(__file__).with_name("api.md")
 INTRODUCTION = """# API reference

@@ -6,10 +6,10 @@ from smweibull.errors import BoundaryWarning, DataError, DiagnosticWarning, NoEs
 from smweibull.files.reading import read_data
 from smweibull.models.lifetime import LifetimeModel, Weibull
 from smweibull.models.ranked import RankedSetModel
-from smweibull.models.results import LifetimeResults
 from smweibull.models.robust import WeibullRLM
 from smweibull.models.stress_strength import StressStrength
-from smweibull.models.stress_strength_results import StressStrengthResults
+from smweibull.results.lifetime import LifetimeResults
+from smweibull.results.stress_strength import StressStrengthResults
 from smweibull.studies.compare import compare
 from smweibull.studies.groups import fit_groups
 from smweibull.studies.simulate import simulate, simulate_stress_strength

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+from smweibull.remedies import listed
+
 
 class DataError(ValueError):
     """Input that cannot be right. The message names the column, the rows and the remedy."""
@@ -34,15 +36,7 @@ def warn(message: str, category: type[Warning]) -> None:
         or frame.f_globals.get("__name__", "").startswith(wrappers)
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
-def listed(names: Iterable[object], last: str = "and") -> str:
-    """Quote names for a message: ``'a', 'b' and 'c'``."""
-    quoted = [repr(name) for name in names]
-    if len(quoted) < 2:
-        return "".join(quoted)
-    return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}"
+    warnings.warn(category(message), stacklevel=level)
 
 
 def check_choice(option: str, value: object, choices: Iterable[str]) -> None:

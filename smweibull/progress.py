@@ -1,8 +1,13 @@
 """A progress bar for long runs: on a terminal or in a notebook, and never in a pipe."""
 
+from __future__ import annotations
+
 import multiprocessing
 import sys
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 
 def _in_notebook() -> bool:
@@ -10,7 +15,7 @@ def _in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
-def progress(total: int, label: str, shown: bool = True) -> Any:
+def progress(total: int, label: str, shown: bool = True) -> tqdm:
     """A tqdm bar that appears only if the work takes over a second, and then leaves no trace."""
     from tqdm import tqdm
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from smweibull.cli import commands, output
 from smweibull.cli.arguments import build_parser
-from smweibull.models.report import one_line
+from smweibull.reporting.report import one_line
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True, action="always") as caught:
             outcome = commands.COMMANDS[options.command](options)
             files = {options.plot: output.picture(outcome, options.plot)} if options.plot else {}
-        cautions = list(dict.fromkeys(output.in_flags(str(each.message)) for each in caught or ()))
+        cautions = list(dict.fromkeys(output.in_flags(each.message) for each in caught or ()))
         text = output.render(outcome, kind, cautions)
         output.write_whole(files | ({options.output: text.encode()} if options.output else {}))
         for caution in cautions:
@@ -35,9 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError, MemoryError) as error:
         about_file = isinstance(error, OSError) and error.filename
-        message = f"{error.filename}: {error.strerror}" if about_file else str(error)  # type: ignore[union-attr]
-        message = output.in_flags(one_line(message)) or "Out of memory."
-        print(f"smweibull: error: {message}", file=sys.stderr)
+        message = f"{error.filename}: {error.strerror}" if about_file else error  # type: ignore[union-attr]
+        shown = one_line(output.in_flags(message)) or "Out of memory."
+        print(f"smweibull: error: {shown}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

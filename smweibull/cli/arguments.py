@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Collection
 from typing import Any, NoReturn
 
 from smweibull import __version__, datasets
 from smweibull.estimators.table import ESTIMATORS
 from smweibull.families import FAMILIES
-from smweibull.inference.intervals import METHODS
+from smweibull.inference.intervals.table import METHODS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,7 +28,9 @@ def _pair(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def _named(group: Any, flag: str, choices: Any, **options: Any) -> None:
+def _named(
+    group: argparse._ActionsContainer, flag: str, choices: Collection[str], **options: Any
+) -> None:
     group.add_argument(
         flag, choices=list(choices), metavar="NAME", help=", ".join(choices), **options
     )

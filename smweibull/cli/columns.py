@@ -11,9 +11,10 @@ from typing import Any
 import pandas as pd
 
 from smweibull.data.columns import name_rows
-from smweibull.errors import DataError, DiagnosticWarning, listed, warn
+from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.numbers import is_missing
 from smweibull.files.reading import TextTable
+from smweibull.remedies import listed
 
 _KEYWORDS = {
     "time": "endog",

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,17 @@ from smweibull.cli.columns import load
 from smweibull.cli.output import Outcome
 from smweibull.data.sample import as_count
 from smweibull.errors import DataError, DiagnosticWarning, check_probability, warn
-from smweibull.inference import intervals
+from smweibull.inference.intervals.table import best_kind, best_method
+from smweibull.inference.predictions import life_fraction
+from smweibull.inference.targets import parameters
 from smweibull.models.lifetime import LifetimeModel
 from smweibull.models.ranked import model_for
-from smweibull.models.report import Report, Table, number, percent
-from smweibull.models.results import LifetimeResults
-from smweibull.studies.compare import compare
-from smweibull.studies.quantities import life_fraction
+from smweibull.reporting.report import Report, Table, number, percent
+from smweibull.results.lifetime import LifetimeResults, analysis_of
+from smweibull.studies import compare
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _note_dropped(count: int) -> None:
@@ -35,16 +38,16 @@ def _fitted(options: Namespace) -> tuple[LifetimeResults, pd.Series | None]:
         raise DataError("Ranked sets take --time, --rank and --set-size, and no other column.")
     fixed = {name: float(pd.to_numeric(value, errors="coerce")) for name, value in options.fixed}
     results = kind(**arguments, family=options.family).fit(estimator=options.estimator, fixed=fixed)
-    _note_dropped(results._facts.dropped_rows)
+    _note_dropped(analysis_of(results).facts.dropped_rows)
     return results, batch
 
 
 def _interval(results: LifetimeResults, method: str) -> dict[str, Any]:
-    return {"method": method, "kind": intervals.best_kind(results._fit, method)}
+    return {"method": method, "kind": best_kind(analysis_of(results).fit, method)}
 
 
-def _record(options: Namespace, results: LifetimeResults) -> dict[str, Any]:
-    facts = results._facts
+def _record(options: Namespace, results: LifetimeResults) -> dict[str, object]:
+    facts = analysis_of(results).facts
     return {
         "family": options.family,
         "estimator": options.estimator,
@@ -73,7 +76,8 @@ def fit(options: Namespace) -> Outcome:
         raise DataError(f"--life {wrong[0][1:]} is not a B-life. Write it as B10, or B0.1.")
     results = _fitted(options)[0]
     # A command has no second line on which to ask for a better method, so it starts with the best.
-    method = options.method or intervals.best_method(results._fit)
+    fitted = analysis_of(results).fit
+    method = options.method or best_method(fitted, parameters(fitted.space))
     band = {"alpha": 1 - options.confidence, **_interval(results, method)}
     request = band | {"side": options.side}
     lives = results.get_prediction(which="quantile", at=np.array(list(fractions.values())))
@@ -131,47 +135,47 @@ def basis(options: Namespace) -> Outcome:
     )
 
 
+def _score(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.3f}" if abs(value) < 1e9 else f"{value:.2e}"
+
+
 def ranking(options: Namespace) -> Outcome:
     arguments = load(options)[0]
     if "rank" in arguments or "set_size" in arguments:
         raise DataError("compare does not take ranked sets. Use fit with each --family.")
-    table = compare(families=options.family, estimators=options.estimator or ["mle"], **arguments)
-    _note_dropped(table.attrs["dropped_rows"])
-    if table.aic.isna().all():
-        raise DataError(f"No candidate has an estimate. {table.note[0]}")
+    candidates, dropped = compare.ranking(options.family, options.estimator or ["mle"], arguments)
+    _note_dropped(dropped)
+    if np.isnan(candidates[0].aic):
+        raise DataError("No candidate has an estimate. " + candidates[0].note)
     rows = [["family", "estimator", "llf", "AIC", "BIC", "KS", "AD", "note"]]
     notes: dict[str, str] = {}
-    for family, estimator, *figures, note in table.itertuples(index=False):
-        mark = notes.setdefault(note, f"[{len(notes) + 1}]") if note else ""
-        rows.append(
-            [
-                family,
-                estimator,
-                *(
-                    "" if np.isnan(v) else f"{v:.3f}" if abs(v) < 1e9 else f"{v:.2e}"
-                    for v in figures
-                ),
-                mark,
-            ]
-        )
+    for one in candidates:
+        mark = notes.setdefault(one.note, f"[{len(notes) + 1}]") if one.note else ""
+        figures = map(_score, (one.llf, one.aic, one.bic, one.ks, one.ad))
+        rows.append([one.family, one.estimator, *figures, mark])
+    values = [", ".join(f"{k} = {number(v)}" for k, v in one.params.items()) for one in candidates]
+    estimates = [[*row[:2], text] for row, text in zip(rows[1:], values, strict=True) if text]
     report = Report(
         "Families, Best AIC First",
-        [Table(rows, "llrrrrrr")],
-        [f"{m} {n}" for n, m in notes.items()],
+        [
+            Table(rows, "llrrrrrr"),
+            Table([["family", "estimator", "parameters"], *estimates], "lll"),
+        ],
+        [f"{mark} " + note for note, mark in notes.items()],
     )
-    leaders = table.dropna(subset="aic").head(3)
 
-    @cache
-    def fitted(place: int) -> LifetimeResults:
-        row = leaders.iloc[place]
-        return LifetimeModel(family=row.family, **arguments).fit(estimator=row.estimator)
+    def plot(ax: Axes) -> None:
+        for place, one in enumerate(candidates[:3]):
+            if not np.isnan(one.aic):
+                results = LifetimeModel(family=one.family, **arguments).fit(estimator=one.estimator)
+                results.plot_probability(ax, band=False, points=place == 0)
 
-    def plot(ax: Any) -> None:
-        for place in range(len(leaders)):
-            fitted(place).plot_probability(ax, band=False, points=place == 0)
-
-    record = {"params": fitted(0).params.to_dict(), "ranking": table.to_dict("records")}
-    return Outcome(report, record, table, plot)
+    table = compare.as_table(candidates)
+    record: dict[str, object] = {
+        "params": candidates[0].params,
+        "ranking": table.to_dict("records"),
+    }
+    return Outcome(report, record, table.assign(params=values), plot)
 
 
 COMMANDS = {"fit": fit, "basis": basis, "compare": ranking}

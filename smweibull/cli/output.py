@@ -6,27 +6,43 @@ import io
 import json
 import math
 import os
-import re
 import secrets
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
 from smweibull.errors import DataError
 from smweibull.graphics.canvas import detached_axes
-from smweibull.models.report import Report, csv_text
+from smweibull.remedies import Message, Remedy
+from smweibull.reporting.report import Report, csv_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The library's options that the command has a flag of the same name for.
+_FLAGS = (
+    "method",
+    "estimator",
+    "fixed",
+    "sheet",
+    "encoding",
+    "delimiter",
+    "decimal",
+    "header",
+    "footer",
+)
 
 
 class Outcome(NamedTuple):
     report: Report
-    record: dict[str, Any]
+    record: dict[str, object]
     table: pd.DataFrame
-    draw: Callable[[Any], Any]
+    draw: Callable[[Axes], object]
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     """JSON has no NaN or infinity, so those become null."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
@@ -44,16 +60,19 @@ def format_for(path: str | None) -> str:
     )
 
 
-def in_flags(message: str) -> str:
+def _as_flag(remedy: Remedy) -> str:
+    if remedy.option is None:
+        return ""
+    if remedy.option not in _FLAGS:
+        return remedy.text
+    *others, last = remedy.values or ("",)
+    values = f"{', '.join(others)} or {last}" if others else last
+    return f"--{remedy.option} {values}".rstrip()
+
+
+def in_flags(message: BaseException | str) -> str:
     """The library's advice, in the command line's words."""
-    for pattern, flag in (
-        (r"\b(method|estimator)=['\"]([\w-]+)['\"]", r"--\1 \2"),
-        (r"(fit\()?fixed=(\{'shape': \.\.\.\}|\.\.\.)(?(1)\))", "--fixed shape=VALUE"),
-        (r"the '(sheet|encoding|delimiter|decimal|header|footer)' option", r"--\1"),
-        (r" See its summary\(\)\.| For labels, read_data has 'text'\.", ""),
-    ):
-        message = re.sub(pattern, flag, message)
-    return message
+    return Message.of(message).spelled(_as_flag)
 
 
 def render(outcome: Outcome, kind: str, warnings: list[str]) -> str:
@@ -69,7 +88,7 @@ def render(outcome: Outcome, kind: str, warnings: list[str]) -> str:
 def picture(outcome: Outcome, path: str) -> bytes:
     ax, buffer = detached_axes(), io.BytesIO()
     outcome.draw(ax)
-    ax.figure.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=150)
+    ax.figure.figure.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=150)
     return buffer.getvalue()
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from smweibull.data.batch import Batch
 from smweibull.data.columns import Column
+from smweibull.data.stack import Stack
 from smweibull.errors import DataError
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
@@ -94,7 +94,7 @@ def _entries(entry: Column, lower: FloatArray, high: FloatArray, origin: float) 
     return np.where(entry.values > origin, entry.values, -np.inf)
 
 
-def _ranked(batch: Batch, rank: Column, set_size: Column) -> Batch:
+def _ranked(stack: Stack, rank: Column, set_size: Column) -> Stack:
     _check_counts(set_size, 1, "a set size")
     _check_counts(rank, 1, "a rank")
     rank.refuse(
@@ -104,11 +104,11 @@ def _ranked(batch: Batch, rank: Column, set_size: Column) -> Batch:
         "swapped.",
     )
     above, below = set_size.values - rank.values, rank.values - 1
-    return replace(batch, above=above[None], below=below[None], ranked=True)
+    return replace(stack, mates_above=above[None], mates_below=below[None])
 
 
-def encode(columns: dict[str, Column], whole_line: bool) -> tuple[Batch, BoolArray]:
-    """Validate the per-row columns. Return their batch, and which rows carry information."""
+def encode(columns: dict[str, Column], whole_line: bool) -> tuple[Stack, BoolArray]:
+    """Validate the per-row columns. Return their stack, and which rows carry information."""
     lower, high, origin = _ends(columns, whole_line)
     entry = None
     if "entry" in columns:
@@ -118,7 +118,7 @@ def encode(columns: dict[str, Column], whole_line: bool) -> tuple[Batch, BoolArr
     informative = ~running | (lower > (origin if entry is None else np.maximum(entry, origin)))
     if entry is not None and np.isneginf(entry).all():
         entry = None
-    batch = Batch(
+    stack = Stack(
         lower[None],
         exact[None].astype(float),
         running[None].astype(float),
@@ -129,8 +129,8 @@ def encode(columns: dict[str, Column], whole_line: bool) -> tuple[Batch, BoolArr
         inexact = ~exact & ~running
         left = inexact & (lower == origin)
         between = _optional(inexact & ~left)
-        batch = replace(
-            batch,
+        stack = replace(
+            stack,
             time=np.where(left, high, lower)[None],
             below=_optional(left),
             between=between,
@@ -143,9 +143,9 @@ def encode(columns: dict[str, Column], whole_line: bool) -> tuple[Batch, BoolArr
             "but units are withdrawn only at an observed failure. Set it to 0 there, and count "
             "other suspensions with 'freq_weights'.",
         )
-        batch = replace(batch, above=batch.above + removals.values)
+        stack = replace(stack, above=stack.above + removals.values)
     if "rank" in columns:
-        batch = _ranked(batch, columns["rank"], columns["set_size"])
+        stack = _ranked(stack, columns["rank"], columns["set_size"])
     if (weights := columns.get("freq_weights")) is not None:
         weights.refuse(
             (weights.values < 0) | np.isinf(weights.values),
@@ -154,8 +154,8 @@ def encode(columns: dict[str, Column], whole_line: bool) -> tuple[Batch, BoolArr
         if not weights.values.any():
             raise DataError(f"{weights.name!r} is 0 in every row. Give the units in each row.")
         informative &= weights.values > 0
-        batch = replace(batch, weight=weights.values[None])
+        stack = replace(stack, weight=weights.values[None])
     if (offset := columns.get("offset")) is not None:
         offset.refuse(np.isinf(offset.values), "but an offset must be finite. Correct those rows.")
-        batch = replace(batch, offset=offset.values)
-    return batch, informative
+        stack = replace(stack, offset=offset.values)
+    return stack, informative

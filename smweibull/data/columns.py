@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from smweibull.errors import DataError, listed
+from smweibull.errors import DataError
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
+from smweibull.remedies import listed
+
+# Whatever a user passed. It is examined here, at the door, and goes no farther.
+Raw: TypeAlias = Any
+# One or more columns of it, still of any type.
+Cells: TypeAlias = pd.Series | pd.DataFrame | np.ndarray
 
 
 def name_rows(mask: BoolArray, labels: pd.Index | None) -> str:
@@ -38,13 +44,13 @@ class Column:
             raise DataError(f"{self.name!r} holds {what} ({rows}), {complaint}")
 
 
-def label(value: Any, default: str) -> str:
+def label(value: object, default: str) -> str:
     """What the user calls a column."""
     name = getattr(value, "name", None)
     return name if isinstance(name, str) else default
 
 
-def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
+def column_of(frame: pd.DataFrame, name: object) -> pd.Series:
     if name not in frame.columns:
         raise DataError(f"{name!r} is not a column. The data have {listed(frame.columns[:30])}.")
     if isinstance(column := frame[name], pd.DataFrame):
@@ -52,7 +58,7 @@ def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
     return column
 
 
-def as_vector(value: Any, name: str) -> Any:
+def as_vector(value: Raw, name: str) -> Cells:
     """A one-dimensional Series or array, of any type."""
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         return value.iloc[:, 0]
@@ -75,7 +81,7 @@ def as_vector(value: Any, name: str) -> Any:
     return array
 
 
-def refuse_dates(value: Any, name: str) -> None:
+def refuse_dates(value: Cells, name: str) -> None:
     """Dates and durations would silently turn into ticks of an arbitrary unit."""
     kind = value.dtype.kind
     if kind == "m":
@@ -90,7 +96,7 @@ def refuse_dates(value: Any, name: str) -> None:
         )
 
 
-def as_floats(vector: Any, name: str, labels: pd.Index | None) -> FloatArray:
+def as_floats(vector: Raw, name: str, labels: pd.Index | None) -> FloatArray:
     """A copy of a vector as floats, with NaN for every kind of missing value."""
     refuse_dates(vector, name)
     if vector.dtype.kind in "biuf":
@@ -115,7 +121,7 @@ def as_floats(vector: Any, name: str, labels: pd.Index | None) -> FloatArray:
     return np.where(present, cells, np.nan).astype(float)
 
 
-def aligned(value: Any, name: str, labels: pd.Index | None, length: int) -> Any:
+def aligned(value: Raw, name: str, labels: pd.Index | None, length: int) -> Cells:
     """Match a per-row argument to the data: pandas objects by label, arrays by position."""
     labelled = isinstance(value, pd.Series | pd.DataFrame)
     if labelled and labels is not None and not value.index.equals(labels):
@@ -134,12 +140,12 @@ def aligned(value: Any, name: str, labels: pd.Index | None, length: int) -> Any:
     return value
 
 
-def at_positions(value: Any, positions: IntArray | BoolArray) -> Any:
+def at_positions(value: Cells, positions: IntArray | BoolArray) -> Cells:
     """Rows of a pandas object or an array."""
     return value.iloc[positions] if hasattr(value, "iloc") else value[positions]
 
 
-def as_matrix(value: Any, name: str, labels: pd.Index | None) -> tuple[FloatArray, list[str]]:
+def as_matrix(value: Raw, name: str, labels: pd.Index | None) -> tuple[FloatArray, list[str]]:
     """A copy of a table of covariates as floats, and its columns' names."""
     if isinstance(value, pd.Series):
         value = value.to_frame(label(value, "x1"))

@@ -5,25 +5,28 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smweibull.data import columns as cols
-from smweibull.data.batch import Batch
 from smweibull.data.censoring import encode
+from smweibull.data.columns import Cells, Raw
 from smweibull.data.scheme import describe
-from smweibull.errors import DataError, DiagnosticWarning, check_choice, listed, warn
+from smweibull.data.stack import Stack
+from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
-from smweibull.saving import Saved
-
-COVARIATES = ("exog", "exog_shape")
+from smweibull.remedies import listed
 
 DATA_REMOVED = (
     "This needs the data, which remove_data() has freed. Fit again, or load a result that was "
     "saved with its data."
 )
+
+
+def holds_covariates(keyword: str) -> bool:
+    """Whether an argument is a table of covariates: "exog", "exog_shape" and the like."""
+    return keyword.startswith("exog")
 
 
 def as_count(units: float) -> float:
@@ -32,7 +35,7 @@ def as_count(units: float) -> float:
 
 
 @dataclass(frozen=True)
-class Facts(Saved, kind="facts"):
+class Facts:
     """What a report says of a sample. It outlives the rows, which ``remove_data`` frees."""
 
     name: str
@@ -61,7 +64,7 @@ class Facts(Saved, kind="facts"):
 
 
 @dataclass(frozen=True)
-class Source(Saved, kind="source"):
+class Source:
     """Where the rows came from: the user's `length` rows, of which `positions` were kept."""
 
     length: int
@@ -80,17 +83,17 @@ class Source(Saved, kind="source"):
         dropped = self.dropped + int(missing.sum())
         return replace(self, positions=positions[~missing], dropped=dropped)
 
-    def select(self, value: Any, name: str) -> Any:
+    def select(self, value: Cells, name: str) -> Cells:
         """The kept rows of an argument that has a value for each of the user's rows."""
         value = cols.aligned(value, name, self.labels, self.length)
         return value if self.positions is None else cols.at_positions(value, self.positions)
 
 
 @dataclass(frozen=True, eq=False)
-class Sample(Saved, kind="sample"):
+class Sample:
     """Every kept row of the user's data, with the names that reports need."""
 
-    rows: Batch
+    rows: Stack
     informative: BoolArray
     source: Source
     name: str
@@ -98,22 +101,35 @@ class Sample(Saved, kind="sample"):
     covariates: pd.DataFrame | None = None  # the columns that a formula's right sides read
 
     @cached_property
-    def batch(self) -> Batch:
+    def stack(self) -> Stack:
         """The rows that bear on a fit: not those of weight 0, nor those never at risk."""
         if self.informative.all():
             return self.rows
         return self.rows.columns(np.flatnonzero(self.informative))
 
+    @property
+    def has_offset(self) -> bool:
+        return self.rows.offset is not None
+
     @cached_property
     def facts(self) -> Facts:
         rows = self.rows
-        parts: list[FloatArray | None] = [rows.failed, None, None, None, None]
-        if not rows.ranked:
-            late = None if rows.entry is None else rows.units * np.isfinite(rows.entry)
-            parts[1:] = rows.above, rows.below, rows.between, late
-        totals = [0.0 if part is None else float(rows.total(part)[0]) for part in parts]
-        about = (self.name, describe(self.batch), self.covariate_names, rows.offset is not None)
-        return Facts(*about, *totals, self.source.dropped)  # type: ignore[call-arg, arg-type]
+
+        def total(part: FloatArray | None) -> float:
+            return 0.0 if part is None else float(rows.total(part)[0])
+
+        return Facts(
+            name=self.name,
+            plan=describe(self.stack),
+            covariate_names=self.covariate_names,
+            has_offset=self.has_offset,
+            failures=total(rows.failed),
+            suspensions=total(rows.above),
+            left_censored=total(rows.below),
+            interval_censored=total(rows.between),
+            truncated=total(None if rows.entry is None else rows.units * np.isfinite(rows.entry)),
+            dropped_rows=self.source.dropped,
+        )
 
 
 def rows_of(data: Sample | Facts) -> Sample:
@@ -130,7 +146,7 @@ def missing_by_column(columns: Mapping[str, cols.Column]) -> dict[str, BoolArray
     return missing
 
 
-def to_columns(vectors: Mapping[str, Any], labels: pd.Index | None) -> dict[str, cols.Column]:
+def to_columns(vectors: Mapping[str, Cells], labels: pd.Index | None) -> dict[str, cols.Column]:
     """Aligned vectors as floats, keyed as before."""
     names = {key: cols.label(vector, key) for key, vector in vectors.items()}
     return {
@@ -143,14 +159,14 @@ def _like_status(matrix: FloatArray) -> bool:
     return matrix.shape[1] == 1 and np.unique(matrix).tolist() == [0, 1]
 
 
-def read_arguments(arguments: Mapping[str, Any], missing: str, whole_line: bool) -> Sample:
+def read_arguments(arguments: Mapping[str, Raw], missing: str, whole_line: bool) -> Sample:
     """Validate a model's per-row arguments, keyed by their names."""
     check_choice("missing", missing, ("raise", "drop"))
     given = {key: value for key, value in arguments.items() if value is not None}
     if "endog" not in given:
         raise DataError("'endog' is None. Pass the times or strengths.")
     for key, value in given.items():
-        if key not in COVARIATES:
+        if not holds_covariates(key):
             given[key] = cols.as_vector(value, key)
         elif not isinstance(value, pd.Series | pd.DataFrame):
             given[key] = np.atleast_1d(value)
@@ -160,8 +176,8 @@ def read_arguments(arguments: Mapping[str, Any], missing: str, whole_line: bool)
     given = {key: source.select(value, cols.label(value, key)) for key, value in given.items()}
     tables = {
         key: cols.as_matrix(given.pop(key), key, source.labels)
-        for key in COVARIATES
-        if key in given
+        for key in list(given)
+        if holds_covariates(key)
     }
     columns = to_columns(given, source.labels)
     if set(columns) == {"endog"} and "exog" in tables and _like_status(tables["exog"][0]):
@@ -229,16 +245,17 @@ def assemble(
     """Join complete columns and covariates into a sample that owns them."""
     check_not_empty(source)
     rows, informative = encode(columns, whole_line)
-    covariate_names = {}
+    covariates, covariate_names = {}, {}
     for key, (matrix, names) in tables.items():
         if not names:
             raise DataError(f"{key!r} has no columns. Leave it out, or write '~ 1' in a formula.")
         check_covariates(matrix, names, columns["endog"].labels)
         if len(names) > 1 or not (matrix == 1).all():
-            rows = replace(rows, **{key: matrix})  # type: ignore[arg-type]
-            covariate_names[key] = names
-    for array in vars(rows).values():
-        if isinstance(array, np.ndarray):
+            covariates[key], covariate_names[key] = matrix, names
+    if covariates:
+        rows = replace(rows, covariates=covariates)
+    for array in (*rows.arrays.values(), *covariates.values(), rows.offset):
+        if array is not None:
             array.flags.writeable = False
     name = columns["endog"].name
     return Sample(rows, informative, source, "time" if name == "endog" else name, covariate_names)

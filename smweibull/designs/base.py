@@ -4,58 +4,55 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from smweibull.data.batch import Batch
-from smweibull.designs.distribution import Law
+from smweibull.data.stack import Stack
+from smweibull.designs.distribution import Frozen, Law
 from smweibull.errors import whole_number
 from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.saving import Saved
 
 # From w, the log cumulative hazard, to time.
 Quantile = Callable[[FloatArray], FloatArray]
+Columns = dict[str, NDArray[np.number]]
 
 
 @dataclass(frozen=True)
 class Design(Saved):
-    """A plan by which samples arise. Instances are immutable, and equal if their settings are."""
+    """A plan by which samples arise. Instances are immutable, and equal if their settings are.
 
-    @property
-    def _units(self) -> int:
-        """The number of units that are put on test, or measured."""
-        raise NotImplementedError
+    Subclasses give the three private members. The library reaches them through the functions
+    below, so that users see only `sample` and `sample_batch`.
+    """
 
     @property
     def _width(self) -> int:
         """The number of rows in one sample of `_draw`."""
-        return self._units
-
-    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
         raise NotImplementedError
 
-    def _columns(self, batch: Batch) -> dict[str, Any]:
-        """A batch in the form that users give to a model."""
-        return {"time": batch.time, "status": batch.failed.astype(int)}
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
+        raise NotImplementedError
 
-    def _arrays(self, batch: Batch) -> dict[str, Any]:
-        columns = self._columns(batch)
-        shape = columns["time"].shape
-        return {name: np.array(np.broadcast_to(array, shape)) for name, array in columns.items()}
+    def _columns(self, stack: Stack) -> Columns:
+        """A stack in the form that users give to a model."""
+        return {"time": stack.time, "status": stack.failed.astype(int)}
 
     def _check_counts(self, **least: int) -> None:
         for name, bound in least.items():
             object.__setattr__(self, name, whole_number(name, getattr(self, name), bound))
 
     @quietly
-    def sample_batch(self, dist: Any, n_samples: int, rng: Seed = None) -> dict[str, Any]:
+    def sample_batch(self, dist: Frozen, n_samples: int, rng: Seed = None) -> Columns:
         """Draw many samples: the columns of `sample`, each as an array with a row per sample."""
         count = whole_number("n_samples", n_samples)
-        return self._arrays(self._draw(Law.of(dist).quantile, count, np.random.default_rng(rng)))
+        return as_columns(
+            self, self._draw(Law.of(dist).quantile, count, np.random.default_rng(rng))
+        )
 
-    def sample(self, dist: Any, rng: Seed = None) -> pd.DataFrame:
+    def sample(self, dist: Frozen, rng: Seed = None) -> pd.DataFrame:
         """Draw one sample from a frozen SciPy distribution.
 
         The columns are ``time`` and whatever else a model needs, under the names of its keywords.
@@ -65,3 +62,19 @@ class Design(Saved):
         [1, 1, 1, 0, 0]
         """
         return pd.DataFrame({name: a[0] for name, a in self.sample_batch(dist, 1, rng).items()})
+
+
+def width_of(design: Design) -> int:
+    """The number of rows in each sample of `draw_stack`."""
+    return design._width
+
+
+def draw_stack(design: Design, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
+    return design._draw(quantile, count, rng)
+
+
+def as_columns(design: Design, stack: Stack) -> Columns:
+    """A stack of the design's as the columns that users give to a model, each (B, n)."""
+    columns = design._columns(stack)
+    shape = columns["time"].shape
+    return {name: np.array(np.broadcast_to(array, shape)) for name, array in columns.items()}

@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from smweibull.data.batch import Batch
 from smweibull.data.censoring import check_removals
 from smweibull.data.columns import Column, as_floats, as_vector
-from smweibull.designs.base import Design, Quantile
+from smweibull.data.stack import Stack
+from smweibull.designs.base import Columns, Design, Quantile
 from smweibull.errors import DataError
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import BoolArray, FloatArray
 
 
 def _hazards(at_risk: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
@@ -26,14 +25,14 @@ def _hazards(at_risk: FloatArray, count: int, rng: np.random.Generator) -> Float
 
 def _progressive(
     removals: FloatArray, quantile: Quantile, count: int, rng: np.random.Generator
-) -> Batch:
+) -> Stack:
     at_risk = np.cumsum(1 + removals[::-1])[::-1]
     time = quantile(np.log(_hazards(at_risk, count, rng)))
-    return Batch(time, np.ones((1, len(removals))), removals[None], ordered=True)
+    return Stack(time, np.ones((1, len(removals))), removals[None], ordered=True)
 
 
-def _with_status(time: FloatArray, failed: Any) -> Batch:
-    return Batch(time, failed.astype(float), 1.0 - failed, ordered=True)
+def _with_status(time: FloatArray, failed: BoolArray) -> Stack:
+    return Stack(time, failed.astype(float), (~failed).astype(float), ordered=True)
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,10 @@ class Complete(Design, kind="Complete"):
         self._check_counts(n=1)
 
     @property
-    def _units(self) -> int:
+    def _width(self) -> int:
         return self.n
 
-    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
         return _progressive(np.zeros(self.n), quantile, count, rng)
 
 
@@ -64,7 +63,7 @@ class TypeI(Complete, kind="TypeI"):
         if not np.isfinite(self.time):
             raise DataError(f"time must be finite, but is {self.time!r}. Or use Complete(n).")
 
-    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
         if self.time <= quantile(np.array(-np.inf)):
             raise DataError(f"The test stops at {self.time!r}, before any unit can fail.")
         life = super()._draw(quantile, count, rng).time
@@ -86,13 +85,13 @@ class TypeII(Complete, kind="TypeII"):
     def _width(self) -> int:
         return self.failures
 
-    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
         removals = np.append(np.zeros(self.failures - 1), self.n - self.failures)
         return _progressive(removals, quantile, count, rng)
 
-    def _columns(self, batch: Batch) -> dict[str, Any]:
+    def _columns(self, stack: Stack) -> Columns:
         unit = np.arange(self.n)
-        time = batch.time[:, np.minimum(unit, self.failures - 1)]
+        time = stack.time[:, np.minimum(unit, self.failures - 1)]
         return {"time": time, "status": (unit < self.failures).astype(int)}
 
 
@@ -111,7 +110,7 @@ class RandomCensoring(Complete, kind="RandomCensoring"):
         if not 0 <= self.fraction < 1:
             raise DataError(f"fraction must be from 0 to below 1, but is {self.fraction!r}.")
 
-    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
         hazards = _hazards(np.arange(self.n, 0.0, -1) / (1 - self.fraction), count, rng)
         return _with_status(quantile(np.log(hazards)), rng.random(hazards.shape) >= self.fraction)
 
@@ -134,15 +133,11 @@ class Progressive(Design, kind="Progressive"):
         return np.array(self.removals, dtype=float)
 
     @property
-    def _units(self) -> int:
-        return len(self.removals) + sum(self.removals)
-
-    @property
     def _width(self) -> int:
         return len(self.removals)
 
-    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
         return _progressive(self._array, quantile, count, rng)
 
-    def _columns(self, batch: Batch) -> dict[str, Any]:
-        return {"time": batch.time, "removals": batch.above.astype(int)}
+    def _columns(self, stack: Stack) -> Columns:
+        return {"time": stack.time, "removals": stack.above.astype(int)}

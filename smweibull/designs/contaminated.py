@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from smweibull.data.batch import Batch
-from smweibull.designs.base import Design, Quantile
+from smweibull.data.stack import Stack
+from smweibull.designs.base import Columns, Design, Quantile, as_columns, draw_stack, width_of
 from smweibull.errors import DataError, check_choice
 
 
@@ -36,27 +36,23 @@ class Contaminated(Design, kind="Contaminated"):
             raise DataError(f"factor must be positive and finite, but is {self.factor!r}.")
 
     @property
-    def _units(self) -> int:
-        return self.design._units
-
-    @property
     def _width(self) -> int:
-        return self.design._width
+        return width_of(self.design)
 
-    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
-        batch = self.design._draw(quantile, count, rng)
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
+        stack = draw_stack(self.design, quantile, count, rng)
         if self.which == "random":
-            priority = rng.random(batch.time.shape)
+            priority = rng.random(stack.time.shape)
         else:
-            priority = batch.time if self.which == "first" else -batch.time
-        failed = batch.failed > 0
+            priority = stack.time if self.which == "first" else -stack.time
+        failed = stack.failed > 0
         place = np.where(failed, priority, np.inf).argsort(axis=1).argsort(axis=1)
-        time = np.where(failed & (place < self.outliers), batch.time * self.factor, batch.time)
-        if batch.ranked:
-            return replace(batch, time=time)
-        if len(batch.failed) == 1 and failed.all():
-            return replace(batch, time=np.sort(time, axis=1))
-        return replace(batch, time=time, ordered=False).in_order()
+        time = np.where(failed & (place < self.outliers), stack.time * self.factor, stack.time)
+        if stack.ranked:
+            return replace(stack, time=time)
+        if len(stack.failed) == 1 and failed.all():
+            return replace(stack, time=np.sort(time, axis=1))
+        return replace(stack, time=time, ordered=False).in_order()
 
-    def _columns(self, batch: Batch) -> dict[str, Any]:
-        return self.design._columns(batch)
+    def _columns(self, stack: Stack) -> Columns:
+        return as_columns(self.design, stack)

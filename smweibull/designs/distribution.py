@@ -2,108 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import stats
 
-from smweibull.errors import DataError, listed
+from smweibull.errors import DataError
 from smweibull.families import FAMILIES, get_family
-from smweibull.families.base import Etas, Family
+from smweibull.families.base import Distribution, Etas
+from smweibull.families.shape_measures import central_moments, entropy, standardised
 from smweibull.likelihood.parametrization import plain_space
-from smweibull.numerics.arrays import FloatArray, quietly
+from smweibull.numerics.arrays import BoolArray, FloatArray, Values, quietly
 from smweibull.numerics.special import cdf_from_w, w_from_cdf
+from smweibull.remedies import listed
 
-
-class FamilyDistribution(stats.rv_continuous):
-    """The family that `name` gives. Its shape arguments are the family's link parameters."""
-
-    @property
-    def family(self) -> Family:
-        return FAMILIES[self.name]
-
-    def _argcheck(self, *eta: Any) -> Any:
-        return np.isfinite(sum(eta))
-
-    @quietly
-    def _get_support(self, *eta: Any) -> tuple[Any, Any]:
-        start = -np.inf if self.family.whole_line else 0.0
-        return (eta[2] if self.family.has_threshold else start), np.inf
-
-    @quietly
-    def _logpdf(self, x: FloatArray, *eta: Any) -> FloatArray:
-        at_start = x == self._get_support(*eta)[0]
-        value = self.family.logpdf(x, eta)
-        if np.any(at_start):
-            value = np.where(at_start, self.family.loghazard_at_start(eta), value)
-        return np.where(np.isnan(value), -np.inf, value)  # inf - inf, far out in a tail
-
-    @quietly
-    def _logcdf(self, x: FloatArray, *eta: Any) -> FloatArray:
-        return self.family.logcdf(x, eta)
-
-    @quietly
-    def _logsf(self, x: FloatArray, *eta: Any) -> FloatArray:
-        return self.family.logsf(x, eta)
-
-    def _pdf(self, x: FloatArray, *eta: Any) -> FloatArray:
-        return np.exp(self._logpdf(x, *eta))
-
-    def _cdf(self, x: FloatArray, *eta: Any) -> FloatArray:
-        return np.exp(self._logcdf(x, *eta))
-
-    def _sf(self, x: FloatArray, *eta: Any) -> FloatArray:
-        return np.exp(self._logsf(x, *eta))
-
-    @quietly
-    def _ppf(self, q: FloatArray, *eta: Any) -> FloatArray:
-        return self.family.quantile(w_from_cdf(q), eta)
-
-    @quietly
-    def _isf(self, q: FloatArray, *eta: Any) -> FloatArray:
-        return self.family.quantile(np.log(-np.log(q)), eta)
-
-    @quietly
-    def _munp(self, n: Any, *eta: Any) -> FloatArray:
-        return self.family.moment(int(n), eta)
-
-    @quietly
-    def _stats(self, *eta: Any) -> tuple[Any, Any, None, None]:
-        mean, square = self.family.moment(1, eta), self.family.moment(2, eta)
-        return mean, np.where(np.isinf(square), np.inf, square - mean**2), None, None
-
-
-@cache
-def _unfrozen(name: str) -> FamilyDistribution:
-    shapes = ", ".join(f"eta{j}" for j in range(len(FAMILIES[name].parameters)))
-    return FamilyDistribution(name=name, shapes=shapes)
-
-
-def freeze(family: Family, eta: Etas) -> Any:
-    return _unfrozen(family.name)(*family.without_covariates(eta))
-
-
-def distribution(family: str, **params: float) -> Any:
-    """A family at the given parameters, as a frozen ``scipy.stats`` distribution.
-
-    The parameters are named as in ``results.params``. Logs of the density, the CDF and the
-    survival function stay accurate far into both tails.
-
-    >>> sw.distribution("weibull", scale=100, shape=2).sf(50).round(4)
-    np.float64(0.7788)
-    """
-    return freeze(get_family(family), _link_values(get_family(family), params))
-
-
-@quietly
-def _link_values(family: Family, params: Mapping[str, float]) -> FloatArray:
-    names = plain_space(family).names
-    if set(params) != set(names):
-        raise TypeError(f"The {family.name} family takes {listed(names)}; got {listed(params)}.")
-    return plain_space(family).internal(params)
-
+Frozen: TypeAlias = Any  # SciPy has no public name for the class of a frozen distribution
 
 # SciPy's names for our families, with the names that we give to their shape arguments.
 _SCIPY = {
@@ -116,17 +31,139 @@ _SCIPY = {
     "gengamma": ("gamma_weibull", ["k", "shape"]),
     "gumbel_l": ("log_weibull", []),
 }
+_TWINS = {ours: theirs for theirs, (ours, _) in _SCIPY.items()} | {"weibull3": "weibull_min"}
+del _TWINS["exponentiated_weibull"]  # SciPy has no closed form of its entropy
+
+
+class FamilyDistribution(stats.rv_continuous):
+    """The family that `name` gives. Its shape arguments are the family's link parameters.
+
+    SciPy's own versions lose the far tails. Users' pickles name this class, so it cannot move.
+    """
+
+    @property
+    def family(self) -> Distribution:
+        return FAMILIES[self.name]
+
+    def _argcheck(self, *eta: FloatArray) -> BoolArray:
+        return np.isfinite(sum(eta))
+
+    @quietly
+    def _get_support(self, *eta: FloatArray) -> tuple[Values, Values]:
+        return self.family.origin(eta), np.inf
+
+    @quietly
+    def _logpdf(self, x: FloatArray, *eta: FloatArray) -> FloatArray:
+        at_start = x == self._get_support(*eta)[0]
+        value = self.family.logpdf(x, eta)
+        if np.any(at_start):
+            value = np.where(at_start, self.family.loghazard_at_origin(eta), value)
+        return np.where(np.isnan(value), -np.inf, value)  # inf - inf, far out in a tail
+
+    @quietly
+    def _logcdf(self, x: FloatArray, *eta: FloatArray) -> FloatArray:
+        return self.family.logcdf(x, eta)
+
+    @quietly
+    def _logsf(self, x: FloatArray, *eta: FloatArray) -> FloatArray:
+        return self.family.logsf(x, eta)
+
+    def _pdf(self, x: FloatArray, *eta: FloatArray) -> FloatArray:
+        return np.exp(self._logpdf(x, *eta))
+
+    def _cdf(self, x: FloatArray, *eta: FloatArray) -> FloatArray:
+        return np.exp(self._logcdf(x, *eta))
+
+    def _sf(self, x: FloatArray, *eta: FloatArray) -> FloatArray:
+        return np.exp(self._logsf(x, *eta))
+
+    @quietly
+    def _ppf(self, q: FloatArray, *eta: FloatArray) -> FloatArray:
+        return self.family.quantile(w_from_cdf(q), eta)
+
+    @quietly
+    def _isf(self, q: FloatArray, *eta: FloatArray) -> FloatArray:
+        return self.family.quantile(np.log(-np.log(q)), eta)
+
+    @quietly
+    def _munp(self, n: int, *eta: FloatArray) -> FloatArray:
+        return self.family.moment(int(n), eta)
+
+    @quietly
+    def _stats(self, *eta: FloatArray) -> tuple[FloatArray, ...]:
+        return central_moments(self.family, eta)
+
+    @quietly
+    def _entropy(self, *eta: float) -> Values:
+        if self.name not in _TWINS:
+            return entropy(self.family, eta)
+        space = plain_space(self.family)
+        params = dict(zip(space.names, space.natural(np.array(eta)), strict=True))
+        shapes = [params[name] for name in _SCIPY[_TWINS[self.name]][1]]
+        return getattr(stats, _TWINS[self.name]).entropy(*shapes, scale=params["scale"])
+
+    @quietly
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        args: Etas = (),
+        loc: float = 0,
+        scale: float = 1,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **options: object,
+    ) -> float:
+        """As SciPy's, whose integral finds the mass only where that lies near 1."""
+        eta, origin, unit = standardised(self.family, args)
+        origin, unit = loc + scale * origin, scale * unit
+        low, high = (None if end is None else (end - origin) / unit for end in (lb, ub))
+
+        def of_standard(x: float) -> Values:
+            return origin + unit * x if func is None else func(float(origin + unit * x))
+
+        return super().expect(of_standard, tuple(eta), 0, 1, low, high, conditional, **options)
+
+
+@cache
+def _unfrozen(name: str) -> FamilyDistribution:
+    shapes = ", ".join(f"eta{j}" for j in range(len(FAMILIES[name].parameters)))
+    return FamilyDistribution(name=name, shapes=shapes)
+
+
+def freeze(family: Distribution, eta: Etas) -> Frozen:
+    return _unfrozen(family.name)(*family.without_covariates(eta))
+
+
+def distribution(family: str, **params: float) -> Frozen:
+    """A family at the given parameters, as a frozen ``scipy.stats`` distribution.
+
+    The parameters are named as in ``results.params``. Logs of the density, the CDF and the
+    survival function stay accurate far into both tails.
+
+    >>> sw.distribution("weibull", scale=100, shape=2).sf(50).round(4)
+    np.float64(0.7788)
+    """
+    return freeze(get_family(family), _link_values(get_family(family), params))
+
+
+@quietly
+def _link_values(family: Distribution, params: Mapping[str, float]) -> FloatArray:
+    names = plain_space(family).names
+    if set(params) != set(names):
+        raise TypeError(f"The {family.name} family takes {listed(names)}; got {listed(params)}.")
+    return plain_space(family).internal(params)
 
 
 class Law(NamedTuple):
     """A frozen distribution, with its family and link parameters if it is one of ours."""
 
-    frozen: Any
-    family: Family | None = None
+    frozen: Frozen
+    family: Distribution | None = None
     eta: FloatArray | None = None
 
     @classmethod
-    def of(cls, frozen: Any) -> Law:
+    def of(cls, frozen: Frozen) -> Law:
         if not isinstance(getattr(frozen, "dist", None), stats.rv_continuous):
             raise TypeError(
                 "A distribution must be a frozen scipy.stats one, such as "

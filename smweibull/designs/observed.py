@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smweibull.data.batch import Batch
+from smweibull.data.stack import Stack
 from smweibull.designs.base import Quantile
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.special import w_from_cdf
@@ -19,9 +19,9 @@ class ObservedCensoring:
     the Kaplan-Meier estimate of the censoring. For a Type-I test, that is the test itself.
     """
 
-    def __init__(self, batch: Batch) -> None:
-        time = batch.time[0]
-        failed, above = (batch.weighted(a)[0] for a in (batch.failed, batch.above))
+    def __init__(self, stack: Stack) -> None:
+        time = stack.time[0]
+        failed, above = (stack.weighted(a)[0] for a in (stack.failed, stack.above))
         self.stops, cohort = np.unique(time[above > 0], return_inverse=True)
         self.sizes = np.bincount(cohort, above[above > 0], len(self.stops)).astype(np.int64)
         failures = np.sort(time.repeat(failed.astype(np.intp)))
@@ -36,7 +36,7 @@ class ObservedCensoring:
         quantile: Quantile,
         count: int,
         rng: np.random.Generator,
-    ) -> Batch:
+    ) -> Stack:
         # Units that share a censoring time are drawn as one binomial, so millions cost nothing.
         cohorts = len(self.stops) + 1  # the last is never censored
         luck = self.at_failures * rng.random((count, len(self.at_failures)))
@@ -52,4 +52,4 @@ class ObservedCensoring:
         time = np.hstack([quantile(w_from_cdf(p)), np.tile(self.stops, (count, 1))])
         failed = (np.arange(time.shape[1]) < real.shape[1])[None].astype(float)
         weight = np.hstack([real, (sizes - failing)[:, :-1]]).astype(float)
-        return Batch(time, failed, 1 - failed, weight=weight).in_order()
+        return Stack(time, failed, 1 - failed, weight=weight).in_order()

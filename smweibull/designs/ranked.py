@@ -4,54 +4,53 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from smweibull.data.batch import Batch
 from smweibull.data.columns import Column, as_floats, column_of
-from smweibull.designs.base import Design, Quantile
-from smweibull.errors import DataError, check_choice, listed
+from smweibull.data.stack import Stack
+from smweibull.designs.base import Columns, Design, Quantile
+from smweibull.errors import DataError, check_choice
 from smweibull.numerics.arrays import FloatArray, Seed
+from smweibull.remedies import listed
 
 
-def draw_ranked(ranks: Batch, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+def draw_ranked(ranks: Stack, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
     """New times for each row's rank and set size, which may be 1 of 1."""
     size = (count, ranks.width)
     # F is Beta(i, k - i + 1), so its odds are a ratio of gammas: exact in both tails.
-    odds = rng.standard_gamma(ranks.mates_below + 1, size) / rng.standard_gamma(
-        ranks.above + 1, size
-    )
+    above, below = ranks.mates
+    odds = rng.standard_gamma(below + 1, size) / rng.standard_gamma(above + 1, size)
     return replace(ranks, time=quantile(np.log(np.log1p(odds))), ordered=False)
 
 
 @dataclass(frozen=True)
-class RankedRows(Design, kind="ranked rows"):
+class RankedRows(Design):
     """Any mix of ranks and set sizes: one pair for each unit that is measured."""
 
     pairs: tuple[tuple[int, int], ...]
 
     @classmethod
-    def of(cls, batch: Batch) -> RankedRows:
-        rank = 1 + batch.mates_below[0]
-        pairs = np.column_stack([rank, rank + batch.above[0]]).astype(int).tolist()
+    def of(cls, stack: Stack) -> RankedRows:
+        above, below = stack.mates
+        pairs = np.column_stack([1 + below[0], 1 + below[0] + above[0]]).astype(int).tolist()
         return cls(tuple(sorted(map(tuple, pairs))))
 
     @property
-    def _units(self) -> int:
+    def _width(self) -> int:
         return len(self.pairs)
 
-    def _columns(self, batch: Batch) -> dict[str, Any]:
+    def _columns(self, stack: Stack) -> Columns:
         rank, size = np.transpose(self.pairs)
-        return {"time": batch.time, "rank": rank, "set_size": size}
+        return {"time": stack.time, "rank": rank, "set_size": size}
 
-    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
         rank, size = np.array(self.pairs, dtype=float).T[:, None]
         ones = np.ones_like(rank)
-        return draw_ranked(
-            Batch(ones, ones, size - rank, rank - 1, ranked=True), quantile, count, rng
-        )
+        rows = Stack(ones, ones, 0 * ones, mates_above=size - rank, mates_below=rank - 1)
+        return draw_ranked(rows, quantile, count, rng)
 
 
 @dataclass(frozen=True)
@@ -100,14 +99,14 @@ class RankedSet(Design, kind="RankedSet"):
         return RankedRows(tuple(map(pair, range(1, k + 1))) * self.cycles)
 
     @property
-    def _units(self) -> int:
+    def _width(self) -> int:
         return self.set_size * self.cycles
 
-    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Batch:
+    def _draw(self, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
         return self._rows._draw(quantile, count, rng)
 
-    def _columns(self, batch: Batch) -> dict[str, Any]:
-        return self._rows._columns(batch)
+    def _columns(self, stack: Stack) -> Columns:
+        return self._rows._columns(stack)
 
     def draw(
         self, population: pd.DataFrame, column: str, rank_by: str | None = None, rng: Seed = None

@@ -53,20 +53,20 @@ class AMLE(Estimator, kind="amle"):
         return None
 
     def _kernel(self, problem: Problem) -> Estimates:
-        batch = problem.batch.in_order()
-        points = Points.of(batch)
+        stack = problem.stack.in_order()
+        points = Points.of(stack)
         p = plotting_positions(points, "mean") if self.points is None else np.array([self.points])
         b = -np.log1p(-p)
         a = 1 - b * (1 - np.log(b))
         y, top = points.log_times()
         c, u = a * points.valid, b * points.valid
-        if (suspended := np.flatnonzero(batch.weighted(batch.above).any(axis=0))).size:
-            r = batch.weighted(batch.above)[:, suspended]
-            seen = np.cumsum(batch.weighted(batch.failed), axis=1).astype(np.intp)[:, suspended]
+        if (suspended := np.flatnonzero(stack.weighted(stack.above).any(axis=0))).size:
+            r = stack.weighted(stack.above)[:, suspended]
+            seen = np.cumsum(stack.weighted(stack.failed), axis=1).astype(np.intp)[:, suspended]
             r, last = r * (seen > 0), np.maximum(seen - 1, 0)
             a, b = (np.take_along_axis(v, last, axis=1) for v in (a, b))
             c, u = np.hstack([c, -r * (1 - a)]), np.hstack([u, r * b])
-            y = np.hstack([y, np.log(batch.time[:, suspended]) - top[:, None]])
+            y = np.hstack([y, np.log(stack.time[:, suspended]) - top[:, None]])
         centre = weighted_sums(y, u) / row_sums(u)
         y -= centre[:, None]
         linear, square, m = weighted_sums(y, c), weighted_sums(y * y, u), points.failures

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from smweibull.estimators.points import Points
-from smweibull.families.base import Family
+from smweibull.families.base import Distribution
+from smweibull.families.log_location_scale import is_location_scale
 from smweibull.likelihood.existence import Obstacle
 from smweibull.likelihood.objective import Objective
 from smweibull.likelihood.problem import Estimates, Problem
@@ -20,7 +21,11 @@ from smweibull.saving import Saved
 
 @dataclass(frozen=True)
 class Estimator(Saved):
-    """A way to estimate parameters. Instances are immutable, and equal if their options are."""
+    """A way to estimate parameters. Instances are immutable, and equal if their options are.
+
+    Subclasses give the private members. The library reaches them through the functions below, so
+    that users see only the options and `label`.
+    """
 
     _block = CACHE_BLOCK
 
@@ -44,12 +49,12 @@ class Estimator(Saved):
         raise NotImplementedError
 
     def _kernel(self, problem: Problem) -> Estimates:
-        """Estimate from every sample of a batch at once."""
+        """Estimate from every sample of a stack at once."""
         raise NotImplementedError
 
     def _obstacle(self, problem: Problem) -> Obstacle:
         """Why the kernel found nothing in this one sample."""
-        distinct = int(Points.of(problem.batch).distinct[0])
+        distinct = int(Points.of(problem.stack).distinct[0])
         return Obstacle(
             f"The estimator ({self.label}) has no estimate: it needs at least "
             f"{self._fewest(problem)}, and the data have {distinct} distinct failure "
@@ -60,14 +65,14 @@ class Estimator(Saved):
         count = len(problem.space.free)
         return "one failure" if count < 2 else f"{count} distinct failure times"
 
-    def _equivariant(self, family: Family) -> bool:
+    def _equivariant(self, distribution: Distribution) -> bool:
         """Whether a linear change of log time changes the estimate in the same way."""
-        return family.location_scale
+        return is_location_scale(distribution)
 
 
 def estimate(estimator: Estimator, problem: Problem) -> Estimates:
-    """Run a kernel on a batch of any size, in blocks that stay in the processor's cache."""
-    count, width = len(problem.batch), problem.batch.width
+    """Run a kernel on a stack of any size, in blocks that stay in the processor's cache."""
+    count, width = len(problem.stack), problem.stack.width
     if count == 1 or count * width <= estimator._block:
         return estimator._kernel(problem)
     parts = [
@@ -80,6 +85,27 @@ def estimate(estimator: Estimator, problem: Problem) -> Estimates:
     )
 
 
+def unmet_need(estimator: Estimator, problem: Problem) -> str | None:
+    return estimator._needs(problem)
+
+
+def obstacle_to(estimator: Estimator, problem: Problem) -> Obstacle:
+    return estimator._obstacle(problem)
+
+
+def unfinished(estimator: Estimator) -> str:
+    """What to say of a search that ran out."""
+    return estimator._unfinished
+
+
+def needs_scheme(estimator: Estimator) -> bool:
+    return estimator._needs_scheme
+
+
+def is_equivariant(estimator: Estimator, distribution: Distribution) -> bool:
+    return estimator._equivariant(distribution)
+
+
 def from_line(location: FloatArray, sigma: FloatArray) -> Estimates:
     """The estimates of a kernel that gives the location of log time and 1 / shape."""
     return Estimates.where_finite(np.column_stack([location, -np.log(sigma)]))
@@ -87,9 +113,9 @@ def from_line(location: FloatArray, sigma: FloatArray) -> Estimates:
 
 def search_points(problem: Problem, build: Callable[[Problem], Objective]) -> Estimates:
     """Maximise an objective that needs a distinct failure time for each parameter."""
-    problem = Problem(problem.batch.in_order(), problem.space)
-    enough = Points.of(problem.batch).distinct >= max(1, len(problem.space.free))
-    params = np.full((len(problem.batch), problem.space.size), np.nan)
+    problem = Problem(problem.stack.in_order(), problem.space)
+    enough = Points.of(problem.stack).distinct >= max(1, len(problem.space.free))
+    params = np.full((len(problem.stack), problem.space.size), np.nan)
     status, iterations = np.full(len(params), Status.NONE.value), 0
     if enough.any():
         rows = np.flatnonzero(enough)

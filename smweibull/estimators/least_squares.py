@@ -15,20 +15,20 @@ from smweibull.estimators.points import (
     plotting_positions,
     position_variances,
 )
-from smweibull.families.base import Family, Jets
+from smweibull.families.base import Distribution, Jets
 from smweibull.likelihood.objective import Objective, terms
 from smweibull.likelihood.problem import Estimates, Problem
 from smweibull.numerics.arrays import FloatArray, weighted_sums
 from smweibull.numerics.jet import Jet, exp
 
 
-def _closeness(family: Family, y: FloatArray, position: FloatArray, eta: Jets) -> Jet:
-    def of_standard(z: Jet, extra: Jets) -> Jet:
-        cdf = exp(family.log_cdf(z, extra))
+def _closeness(distribution: Distribution, y: FloatArray, position: FloatArray, eta: Jets) -> Jet:
+    def of_log_cdf(log_cdf: Jet) -> Jet:
+        cdf = exp(log_cdf)
         miss = cdf.value - position
         return cdf.chain(-0.5 * miss * miss, lambda: (-miss, -1.0))
 
-    return family.at(of_standard, y, eta)
+    return distribution.of_log_cdf_at(of_log_cdf, y, eta)
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ class LeastSquares(Estimator, kind="least squares"):
         return needs.right_censoring(problem)
 
     def _objective(self, problem: Problem) -> Objective:
-        points = Points.of(problem.batch)
+        points = Points.of(problem.stack)
         variances = position_variances(points)
         if not self.weighted:  # the mean keeps the sum at the size that the search expects
             variances = (weighted_sums(variances, points.valid) / points.failures)[:, None]
         weight = np.where(points.valid > 0, 1 / variances, 0.0)
-        y, p = problem.family.axis(points.time), plotting_positions(points, self.positions)
-        parts = terms(problem.batch, problem.space, _closeness, weight, y, p)
+        y, p = problem.distribution.axis(points.time), plotting_positions(points, self.positions)
+        parts = terms(problem.stack, problem.space, _closeness, weight, y, p)
         return Objective(problem.space, list(parts), np.zeros(1))
 
     def _kernel(self, problem: Problem) -> Estimates:

@@ -74,7 +74,7 @@ class PlotLine(Estimator):
         raise NotImplementedError
 
     def _scatter(self, problem: Problem) -> Scatter:
-        points, shape = Points.of(problem.batch), problem.space.known_shape
+        points, shape = Points.of(problem.stack), problem.space.known_shape
         position = plotting_positions(points, self.positions)
         (y, origin), w = points.log_times(), w_from_cdf(position)
         if self.regress == "y-on-x":
@@ -92,3 +92,9 @@ class PlotLine(Estimator):
             slope = np.where((slope > 1e-9 * span) & (span > 0), slope, np.nan)
         params, found, _ = from_line(scatter.origin + intercept, slope)
         return Estimates(params, np.maximum(found, status))
+
+
+def fitted_line(estimator: PlotLine, problem: Problem) -> tuple[Scatter, Line]:
+    """The points of each sample's plot, and the line through them."""
+    scatter = estimator._scatter(problem)
+    return scatter, estimator._line(scatter)

@@ -9,7 +9,8 @@ import numpy as np
 from smweibull.estimators.base import Estimator
 from smweibull.likelihood.existence import Obstacle, obstacle
 from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.likelihood.search import MAXITER, likelihood, search
+from smweibull.likelihood.search import likelihood, search
+from smweibull.likelihood.surface import MAXITER
 from smweibull.likelihood.weibull import profile_fit, ranked_fit
 
 
@@ -29,14 +30,12 @@ class MaximumLikelihood(Estimator, kind="mle"):
 
     def _kernel(self, problem: Problem) -> Estimates:
         if problem.plain_weibull and self.maxiter is None:
-            shape, ordered = problem.space.known_shape, problem.batch.ordered
+            shape, ordered = problem.space.known_shape, problem.stack.ordered
             return Estimates.where_finite(profile_fit(*problem.log_times, shape, ordered))
         if self.maxiter is not None or not problem.ranked_weibull:
             return self._search(problem)
-        batch = problem.batch
-        found = Estimates.where_finite(
-            ranked_fit(np.log(batch.time), batch.above, batch.mates_below)
-        )
+        stack = problem.stack
+        found = Estimates.where_finite(ranked_fit(np.log(stack.time), *stack.mates))
         if (left := np.flatnonzero(found.status)).size:
             found.params[left], found.status[left], _ = self._search(problem.samples(left))
         return found
@@ -52,20 +51,20 @@ class MaximumLikelihood(Estimator, kind="mle"):
     def _obstacle(self, problem: Problem) -> Obstacle:
         if proven := obstacle(problem):
             return proven
-        batch = problem.batch
-        if problem.family.has_threshold and not problem.space.is_free(2):
+        stack, space = problem.stack, problem.space
+        if space.threshold is not None and not space.threshold.free:
             cause = "The threshold must lie below the first failure."
-        elif batch.exog_shape is not None:
+        elif space.shape is not None and space.shape.keyword:
             cause = (
                 "Each group with a shape of its own needs two distinct failures, or one with a "
                 "later survivor: simplify the shape's formula."
             )
-        elif batch.entry is not None:
+        elif stack.entry is not None:
             cause = (
                 "With late entry, this happens when the hazard falls faster than the family "
                 "allows, and the shape tends to zero: fix the shape, or try another family."
             )
-        elif batch.below is not None and not batch.ranked:
+        elif stack.below is not None:
             cause = (
                 "This happens when the share found failed does not rise with age, and the shape "
                 "tends to zero: check the data, or fix the shape."

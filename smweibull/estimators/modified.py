@@ -26,16 +26,17 @@ class Modified(Estimator, kind="mml"):
         return "modified maximum likelihood"
 
     def _needs(self, problem: Problem) -> str | None:
-        if problem.family.name != "exponential":
+        if problem.distribution.name != "exponential":
             return "family='exponential'"
-        if not problem.batch.ranked or problem.batch.has_covariates:
+        if not (problem.stack.ranked and problem.stack.has_only("ranks", "counts")):
             return "ranked sets without covariates"
         return needs.free_scale(problem)
 
     def _kernel(self, problem: Problem) -> Estimates:
-        batch = problem.batch
-        at_risk = batch.above + 1
-        expected = special.digamma(at_risk + batch.mates_below + 1) - special.digamma(at_risk)
-        weights = batch.weighted(at_risk)
-        mean = weighted_sums(batch.time, weights) / weighted_sums(expected, weights)
+        stack = problem.stack
+        above, below = stack.mates
+        at_risk = above + 1
+        expected = special.digamma(at_risk + below + 1) - special.digamma(at_risk)
+        weights = stack.weighted(at_risk)
+        mean = weighted_sums(stack.time, weights) / weighted_sums(expected, weights)
         return from_line(np.log(mean), np.ones_like(mean))

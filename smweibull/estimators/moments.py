@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.menon import extreme_value_moments
-from smweibull.families.base import Family
+from smweibull.families.base import Distribution
+from smweibull.families.log_location_scale import Family
 from smweibull.likelihood.problem import Estimates, Problem
 from smweibull.likelihood.weibull import below_largest
 from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows, row_sums, weighted_sums
@@ -43,7 +43,9 @@ def _solve_within(
     return np.select([under, over], [low, high], root), np.where(under | over, Status.EDGE, 0)
 
 
-def _log_ratio(family: Family, order: int, log_shape: Any, extra: list[Any]) -> FloatArray:
+def _log_ratio(
+    family: Family, order: int, log_shape: FloatArray, extra: list[FloatArray]
+) -> FloatArray:
     """log(E t**order / (E t)**order), which does not depend on the scale."""
     sigma = np.exp(-log_shape)
     ratio = family.log_moment(order * sigma, extra) - order * family.log_moment(sigma, extra)
@@ -68,19 +70,20 @@ class Moments(Estimator, kind="moments"):
         return "moments"
 
     def _needs(self, problem: Problem) -> str | None:
-        if not problem.family.closed_moments:
+        if not (isinstance(problem.distribution, Family) and problem.distribution.closed_moments):
             return "a family whose moments have a closed form"
         return needs.complete(problem) or needs.free_scale(problem)
 
-    def _equivariant(self, family: Family) -> bool:
-        return family.whole_line or family.name == "exponential"
+    def _equivariant(self, distribution: Distribution) -> bool:
+        return distribution.whole_line or distribution.name == "exponential"
 
     def _kernel(self, problem: Problem) -> Estimates:
-        batch, family, held = problem.batch, problem.family, problem.space.held
-        counts = batch.weighted(batch.failed)
+        stack, family, held = problem.stack, problem.distribution, problem.space.held
+        assert isinstance(family, Family)
+        counts = stack.weighted(stack.failed)
         if family.whole_line:
-            return extreme_value_moments(batch.time, counts, problem.space.known_shape, ddof=0)
-        time, top = below_largest(batch.time, counts, False)
+            return extreme_value_moments(stack.time, counts, problem.space.known_shape, ddof=0)
+        time, top = below_largest(stack.time, counts, False)
         n = row_sums(counts)
         mean = weighted_sums(time, counts) / n
         relative = (time - mean[:, None]) / (mean + top)[:, None]
@@ -91,7 +94,7 @@ class Moments(Estimator, kind="moments"):
             weighted_sums(square * relative, counts) / n,
         )
         params = np.tile(held, (len(mean), 1))
-        match = _with_threshold if family.has_threshold else _without_threshold
+        match = _with_threshold if problem.space.threshold else _without_threshold
         status = match(family, params, mean, np.where(variance > 0, variance, np.nan), third)
         found = Estimates.where_finite(params)
         return Estimates(found.params, np.maximum(found.status, status))
@@ -99,10 +102,10 @@ class Moments(Estimator, kind="moments"):
 
 def _without_threshold(
     family: Family, params: FloatArray, mean: FloatArray, variance: FloatArray, third: FloatArray
-) -> Any:
+) -> IntArray:
     """Fill in the NaN columns of `params`. The central moments are relative to the mean."""
     free, second = np.isnan(params[0]), np.log1p(variance)
-    status: Any = 0
+    status = np.zeros(len(mean), dtype=np.intp)
     if free[2:].any():
         cube = np.log1p(3 * variance + third)
 
@@ -112,7 +115,10 @@ def _without_threshold(
             log_shape = _shape_for(family, second[rows], [extra])
             return (_log_ratio(family, 3, log_shape, [extra]) - cube[rows]) / second[rows] ** 1.5
 
-        low, high = family.limits(1.28 / np.sqrt(second)) if free[1] else (-40.0, 40.0)
+        weibull_shape = 1.28 / np.sqrt(second)
+        low, high = (
+            family.edge_limits(family.parameters[2], weibull_shape) if free[1] else (-40.0, 40.0)
+        )
         params[:, 2], status = _solve_within(excess, low + 0 * mean, high + 0 * mean)
     extra = list(params.T[2:])
     if free[1]:
@@ -123,12 +129,12 @@ def _without_threshold(
 
 def _with_threshold(
     family: Family, params: FloatArray, mean: FloatArray, variance: FloatArray, third: FloatArray
-) -> Any:
+) -> IntArray:
     if not np.isnan(params[0, 2]):
         excess = mean - params[:, 2]
         variance = variance * (mean / excess) ** 2
         return _without_threshold(family, params, excess, variance, third)
-    status: Any = 0
+    status = np.zeros(len(mean), dtype=np.intp)
     if np.isnan(params[0, 1]):
         skewness = third / variance**1.5
 

@@ -1,7 +1,7 @@
 """Requirements that several estimators share. Each ends the sentence 'The estimator needs ...'."""
 
 from smweibull.data.scheme import is_exact, uncensored, whole_counts
-from smweibull.families.weibull import Weibull
+from smweibull.families.weibull import WeibullFamily
 from smweibull.likelihood.problem import Problem
 
 EXACT_DESIGN = (
@@ -11,31 +11,31 @@ EXACT_DESIGN = (
 
 
 def right_censoring(problem: Problem) -> str | None:
-    batch = problem.batch
-    if batch.has_covariates:
+    stack = problem.stack
+    if not stack.one_population:
         return "a model without covariates or an offset"
-    if batch.ranked:
+    if stack.ranked:
         return "a simple random sample, not ranked sets"
-    if not batch.right_censored:
+    if not stack.plain:
         return "failures and suspensions only, without intervals, left censoring or late entry"
-    return None if whole_counts(batch) else "whole numbers as freq_weights"
+    return None if whole_counts(stack) else "whole numbers as freq_weights"
 
 
 def free_scale(problem: Problem) -> str | None:
-    name = problem.family.parameters[0].name
-    return None if problem.space.is_free(0) else f"{name!r} to be estimated, not fixed"
+    first = problem.space.blocks[0]
+    return None if first.free else f"{first.parameter.name!r} to be estimated, not fixed"
 
 
 def weibull(problem: Problem) -> str | None:
     """Right-censored Weibull or exponential data, with the scale free."""
-    if not isinstance(problem.family, Weibull):
+    if not isinstance(problem.distribution, WeibullFamily):
         return "the Weibull or the exponential family"
     return right_censoring(problem) or free_scale(problem)
 
 
 def exact_design(problem: Problem) -> str | None:
-    return None if is_exact(problem.batch) else EXACT_DESIGN
+    return None if is_exact(problem.stack) else EXACT_DESIGN
 
 
 def complete(problem: Problem) -> str | None:
-    return right_censoring(problem) or (None if uncensored(problem.batch) else "uncensored data")
+    return right_censoring(problem) or (None if uncensored(problem.stack) else "uncensored data")

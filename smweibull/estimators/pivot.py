@@ -51,7 +51,7 @@ class Exposure:
 def solve_shape(exposures: Sequence[Exposure], q: FloatArray) -> FloatArray:
     """The log shape at which the pivots of samples that share it sum to `q`.
 
-    There is one `q` for each sample of the batches, or any number for batches of one.
+    There is one `q` for each sample of the stacks, or any number for stacks of one.
     """
 
     def equation(log_k: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
@@ -99,7 +99,7 @@ class Pivot(Estimator, kind="pivot"):
         return m - 1 if self.centre == "mode" else m
 
     def _kernel(self, problem: Problem) -> Estimates:
-        exposure = Exposure(Points.of(problem.batch))
+        exposure = Exposure(Points.of(problem.stack))
         m = np.broadcast_to(exposure.count, exposure.top.shape)
         if (shape := problem.space.known_shape) is None:
             log_shape = solve_shape([exposure], 2 * self._half_chi_square(m - 1))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smweibull.data.batch import Batch
+from smweibull.data.stack import Stack
 from smweibull.errors import DataError, check_choice
 from smweibull.estimators.tuned_positions import tuned_offset
 from smweibull.numerics.arrays import FloatArray, row_sums
@@ -29,25 +29,25 @@ class Points(NamedTuple):
     units: FloatArray  # (B or 1, 1)
 
     @classmethod
-    def of(cls, batch: Batch) -> Points:
-        batch = batch.in_order()
+    def of(cls, stack: Stack) -> Points:
+        stack = stack.in_order()
         failures, units = np.broadcast_arrays(
-            batch.weighted(batch.failed), batch.weighted(batch.units)
+            stack.weighted(stack.failed), stack.weighted(stack.units)
         )
         at_risk = np.cumsum(units[:, ::-1], axis=1)[:, ::-1]
         if len(failures) == 1 and (failures == 1).all():
-            return cls(batch.time, at_risk, failures, at_risk[:, :1])
+            return cls(stack.time, at_risk, failures, at_risk[:, :1])
 
         counts = failures.astype(np.intp)
         totals, before = counts.sum(axis=1, keepdims=True), np.cumsum(counts, axis=1) - counts
         place = np.arange(max(1, totals.max()))
         valid = place < totals
         row = np.zeros(valid.shape, dtype=np.intp)
-        row[valid] = np.tile(np.arange(batch.width), len(counts)).repeat(counts.ravel())
+        row[valid] = np.tile(np.arange(stack.width), len(counts)).repeat(counts.ravel())
         row = np.maximum.accumulate(row, axis=1)
         earlier_ties = place - np.take_along_axis(before, row, axis=1)
         left = np.where(valid, np.take_along_axis(at_risk, row, axis=1) - earlier_ties, np.inf)
-        time = np.take_along_axis(batch.time, row, axis=1)
+        time = np.take_along_axis(stack.time, row, axis=1)
         return cls(time, left, valid.astype(float), at_risk[:, :1])
 
     @property

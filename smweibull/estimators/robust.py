@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from statsmodels.robust import norms
-from statsmodels.robust.robust_linear_model import RLM
+from statsmodels.robust.robust_linear_model import RLM, RLMResultsWrapper
 from statsmodels.robust.scale import HuberScale
 
 from smweibull.errors import check_choice
-from smweibull.estimators.line import Line, PlotLine, Regress, Scatter, weighted_line
+from smweibull.estimators.line import Line, PlotLine, Regress, Scatter, fitted_line, weighted_line
 from smweibull.estimators.points import Positions
 from smweibull.likelihood.existence import Obstacle
 from smweibull.likelihood.problem import Problem
@@ -57,7 +56,7 @@ def _leap(change: FloatArray, last: FloatArray) -> FloatArray:
     return np.where(steady, factor, 1.0)[:, None]
 
 
-def _reweighted(scatter: Scatter, norm: Any) -> Line:
+def _reweighted(scatter: Scatter, norm: norms.RobustNorm) -> Line:
     """RLM's iteration, for all samples at once.
 
     The scale is re-estimated at every step, so the iteration can circle for ever. Steps that are
@@ -96,7 +95,8 @@ def _reweighted(scatter: Scatter, norm: Any) -> Line:
             status[index[~moving]] = Status.FOUND
             if done.all():
                 break
-            x, y, valid, count = (take(a, moving) for a in (x, y, valid, count))
+            x, y, valid = (take(a, moving) for a in (x, y, valid))
+            count = take(count, moving)
             index, line, last, damping, span, reach = (
                 a[moving] for a in (index, line, last, damping, span, reach)
             )
@@ -120,7 +120,7 @@ class Robust(PlotLine, kind="robust"):
         With "y-on-x" a wild time is a leverage point, which an M-estimate does not resist.
     """
 
-    M: Any = "huber"
+    M: str | norms.RobustNorm = "huber"
     positions: Positions = "mean"
     regress: Regress = "x-on-y"
 
@@ -136,7 +136,7 @@ class Robust(PlotLine, kind="robust"):
             check_choice("M", self.M, _NORMS)
 
     @property
-    def _norm(self) -> Any:
+    def _norm(self) -> norms.RobustNorm:
         return _NORMS[self.M] if isinstance(self.M, str) else self.M
 
     @property
@@ -155,23 +155,28 @@ class Robust(PlotLine, kind="robust"):
             "are too few, or all tied, to define a line."
         )
 
-    def _rlm(self, problem: Problem) -> Any:
-        """One sample's line as statsmodels results; None where it leaves no residual scale."""
-        scatter = self._scatter(problem)
-        line = self._line(scatter)
-        x, y = scatter.predictor[0], scatter.response[0]
-        residual = y - line.intercept - line.slope * x
-        if not MedianMAD()(0, 0, residual) > 1e-9 * np.ptp(y):
-            return None
-        x, y = (x + scatter.origin, y) if self.regress == "y-on-x" else (x, y + scatter.origin)
-        exog = np.column_stack([np.ones(len(x)), x])
-        ours = np.array([np.mean(y - residual - line.slope * x), line.slope[0]])
-        if scatter.slope is not None:
-            y, exog, ours = y - scatter.slope * x, exog[:, :1], ours[:1]
-        tolerance = 1e-12 * (1 + np.abs(ours).max())
-        options = {"scale_est": MedianMAD(), "conv": "coefs", "tol": tolerance}
-        with warnings.catch_warnings(action="ignore"):
-            results = RLM(y, exog, M=self._norm).fit(maxiter=_MAXITER, **options)
-            if not np.allclose(results.params, ours, rtol=1e-7):  # RLM is circling
-                results = RLM(y, exog, M=self._norm).fit(maxiter=2, start_params=ours, **options)
-        return results
+
+def full_weight(estimator: Robust) -> float:
+    """The weight of a point that lies on the line."""
+    return float(estimator._norm.weights(np.zeros(1))[0])
+
+
+def rlm_fit(estimator: Robust, problem: Problem) -> RLMResultsWrapper | None:
+    """One sample's line as statsmodels results; None where it leaves no residual scale."""
+    scatter, line = fitted_line(estimator, problem)
+    x, y = scatter.predictor[0], scatter.response[0]
+    residual = y - line.intercept - line.slope * x
+    if not MedianMAD()(0, 0, residual) > 1e-9 * np.ptp(y):
+        return None
+    x, y = (x + scatter.origin, y) if estimator.regress == "y-on-x" else (x, y + scatter.origin)
+    exog = np.column_stack([np.ones(len(x)), x])
+    ours = np.array([np.mean(y - residual - line.slope * x), line.slope[0]])
+    if scatter.slope is not None:
+        y, exog, ours = y - scatter.slope * x, exog[:, :1], ours[:1]
+    tolerance = 1e-12 * (1 + np.abs(ours).max())
+    options = {"scale_est": MedianMAD(), "conv": "coefs", "tol": tolerance}
+    with warnings.catch_warnings(action="ignore"):
+        results = RLM(y, exog, M=estimator._norm).fit(maxiter=_MAXITER, **options)
+        if not np.allclose(results.params, ours, rtol=1e-7):  # RLM is circling
+            results = RLM(y, exog, M=estimator._norm).fit(maxiter=2, start_params=ours, **options)
+    return results

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smweibull.data.batch import Batch
+from smweibull.data.stack import Stack
 from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator, search_points
 from smweibull.estimators.points import Points
@@ -22,18 +22,24 @@ def _side_by_side(*parts: FloatArray) -> FloatArray:
 
 def _log_spacings(problem: Problem) -> Objective:
     """The m + 1 spacings are the likelihood of rows that are censored between the failures."""
-    batch = problem.batch
-    time, _, valid, _ = Points.of(batch)
+    stack = problem.stack
+    time, _, valid, _ = Points.of(stack)
     gaps, tied = valid[:, 1:], time[:, 1:] == time[:, :-1]
     ties = gaps * tied if (gaps * tied).any() else 0 * gaps
-    suspended = np.flatnonzero(batch.weighted(batch.above).any(axis=0))
+    first = np.ones((1, 1))
+    if problem.space.threshold is not None and problem.space.threshold.free:
+        # A density at the first failure grows without limit as the threshold nears it. So the
+        # ties there share the first spacing instead.
+        leading = ties * (time[:, 1:] == time[:, :1])
+        first, ties, gaps = 1 + leading.sum(axis=1, keepdims=True), ties - leading, gaps - leading
+    suspended = np.flatnonzero(stack.weighted(stack.above).any(axis=0))
     one, none, zeros = np.ones((1, 1)), np.zeros((1, 1)), 0 * gaps[:1]
     beyond = np.zeros((1, 1 + suspended.size))
-    rows = Batch(
-        time=_side_by_side(time[:, :1], time, batch.time[:, suspended]),
+    rows = Stack(
+        time=_side_by_side(time[:, :1], time, stack.time[:, suspended]),
         failed=_side_by_side(none, ties, beyond),
-        above=_side_by_side(none, zeros, one, batch.weighted(batch.above)[:, suspended]),
-        below=_side_by_side(one, zeros, beyond),
+        above=_side_by_side(none, zeros, one, stack.weighted(stack.above)[:, suspended]),
+        below=_side_by_side(first, zeros, beyond),
         between=_side_by_side(none, gaps - ties, beyond),
         upper=_side_by_side(time, beyond),
     )

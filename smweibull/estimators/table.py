@@ -1,8 +1,8 @@
 """Estimators by name."""
 
-from smweibull.errors import DataError, check_choice, listed
+from smweibull.errors import DataError, check_choice
 from smweibull.estimators.amle import AMLE
-from smweibull.estimators.base import Estimator, estimate
+from smweibull.estimators.base import Estimator, estimate, unmet_need
 from smweibull.estimators.least_squares import LeastSquares
 from smweibull.estimators.menon import Menon
 from smweibull.estimators.mle import MaximumLikelihood
@@ -13,7 +13,9 @@ from smweibull.estimators.rank import Rank
 from smweibull.estimators.robust import Robust
 from smweibull.estimators.spacings import Spacings
 from smweibull.estimators.unbiased import Unbiased
+from smweibull.likelihood.existence import shape_name
 from smweibull.likelihood.problem import Problem
+from smweibull.remedies import holding, one_of, setting
 
 ESTIMATORS: dict[str, Estimator] = {
     "mle": MaximumLikelihood(),
@@ -33,30 +35,38 @@ ESTIMATORS: dict[str, Estimator] = {
 }
 
 
-def get_estimator(estimator: str | Estimator) -> Estimator:
+def get_estimator(estimator: object) -> Estimator:
     if isinstance(estimator, Estimator):
         return estimator
     check_choice("estimator", estimator, ESTIMATORS)
-    return ESTIMATORS[estimator]
+    return ESTIMATORS[str(estimator)]
 
 
 def usable_estimators(problem: Problem) -> list[str]:
-    return [name for name, estimator in ESTIMATORS.items() if estimator._needs(problem) is None]
+    return [
+        name for name, estimator in ESTIMATORS.items() if unmet_need(estimator, problem) is None
+    ]
 
 
 def check_estimator(estimator: Estimator, problem: Problem) -> None:
     """Refuse an estimator that does not fit the problem, and name those that do."""
-    if (need := estimator._needs(problem)) is not None:
+    if (need := unmet_need(estimator, problem)) is not None:
         raise DataError(
             f"The estimator ({estimator.label}) needs {need}. "
-            f"For this model, use estimator={listed(usable_estimators(problem), 'or')}."
+            "For this model, use " + setting("estimator", *usable_estimators(problem)) + "."
         )
+
+
+def has_estimate(name: str, problem: Problem) -> bool:
+    """Whether the estimator of this name suits one sample, and finds an optimum in it."""
+    estimator = ESTIMATORS[name]
+    return unmet_need(estimator, problem) is None and not estimate(estimator, problem).status[0]
 
 
 def alternatives(problem: Problem) -> str:
     """A sentence on the estimators that do have an estimate for one sample."""
-    usable = usable_estimators(problem)
-    working = [name for name in usable if not estimate(ESTIMATORS[name], problem).status[0]]
-    if working:
-        return f"These have an estimate: {listed(working)}."
-    return "Nor has any other, unless the shape is known: 'mle' with fixed={'shape': ...}."
+    if working := [name for name in ESTIMATORS if has_estimate(name, problem)]:
+        return "These have an estimate: " + one_of("estimator", *working) + "."
+    if (shape := shape_name(problem.space)) is None:
+        return "Nor has any other."
+    return "Nor has any other, unless the shape is known: 'mle' with " + holding(shape) + "."

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from smweibull.designs.base import draw_stack, width_of
 from smweibull.designs.censoring import Progressive
 from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator
@@ -21,13 +22,13 @@ _SEED = 1969
 @lru_cache(maxsize=1024)
 def mean_shape(design: Progressive) -> float:
     """The mean maximum likelihood shape, where the true one is 1."""
-    width = design._width
+    width = width_of(design)
     if width < 3:
         return np.nan  # the mean is infinite
     rng, shapes = np.random.default_rng(_SEED), []
     for block in blocks(max(100, 2_000_000 // width), width):
-        batch = design._draw(lambda w: w, block.stop - block.start, rng)
-        shapes.append(np.exp(profile_fit(batch.time, batch.failed, batch.units, None, True)[:, 1]))
+        stack = draw_stack(design, lambda w: w, block.stop - block.start, rng)
+        shapes.append(np.exp(profile_fit(stack.time, stack.failed, stack.units, None, True)[:, 1]))
     return float(np.concatenate(shapes).mean())
 
 
@@ -61,10 +62,10 @@ class Unbiased(Estimator, kind="mle-unbiased"):
 
     def _kernel(self, problem: Problem) -> Estimates:
         y, failures, units = problem.log_times
-        params = profile_fit(y, failures, units, problem.space.known_shape, problem.batch.ordered)
+        params = profile_fit(y, failures, units, problem.space.known_shape, problem.stack.ordered)
         if problem.space.known_shape is None:
-            params[:, 1] -= np.log(_inflation(Points.of(problem.batch)))
-            y, top = below_largest(y, units, problem.batch.ordered)
+            params[:, 1] -= np.log(_inflation(Points.of(problem.stack)))
+            y, top = below_largest(y, units, problem.stack.ordered)
             count = failures.sum(axis=1)
             params[:, 0] = top + location_given_shape(y, units, np.exp(params[:, 1]), count)
         return Estimates.where_finite(params)

@@ -1,188 +1,189 @@
-"""What a family must say about itself, and what follows from that.
+"""What any life distribution must say about itself, and what follows from that.
 
-A family is a standard distribution of z = shape * (log t - log scale). Its parameters travel on
-their link scales as `eta`: eta[0] is the location of log t, eta[1] is the log of the multiplier,
-and the rest, called `extra`, belong to the standard distribution. Probabilities travel as
-w = log(-log S), which keeps the digits of both tails.
+Its parameters travel on their link scales, as the sequence `eta`. Probabilities travel as
+w = log(-log S), which keeps the digits of both tails. S need not fall to zero: where some units
+never fail, the quantiles beyond them and the mean are infinite.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from smweibull.families.links import LOG, Link
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.quadrature import log_expectation
 
-Etas = Sequence[Any] | FloatArray
+Etas = Sequence[Values] | FloatArray
 Jets = Sequence[Jet]
-Standard = Callable[[Jet, Jets], Jet]
 
+# A "location" moves log time (time itself, on the whole line), a "shape" is the log of what
+# multiplies it, and no unit fails before a "threshold". The search measures each accordingly.
+Role = Literal["location", "shape", "threshold", "other"]
 
-class Parameter(NamedTuple):
-    """One parameter. A `held` link value hides it from the user, who can never fit it."""
-
-    name: str
-    link: Link = LOG
-    held: float | None = None
+_LOG_TIME_RANGE = 745.0  # exp() of more than this, either way, is 0 or infinite
+_BISECTIONS = 62  # these leave 3e-16 of that range
 
 
 class Edge(NamedTuple):
-    """Where the third parameter's link is stopped, and what the family tends to there.
+    """Where a parameter's link is stopped, and what the distribution tends to there.
 
-    At an `unbounded` edge the likelihood is infinite for any data, so it is not a better fit.
-    Towards a `sharp` one, the distribution ends abruptly.
+    At an `unbounded` edge a density is infinite for any data, so it is not a better fit; the
+    estimator named in `way_out` does not suffer from that. Towards a `sharp` edge, the
+    distribution ends abruptly.
     """
 
     limit: float
     description: str
     unbounded: bool = False
     sharp: bool = True
+    way_out: str | None = None
 
 
-class Family:
-    """A family of life distributions. Subclasses define the four standard functions."""
+class Parameter(NamedTuple):
+    """All that a fit needs to know of one parameter. Numbers are on its link scale."""
+
+    name: str
+    link: Link = LOG
+    role: Role = "other"
+    keyword: str | None = None  # the argument that holds its covariates, such as "exog"
+    offset: float = 0.0  # what an offset of 1 adds to it
+    per: int | None = None  # for a location, the index of the shape whose inverse is its unit
+    held: float | None = None  # hides it from the user; NaN leaves the choice to `starts`
+    signed: bool = False  # whether it takes its sign from the last parameter, which is hidden
+    # For a location or a shape, these are measured from a rough Weibull fit.
+    starts: tuple[float, ...] = (0.0,)
+    # A fit that reaches one of its `limits` has no estimate. One that reaches an edge is a limit.
+    limits: tuple[float, float] = (-np.inf, np.inf)
+    edges: tuple[Edge, Edge] | None = None
+
+
+class Distribution:
+    """A subclass lists its `parameters`, and gives the log density, CDF and survival as jets.
+
+    Those take points `y` of `axis`. Everything else has a general form here, to be overridden
+    where there is a closed one.
+    """
 
     name: str
     label: str
-    parameters: tuple[Parameter, ...] = (Parameter("scale"), Parameter("shape"))
+    parameters: tuple[Parameter, ...]
 
     whole_line = False  # whether observations may be zero or negative
     time_link = LOG  # the scale on which lives are bounded
-    linear = True  # whether z is the linear function of `axis` that `standardise` gives here
-    has_threshold = False
-    closed_moments = True
-    signed: tuple[int, ...] = ()  # parameters that take their sign from a hidden last one
-
-    edges: tuple[Edge, Edge] | None = None
-    # Values of `extra` to start a search from. The first gives the Weibull.
-    extra_starts: tuple[tuple[float, ...], ...] = ((),)
 
     def __eq__(self, other: object) -> bool:
         # A copy in a worker process must find the original's entries in caches.
-        return type(other) is type(self)
+        return type(other) is type(self) and vars(other) == vars(self)
 
     def __hash__(self) -> int:
         return hash(type(self))
-
-    def log_density(self, z: Jet, extra: Jets) -> Jet:
-        raise NotImplementedError
-
-    def log_cdf(self, z: Jet, extra: Jets) -> Jet:
-        raise NotImplementedError
-
-    def log_sf(self, z: Jet, extra: Jets) -> Jet:
-        raise NotImplementedError
-
-    def standard_quantile(self, w: FloatArray, extra: Etas) -> FloatArray:
-        raise NotImplementedError
-
-    def log_hazard(self, z: Jet, extra: Jets) -> Jet:
-        return self.log_density(z, extra) - self.log_sf(z, extra)
-
-    def log_ranked(self, z: Jet, extra: Jets, above: FloatArray, below: FloatArray) -> Jet:
-        """The log density of an order statistic, less its constant."""
-        tails = self.log_sf(z, extra) * above + self.log_cdf(z, extra) * below
-        return self.log_density(z, extra) + tails
-
-    def log_moment(self, order: Any, extra: Etas) -> FloatArray:
-        """log E exp(order * z). A family that has `closed_moments` overrides this."""
-        return log_expectation(lambda w, r, *at: r * self.standard_quantile(w, at), [order, *extra])
 
     def axis(self, time: FloatArray) -> FloatArray:
         """The transform of time that needs no parameters, and so is done once."""
         return np.log(time)
 
-    def standardise(self, y: FloatArray, eta: Jets) -> Jet:
-        # (y - eta[0]) * exp(eta[1]), written out: every fit runs it, and its derivatives repeat.
-        shape = np.exp(eta[1].value)
-        z = (y - eta[0].value) * shape
-        first = dict.fromkeys(eta[0].first, -shape) | dict.fromkeys(eta[1].first, z)
-        return Jet(z, first, {(i, j): first[i] for i in first for j in eta[1].first})
+    def log_pdf_at(self, y: FloatArray, eta: Jets) -> Jet:
+        """Of time, not of `y`."""
+        raise NotImplementedError
 
-    def log_slope(self, y: FloatArray, eta: Jets) -> Jet:
-        """log dz/dt."""
-        return eta[1] - y
+    def log_cdf_at(self, y: FloatArray, eta: Jets) -> Jet:
+        raise NotImplementedError
 
-    def time_at(self, z: FloatArray, eta: Etas) -> FloatArray:
-        """The inverse of `standardise`, on the time scale."""
-        return np.exp(eta[0] + z * np.exp(-eta[1]))
+    def log_sf_at(self, y: FloatArray, eta: Jets) -> Jet:
+        raise NotImplementedError
+
+    def log_hazard_at(self, y: FloatArray, eta: Jets) -> Jet:
+        return self.log_pdf_at(y, eta) - self.log_sf_at(y, eta)
+
+    def log_ranked_at(self, y: FloatArray, eta: Jets, above: FloatArray, below: FloatArray) -> Jet:
+        """The log density of an order statistic, less its constant."""
+        tails = self.log_sf_at(y, eta) * above + self.log_cdf_at(y, eta) * below
+        return self.log_pdf_at(y, eta) + tails
+
+    def of_log_cdf_at(self, function: Callable[[Jet], Jet], y: FloatArray, eta: Jets) -> Jet:
+        return function(self.log_cdf_at(y, eta))
+
+    def quantile(self, w: Values, eta: Etas) -> FloatArray:
+        """The time at which the log cumulative hazard is `w`; infinite if it never is."""
+        shape = np.broadcast(w, *eta).shape
+        to_time = np.sinh if self.whole_line else np.exp
+        low, high = np.full(shape, -_LOG_TIME_RANGE), np.full(shape, _LOG_TIME_RANGE)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            early = self.w(to_time(middle), eta) < w
+            low, high = np.where(early, middle, low), np.where(early, high, middle)
+        return np.where(np.isnan(sum(eta, w)), np.nan, to_time(high))
 
     def moment(self, order: int, eta: Etas) -> FloatArray:
         """E t**order; infinite where it does not exist."""
-        return np.exp(order * eta[0] + self.log_moment(order * np.exp(-eta[1]), eta[2:]))
+        endless = self.logsf(np.inf, eta) > -np.inf
+        logs = log_expectation(lambda w, *at: order * np.log(self.quantile(w, at)), eta)
+        return np.where(endless, np.inf, np.exp(logs))
 
-    def units(self, eta: Etas) -> list[Any]:
+    def units(self, eta: Etas) -> list[Values]:
         """For each link parameter, a change that is large but not enormous."""
-        return [np.exp(-eta[1]), *[1.0] * (len(eta) - 1)]
+        return [1.0 if each.per is None else np.exp(-eta[each.per]) for each in self.parameters]
 
-    def own_start(self, location: Any, shape: Any, low: Any, high: Any) -> Etas | None:
-        """A start from a Weibull fit and the range of `axis`, where quantiles cannot match it."""
+    def own_start(
+        self, location: Values, shape: FloatArray, low: FloatArray, high: FloatArray
+    ) -> Etas | None:
+        """A start from a Weibull fit and the range of `axis`, in place of the usual ones."""
         return None
 
-    def limits(self, weibull_shape: FloatArray) -> tuple[Any, Any]:
-        """How far the third parameter's link may go, for data of this spread."""
-        return (
-            (-np.inf, np.inf) if self.edges is None else (self.edges[0].limit, self.edges[1].limit)
-        )
+    def edge_limits(self, parameter: Parameter, weibull_shape: FloatArray) -> tuple[Values, Values]:
+        """How far a parameter with edges may go, for data of this spread."""
+        assert parameter.edges is not None
+        return parameter.edges[0].limit, parameter.edges[1].limit
 
-    def with_covariates(self) -> Family:
-        """The form of the family whose first parameter can take covariates."""
+    def with_covariates(self) -> Distribution:
+        """The form of the distribution that takes "exog"."""
         return self
 
     def without_covariates(self, eta: Etas) -> Etas:
         """Link parameters of the `with_covariates` form as those of the plain one."""
         return eta
 
-    @property
-    def takes_shape_covariates(self) -> bool:
-        return (self.linear or self.has_threshold) and self.parameters[1].held is None
+    def threshold(self, eta: Etas) -> Values | None:
+        roles = [parameter.role for parameter in self.parameters]
+        return eta[roles.index("threshold")] if "threshold" in roles else None
 
-    @property
-    def location_scale(self) -> bool:
-        """Whether `axis` is a location-scale model, in which fits can be equivariant."""
-        return self.linear and len(self.parameters) == 2
+    def origin(self, eta: Etas) -> Values:
+        """The first time at which a unit can fail."""
+        threshold = self.threshold(eta)
+        return (-np.inf if self.whole_line else 0.0) if threshold is None else threshold
 
-    def at(self, standard: Standard, y: FloatArray, eta: Jets) -> Jet:
-        """One of the standard functions at points of `axis`."""
-        return self.standardise(y, eta).through(lambda z: standard(z, eta[2:]))
+    def _on_times(
+        self, function: Callable[[FloatArray, Jets], Jet], time: Values, eta: Etas
+    ) -> FloatArray:
+        return function(self.axis(np.asarray(time, dtype=float)), [Jet(v) for v in eta]).value
 
-    def _on_times(self, standard: Standard, time: Any, eta: Etas, per_time: bool) -> FloatArray:
-        y, jets = self.axis(np.asarray(time, dtype=float)), [Jet(value) for value in eta]
-        result = self.at(standard, y, jets)
-        return (result + self.log_slope(y, jets) if per_time else result).value
+    def logpdf(self, time: Values, eta: Etas) -> FloatArray:
+        return self._on_times(self.log_pdf_at, time, eta)
 
-    def logpdf(self, time: Any, eta: Etas) -> FloatArray:
-        return self._on_times(self.log_density, time, eta, per_time=True)
+    def loghazard(self, time: Values, eta: Etas) -> FloatArray:
+        return self._on_times(self.log_hazard_at, time, eta)
 
-    def loghazard(self, time: Any, eta: Etas) -> FloatArray:
-        return self._on_times(self.log_hazard, time, eta, per_time=True)
+    def logcdf(self, time: Values, eta: Etas) -> FloatArray:
+        return self._on_times(self.log_cdf_at, time, eta)
 
-    def loghazard_at_start(self, eta: Etas) -> FloatArray:
-        """The limit of the log hazard at the first possible time, from its trend close to it."""
-        if self.has_threshold:
-            eta = [*eta[:2], 0.0]
-        near, nearer = (self.loghazard(tiny, eta) for tiny in (1e-150, 1e-300))
+    def logsf(self, time: Values, eta: Etas) -> FloatArray:
+        return self._on_times(self.log_sf_at, time, eta)
+
+    def loghazard_at_origin(self, eta: Etas) -> FloatArray:
+        """The limit of the log hazard at `origin`, from its trend close to it."""
+        pairs = zip(self.parameters, eta, strict=True)
+        from_zero = [0.0 if each.role == "threshold" else value for each, value in pairs]
+        near, nearer = (self.loghazard(tiny, from_zero) for tiny in (1e-150, 1e-300))
         level = (np.abs(nearer - near) < 1e-9) | ~np.isfinite(near)
         return np.where(level, near, np.sign(nearer - near) * np.inf)
 
-    def logcdf(self, time: Any, eta: Etas) -> FloatArray:
-        return self._on_times(self.log_cdf, time, eta, per_time=False)
-
-    def logsf(self, time: Any, eta: Etas) -> FloatArray:
-        return self._on_times(self.log_sf, time, eta, per_time=False)
-
-    def w(self, time: Any, eta: Etas) -> FloatArray:
+    def w(self, time: Values, eta: Etas) -> FloatArray:
         """The log cumulative hazard."""
         hazard = -self.logsf(time, eta)
         if np.any(hazard < 1e-290):
             return np.where(hazard < 1e-290, self.logcdf(time, eta), np.log(hazard))
         return np.log(hazard)
-
-    def quantile(self, w: Any, eta: Etas) -> FloatArray:
-        """The time at which the log cumulative hazard is `w`."""
-        return self.time_at(self.standard_quantile(w, eta[2:]), eta)

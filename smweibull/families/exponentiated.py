@@ -1,23 +1,28 @@
 """The exponentiated Weibull: F(t) = (1 - exp(-H))**power, with H = (t / scale)**shape."""
 
-from smweibull.families.base import Edge, Etas, Family, Jets, Parameter
-from smweibull.numerics.arrays import FloatArray
+from smweibull.families.base import Edge, Etas, Jets, Parameter
+from smweibull.families.log_location_scale import SCALE, SHAPE, Family
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, exp
 from smweibull.numerics.special import log_cdf_from_w, mirrored, on_values
 
 POWER_FUNCTION = "the shape grows, towards a power law that ends at a sharp upper limit of life"
 
+_POWER = Parameter(
+    "power",
+    starts=(0.0, -5.0, -0.9, 0.9, 2.2),
+    edges=(
+        Edge(-14.0, f"the power falls to zero and {POWER_FUNCTION}"),
+        Edge(30.0, "the power grows and the shape falls, towards the 'inverse_weibull' family"),
+    ),
+)
+
 
 class ExponentiatedWeibull(Family):
     name = "exponentiated_weibull"
     label = "Exponentiated Weibull"
-    parameters = (Parameter("scale"), Parameter("shape"), Parameter("power"))
+    parameters = (SCALE, SHAPE, _POWER)
     closed_moments = False
-    edges = (
-        Edge(-14.0, f"the power falls to zero and {POWER_FUNCTION}"),
-        Edge(30.0, "the power grows and the shape falls, towards the 'inverse_weibull' family"),
-    )
-    extra_starts = ((0.0,), (-5.0,), (-0.9,), (0.9,), (2.2,))
 
     def log_density(self, z: Jet, extra: Jets) -> Jet:
         log_weibull_cdf = log_cdf_from_w(z)
@@ -30,5 +35,5 @@ class ExponentiatedWeibull(Family):
     def log_sf(self, z: Jet, extra: Jets) -> Jet:
         return log_cdf_from_w(mirrored(z) + extra[0])
 
-    def standard_quantile(self, w: FloatArray, extra: Etas) -> FloatArray:
+    def standard_quantile(self, w: Values, extra: Etas) -> FloatArray:
         return on_values(mirrored, on_values(mirrored, w) - extra[0])

@@ -1,12 +1,11 @@
 """The flexible Weibull (Bebbington, Lai and Zitikis): S(t) = exp(-exp(alpha t - beta / t))."""
 
-from typing import Any
-
 import numpy as np
 
-from smweibull.families.base import Etas, Family, Jets, Parameter
+from smweibull.families.base import Distribution, Etas, Jets, Parameter
+from smweibull.families.log_location_scale import SCALE
 from smweibull.families.weibull import SmallestExtremeValue
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, exp, log
 from smweibull.numerics.quadrature import log_expectation
 
@@ -14,12 +13,17 @@ from smweibull.numerics.quadrature import log_expectation
 class FlexibleWeibull(SmallestExtremeValue):
     name = "flexible_weibull"
     label = "Flexible Weibull"
-    parameters = (Parameter("alpha"), Parameter("beta"))
+    # An offset stretches time, as covariates do.
+    parameters = (Parameter("alpha", offset=-1.0), Parameter("beta", offset=1.0))
     linear = False
     closed_moments = False
 
+    def _logs(self, eta: Jets) -> Jets:
+        """`without_covariates`, on jets."""
+        return eta
+
     def _parts(self, y: FloatArray, eta: Jets) -> tuple[Jet, Jet]:
-        log_alpha, log_beta = self.without_covariates(eta)
+        log_alpha, log_beta = self._logs(eta)
         return exp(log_alpha + y), exp(log_beta - y)
 
     def standardise(self, y: FloatArray, eta: Jets) -> Jet:
@@ -38,29 +42,36 @@ class FlexibleWeibull(SmallestExtremeValue):
     def moment(self, order: int, eta: Etas) -> FloatArray:
         return np.exp(log_expectation(lambda w, *at: order * np.log(self.time_at(w, at)), eta))
 
-    def units(self, eta: Etas) -> list[Any]:
+    def units(self, eta: Etas) -> list[Values]:
         return [1 / (1 + np.exp(sum(self.without_covariates(eta)) / 2))] * 2
 
-    def own_start(self, location: Any, shape: Any, low: Any, high: Any) -> Etas:
+    def own_start(
+        self, location: Values, shape: FloatArray, low: FloatArray, high: FloatArray
+    ) -> Etas:
         # The Weibull's slope at its scale, unless that puts the first or last time too far out.
         slope = np.log(shape / 2)
         log_beta = np.minimum(slope + location, low + np.log(20 + shape))
         log_alpha = np.minimum(slope - location, np.log(3 + np.exp(log_beta - high)) - high)
         return log_alpha, log_beta
 
-    def with_covariates(self) -> Family:
+    def with_covariates(self) -> Distribution:
         return _ON_TIME_AXIS
 
 
 class _OnTimeAxis(FlexibleWeibull):
     """Covariates stretch time, which changes the scale 1 / alpha and leaves alpha * beta."""
 
-    parameters = (Parameter("scale"), Parameter("alpha_beta"))
+    parameters = (SCALE._replace(per=None), Parameter("alpha_beta"))
+
+    def _logs(self, eta: Jets) -> Jets:
+        return -eta[0], eta[0] + eta[1]
 
     def without_covariates(self, eta: Etas) -> Etas:
         return -eta[0], eta[0] + eta[1]
 
-    def own_start(self, location: Any, shape: Any, low: Any, high: Any) -> Etas:
+    def own_start(
+        self, location: Values, shape: FloatArray, low: FloatArray, high: FloatArray
+    ) -> Etas:
         log_alpha, log_beta = super().own_start(location, shape, low, high)
         return -log_alpha, log_alpha + log_beta
 

@@ -3,28 +3,31 @@
 With shape 1 it is the gamma distribution, whose own shape is k.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
-from smweibull.families.base import Edge, Etas, Family, Jets, Parameter
+from smweibull.families.base import Edge, Etas, Jets, Parameter
 from smweibull.families.exponentiated import POWER_FUNCTION
-from smweibull.numerics.arrays import FloatArray
+from smweibull.families.log_location_scale import SCALE, SHAPE, UNIT_SHAPE, Family
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.gamma import log_gamma_quantile, log_incomplete_gamma
 from smweibull.numerics.jet import Jet, exp
 from smweibull.numerics.special import log_gamma
+
+_K = Parameter(
+    "k",
+    starts=(0.0, -5.0, -0.9, 0.9, 1.8),
+    edges=(
+        Edge(-14.0, f"k falls to zero and {POWER_FUNCTION}"),
+        Edge(16.0, "k grows and the shape falls, towards the 'lognormal' family"),
+    ),
+)
 
 
 class GammaWeibull(Family):
     name = "gamma_weibull"
     label = "Gamma Weibull"
-    parameters = (Parameter("scale"), Parameter("shape"), Parameter("k"))
-    edges: tuple[Edge, Edge] | None = (
-        Edge(-14.0, f"k falls to zero and {POWER_FUNCTION}"),
-        Edge(16.0, "k grows and the shape falls, towards the 'lognormal' family"),
-    )
-    extra_starts = ((0.0,), (-5.0,), (-0.9,), (0.9,), (1.8,))
+    parameters = (SCALE, SHAPE, _K)
 
     def log_density(self, z: Jet, extra: Jets) -> Jet:
         k = exp(extra[0])
@@ -36,31 +39,32 @@ class GammaWeibull(Family):
     def log_sf(self, z: Jet, extra: Jets) -> Jet:
         return log_incomplete_gamma(extra[0], z, upper=True)
 
-    def standard_quantile(self, w: FloatArray, extra: Etas) -> FloatArray:
+    def standard_quantile(self, w: Values, extra: Etas) -> FloatArray:
         return log_gamma_quantile(np.exp(extra[0]), w)
 
-    def log_moment(self, order: Any, extra: Etas) -> FloatArray:
+    def log_moment(self, order: Values, extra: Etas) -> FloatArray:
         k = np.exp(extra[0])
         # betaln keeps the digits that a difference of log gammas loses at a large k.
         return np.where(order == 0, 0.0, special.gammaln(order) - special.betaln(k, order))
 
-    def units(self, eta: Etas) -> list[Any]:
+    def units(self, eta: Etas) -> list[Values]:
         narrow = 1 / np.sqrt(1 + np.exp(eta[2]))
         return [np.exp(-eta[1]) * narrow, narrow, narrow]
 
-    def limits(self, weibull_shape: FloatArray) -> tuple[Any, Any]:
+    def edge_limits(self, parameter: Parameter, weibull_shape: FloatArray) -> tuple[Values, Values]:
         # The log scale falls like sqrt(k) log k standard deviations, and must not underflow.
-        low, high = super().limits(weibull_shape)
+        low, high = super().edge_limits(parameter, weibull_shape)
         return low, np.clip(2 * special.lambertw(150 * weibull_shape).real, 1.0, high)
 
 
 class Gamma(GammaWeibull):
     name = "gamma"
     label = "Gamma"
-    parameters = (Parameter("scale"), Parameter("power", held=0.0), Parameter("shape"))
-    edges = None
+    parameters = (SCALE, UNIT_SHAPE._replace(name="power"), Parameter("shape"))
 
-    def own_start(self, location: Any, shape: Any, low: Any, high: Any) -> Etas:
+    def own_start(
+        self, location: Values, shape: FloatArray, low: FloatArray, high: FloatArray
+    ) -> Etas:
         # The gamma whose logs have the Weibull's variance, roughly, and whose mean is the same.
         k = np.maximum(0.7 * shape**2 + 0.3 * shape, 0.8 * shape)
         log_mean = np.minimum(location + special.gammaln(1 + 1 / shape), np.maximum(high, location))

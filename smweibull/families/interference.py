@@ -2,37 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from smweibull.families.base import Etas, Family
+from smweibull.families.base import Distribution, Etas
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.quadrature import log_expectation
 from smweibull.numerics.special import log1mexp, on_values, w_from_cdf
 
-Side = tuple[Family, Etas]
+Member = tuple[Distribution, Etas]  # one distribution of a family
 
 _QUARTILES = w_from_cdf([[0.25], [0.5], [0.75]])
 
 
-def _from_start(family: Family, time: FloatArray) -> FloatArray:
-    return time if family.whole_line or family.has_threshold else np.maximum(time, 0.0)
-
-
-def _log_chance(over: Side, other: Side, other_is_lower: bool) -> FloatArray:
+def _log_chance(over: Member, other: Member, other_is_lower: bool) -> FloatArray:
     """log P(other < over) or log P(other > over), as a mean over the first."""
     (family, eta), (second, second_eta) = over, other
     tail = second.logcdf if other_is_lower else second.logsf
 
-    def log_tail(w: FloatArray, *etas: Any) -> FloatArray:
-        time = _from_start(second, family.quantile(w, etas[: len(eta)]))
-        return tail(time, etas[len(eta) :])
+    def log_tail(w: FloatArray, *etas: FloatArray) -> FloatArray:
+        own, others = etas[: len(eta)], etas[len(eta) :]
+        return tail(np.maximum(family.quantile(w, own), second.origin(others)), others)
 
     return log_expectation(log_tail, [*eta, *second_eta], tol=1e-7)
 
 
-def log_odds_of_surviving(strength: Side, stress: Side) -> FloatArray:
+def log_odds_of_surviving(strength: Member, stress: Member) -> FloatArray:
     """logit R. The smaller of R and 1 - R is integrated, so it keeps its relative accuracy."""
     arrays = np.broadcast_arrays(*strength[1], *stress[1])
     columns, split = np.reshape(arrays, (len(arrays), -1)), len(strength[1])
@@ -41,10 +35,7 @@ def log_odds_of_surviving(strength: Side, stress: Side) -> FloatArray:
     stronger = x_at[1] > y_at[1]
 
     # The integrand is smoothest over the side that begins later or, failing that, is narrower.
-    x_start, y_start = (
-        eta[2] if family.has_threshold else -np.inf if family.whole_line else 0.0
-        for family, eta in ((x, x_eta), (y, y_eta))
-    )
+    x_start, y_start = x.origin(x_eta), y.origin(y_eta)
     narrower = x_at[2] / x_at[0] < y_at[2] / y_at[0]
     over_strength = np.where(x_start == y_start, narrower, x_start > y_start)
 

@@ -1,12 +1,11 @@
 """The inverse Weibull (Fréchet): F(t) = exp(-(t / scale)**-shape)."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
-from smweibull.families.base import Etas, Family, Jets
-from smweibull.numerics.arrays import FloatArray
+from smweibull.families.base import Etas, Jets
+from smweibull.families.log_location_scale import Family
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, exp
 from smweibull.numerics.special import log_cdf_from_w, mirrored, on_values
 
@@ -24,8 +23,8 @@ class InverseWeibull(Family):
     def log_sf(self, z: Jet, extra: Jets) -> Jet:
         return log_cdf_from_w(-z)
 
-    def standard_quantile(self, w: FloatArray, extra: Etas) -> FloatArray:
+    def standard_quantile(self, w: Values, extra: Etas) -> FloatArray:
         return -on_values(mirrored, w)
 
-    def log_moment(self, order: Any, extra: Etas) -> FloatArray:
+    def log_moment(self, order: Values, extra: Etas) -> FloatArray:
         return np.where(order >= 1, np.inf, special.gammaln(1 - order))

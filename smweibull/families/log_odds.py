@@ -1,6 +1,7 @@
 """Families that are defined by the log odds of having failed."""
 
-from smweibull.families.base import Family, Jets
+from smweibull.families.base import Jets
+from smweibull.families.log_location_scale import Family
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import softplus
 

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import stats
 
-from smweibull.families.base import Etas, Jets, Parameter
+from smweibull.families.base import Etas, Jets
 from smweibull.families.links import IDENTITY, MINUS_LOG
+from smweibull.families.log_location_scale import SCALE, SHAPE
 from smweibull.families.weibull import SmallestExtremeValue
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.jet import Jet
@@ -13,7 +14,10 @@ from smweibull.numerics.jet import Jet
 class LogWeibull(SmallestExtremeValue):
     name = "log_weibull"
     label = "Log-Weibull"
-    parameters = (Parameter("loc", IDENTITY), Parameter("scale", MINUS_LOG))
+    parameters = (
+        SCALE._replace(name="loc", link=IDENTITY),
+        SHAPE._replace(name="scale", link=MINUS_LOG),
+    )
     whole_line = True
     time_link = IDENTITY
 

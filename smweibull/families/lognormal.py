@@ -1,13 +1,12 @@
 """The lognormal: log t is normal, with mean log(scale) and standard deviation sigma."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
-from smweibull.families.base import Etas, Family, Jets, Parameter
+from smweibull.families.base import Etas, Jets
 from smweibull.families.links import MINUS_LOG
-from smweibull.numerics.arrays import FloatArray
+from smweibull.families.log_location_scale import SCALE, SHAPE, Family
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import log_cdf_from_w, log_normal_cdf, on_values
 
@@ -15,7 +14,7 @@ from smweibull.numerics.special import log_cdf_from_w, log_normal_cdf, on_values
 class Lognormal(Family):
     name = "lognormal"
     label = "Lognormal"
-    parameters = (Parameter("scale"), Parameter("sigma", MINUS_LOG))
+    parameters = (SCALE, SHAPE._replace(name="sigma", link=MINUS_LOG))
 
     def log_density(self, z: Jet, extra: Jets) -> Jet:
         return z * z * -0.5 - np.log(2 * np.pi) / 2
@@ -26,10 +25,10 @@ class Lognormal(Family):
     def log_sf(self, z: Jet, extra: Jets) -> Jet:
         return log_normal_cdf(-z)
 
-    def standard_quantile(self, w: FloatArray, extra: Etas) -> FloatArray:
+    def standard_quantile(self, w: Values, extra: Etas) -> FloatArray:
         lower = np.asarray(w) < 0
         z = special.ndtri_exp(np.where(lower, on_values(log_cdf_from_w, w), -np.exp(w)))
         return np.where(lower, z, -z)
 
-    def log_moment(self, order: Any, extra: Etas) -> FloatArray:
-        return order**2 / 2
+    def log_moment(self, order: Values, extra: Etas) -> FloatArray:
+        return np.square(order) / 2

@@ -1,11 +1,11 @@
 """The Weibull, S(t) = exp(-(t / scale)**shape), and the exponential as its shape 1."""
 
-from typing import Any
-
+import numpy as np
 from scipy import special
 
-from smweibull.families.base import Etas, Family, Jets, Parameter
-from smweibull.numerics.arrays import FloatArray
+from smweibull.families.base import Etas, Jets
+from smweibull.families.log_location_scale import SCALE, UNIT_SHAPE, Family
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, exp
 from smweibull.numerics.special import log_cdf_from_w
 
@@ -28,19 +28,19 @@ class SmallestExtremeValue(Family):
     def log_ranked(self, z: Jet, extra: Jets, above: FloatArray, below: FloatArray) -> Jet:
         return z - exp(z) * (1 + above) + log_cdf_from_w(z) * below
 
-    def standard_quantile(self, w: FloatArray, extra: Etas) -> FloatArray:
-        return w
+    def standard_quantile(self, w: Values, extra: Etas) -> FloatArray:
+        return np.asarray(w)
 
-    def log_moment(self, order: Any, extra: Etas) -> FloatArray:
+    def log_moment(self, order: Values, extra: Etas) -> FloatArray:
         return special.gammaln(1 + order)
 
 
-class Weibull(SmallestExtremeValue):
+class WeibullFamily(SmallestExtremeValue):
     name = "weibull"
     label = "Weibull"
 
 
-class Exponential(Weibull):
+class Exponential(WeibullFamily):
     name = "exponential"
     label = "Exponential"
-    parameters = (Parameter("scale"), Parameter("shape", held=0.0))
+    parameters = (SCALE, UNIT_SHAPE)

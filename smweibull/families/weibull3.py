@@ -1,36 +1,35 @@
 """The three-parameter Weibull: a Weibull in t - threshold."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from smweibull.families.base import Edge, Etas, Jets, Parameter
 from smweibull.families.links import IDENTITY
+from smweibull.families.log_location_scale import SCALE, SHAPE
 from smweibull.families.weibull import SmallestExtremeValue
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, exp, log, where
 
 _NEVER = Jet(-1e250)  # log 0, but finite so that it can be added and subtracted
+
+# The limits are on the log of the gap below the first failure, in units of the data's range.
+_THRESHOLD = Parameter(
+    "threshold",
+    IDENTITY,
+    role="threshold",
+    edges=(
+        Edge(-16.0, "the threshold rises to the first failure", unbounded=True, way_out="mps"),
+        Edge(6.0, "the threshold falls and the shape grows, towards the 'log_weibull' family"),
+    ),
+)
 
 
 class ThreeParameterWeibull(SmallestExtremeValue):
     name = "weibull3"
     label = "Three-Parameter Weibull"
-    parameters = (Parameter("scale"), Parameter("shape"), Parameter("threshold", IDENTITY))
+    parameters = (SCALE._replace(per=None), SHAPE, _THRESHOLD)
     time_link = IDENTITY  # the threshold may be negative
     linear = False
-    has_threshold = True
-    # The limits are on the log of the gap below the first failure, in units of the data's range.
-    edges = (
-        Edge(
-            -16.0,
-            "the threshold rises to the first failure, where a shape below 1 makes the likelihood "
-            "infinite (use estimator='mps', which has no such fault)",
-            unbounded=True,
-        ),
-        Edge(6.0, "the threshold falls and the shape grows, towards the 'log_weibull' family"),
-    )
 
     def axis(self, time: FloatArray) -> FloatArray:
         return time
@@ -50,9 +49,10 @@ class ThreeParameterWeibull(SmallestExtremeValue):
 
     def moment(self, order: int, eta: Etas) -> FloatArray:
         plain = super().moment
-        return sum(  # type: ignore[return-value]
+        terms = (
             special.comb(order, j) * plain(j, eta) * eta[2] ** (order - j) for j in range(order + 1)
         )
+        return np.asarray(sum(terms))
 
-    def units(self, eta: Etas) -> list[Any]:
+    def units(self, eta: Etas) -> list[Values]:
         return [np.exp(-eta[1]), 1.0, np.exp(eta[0] - np.maximum(eta[1], 0))]

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from smweibull.errors import DataError
+from smweibull.remedies import file_option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,7 +41,7 @@ def _by_code_page(data: bytes) -> str:
     examples = "; ".join(f"{text.splitlines()[0][:50]!r} in {page}" for text, page in shown.items())
     raise DataError(
         f"The file is not UTF-8, and its code page cannot be told: it reads {examples}. Name the "
-        "right one with the 'encoding' option, or save the file as UTF-8."
+        "right one with " + file_option("encoding") + ", or save the file as UTF-8."
     )
 
 

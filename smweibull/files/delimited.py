@@ -14,6 +14,7 @@ import pandas as pd
 from smweibull.errors import DataError
 from smweibull.files.limits import check_cells
 from smweibull.files.numbers import is_number
+from smweibull.remedies import file_option
 
 _ONE_COLUMN = "\x01"  # cannot occur in decoded text
 _SPACES = " "
@@ -48,8 +49,9 @@ def _one_number_a_line(lines: list[str], delimiter: str, decimal: str | None) ->
         return True
     example = next(line for line in body if delimiter in line.replace("\xa0", " "))
     raise DataError(
-        f"The line {example!r} may be one number or two columns. Set the 'delimiter' option: "
-        f"{delimiter!r} for two columns, or ';' for one."
+        f"The line {example!r} may be one number or two columns. Set "
+        + file_option("delimiter")
+        + f": {delimiter!r} for two columns, or ';' for one."
     )
 
 

@@ -8,9 +8,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from smweibull.errors import DataError, DiagnosticWarning, listed, warn
+from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.numbers import is_missing, is_number
 from smweibull.files.totals import refuse_totals
+from smweibull.remedies import file_option, listed
 
 _TOP = 100  # rows in which the header is sought
 _RULE = re.compile(r"[-–—=_:+]{2,}")  # a row of dashes, as under a header
@@ -43,7 +44,7 @@ def _header_row(grid: pd.DataFrame) -> int | None:
     if not numeric.any():
         raise DataError(
             "The file has no column of numbers. Turn dates and durations into ages or, if a text "
-            "file was split wrongly, set the 'delimiter' option."
+            "file was split wrongly, set " + file_option("delimiter") + "."
         )
     words = ~(values | blank)
     filled, width = (cells != "").sum(axis=1), np.median((cells[lower] != "").sum(axis=1))
@@ -59,7 +60,8 @@ def _header_row(grid: pd.DataFrame) -> int | None:
         if second == first + 1 and not _is_title(cells[row - 1], cells[row]):
             raise DataError(
                 f"Lines {first} and {second} both look like column names. Give the right line with "
-                "the 'header' option, which skips a row of units below it; or mend a spoilt value."
+                + file_option("header")
+                + ", which skips a row of units below it; or mend a spoilt value."
             )
     return row
 
@@ -113,5 +115,5 @@ def _refuse_overflow(body: pd.DataFrame, names: pd.Series) -> None:
             raise DataError(
                 f"Line {extra.idxmax()} has more cells than the header has names. If its numbers "
                 "have commas in them, quote them or use another 'delimiter'; else name every "
-                "column, or give the 'header' option (0 for none)."
+                "column, or give " + file_option("header") + " (0 for none)."
             )

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from smweibull.errors import DataError, DiagnosticWarning, warn
-from smweibull.numerics.arrays import BoolArray, FloatArray
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
+from smweibull.remedies import file_option, in_python
 
 MISSING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 
@@ -38,8 +39,8 @@ class Cells(NamedTuple):
 
     name: str
     lines: pd.Index
-    codes: Any
-    distinct: Any
+    codes: IntArray
+    distinct: pd.Series
     missing: BoolArray
     valid: dict[str, BoolArray]
 
@@ -91,7 +92,7 @@ class Cells(NamedTuple):
             return "."
         doubt = (
             f"{self.name!r} holds {self.first(unclear)}, where {sign!r} may mark decimals or "
-            "thousands. Give the decimal mark, '.' or ',', with the 'decimal' option."
+            "thousands. Give the decimal mark, '.' or ',', with " + file_option("decimal") + "."
         )
         if beside_whole_numbers or sign != ("," if delimiter == ";" else "."):
             raise DataError(doubt)
@@ -105,7 +106,10 @@ class Cells(NamedTuple):
             raise DataError(
                 f"{self.name!r} holds numbers, but also {self.first(wrong)}, which is not one with "
                 f"{mark!r} as the decimal mark. Correct it (a suspension is written 250+), or "
-                "leave out closing rows with the 'footer' option. For labels, read_data has 'text'."
+                "leave out closing rows with "
+                + file_option("footer")
+                + "."
+                + in_python(" For labels, read_data has 'text'.")
             )
         tidy = str.maketrans(
             {mark: ".", "−": "-"} | dict.fromkeys(_GROUPS + ".,".replace(mark, ""))

@@ -19,6 +19,7 @@ from smweibull.files.limits import check_bytes
 from smweibull.files.numbers import Cells
 from smweibull.files.workbook import as_shown, sheet_cells
 from smweibull.numerics.arrays import BoolArray, FloatArray
+from smweibull.remedies import file_option
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,9 @@ class TextTable:
         if delimiter == " " and (short := cells.iloc[:, -1] == "").any():
             raise DataError(
                 f"Line {short.idxmax()} has fewer cells than there are columns, and spaces cannot "
-                "show which is absent. Write NA for a gap and keep spaces out of names, or set the "
-                "'delimiter' option."
+                "show which is absent. Write NA for a gap and keep spaces out of names, or set "
+                + file_option("delimiter")
+                + "."
             )
         return cls(cells, delimiter, decimal)
 

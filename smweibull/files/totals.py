@@ -7,6 +7,7 @@ import pandas as pd
 
 from smweibull.errors import DataError
 from smweibull.files.numbers import Cells
+from smweibull.remedies import file_option
 
 _LAST = 8
 _LABEL = re.compile(
@@ -49,6 +50,7 @@ def refuse_totals(body: pd.DataFrame) -> None:
             worth_adding and any(_sums_up(body[j].iloc[:i], cell, apart) for j, cell in row.items())
         ):
             raise DataError(
-                f"Line {lines[i]} looks like a total or an average. Set the 'footer' option: "
-                f"{len(body) - i} to end the data above it, or 0 if it is data."
+                f"Line {lines[i]} looks like a total or an average. Set "
+                + file_option("footer")
+                + f": {len(body) - i} to end the data above it, or 0 if it is data."
             )

@@ -9,17 +9,22 @@ import warnings
 import zipfile
 import zlib
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 import pandas as pd
 
-from smweibull.errors import DataError, listed
+from smweibull.errors import DataError
 from smweibull.files.limits import check_bytes, check_cells
 from smweibull.files.numbers import is_number
+from smweibull.remedies import file_option, listed
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet.worksheet import Worksheet
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, float) and not value.is_integer():
         # A true number must read the same whichever decimal mark the text cells use.
         sign, digits, exponent = Decimal(repr(value)).as_tuple()
@@ -32,7 +37,7 @@ def as_shown(cell: str) -> str:
     return repr(float(cell)) if re.fullmatch(r"-?\d+e-\d+", cell) else cell
 
 
-def _rows(sheet: Any) -> dict[int, tuple[Any, ...]]:
+def _rows(sheet: Worksheet) -> dict[int, tuple[object, ...]]:
     """The rows that hold anything, by number. pandas would first fill in a sparse sheet."""
     sheet.reset_dimensions()
     rows, width, seen = {}, 0, 0
@@ -44,7 +49,7 @@ def _rows(sheet: Any) -> dict[int, tuple[Any, ...]]:
     return rows
 
 
-def _choose(book: Any, sheet: str | int | None) -> tuple[str, dict[int, tuple[Any, ...]]]:
+def _choose(book: Workbook, sheet: str | int | None) -> tuple[str, dict[int, tuple[object, ...]]]:
     sheets = {each.title: each for each in book.worksheets}
     if sheet is not None:
         by_number = {str(i): name for i, name in enumerate(sheets, 1)}
@@ -60,13 +65,13 @@ def _choose(book: Any, sheet: str | int | None) -> tuple[str, dict[int, tuple[An
     ]
     if len(with_numbers) > 1:
         raise DataError(
-            f"The sheets {listed(with_numbers)} all hold numbers. Set the 'sheet' option."
+            f"The sheets {listed(with_numbers)} all hold numbers. Set " + file_option("sheet") + "."
         )
     name = (with_numbers or list(filled))[0]
     return name, filled[name]
 
 
-def _check_formulas(rows: dict[int, tuple[Any, ...]], formulas: Any) -> None:
+def _check_formulas(rows: dict[int, tuple[object, ...]], formulas: Worksheet) -> None:
     for number, row in _rows(formulas).items():
         for column, cell in enumerate(row):
             stored = rows.get(number, ())[column : column + 1]

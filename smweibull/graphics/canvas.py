@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 import importlib
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from smweibull.numerics.arrays import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
 
 _FIGURE = {"figsize": (7, 5), "layout": "constrained"}
 _MOST_MARKS = 1500
@@ -24,7 +31,7 @@ class Curve(NamedTuple):
     band_label: str | None = None
 
 
-def matplotlib(module: str) -> Any:
+def matplotlib(module: str) -> ModuleType:
     try:
         return importlib.import_module(f"matplotlib.{module}")
     except ImportError:
@@ -33,22 +40,20 @@ def matplotlib(module: str) -> Any:
         ) from None
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Axes | None) -> Axes:
     if ax is not None and not hasattr(ax, "plot"):
         raise TypeError("'ax' must be matplotlib Axes. To save a plot, call .savefig(name) on it.")
     return matplotlib("pyplot").subplots(**_FIGURE)[1] if ax is None else ax
 
 
-def detached_axes() -> Any:
+def detached_axes() -> Axes:
     """Axes that pyplot does not know of, and that need no display."""
     return matplotlib("figure").Figure(**_FIGURE).subplots()
 
 
-def plain(text: Any) -> str | None:
+def plain(text: object) -> str:
     """Keep matplotlib from reading mathematics into a name, or hiding one that starts with _."""
-    if text is None:
-        return None
-    escaped = str(text).replace("$", r"\$")
+    escaped = "" if text is None else str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
@@ -70,41 +75,44 @@ def thinned(position: FloatArray) -> IntArray:
     return np.unique(spots(position, _MOST_MARKS), return_index=True)[1]
 
 
-def dots(ax: Any, x: FloatArray, y: FloatArray, label: str | None, **style: Any) -> None:
+def dots(ax: Axes, x: FloatArray, y: FloatArray, label: str | None, **style: Any) -> None:
     """Markers, which shrink as they crowd."""
     if len(x):
         size = float(np.clip(9 - 2 * np.log10(len(x)), 2, 6))
-        defaults = {"marker": "o", "markersize": size, "rasterized": len(x) > 5000, "zorder": 3}
-        ax.plot(x, y, linestyle="none", label=once(ax, label), **defaults | style)
+        for key, value in {"marker": "o", "markersize": size, "zorder": 3}.items():
+            style.setdefault(key, value)
+        ax.plot(x, y, linestyle="none", label=once(ax, label), rasterized=len(x) > 5000, **style)
 
 
-def once(ax: Any, label: str | None) -> str | None:
+def once(ax: Axes, label: str | None) -> str | None:
     """A legend entry, unless an earlier fit on these axes has made it."""
     return None if plain(label) in ax.get_legend_handles_labels()[1] else plain(label)
 
 
 def draw_curve(
-    ax: Any, curve: Curve, color: Any = None, band_across: bool = False, **style: Any
-) -> Any:
+    ax: Axes, curve: Curve, color: ColorType | None = None, band_across: bool = False, **style: Any
+) -> ColorType:
     """Draw a curve with its band, and return its colour."""
     color = ax.plot(curve.x, curve.y, color=color, label=plain(curve.label), **style)[0].get_color()
     if curve.lower is not None and curve.upper is not None:
         fill, along = (ax.fill_betweenx, curve.y) if band_across else (ax.fill_between, curve.x)
         # An endless bound runs off the plot, and must not set its limits.
         limits = ax.dataLim.frozen()
-        ends = [np.clip(end, -1e200, 1e200) for end in (curve.lower, curve.upper)]
-        fill(along, *ends, color=color, alpha=0.15, linewidth=0, label=once(ax, curve.band_label))
+        low, high = (np.clip(end, -1e200, 1e200) for end in (curve.lower, curve.upper))
+        fill(
+            along, low, high, color=color, alpha=0.15, linewidth=0, label=once(ax, curve.band_label)
+        )
         ax.dataLim.set(limits)
     return color
 
 
-def log_axis(axis: Any) -> None:
+def log_axis(axis: Axis) -> None:
     """Make an axis logarithmic, with plain numbers, and more of them where it spans little."""
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    (axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale)("log")
     ticker = matplotlib("ticker")
 
     class Locator(ticker.Locator):  # type: ignore[name-defined]
-        def __call__(self) -> Any:
+        def __call__(self) -> FloatArray:
             low, high = sorted(axis.get_view_interval())
             if high < 4 * low:
                 return ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high)
@@ -116,12 +124,12 @@ def log_axis(axis: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def log_axis_if_wide(axis: Any, values: Any) -> None:
+def log_axis_if_wide(axis: Axis, values: FloatArray) -> None:
     if 0 < 8 * values.min() < values.max():
         log_axis(axis)
 
 
-def finish(ax: Any, xlabel: Any, ylabel: Any, crowded: bool = False) -> Any:
+def finish(ax: Axes, xlabel: Any, ylabel: Any, crowded: bool = False) -> Figure:
     """Label the axes, and return their figure. The legend of a crowded plot stands beside it."""
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
     ax.grid(True, color="0.88", linewidth=0.7)

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from smweibull.graphics.canvas import Curve, dots, draw_curve, once, plain, spots, thinned
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
 
-def draw_steps(ax: Any, time: FloatArray, level: FloatArray, label: str, color: Any) -> None:
+
+def draw_steps(
+    ax: Axes, time: FloatArray, level: FloatArray, label: str, color: ColorType | None
+) -> None:
     shown = np.union1d(thinned(time), thinned(level))
     shown = np.union1d(shown, [0, len(time) - 1])
     ax.step(
@@ -19,11 +25,13 @@ def draw_steps(ax: Any, time: FloatArray, level: FloatArray, label: str, color: 
     )
 
 
-def draw_histogram(ax: Any, heights: FloatArray, edges: FloatArray, label: str, color: Any) -> None:
+def draw_histogram(
+    ax: Axes, heights: FloatArray, edges: FloatArray, label: str, color: ColorType | None
+) -> None:
     ax.stairs(heights, edges, fill=True, color=color, alpha=0.25, label=once(ax, label))
 
 
-def draw_units(ax: Any, x: FloatArray, y: FloatArray, failed: BoolArray, marker: str) -> None:
+def draw_units(ax: Axes, x: FloatArray, y: FloatArray, failed: BoolArray, marker: str) -> None:
     """Failures and suspensions as a scatter; of very many, one for each spot on the page."""
     shown = np.arange(len(x))
     if len(x) > 20_000:
@@ -38,7 +46,11 @@ def draw_units(ax: Any, x: FloatArray, y: FloatArray, failed: BoolArray, marker:
 
 
 def draw_contours(
-    ax: Any, rings: Mapping[str, FloatArray], centre: FloatArray, label: str | None, color: Any
+    ax: Axes,
+    rings: Mapping[str, FloatArray],
+    centre: FloatArray,
+    label: str | None,
+    color: ColorType | None,
 ) -> None:
     color = ax.plot(
         *centre, marker="+", markersize=10, linestyle="none", color=color, label=plain(label)
@@ -48,7 +60,7 @@ def draw_contours(
         ax.plot(*ring.T, color=color, linestyle=styles[i % 3], linewidth=1.2, label=once(ax, name))
 
 
-def draw_overlap(ax: Any, strength: Curve, stress: Curve, label: str) -> None:
+def draw_overlap(ax: Axes, strength: Curve, stress: Curve, label: str) -> None:
     draw_curve(ax, strength)
     draw_curve(ax, stress)
     ax.fill_between(
@@ -61,14 +73,14 @@ def draw_overlap(ax: Any, strength: Curve, stress: Curve, label: str) -> None:
     )
 
 
-def draw_estimates(ax: Any, labels: Sequence[str], values: FloatArray, errors: FloatArray) -> None:
+def draw_estimates(ax: Axes, labels: Sequence[str], values: FloatArray, errors: FloatArray) -> None:
     """A dot and its error bar for each label, from the top down."""
     ax.errorbar(values, np.arange(len(labels)), xerr=errors, fmt="o", capsize=3)
     ax.set_yticks(np.arange(len(labels)), [plain(label) for label in labels])
     ax.set_ylim(len(labels) - 0.5, -0.5)
 
 
-def draw_spans(ax: Any, x: FloatArray, low: FloatArray, high: FloatArray) -> None:
+def draw_spans(ax: Axes, x: FloatArray, low: FloatArray, high: FloatArray) -> None:
     """Failures known only to lie between two times. One without a lower end is a triangle."""
     shown = np.unique(np.column_stack([x, low, high]), axis=0)
     x, low, high = shown[:: len(shown) // 3000 + 1].T

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from smweibull.graphics.canvas import Curve, dots, draw_curve, log_axis, matplotlib, thinned
 from smweibull.numerics.arrays import BoolArray, FloatArray, quietly
 from smweibull.numerics.special import cdf_from_w, w_from_cdf
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
 
 # In order of preference, for where there is not room for all.
 _TICKS = [
@@ -34,7 +38,7 @@ def _forward(p: FloatArray) -> FloatArray:
     return w_from_cdf(np.clip(p, 1e-300, 1 - 1e-16))
 
 
-def _rule(ax: Any, logarithmic: bool) -> None:
+def _rule(ax: Axes, logarithmic: bool) -> None:
     """Scale the axes, whose data are then times and fractions failed."""
 
     class Locator(matplotlib("ticker").Locator):  # type: ignore[misc]
@@ -58,7 +62,7 @@ def _rule(ax: Any, logarithmic: bool) -> None:
 
 
 def draw_paper(
-    ax: Any, curve: Curve, marks: Marks | None, span: tuple[float, float], color: Any
+    ax: Axes, curve: Curve, marks: Marks | None, span: tuple[float, float], color: ColorType | None
 ) -> None:
     """One fit: its line and band, its failures, and its suspensions along the bottom edge."""
     fresh = ax.get_yscale() != "function"

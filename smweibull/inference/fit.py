@@ -1,129 +1,184 @@
-"""Estimates together with all that produced them."""
+"""The one interface between a model and all that is inferred from it.
+
+A fit offers its parameters, each unit's log-likelihood with derivatives, a way to draw new data,
+and a way to refit. Intervals, tests, bootstraps and studies are written against that alone.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Self
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Literal, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
-from smweibull.data.sample import DATA_REMOVED
-from smweibull.errors import DataError
-from smweibull.estimators.base import Estimator, estimate
-from smweibull.estimators.mle import MaximumLikelihood
-from smweibull.families.base import Edge
-from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Problem
-from smweibull.likelihood.search import at_lower_edge
+from smweibull.data.stack import Stack
+from smweibull.designs.base import Design
+from smweibull.likelihood.space import Space
+from smweibull.likelihood.terrain import Terrain
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, Rows
-from smweibull.numerics.newton import Status
-from smweibull.saving import Saved, State
+from smweibull.numerics.newton import Expansion, Status
+
+T = TypeVar("T")
+
+CovType = Literal["nonrobust", "HC0", "cluster"]
+Resampling = Literal["parametric", "cases"]
 
 
-class Remembering:
-    """Holds what has been computed from a fit."""
+class Dependence(NamedTuple):
+    """How far the model is trusted: wholly, for independent units, or for independent clusters."""
 
-    cache: dict[Any, Any]
-
-    def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """Compute once. What has a string for its key is plain, and is saved with the fit."""
-        if key not in self.cache:
-            self.cache[key] = compute()
-        return self.cache[key]
-
-    def _lasting(self) -> dict[Any, Any]:
-        return {key: value for key, value in self.cache.items() if isinstance(key, str)}
+    cov_type: CovType = "nonrobust"
+    clusters: IntArray | None = None  # a code from 0 for each row
+    correction: bool = True
 
 
-@dataclass(eq=False)
-class Fit(Remembering, Saved, kind="fit"):
-    """One estimator's answer for each sample of a batch."""
+TRUSTED = Dependence()
 
-    space: Parametrization
-    estimator: Estimator
-    params: FloatArray
-    status: IntArray
-    data: Problem | None
-    iterations: int = 0
-    cov_type: str = "nonrobust"
-    clusters: IntArray | None = None  # a code from 0 for each row of the batch
-    cluster_correction: bool = True
-    cache: dict[Any, Any] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, estimator: Estimator, problem: Problem) -> Fit:
-        params, status, iterations = estimate(estimator, problem)
-        return cls(problem.space, estimator, params, status, problem, iterations)
+class UnitTerms(NamedTuple):
+    """One sample's log-likelihood, unit by unit. A row stands for `count` equal units."""
+
+    loglike: FloatArray  # (n,)
+    score: FloatArray  # (n, P)
+    count: FloatArray  # type: ignore[assignment]
+    cluster: IntArray | None
+
+
+class Resampler(NamedTuple):
+    """Draws stacks like one of a fit's own, of about `width` rows a sample."""
+
+    kind: Resampling
+    width: int
+    draw: Callable[[int, np.random.Generator], Stack]
+
+
+class Replicates(NamedTuple):
+    """Refits of one sample's resamples. Those without an estimate are NaN."""
+
+    kinds: tuple[Resampling, ...]  # for each of the fit's stacks
+    params: FloatArray  # (R, P)
+    cov: FloatArray  # (R, P, P): what studentises each
+    own_cov: FloatArray  # (1, P, P): the same for the sample itself
 
     @property
-    def problem(self) -> Problem:
-        if self.data is None:
-            raise DataError(DATA_REMOVED)
-        return self.data
+    def kind(self) -> str:
+        return " and ".join(dict.fromkeys(self.kinds))
+
+    @property
+    def found(self) -> BoolArray:
+        return ~np.isnan(self.params[:, 0])
+
+    @property
+    def n_failed(self) -> int:
+        return int(np.count_nonzero(~self.found))
+
+
+class Kept(NamedTuple):
+    """All that a fit keeps of its data once they are freed: enough for its default summary."""
+
+    loglike: FloatArray
+    cov: FloatArray
+    trouble: str = ""
+    replicates: Replicates | None = None
+    design: Design | None = None
+    whole_counts: bool = True
+
+
+class Fit(ABC):
+    """An estimate for each of B samples; a user's fit has one."""
+
+    space: Space
+    params: FloatArray  # (B, P), internal
+    status: IntArray
+    dependence: Dependence = TRUSTED
+    kept: Kept | None = None  # set once the data are freed
+
+    # Interval methods, best first, and the default; None leaves those to the table of methods.
+    ranking: tuple[str, ...] | None = None
+    default_method: str | None = None
+
+    @property
+    @abstractmethod
+    def by_likelihood(self) -> bool:
+        """Whether `params` is the maximum of the likelihood."""
+
+    @property
+    @abstractmethod
+    def stacks(self) -> tuple[Stack, ...]:
+        """The data: one stack, or several that were sampled independently."""
+
+    @property
+    @abstractmethod
+    def resamplable(self) -> bool:
+        """Whether the data are whole units or clusters, which can be drawn."""
+
+    @abstractmethod
+    def expand(self, params: FloatArray, stacks: Sequence[Stack] | None = None) -> Expansion:
+        """The log-likelihood of each sample of the data, or of other `stacks`."""
+
+    @abstractmethod
+    def unit_terms(self, params: FloatArray) -> UnitTerms: ...
+
+    @abstractmethod
+    def terrain(self, cov: FloatArray) -> Terrain:
+        """The likelihood around its maximum, whose covariance is `cov`."""
+
+    @abstractmethod
+    def resamplers(self, kind: Resampling | None) -> list[Resampler]:
+        """One for each stack: from the fitted model, by cases, or as suits its design."""
+
+    @abstractmethod
+    def refit(self, stacks: Sequence[Stack]) -> Self:
+        """The same model, estimated in the same way from other data."""
+
+    @abstractmethod
+    def samples(self, rows: Rows) -> Self:
+        """Some of the samples, as though their units were independent."""
+
+    @abstractmethod
+    def trouble(self) -> str:
+        """Why the one sample's answer is not an optimum."""
+
+    @abstractmethod
+    def without_data(self, keep: Callable[[Fit], Kept]) -> Self:
+        """A copy that holds only what `keep` takes from it, and from each of its parts."""
+
+    @property
+    def parts(self) -> list[tuple[Fit, IntArray]]:
+        """Fits that have nothing in common and make up this one, with their places in `params`."""
+        return []
 
     @property
     def found(self) -> BoolArray:
         return self.status == Status.FOUND.value
 
     @property
-    def by_likelihood(self) -> bool:
-        return isinstance(self.estimator, MaximumLikelihood)
+    def trusts_model(self) -> bool:
+        return self.dependence.cov_type == "nonrobust"
 
-    @property
+    @cached_property
     def loglike(self) -> FloatArray:
-        return self.remember("loglike", lambda: self.problem.likelihood.value(self.params))
+        return self._loglike() if self.kept is None else self.kept.loglike
 
-    def _state(self) -> State:
-        state = super()._state()
-        state["data"] = None if self.data is None else self.data.batch
-        state["cache"] = self._lasting()
-        return state
+    def _loglike(self) -> FloatArray:
+        return self.expand(self.params).value
 
-    @classmethod
-    def _from_state(cls, state: State) -> Self:
-        data = None if state["data"] is None else Problem(state["data"], state["space"])
-        return cls(**state | {"data": data})
+    def information(self) -> FloatArray:
+        """The observed information (B, P, P), at the maximum of the likelihood."""
+        return -self.expand(self.params).hessian
 
-    def edge(self, sample: int = 0) -> Edge:
-        """The edge of its family towards which one sample's fit lies."""
-        problem = self.problem.samples(np.array([sample]))
-        assert problem.family.edges is not None
-        return problem.family.edges[not at_lower_edge(problem, self.params[[sample]])[0]]
+    def by_parts(self, matrix: Callable[[Fit], FloatArray]) -> FloatArray:
+        """A covariance (B, P, P), from that of each of `parts`."""
+        return np.sum([self.space.embed(matrix(part), at) for part, at in self.parts], axis=0)
 
-    def trouble(self, sample: int = 0) -> str:
-        """Why one sample's answer is not an optimum."""
-        return self.remember(f"trouble {sample}", lambda: self._trouble(sample))
+    @cached_property
+    def _memory(self) -> dict[Hashable, object]:
+        return {}
 
-    def _trouble(self, sample: int) -> str:
-        problem = self.problem.samples(np.array([sample]))
-        if self.status[sample] == Status.NONE:
-            return self.estimator._obstacle(problem).reason
-        if self.status[sample] == Status.RAN_OUT:
-            return self.estimator._unfinished
-        return (
-            f"{self.no_best_fit(sample)} The values shown are a point on the way to that limit, "
-            "and have no standard errors."
-        )
-
-    def no_best_fit(self, sample: int = 0) -> str:
-        """Of a fit at an edge, the limit that it tends to."""
-        return (
-            f"The {self.space.family.name} family has no best fit to these data: the fit improves "
-            f"without end as {self.edge(sample).description}."
-        )
-
-    def samples(self, rows: Rows) -> Fit:
-        problem = self.problem.samples(rows)
-        return Fit(self.space, self.estimator, self.params[rows], self.status[rows], problem)
-
-    def embed(self, free_cov: FloatArray) -> FloatArray:
-        """A covariance of the free parameters as one of all; NaN where there is no optimum."""
-        free, size = self.space.free, self.space.size
-        cov = free_cov
-        if len(free) < size:
-            cov = np.zeros((len(free_cov), size, size))
-            cov[:, free[:, None], free] = free_cov
-        if self.status.any():
-            cov[~self.found] = np.nan
-        return cov
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute once. Nothing that is remembered is saved."""
+        if key not in self._memory:
+            self._memory[key] = compute()
+        return cast(T, self._memory[key])

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal, TypedDict, cast
 
 import numpy as np
 
 from smweibull.errors import check_choice, check_probability, whole_number
 from smweibull.families.links import Link
-from smweibull.inference.fit import Remembering
+from smweibull.inference.fit import Fit, Resampling, T
 from smweibull.numerics.arrays import FloatArray, Seed
 
 Side = Literal["two-sided", "lower", "upper"]
-Kind = Literal["parametric", "cases"]
 
 DEFAULT_SEED = 1951
 
@@ -29,6 +28,11 @@ class Confidence:
     def __post_init__(self) -> None:
         check_probability("alpha", self.alpha)
         check_choice("side", self.side, ("two-sided", "lower", "upper"))
+
+    @property
+    def tail(self) -> float:
+        """The chance that the truth lies beyond one end."""
+        return self.alpha / (2 if self.side == "two-sided" else 1)
 
     def interval(
         self, link: Link, bounds: Callable[[FloatArray], FloatArray]
@@ -45,7 +49,7 @@ class Confidence:
             "upper": [0, 1 - alpha],
         }
         levels = np.array(ends[self.side], dtype=float)
-        if link.slope(np.ones(1)) < 0:
+        if link.falls:
             levels = 1 - levels
         closed = (levels > 0) & (levels < 1)
         found = bounds(levels[closed])
@@ -55,15 +59,26 @@ class Confidence:
         return lower, upper
 
 
+class DrawOptions(TypedDict, total=False):
+    """The keywords of `Draws` that users give."""
+
+    n_resamples: int | None
+    kind: Resampling | None
+    rng: Seed
+
+
 @dataclass(frozen=True)
 class Draws:
-    """How much to simulate, and from which seed. One object's simulations are done once."""
+    """How much to simulate, and from which seed. One object's simulations are done once.
+
+    Work that is not `attended` is one of many replicates: it shows no progress or warning.
+    """
 
     n_resamples: int | None = None
     rng: Seed = None
-    kind: str | None = None
-    show_progress: bool = True
-    cache: dict[Any, Any] = field(default_factory=dict, compare=False)
+    kind: Resampling | None = None
+    attended: bool = True
+    cache: dict[Hashable, object] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         if self.kind is not None:
@@ -76,10 +91,13 @@ class Draws:
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(DEFAULT_SEED if self.rng is None else self.rng)
 
-    def remember(self, fit: Remembering, what: str, compute: Callable[[], Any]) -> Any:
+    def remember(self, fit: Fit, what: str, compute: Callable[[], T]) -> T:
         """With the default seed, the fit keeps the answer, so that later calls are free."""
         if self.rng is None:
             return fit.remember((what, self.n_resamples, self.kind), compute)
-        if (fit, what) not in self.cache:
-            self.cache[fit, what] = compute()
-        return self.cache[fit, what]
+        return self.once((fit, what), compute)
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self.cache:
+            self.cache[key] = compute()
+        return cast(T, self.cache[key])

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from smweibull.errors import listed
+from smweibull.families.log_location_scale import Family
+from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Problem
-from smweibull.numerics.arrays import BoolArray, FloatArray
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
+from smweibull.remedies import holding, listed
 
 NO_FAILURES = (
     "There are no failures, so the likelihood only rises with the scale and no estimate exists. "
@@ -24,6 +26,12 @@ class Obstacle(NamedTuple):
     rows: BoolArray | None = None
 
 
+def shape_name(space: Parametrization) -> str | None:
+    """What ``fixed`` calls the shape, if it is one parameter and is estimated."""
+    shape = space.shape
+    return shape.parameter.name if shape and shape.free and not shape.keyword else None
+
+
 def obstacle(problem: Problem) -> Obstacle | None:
     """Prove that one sample has no finite or no unique estimate, if that can be done.
 
@@ -31,58 +39,58 @@ def obstacle(problem: Problem) -> Obstacle | None:
     is at every failure, never raises it at a suspension, and never lowers it where a unit had
     failed by then. Finding such a direction is a linear programme.
     """
-    batch, space = problem.batch, problem.space
-    if not batch.weighted(batch.ended).any():
+    stack, space = problem.stack, problem.space
+    if not stack.weighted(stack.ended).any():
         return Obstacle(NO_FAILURES)
-    if batch.between is None and not batch.total(batch.failed + batch.above)[0] > 0:
+    outlived = stack.units if stack.below is None else stack.units - stack.below
+    if not stack.weighted(outlived).any():
         return Obstacle(
             "Every unit had already failed when it was first inspected, so the likelihood only "
             "rises as the scale shrinks and no estimate exists. Inspect earlier."
         )
-    block = space.slices[0]
+    if (location := space.location) is None or not isinstance(space.distribution, Family):
+        return None
+    block, matrix = location.place, space.matrix(location, stack.covariates)
     free = np.isnan(space.held[block])
-    design = space.designs(batch.exog, None)[0]
-    design = np.ones((batch.width, 1)) if design is None else design
+    matrix = np.ones((stack.width, 1)) if matrix is None else matrix
     ends = _Ends.of(problem)
 
-    if batch.exog is not None and (found := ends.direction(-design[ends.rows][:, free], False)):
+    if location.keyword and (found := ends.direction(-matrix[ends.rows][:, free], False)):
         direction, moved = found
         change = np.abs(space.basis[block, block][:, free] @ direction)
-        change *= np.abs(batch.exog).max(axis=0)
+        change *= np.abs(stack.covariates[location.keyword]).max(axis=0)
         names = np.array(space.names[block])[change > 1e-6 * change.max()].tolist()
-        rows = np.isin(np.arange(batch.width), ends.rows[moved])
-        what = "only failures before inspection" if batch.ended[0][rows].all() else "no failures"
+        rows = np.isin(np.arange(stack.width), ends.rows[moved])
+        what = "only failures before inspection" if stack.ended[0][rows].all() else "no failures"
         return Obstacle(
             f"No finite estimate exists: the likelihood rises without end along {listed(names)}, "
             f"which can single out units with {what}. Merge that group with another, remove the "
-            "term, or hold it with fit(fixed=...).",
+            "term, or hold it with " + holding() + ".",
             rows,
         )
-    if not (space.family.linear and space.is_free(1)):
+    if location.parameter.per is None or space.shape is None or not space.shape.free:
         return None
-    known = design[:, ~free] @ space.held[block][~free]
-    y = ends.y - (known if batch.offset is None else known + batch.offset)[ends.rows]
+    known = matrix[:, ~free] @ space.held[block][~free]
+    y = ends.y - (known if stack.offset is None else known + stack.offset)[ends.rows]
     size = max(np.ptp(y), 1e-6 * np.abs(y).max()) or 1.0
-    columns = np.column_stack([-design[ends.rows][:, free], y / size])
-    remedy = (
-        f"If it is known, hold it with fit(fixed={{{space.family.parameters[1].name!r}: ...}})."
-    )
+    columns = np.column_stack([-matrix[ends.rows][:, free], y / size])
+    remedy = "If it is known, hold it with " + holding(shape_name(space)) + "."
     if not ends.exact.any() and _null_space(columns).size:
         return Obstacle(
             "No unique estimate exists: with one inspection time (for each value of the "
-            f"covariates), any spread fits the data equally well. {remedy}"
+            "covariates), any spread fits the data equally well. " + remedy
         )
     all_last = problem.plain and (ends.y[ends.exact] == ends.y.max()).all()
     if all_last or (not problem.plain and ends.direction(columns, True)):
         if not ends.exact.any():
             why = "one time lies within every unit's interval"
-        elif batch.has_covariates:
+        elif not stack.one_population:
             why = "the covariates fit every failure exactly, and no unit outlives that fit"
         else:
             why = "every failure is at the same time, the largest observed"
         return Obstacle(
             f"No finite estimate exists: {why}, so the likelihood rises without end as the "
-            f"distribution narrows and the shape grows. {remedy}"
+            f"distribution narrows and the shape grows. " + remedy
         )
     return None
 
@@ -96,25 +104,25 @@ def _null_space(matrix: FloatArray) -> FloatArray:
 class _Ends(NamedTuple):
     """Every known end of every row. `sign` is the way in which z there helps the likelihood."""
 
-    rows: np.ndarray
+    rows: IntArray
     y: FloatArray
     sign: FloatArray
 
     @classmethod
     def of(cls, problem: Problem) -> _Ends:
-        batch = problem.batch
-        counts = batch.weighted(batch.units)[0] > 0
-        exact = batch.failed[0] > 0
+        stack = problem.stack
+        counts = stack.weighted(stack.units)[0] > 0
+        exact = stack.failed[0] > 0
         sign = np.where(exact, 0.0, -1.0)
-        if batch.below is not None:
-            sign[(batch.below[0] > 0) & ~exact] = 1.0
+        if stack.below is not None:
+            sign[(stack.below[0] > 0) & ~exact] = 1.0
         rows = np.flatnonzero(counts)
-        time, sign = batch.time[0, rows], sign[rows]
-        if batch.between is not None and batch.upper is not None:
-            closed = np.flatnonzero(counts & (batch.between[0] > 0))
+        time, sign = stack.time[0, rows], sign[rows]
+        if stack.between is not None and stack.upper is not None:
+            closed = np.flatnonzero(counts & (stack.between[0] > 0))
             rows, sign = np.append(rows, closed), np.append(sign, np.ones(closed.size))
-            time = np.append(time, batch.upper[0, closed])
-        return cls(rows, problem.family.axis(time), sign)
+            time = np.append(time, stack.upper[0, closed])
+        return cls(rows, problem.distribution.axis(time), sign)
 
     @property
     def exact(self) -> BoolArray:

@@ -1,90 +1,108 @@
-"""The vector that is estimated, and how it maps to the parameters that users see."""
+"""The parameters of one distribution, with their covariates and fixed values."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache, cached_property
-from typing import Any, Self
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from smweibull.data.batch import Batch
-from smweibull.errors import DataError, NoEstimateError, listed
-from smweibull.families import FAMILIES
-from smweibull.families.base import Family
-from smweibull.families.links import IDENTITY, LOG, Link
-from smweibull.numerics.arrays import FloatArray, blocks
-from smweibull.saving import Saved, State
-
-_KEYS = ("exog", "exog_shape")
+from smweibull.data.stack import Stack
+from smweibull.errors import DataError, NoEstimateError
+from smweibull.families.base import Distribution, Parameter, Role
+from smweibull.families.links import IDENTITY, LOG
+from smweibull.likelihood.space import Space
+from smweibull.numerics.arrays import FloatArray, IntArray, blocks
+from smweibull.remedies import listed
 
 
-class Parametrization(Saved, kind="parametrization"):
-    """A family with its covariates and fixed values.
+class Block(NamedTuple):
+    """One parameter's part of the internal vector: itself, or a coefficient for each column."""
 
-    The *internal* vector holds every parameter of the family, hidden and fixed ones too, on its
-    link scale. Coefficients are held in a `basis` that makes their columns orthonormal, so that
-    an uncentred or badly scaled covariate costs no digits in fits, errors or predictions. The
-    *natural* vector is ``results.params``.
+    parameter: Parameter
+    place: slice
+    keyword: str | None  # under which its covariates were given, if it has any
+    free: bool  # whether any of it is estimated
+
+    @property
+    def prefix(self) -> str:
+        """What the names of its coefficients begin with, as in "log_shape_volts"."""
+        parameter = self.parameter
+        return "" if self.keyword == "exog" else f"{parameter.link.name}_{parameter.name}_"
+
+
+class Parametrization(Space):
+    """A distribution with its covariates and fixed values.
+
+    `blocks` has an entry for each of its parameters. `location`, `shape` and `threshold` are the
+    first with those roles, or None, and `edged` are the free ones that can run to an edge.
     """
 
     def __init__(
         self,
-        family: Family,
+        distribution: Distribution,
         covariate_names: Mapping[str, list[str]] | None = None,
         fixed: Mapping[str, float] | None = None,
         basis: FloatArray | None = None,
         centres: Mapping[str, FloatArray] | None = None,
     ) -> None:
         self.covariate_names = dict(covariate_names or {})
-        self.family = family.with_covariates() if "exog" in self.covariate_names else family
+        regressed = "exog" in self.covariate_names
+        self.distribution = distribution.with_covariates() if regressed else distribution
         self.fixed = dict(fixed or {})
-        self.names: list[str] = []
-        self.links: list[Link] = []
-        self.slices: list[slice] = []
-        self.is_coefficient: list[bool] = []
-        held: list[float] = []
-        visible: list[int] = []
-        for j, parameter in enumerate(self.family.parameters):
-            columns = self.covariate_names.get(_KEYS[j]) if j < 2 else None
-            if columns is not None and j == 1:
-                columns = [f"log_{parameter.name}_{column}" for column in columns]
-            names = columns or [parameter.name]
-            self.slices.append(slice(len(held), len(held) + len(names)))
-            if parameter.held is None:
-                visible += range(len(held), len(held) + len(names))
-                self.names += names
-                self.links += [IDENTITY if columns else parameter.link] * len(names)
-                self.is_coefficient += [columns is not None] * len(names)
-            held += [np.nan if parameter.held is None else parameter.held] * len(names)
-        self.size = len(held)
-        self.visible = np.array(visible)
-        self.held = np.array(held)  # NaN where the search decides
-        self.free = np.array(
-            [i for i, name in zip(visible, self.names, strict=True) if name not in self.fixed],
-            dtype=np.intp,
-        )
-        self.signed = [
-            visible.index(self.slices[j].start)
-            for j in self.family.signed
-            if not self.is_coefficient[visible.index(self.slices[j].start)]
-        ]
-        self._all_logs = self.links == [LOG] * self.size
+        self._lay_out()
         self._check_names()
-        self._hold(self.fixed)
+        self.held = self.on_links(self.fixed)  # NaN where the search decides
+        self.free = self.visible[[name not in self.fixed for name in self.names]]
         self.basis = np.eye(self.size) if basis is None else basis
         self.centres = dict(centres or {})
+        self.all_logs = self.links == [LOG] * self.size
 
-    def _state(self) -> State:
-        state = {"covariate_names": self.covariate_names, "fixed": self.fixed, "basis": self.basis}
-        return {"family": self.family.name, "centres": self.centres, **state}
+        self.location = self._first("location")
+        self.shape = self._first("shape")
+        self.threshold = self._first("threshold")
+        self.edged = [b for b in self.blocks if b.free and b.parameter.edges and not b.keyword]
+        self.spreads = [
+            (block.place.start, self.blocks[block.parameter.per].place.start)
+            for block in self.blocks
+            if block.parameter.per is not None and not self.covariate_names
+        ]
 
-    @classmethod
-    def _from_state(cls, state: State) -> Self:
-        return cls(**state | {"family": FAMILIES[state["family"]]})
+    def _lay_out(self) -> None:
+        self.names, self.links, self.roles, self.is_coefficient = [], [], [], []
+        self.blocks: list[Block] = []
+        hidden: list[float] = []
+        visible: list[int] = []
+        signed: list[int] = []
+        for parameter in self.distribution.parameters:
+            keyword = parameter.keyword if parameter.keyword in self.covariate_names else None
+            names = [parameter.name] if keyword is None else self.covariate_names[keyword]
+            block = Block(parameter, slice(len(hidden), len(hidden) + len(names)), keyword, False)
+            hidden += [np.nan if parameter.held is None else parameter.held] * len(names)
+            if parameter.held is None:
+                names = [block.prefix + name for name in names] if keyword else names
+                block = block._replace(free=any(name not in self.fixed for name in names))
+                signed += [len(self.names)] * (parameter.signed and not keyword)
+                visible += range(block.place.start, block.place.stop)
+                self.names += names
+                self.links += [IDENTITY if keyword else parameter.link] * len(names)
+                self.roles += ["other" if keyword else parameter.role] * len(names)
+                self.is_coefficient += [keyword is not None] * len(names)
+            self.blocks.append(block)
+        self.size, self.hidden, self.visible = len(hidden), np.array(hidden), np.array(visible)
+        self.signed = dict.fromkeys(signed, self.size - 1)
+
+    def _first(self, role: Role) -> Block | None:
+        return next((block for block in self.blocks if block.parameter.role == role), None)
 
     def _check_names(self) -> None:
+        for keyword in self.covariate_names.keys() - {block.keyword for block in self.blocks}:
+            raise DataError(
+                f"The {self.distribution.name} family has no {keyword.removeprefix('exog_')} that "
+                "could take covariates."
+            )
         if len(set(self.names)) < len(self.names):
             twice = {name for name in self.names if self.names.count(name) > 1}
             raise DataError(f"Two parameters would be called {listed(twice)}. Rename that column.")
@@ -93,139 +111,79 @@ class Parametrization(Saved, kind="parametrization"):
                 f"{listed(unknown)} is not a parameter here. They are {listed(self.names)}."
             )
 
-    def _hold(self, values: Mapping[str, float]) -> None:
-        signs = set()
-        for name, value in values.items():
-            i = self.names.index(name)
-            if not isinstance(value, int | float | np.number):
-                raise DataError(f"{name!r} must be a number, but is {value!r}.")
-            if i in self.signed:
-                signs.add(np.sign(value))
-            link = self.links[i]
-            self.held[self.visible[i]] = link.forward(
-                np.array(abs(value) if i in self.signed else value, dtype=float)
-            )
-            if not np.isfinite(self.held[self.visible[i]]):
-                raise DataError(f"{name!r} must be {link.allowed}, but is {value!r}.")
-        if len(signs) > 1:
-            names = [self.names[i] for i in self.signed]
-            raise DataError(f"{listed(names)} must have the same sign.")
-        if signs:
-            self.held[-1] = signs.pop()
+    def among_free(self, block: Block) -> IntArray:
+        """Where a block's estimated parts stand among the free parameters."""
+        return np.flatnonzero((self.free >= block.place.start) & (self.free < block.place.stop))
 
-    def whitened(self, batch: Batch) -> Parametrization:
+    def whitened(self, stack: Stack) -> Parametrization:
         """The same parameters in the basis that suits these covariates."""
-        if not batch.width:
+        if not stack.width or not self.covariate_names:
             return self
         basis, centres = self.basis.copy(), {}
-        for key, block in zip(_KEYS, self.slices, strict=False):
-            free = self.free[(self.free >= block.start) & (self.free < block.stop)]
-            if key in self.covariate_names and free.size:
-                columns = free - block.start
-                names = [self.covariate_names[key][column] for column in columns]
-                basis[np.ix_(free, free)] = _whitening(getattr(batch, key), columns, names)
-                some = getattr(batch, key)[:: 1 + batch.width // 1000]
+        for block in self.blocks:
+            if block.keyword and block.free:
+                matrix, free = stack.covariates[block.keyword], self.free[self.among_free(block)]
+                columns = free - block.place.start
+                names = [self.covariate_names[block.keyword][column] for column in columns]
+                basis[np.ix_(free, free)] = _whitening(matrix, columns, names)
+                some = matrix[:: 1 + stack.width // 1000]
                 spread = np.ptp(some, axis=0)
                 if (remote := (spread > 0) & (np.abs(some[0]) > 100 * spread)).any():
-                    centres[key] = np.where(remote | (spread == 0), some[0], 0.0)
-        return Parametrization(self.family, self.covariate_names, self.fixed, basis, centres)
+                    centres[block.keyword] = np.where(remote | (spread == 0), some[0], 0.0)
+        return Parametrization(self.distribution, self.covariate_names, self.fixed, basis, centres)
 
-    @cached_property
+    @property
     def known_shape(self) -> float | None:
         """The multiplier of log time, where it is one number that is not estimated."""
-        held = self.held[self.slices[1].start]
-        return None if "exog_shape" in self.covariate_names or np.isnan(held) else np.exp(held)
+        if self.shape is None or self.shape.free or self.shape.keyword:
+            return None
+        return np.exp(self.held[self.shape.place.start])
 
-    def is_free(self, j: int) -> bool:
-        """Whether any part of the family's j-th parameter is estimated."""
-        return any(self.slices[j].start <= i < self.slices[j].stop for i in self.free.tolist())
+    @property
+    def free_location(self) -> bool:
+        return self.location is not None and self.location.free
 
-    def _by_link(self, params: FloatArray, part: str) -> FloatArray:
-        if self._all_logs:
-            return np.exp(params)
-        on_link = params @ self.basis[self.visible].T if self.covariate_names else params
-        columns = range(len(self.names)) if self.covariate_names else self.visible
-        result = np.empty((*params.shape[:-1], len(self.names)))
-        for i, (link, column) in enumerate(zip(self.links, columns, strict=True)):
-            result[..., i] = getattr(link, part)(on_link[..., column])
-        for i in self.signed:
-            result[..., i] *= params[..., -1]
-        return result
+    def matrix(self, block: Block, covariates: Mapping[str, FloatArray]) -> FloatArray | None:
+        """The columns that multiply a block of the internal vector; None stands for ones."""
+        if block.keyword is None:
+            return None
+        # Coefficients are those of a log, even where the link is minus that log.
+        basis = block.parameter.link.sign * self.basis[block.place, block.place]
+        given, centre = covariates[block.keyword], self.centres.get(block.keyword)
+        # Centred first, the rounding of a huge covariate is the same in every row.
+        return given @ basis if centre is None else (given - centre) @ basis + centre @ basis
 
-    def natural(self, params: FloatArray) -> FloatArray:
-        result = self._by_link(params, "inverse")
-        for name, value in self.fixed.items():
-            result[..., self.names.index(name)] = value  # exactly as given
-        return result
-
-    def slopes(self, params: FloatArray) -> FloatArray:
-        """The derivative of each natural parameter by its own link value."""
-        return self._by_link(params, "slope")
-
-    def jacobian(self, params: FloatArray) -> FloatArray:
-        """d natural / d internal."""
-        return self.slopes(params)[..., None] * self.basis[self.visible]
-
-    def standard_errors(self, params: FloatArray, cov: FloatArray) -> FloatArray:
-        """Of the natural parameters, without squaring a scale that may be near overflow."""
-        rows = self.basis[self.visible]
-        return np.abs(self.slopes(params)) * np.sqrt(np.vecdot(rows @ cov, rows))
-
-    def internal(self, natural: Any) -> FloatArray:
-        """The inverse of `natural`, for one vector; a Series or a dict is read by name."""
-        if hasattr(natural, "keys") and set(natural.keys()) == set(self.names):
-            natural = [natural[name] for name in self.names]
-        values = np.asarray(natural, dtype=float)
-        if values.shape != (len(self.names),):
-            raise DataError(f"Give one value for each of {listed(self.names)}, in that order.")
-        given = dict(zip(self.names, values.tolist(), strict=True))
-        everything = Parametrization(self.family, self.covariate_names, given)
-        return linalg.solve_triangular(self.basis, everything.held)
-
-    def designs(self, exog: Any, exog_shape: Any) -> list[FloatArray | None]:
-        """Per family parameter, the columns that multiply its part of the internal vector."""
-        designs: list[FloatArray | None] = [None] * len(self.slices)
-        for j, matrix in enumerate((exog, exog_shape)):
-            if matrix is not None:
-                # Coefficients are those of a log, even where the link is minus that log.
-                sign = self.family.parameters[j].link.slope(np.zeros(1))
-                basis = sign * self.basis[self.slices[j], self.slices[j]]
-                centre = self.centres.get(_KEYS[j])
-                # Centred first, the rounding of a huge covariate is the same in every row.
-                designs[j] = (
-                    matrix @ basis if centre is None else (matrix - centre) @ basis + centre @ basis
-                )
-        return designs
+    def matrices(self, covariates: Mapping[str, FloatArray]) -> list[FloatArray | None]:
+        return [self.matrix(block, covariates) for block in self.blocks]
 
     def etas(
-        self, params: FloatArray, designs: list[FloatArray | None], offset: FloatArray | None
+        self, params: FloatArray, matrices: list[FloatArray | None], offset: FloatArray | None
     ) -> list[FloatArray]:
-        """The family's link parameters in each row: (B, n), or (B, 1) where they are constant."""
-        etas = [
-            params[:, block] if design is None else params[:, block] @ design.T
-            for block, design in zip(self.slices, designs, strict=True)
-        ]
-        if offset is not None:
-            etas[0] = etas[0] + offset
+        """The link parameters in each row: (B, n), or (B, 1) where they are constant."""
+        etas = []
+        for block, matrix in zip(self.blocks, matrices, strict=True):
+            eta = params[:, block.place] if matrix is None else params[:, block.place] @ matrix.T
+            moved = offset is not None and block.parameter.offset
+            etas.append(eta + block.parameter.offset * np.asarray(offset) if moved else eta)
         return etas
 
-    def etas_of(self, params: FloatArray, batch: Batch) -> list[FloatArray]:
-        return self.etas(params, self.designs(batch.exog, batch.exog_shape), batch.offset)
+    def etas_of(self, params: FloatArray, stack: Stack) -> list[FloatArray]:
+        return self.etas(params, self.matrices(stack.covariates), stack.offset)
 
 
 @cache
-def plain_space(family: Family) -> Parametrization:
-    """The family alone, with no covariates and nothing fixed."""
-    return Parametrization(family)
+def plain_space(distribution: Distribution) -> Parametrization:
+    """The distribution alone, with no covariates and nothing fixed."""
+    return Parametrization(distribution)
 
 
-def _whitening(matrix: FloatArray, columns: Any, names: list[str]) -> FloatArray:
+def _whitening(matrix: FloatArray, columns: IntArray, names: list[str]) -> FloatArray:
     """T such that ``matrix[:, columns] @ T`` has orthogonal columns of mean square 1."""
     # By QR, a block at a time: X'X would square the condition number, and fail on timestamps.
     size = len(names)
-    root: Any = np.zeros((size, size))
+    root: FloatArray = np.zeros((size, size))
     for rows in blocks(len(matrix), size, max(2**15, 8 * size**2)):
-        root = np.linalg.qr(np.vstack([root, matrix[rows][:, columns]]), mode="r")
+        root = np.asarray(np.linalg.qr(np.vstack([root, matrix[rows][:, columns]]), mode="r"))
     lengths = np.hypot.reduce(root, axis=0)
     for j in np.flatnonzero(np.abs(np.diag(root)) <= 1e-11 * lengths)[:1]:
         if lengths[j] == 0:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smweibull.data.batch import Batch
 from smweibull.data.scheme import progressive_removals
-from smweibull.families.base import Family
-from smweibull.families.weibull import Weibull
+from smweibull.data.stack import Stack
+from smweibull.families.base import Distribution
+from smweibull.families.weibull import WeibullFamily
 from smweibull.likelihood.objective import Objective, log_likelihood
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.numerics.arrays import FloatArray, IntArray, Rows
@@ -22,49 +22,47 @@ from smweibull.numerics.newton import Status
 class Problem:
     """Samples, and the parameters to estimate from each."""
 
-    batch: Batch
+    stack: Stack
     space: Parametrization
     constants: dict[int, FloatArray] = field(default_factory=dict)  # kept by `starts.constant`
 
     @property
-    def family(self) -> Family:
-        return self.space.family
+    def distribution(self) -> Distribution:
+        return self.space.distribution
 
     @cached_property
     def likelihood(self) -> Objective:
-        return log_likelihood(self.batch, self.space)
+        return log_likelihood(self.stack, self.space)
 
     @cached_property
     def log_times(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Log times with their counts of failures and of units, as Weibull kernels take them."""
-        batch = self.batch
-        return np.log(batch.time), batch.weighted(batch.failed), batch.weighted(batch.units)
+        stack = self.stack
+        return np.log(stack.time), stack.weighted(stack.failed), stack.weighted(stack.units)
 
     @cached_property
     def removals(self) -> FloatArray | None:
         """The progressive scheme, if the samples come from an exact design."""
-        return progressive_removals(self.batch)
+        return progressive_removals(self.stack)
 
-    @cached_property
+    @property
     def plain(self) -> bool:
         """Right-censored samples without covariates, whose scale is to be estimated."""
-        batch = self.batch
-        simple = batch.right_censored and not batch.has_covariates and not batch.ranked
-        return simple and self.space.is_free(0)
+        return self.stack.plain and self.space.free_location
 
     @property
     def plain_weibull(self) -> bool:
-        return self.plain and isinstance(self.family, Weibull)
+        return self.plain and isinstance(self.distribution, WeibullFamily)
 
     @property
     def ranked_weibull(self) -> bool:
         """Ranked sets without covariates or weights, for a Weibull with nothing held."""
-        batch, free = self.batch, len(self.space.free) == 2
-        simple = batch.ranked and batch.weight is None and not batch.has_covariates
-        return simple and free and isinstance(self.family, Weibull)
+        stack, free = self.stack, len(self.space.free) == 2
+        simple = stack.ranked and stack.has_only("ranks")
+        return simple and free and isinstance(self.distribution, WeibullFamily)
 
     def samples(self, rows: Rows) -> Problem:
-        return Problem(self.batch.samples(rows), self.space)
+        return Problem(self.stack.samples(rows), self.space)
 
 
 class Estimates(NamedTuple):

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from smweibull.families.base import Etas, Family
-from smweibull.likelihood.chart import first_failure
+from smweibull.families.base import Etas
+from smweibull.families.log_location_scale import Family
+from smweibull.likelihood.parametrization import Block, Parametrization
 from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.thresholds import first_failure
 from smweibull.likelihood.weibull import profile_fit
-from smweibull.numerics.arrays import FloatArray, blocks, row_sums
+from smweibull.numerics.arrays import BoolArray, FloatArray, Values, blocks, row_sums
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import w_from_cdf
 
@@ -24,78 +28,87 @@ class Rough(NamedTuple):
     high: FloatArray
 
 
-def _projection(problem: Problem, j: int, values: FloatArray) -> FloatArray:
-    """Least squares coefficients of per-row values on the free columns of parameter j."""
-    space, batch = problem.space, problem.batch
-    matrix = (batch.exog, batch.exog_shape)[j]
-    if matrix is None:
+def _projection(problem: Problem, block: Block | None, values: FloatArray) -> FloatArray:
+    """Least squares coefficients of per-row values on a block's free columns, or on ones."""
+    space, stack = problem.space, problem.stack
+    if block is None or block.keyword is None:
         moments = values.mean(axis=1, keepdims=True)
     else:
-        pair: list[Any] = [None, None]
-        moments = np.zeros((len(values), matrix.shape[1]))
-        for rows in blocks(*matrix.shape):
-            pair[j] = matrix[rows]
-            design: Any = space.designs(*pair)[j]
-            moments += values[:, rows] @ design / batch.width
-    return np.where(np.isnan(space.held[space.slices[j]]), moments, 0.0)
+        given = stack.covariates[block.keyword]
+        moments = np.zeros((len(values), given.shape[1]))
+        for rows in blocks(*given.shape):
+            matrix = np.asarray(space.matrix(block, {block.keyword: given[rows]}))
+            moments += values[:, rows] @ matrix / stack.width
+    return moments if block is None else np.where(np.isnan(space.held[block.place]), moments, 0.0)
 
 
-def constant(problem: Problem, j: int) -> FloatArray:
-    """The change of parameter j's coefficients that adds 1 to every row, or comes closest."""
-    if j not in problem.constants:
-        problem.constants[j] = _projection(problem, j, np.ones((1, problem.batch.width)))
-    return problem.constants[j]
+def constant(problem: Problem, block: Block | None) -> FloatArray:
+    """The change of a block's coefficients that adds 1 to every row, or comes closest."""
+    if block is None:
+        return np.ones((1, 1))
+    if (key := block.place.start) not in problem.constants:
+        ones = np.ones((1, problem.stack.width if block.keyword else 1))
+        problem.constants[key] = _projection(problem, block, ones)
+    return problem.constants[key]
 
 
-def rough_fit(problem: Problem, threshold: Any = 0.0) -> Rough:
-    space, batch = problem.space, problem.batch
-    time = batch.time
-    if batch.between is not None and batch.upper is not None:
-        time = np.where(batch.between > 0, (time + batch.upper) / 2, time)
-    if space.family.has_threshold:
+def rough_fit(problem: Problem, threshold: Values = 0.0) -> Rough:
+    space, stack, block = problem.space, problem.stack, problem.space.location
+    time = stack.time
+    if stack.between is not None and stack.upper is not None:
+        time = np.where(stack.between > 0, (time + stack.upper) / 2, time)
+    if space.threshold is not None:
         threshold = np.reshape(threshold, (-1, 1))
-        time = np.maximum(time - threshold, (first_failure(batch)[:, None] - threshold) / 2)
-    y = time if space.family.whole_line else np.log(time)
-    failures, units = batch.weighted(batch.ended), batch.weighted(batch.units)
-    block = space.slices[0]
+        time = np.maximum(time - threshold, (first_failure(stack)[:, None] - threshold) / 2)
+    y = time if space.distribution.whole_line else np.log(time)
+    failures, units = stack.weighted(stack.ended), stack.weighted(stack.units)
 
     def residuals(location: FloatArray) -> FloatArray:
         fitted = location
-        if batch.exog is not None:
-            fitted = location @ space.basis[block, block].T @ batch.exog.T
-        return y - fitted if batch.offset is None else y - fitted - batch.offset
+        if block is not None and block.keyword is not None:
+            coefficients = location @ space.basis[block.place, block.place].T
+            fitted = coefficients @ stack.covariates[block.keyword].T
+        return y - fitted if stack.offset is None else y - fitted - stack.offset
 
-    location = np.nan_to_num(space.held[None, block])
-    location = location + _projection(problem, 0, residuals(location))
+    location = np.zeros((1, 1)) if block is None else np.nan_to_num(space.held[None, block.place])
+    location = location + _projection(problem, block, residuals(location))
     residual = residuals(location)
-    known = space.known_shape if space.family.linear else None
+    known = space.known_shape if block is not None and block.parameter.per is not None else None
     shift, log_shape = profile_fit(residual, failures, units, known).T
     spread = np.ptp(residual, axis=1)
     # Residuals that are only rounding say nothing of the shape.
     spread = np.where(spread > 1e-6 * np.ptp(y, axis=1), spread, 0.0) * (np.ptp(y, axis=1) > 0)
     fallback = 1 / np.where(spread > 0, spread, 1.0)
     shape = np.where(np.isnan(log_shape) | (spread == 0), known or fallback, np.exp(log_shape))
-    location = location + np.where(np.isfinite(shift), shift, 0.0)[:, None] * constant(problem, 0)
+    shift = np.where(np.isfinite(shift), shift, 0.0)
+    location = location + shift[:, None] * constant(problem, block)
     residual = np.where(units > 0, residuals(location), np.nan)
     return Rough(location, shape, np.fmin.reduce(residual, 1), np.fmax.reduce(residual, 1))
 
 
-def ends_abruptly(family: Family, extra: Etas) -> Any:
-    """Whether these values of the third parameter are well on the way to a sharp edge."""
-    return family.edges is not None and family.edges[0].sharp and extra[0] < -1
+def _ends_abruptly(space: Parametrization, values: Etas) -> BoolArray:
+    """Whether these link values, one for each parameter, are well on the way to a sharp edge."""
+    sharp = np.zeros((), dtype=bool)
+    for block, value in zip(space.blocks, values, strict=True):
+        if block.parameter.edges is not None and block.parameter.edges[0].sharp:
+            sharp = sharp | (np.asarray(value) < -1)
+    return sharp
 
 
-def _matched(problem: Problem, rough: Rough, extra: list[FloatArray]) -> tuple[Any, Any]:
-    """The shifts and shapes (S, B) that match the rough fit, at S values (S, 1) of `extra`."""
-    family, space, batch = problem.family, problem.space, problem.batch
-    ended = row_sums(batch.weighted(batch.ended))[None]
-    share = ended / batch.total(batch.units)
+def _matched(
+    problem: Problem, family: Family, rough: Rough, values: Sequence[FloatArray]
+) -> tuple[FloatArray, FloatArray]:
+    """The shifts and shapes (S, B) at which a family's quantiles match those of the rough fit."""
+    space, stack, extra = problem.space, problem.stack, values[2:]
+    ended = row_sums(stack.weighted(stack.ended))[None]
+    share = ended / stack.total(stack.units)
     ends = np.array([rough.low, rough.high])[:, None]
     w = w_from_cdf(np.array([0.15 * share, 0.85 * share]))
     residuals = w / rough.shape
-    if family.edges is not None:
-        # Where the distribution ends abruptly, it is the range that must fit.
-        sharp = ends_abruptly(family, extra)
+    if extra:
+        # Where the distribution ends abruptly, it is the range that must fit: the first and the
+        # last failure, at Benard's positions.
+        sharp = _ends_abruptly(space, values)
         extremes = w_from_cdf(np.array([0.7 + 0 * ended, ended - 0.3]) / (ended + 0.4) * share)
         w, residuals = np.where(sharp, extremes, w), np.where(sharp, ends, residuals)
     z = family.standard_quantile(w, extra)
@@ -104,7 +117,7 @@ def _matched(problem: Problem, rough: Rough, extra: list[FloatArray]) -> tuple[A
     if space.known_shape is not None:
         shape[:] = space.known_shape
     pivot, pivot_z = (residuals[0] + residuals[1]) / 2, (z[0] + z[1]) / 2
-    if not space.is_free(0):
+    if not space.free_location:
         pivot, pivot_z = 0 * pivot, 0 * pivot_z
 
     # A point far out in a doubly exponential tail costs Newton one step per unit of z.
@@ -112,7 +125,7 @@ def _matched(problem: Problem, rough: Rough, extra: list[FloatArray]) -> tuple[A
     for _ in range(60):
         density = family.log_density(Jet(pivot_z + shape * (ends - pivot)), jets).value
         remote = ~(density > -30 - 2 * ended) & np.isfinite(pivot_z + shape)
-        if space.known_shape is not None and space.is_free(0):
+        if space.known_shape is not None and space.free_location:
             remote &= density < np.minimum(10 * density[::-1], -1e4)
             pivot = pivot + np.where(remote, (ends - pivot) / 4, 0.0).sum(axis=0)
         else:
@@ -122,44 +135,86 @@ def _matched(problem: Problem, rough: Rough, extra: list[FloatArray]) -> tuple[A
     return pivot - pivot_z / shape, shape
 
 
-def _assemble(problem: Problem, location: FloatArray, log_shape: Any, extra: Any) -> FloatArray:
-    """Internal vectors (S, B, P) from locations (S, B, p) and the rest, which broadcasts."""
+def _assemble(problem: Problem, rough: Rough, count: int, values: Etas) -> FloatArray:
+    """Internal vectors (S, B, P) from a link value for each parameter; for a location, a shift."""
     space = problem.space
-    start = np.empty((len(location), len(problem.batch), space.size))
-    start[..., space.slices[0]] = location
-    start[..., space.slices[1]] = np.asarray(log_shape)[..., None] * constant(problem, 1)
-    for block, value in zip(space.slices[2:], extra, strict=True):
-        start[..., block.start] = value
+    start = np.empty((count, len(problem.stack), space.size))
+    for block, value in zip(space.blocks, values, strict=True):
+        part = np.asarray(value)[..., None] * constant(problem, block)
+        if block.parameter.role == "location":
+            same_columns = space.location is not None and block.keyword == space.location.keyword
+            # On orthonormal columns, this product is the mean of the rough locations.
+            mean = np.vecdot(rough.location, constant(problem, space.location))[:, None]
+            part = part + (rough.location if same_columns else mean * constant(problem, block))
+        start[..., block.place] = part
     return np.where(np.isnan(space.held), start, space.held)
 
 
-def _threshold_starts(problem: Problem, rough: Rough) -> FloatArray:
-    held = problem.space.held[-1]
-    first = first_failure(problem.batch)
-    spread = first * np.expm1(np.minimum(1 / rough.shape, 3.0))
-    gaps = (first, 0.03 * spread, 0.3 * spread, 5 * spread)
-    starts = []
-    for threshold in [first - gap for gap in gaps] if np.isnan(held) else [held]:
-        shifted = rough_fit(problem, threshold)
-        starts.append(
-            _assemble(problem, shifted.location[None], np.log(shifted.shape), [threshold])
-        )
-    return np.concatenate(starts)
+def _beside(problem: Problem, rough: Rough, values: Sequence[FloatArray]) -> FloatArray:
+    """Starts whose locations and shapes lie at `values` from those of the rough fit."""
+    moved = list(values)
+    for j, block in enumerate(problem.space.blocks):
+        if block.parameter.role == "location":
+            moved[j] = values[j] / rough.shape
+        elif block.parameter.role == "shape":
+            moved[j] = values[j] + np.log(rough.shape)
+    return _assemble(problem, rough, len(values[0]), moved)
+
+
+def starts_at(problem: Problem, rough: Rough, values: Sequence[FloatArray]) -> FloatArray:
+    """Starts (S, B, P) from S values (S, B or 1) of each parameter, as `Parameter.starts` has."""
+    space, distribution = problem.space, problem.space.distribution
+    if (thresholds := distribution.threshold(values)) is not None:
+        parts = [
+            _beside(problem, rough_fit(problem, threshold), [value[[s]] for value in values])
+            for s, threshold in enumerate(np.asarray(thresholds))
+        ]
+        return np.concatenate(parts)
+    # A location with covariates or a fixed value is where the residuals are measured from.
+    block = space.location
+    centre = rough.location[:, 0] if block is None or (block.free and not block.keyword) else 0.0
+    own = distribution.own_start(centre, rough.shape, centre + rough.low, centre + rough.high)
+    if own is not None:
+        pairs = zip(distribution.parameters, own, strict=True)
+        shifted = [value - centre if each.role == "location" else value for each, value in pairs]
+        return _assemble(problem, rough, 1, shifted)
+    if not isinstance(distribution, Family):
+        return _beside(problem, rough, values)
+    shift, shape = _matched(problem, distribution, rough, values)
+    return _assemble(problem, rough, len(values[0]), [shift, np.log(shape), *values[2:]])
+
+
+def listed_starts(space: Parametrization) -> list[FloatArray]:
+    """Every combination of the parameters' own starts, the first one's changing fastest: (S, 1)."""
+    choices = []
+    for block in space.blocks:
+        held = space.held[block.place]
+        choices.append(block.parameter.starts if np.isnan(held).any() else (held[0],))
+    return list(np.array(list(itertools.product(*choices[::-1]))).T[::-1, :, None])
 
 
 def starting_values(problem: Problem, rough: Rough) -> FloatArray:
     """One or more starts for each sample, (S, B, P)."""
-    family, space = problem.family, problem.space
-    if family.has_threshold:
-        return _threshold_starts(problem, rough)
-    ones = constant(problem, 0)
-    centre = rough.location[:, 0] if problem.batch.exog is None and space.is_free(0) else 0.0
-    own = family.own_start(centre, rough.shape, centre + rough.low, centre + rough.high)
-    if own is not None:
-        location = rough.location + (own[0] - centre)[:, None] * ones
-        return _assemble(problem, location[None], own[1], own[2:])
-    held = space.held[space.slices[1].stop :]
-    extras = np.where(np.isnan(held), family.extra_starts, held).tolist()
-    extra = list(np.array(list(dict.fromkeys(map(tuple, extras)))).T[:, :, None])
-    shift, shape = _matched(problem, rough, extra)
-    return _assemble(problem, rough.location + shift[..., None] * ones, np.log(shape), extra)
+    space, values = problem.space, listed_starts(problem.space)
+    if space.threshold is not None and space.threshold.free:
+        # Zero, and gaps from far below the spread of the early failures to well above it.
+        first = first_failure(problem.stack)
+        spread = first * np.expm1(np.minimum(1 / rough.shape, 3.0))
+        thresholds = first - np.array([first, 0.03 * spread, 0.3 * spread, 5 * spread])
+        count, values = len(values[0]), [v.repeat(len(thresholds), axis=0) for v in values]
+        values[space.blocks.index(space.threshold)] = np.tile(thresholds, (count, 1))
+    return starts_at(problem, rough, values)
+
+
+def anchors_for(problem: Problem, rough: Rough, starts: FloatArray) -> FloatArray:
+    """Where to measure each start's coordinates from.
+
+    A location is measured from a point that stays put along the ridge: the bulk of the data or,
+    where the distribution ends abruptly, the largest observation.
+    """
+    space, anchors = problem.space, starts.copy()
+    if (block := space.location) is not None and block.parameter.per is not None:
+        sharp = _ends_abruptly(space, [starts[..., each.place.start] for each in space.blocks])
+        shift = np.where(sharp, rough.high, np.minimum(rough.high, 0.0))
+        anchors[..., block.place] = rough.location + shift[..., None] * constant(problem, block)
+    return anchors

@@ -1,6 +1,4 @@
-"""Short ways to the Weibull's maximum without covariates, for batches of many samples."""
-
-from typing import Any
+"""Short ways to the Weibull's maximum without covariates, for stacks of many samples."""
 
 import numpy as np
 
@@ -17,7 +15,9 @@ def below_largest(y: FloatArray, units: FloatArray, ordered: bool) -> tuple[Floa
     return np.minimum(y - top, 0.0), top[:, 0]
 
 
-def location_given_shape(y: FloatArray, units: FloatArray, shape: Any, divisor: Any) -> FloatArray:
+def location_given_shape(
+    y: FloatArray, units: FloatArray, shape: FloatArray, divisor: FloatArray
+) -> FloatArray:
     """log scale from scale**shape = T(shape) / divisor, for `y` that is at most 0."""
     exposure = weighted_sums(np.exp(shape[:, None] * y), units)
     return np.log(exposure / divisor) / shape

@@ -1,1 +1,1 @@
-"""The statsmodels face: models, results, formulas, summaries and predictions."""
+"""One statsmodels Model to a file."""

@@ -3,35 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from smweibull.data.columns import name_rows
+from smweibull.data.grouping import labels_for
 from smweibull.data.sample import Sample
 from smweibull.errors import (
     BoundaryWarning,
     DataError,
     NoEstimateError,
     check_choice,
-    listed,
     warn,
     whole_number,
 )
-from smweibull.estimators.base import Estimator
+from smweibull.estimators.base import Estimator, obstacle_to
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import alternatives, check_estimator, get_estimator
-from smweibull.inference.fit import Fit
-from smweibull.likelihood.existence import NO_FAILURES, Obstacle
+from smweibull.inference.fit import TRUSTED, CovType, Dependence, Fit
+from smweibull.inference.single import SingleFit
+from smweibull.likelihood.existence import NO_FAILURES, Obstacle, shape_name
 from smweibull.likelihood.problem import Problem
-from smweibull.models.labels import labels_for
 from smweibull.numerics.newton import Status
+from smweibull.remedies import holding, listed, setting
 
 
 def choose_estimator(
-    estimator: str | Estimator, problem: Problem, start_params: Any, maxiter: int | None
+    estimator: str | Estimator,
+    problem: Problem,
+    start_params: ArrayLike | None,
+    maxiter: int | None,
 ) -> Estimator:
     chosen = get_estimator(estimator)
     check_estimator(chosen, problem)
@@ -45,10 +49,9 @@ def choose_estimator(
     )
 
 
-def covariance_options(
-    sample: Sample, estimator: Estimator, cov_type: str, cov_kwds: Mapping[str, Any] | None
-) -> dict[str, Any]:
-    """The fields of `Fit` that choose its covariance."""
+def choose_dependence(
+    sample: Sample, estimator: Estimator, cov_type: CovType, cov_kwds: Mapping[str, object] | None
+) -> Dependence:
     check_choice("cov_type", cov_type, ("nonrobust", "HC0", "cluster"))
     options = dict(cov_kwds or {})
     allowed = ("groups", "use_correction") if cov_type == "cluster" else ()
@@ -58,41 +61,46 @@ def covariance_options(
             "Only 'cluster' has options: 'groups' and 'use_correction'."
         )
     if cov_type == "HC0" and not isinstance(estimator, MaximumLikelihood):
-        raise DataError("cov_type='HC0' needs estimator='mle'. Use bootstrap(kind='cases').")
+        mle = setting("estimator", "mle")
+        raise DataError("cov_type='HC0' needs " + mle + ". Use that, or leave cov_type out.")
     if cov_type != "cluster":
-        return {"cov_type": cov_type}
+        return Dependence(cov_type)
     if "groups" not in options:
         raise DataError("cov_type='cluster' needs cov_kwds={'groups': a label for each row}.")
     clusters = pd.factorize(labels_for(sample, options["groups"], "groups"))[0]
     if not clusters.any():
         raise DataError("'groups' holds one cluster, and a covariance needs several. Check it.")
     correction = bool(options.get("use_correction", True))
-    return {"cov_type": cov_type, "clusters": clusters, "cluster_correction": correction}
+    return Dependence(cov_type, clusters, correction)
 
 
-def run(
-    estimator: Estimator,
-    problem: Problem,
-    sample: Sample,
-    covariance: Mapping[str, Any],
-) -> Fit:
-    """Fit one sample, and raise or warn unless the answer is an optimum."""
-    if not np.count_nonzero(problem.batch.ended):
+def beyond_floats(problem: Problem) -> str:
+    text = (
+        "The estimate lies beyond the range of floating-point numbers: the failures are too few "
+        "and too early to say when the rest will fail."
+    )
+    shape = shape_name(problem.space)
+    return text if shape is None else text + " Hold the shape with " + holding(shape) + "."
+
+
+def estimated(
+    estimator: Estimator, problem: Problem, sample: Sample, dependence: Dependence = TRUSTED
+) -> SingleFit:
+    """Fit one sample, and raise if there is no estimate."""
+    if not np.count_nonzero(problem.stack.ended):
         raise NoEstimateError(NO_FAILURES)
-    fit = Fit.of(estimator, problem)
-    status = Status(fit.status.item())
-    if status == Status.NONE:
-        reason = _explain(estimator._obstacle(problem), sample)
-        raise NoEstimateError(reason if fit.by_likelihood else f"{reason} {alternatives(problem)}")
-    vars(fit).update(covariance)
-    if status != Status.FOUND:
-        warn(fit.trouble(), BoundaryWarning if status == Status.EDGE else ConvergenceWarning)
-    elif not np.isfinite(problem.space.natural(fit.params)).all():
-        raise NoEstimateError(
-            "The estimate lies beyond the range of floating-point numbers: the failures are too "
-            "few and too early to say when the rest will fail. Hold the shape with fit(fixed=...)."
-        )
+    fit = SingleFit.of(estimator, problem, dependence)
+    if fit.status[0] == Status.NONE:
+        reason = _explain(obstacle_to(estimator, problem), sample)
+        raise NoEstimateError(reason if fit.by_likelihood else reason + " " + alternatives(problem))
+    if fit.found[0] and not np.isfinite(problem.space.natural(fit.params)).all():
+        raise NoEstimateError(beyond_floats(problem))
     return fit
+
+
+def warn_unless_found(fit: Fit) -> None:
+    if not fit.found[0]:
+        warn(fit.trouble(), BoundaryWarning if fit.status[0] == Status.EDGE else ConvergenceWarning)
 
 
 def _explain(obstacle: Obstacle, sample: Sample) -> str:
@@ -107,4 +115,4 @@ def _explain(obstacle: Obstacle, sample: Sample) -> str:
         if len(inside) <= 3 and not values[~obstacle.rows].isin(inside).any():
             where += f": those with {name} = {listed(inside.tolist(), 'or')}"
             break
-    return f"{obstacle.reason} {where}."
+    return obstacle.reason + f" {where}."

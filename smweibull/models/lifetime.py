@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cached_property
 from inspect import signature
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -13,22 +13,26 @@ import patsy
 from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
-from smweibull.data.sample import Facts, Sample, read_arguments, rows_of
-from smweibull.errors import DataError, listed
+from smweibull.data.columns import Raw
+from smweibull.data.sample import Sample, read_arguments
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.line import PlotLine
 from smweibull.estimators.robust import Robust
 from smweibull.families import get_family
+from smweibull.formula.parsing import Parsed, parse
+from smweibull.formula.query import NewRows, Query
+from smweibull.formula.specification import Specification, Specified
+from smweibull.inference.fit import CovType
 from smweibull.likelihood.objective import ranked_constants
-from smweibull.likelihood.parametrization import Parametrization, plain_space
 from smweibull.likelihood.problem import Problem
 from smweibull.models import fitting
-from smweibull.models.formula import Formulas, Parsed, parse
-from smweibull.models.line_results import LineResults, RobustResults
-from smweibull.models.prediction import Query
-from smweibull.models.results import LifetimeResults
 from smweibull.numerics.arrays import FloatArray, quietly
-from smweibull.saving import Saved, State
+from smweibull.remedies import listed
+from smweibull.reporting.analysis import Analysis
+from smweibull.results.lifetime import LifetimeResults
+from smweibull.results.line import LineResults, RobustResults
+from smweibull.results.record import read_specification, write_specification
+from smweibull.saving import Record, Saved
 
 PER_ROW = ("status", "upper", "entry", "removals", "freq_weights", "offset", "rank", "set_size")
 
@@ -40,7 +44,7 @@ def capture(eval_env: int | patsy.EvalEnvironment) -> patsy.EvalEnvironment:
     return patsy.EvalEnvironment.capture(eval_env, reference=2)
 
 
-class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
+class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kind="LifetimeModel"):
     """A life distribution of any family, with censoring, truncation and covariates.
 
     Parameters
@@ -111,43 +115,43 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
         )
 
     @quietly
-    def _read(self, family: str, missing: str, **arguments: Any) -> None:
+    def _read(self, family: str, missing: str, **arguments: object) -> None:
+        distribution = get_family(family)
         if isinstance(parsed := arguments["endog"], Parsed):
-            self._attach(family, parsed.sample, parsed.formulas)
+            self._attach(Specification(distribution, *parsed))
         else:
-            whole_line = get_family(family).whole_line
-            self._attach(family, read_arguments(arguments, missing, whole_line), None)
+            sample = read_arguments(arguments, missing, distribution.whole_line)
+            self._attach(Specification(distribution, sample))
 
-    def _attach(self, family: str, data: Sample | Facts, formulas: Formulas | None) -> None:
-        self.family = family
-        self._data, self._formulas = data, formulas
-        law, names = get_family(family), data.covariate_names
-        self._space = space = Parametrization(law, names) if names else plain_space(law)
-        if "exog_shape" in data.covariate_names and not space.family.takes_shape_covariates:
-            raise DataError(f"The {family} family has no shape that could take covariates.")
-
+    def _attach(self, specification: Specification) -> None:
+        self._specification, self.family = specification, specification.distribution.name
+        data, formulas, names = (
+            specification.data,
+            specification.formulas,
+            specification.space.names,
+        )
         # The covariates are attached afterwards: the base class would spend seconds on a large
         # table to find its constant and its rank, which the fit judges more carefully anyway.
         rows = data.rows if isinstance(data, Sample) else None
         GenericLikelihoodModel.__init__(self, np.zeros(1) if rows is None else rows.time[0])
         self.endog = self.data.endog = None if rows is None else rows.time[0]
-        self.exog = self.data.exog = None if rows is None else rows.exog
-        self.data.ynames, self.data.xnames = data.name, list(space.names)
-        self.nparams = len(space.names)
+        self.exog = self.data.exog = None if rows is None else rows.covariates.get("exog")
+        self.data.ynames, self.data.xnames = data.name, list(names)
+        self.nparams = len(names)
         if formulas is not None:
             self.formula = formulas.text
-            self.data.design_info = self.data.model_spec = formulas.designs["exog"].info
+            self.data.design_info = self.data.model_spec = formulas.right_sides["exog"].info
 
     @classmethod
     def from_formula(
         cls,
         formula: str,
         data: pd.DataFrame,
-        subset: Any = None,
+        subset: ArrayLike | None = None,
         *,
         shape_formula: str | None = None,
         eval_env: int | patsy.EvalEnvironment = 0,
-        **columns: Any,
+        **columns: Raw,
     ) -> Self:
         """Build the model from a formula, dropping and counting rows with missing values.
 
@@ -190,13 +194,9 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
         return cls(parsed, **columns)  # type: ignore[arg-type]
 
     @property
-    def _sample(self) -> Sample:
-        return rows_of(self._data)
-
-    @property
     def nobs(self) -> float:
         """The number of units: weights and removals count."""
-        return self._data.facts.units
+        return self._specification.data.facts.units
 
     def initialize(self) -> None:
         """Nothing to prepare: degrees of freedom belong to a fit, which may hold parameters."""
@@ -207,8 +207,8 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
         *,
         estimator: str | Estimator = "mle",
         fixed: Mapping[str, float] | None = None,
-        cov_type: Literal["nonrobust", "HC0", "cluster"] = "nonrobust",
-        cov_kwds: Mapping[str, Any] | None = None,
+        cov_type: CovType = "nonrobust",
+        cov_kwds: Mapping[str, object] | None = None,
         start_params: ArrayLike | None = None,
         maxiter: int | None = None,
         disp: bool = False,
@@ -236,52 +236,39 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
         NoEstimateError
             If no finite or no unique estimate exists.
         """
-        sample = self._sample
-        problem = self._problem(fixed)
+        sample, problem = self._specification.sample, self._specification.problem(fixed)
         chosen = fitting.choose_estimator(estimator, problem, start_params, maxiter)
-        covariance = fitting.covariance_options(sample, chosen, cov_type, cov_kwds)
-        fit = fitting.run(chosen, problem, sample, covariance)
-        return self._results_class(chosen)(self, fit)
+        dependence = fitting.choose_dependence(sample, chosen, cov_type, cov_kwds)
+        fit = fitting.estimated(chosen, problem, sample, dependence)
+        fitting.warn_unless_found(fit)
+        return self._results_class(chosen)(self, Analysis(fit, self._specification))
 
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:
         if isinstance(estimator, PlotLine):
             return RobustResults if isinstance(estimator, Robust) else LineResults
         return LifetimeResults
 
-    def _is_continuous(self, column: pd.Series) -> bool:
-        """Whether a covariate holds numbers, of which no formula makes levels."""
-        designs = self._formulas.designs.values() if self._formulas else ()
-        levels = any(column.name in design.categorical for design in designs)
-        return column.dtype.kind in "iuf" and not levels
-
-    def _problem(self, fixed: Mapping[str, float] | None = None) -> Problem:
-        space, batch = self._space, self._sample.batch
-        if fixed is not None:
-            if not hasattr(fixed, "keys"):
-                raise TypeError("fixed maps names to values, as in fixed={'shape': 2}.")
-            space = Parametrization(space.family, space.covariate_names, dict(fixed))
-        return Problem(batch, space.whitened(batch) if space.covariate_names else space)
-
     @cached_property
     def _plain(self) -> Problem:
         """The likelihood in the coefficients themselves, with nothing held."""
-        return Problem(self._sample.batch, self._space)
+        return Problem(self._specification.sample.stack, self._specification.space)
 
     @quietly
     def loglike(self, params: ArrayLike) -> float:
         """The log-likelihood on the time scale, at parameters in the form of ``results.params``."""
-        return float(self._plain.likelihood.value(self._space.internal(params)[None])[0])
+        internal = self._specification.space.internal(params)
+        return float(self._plain.likelihood.value(internal[None])[0])
 
     def nloglike(self, params: ArrayLike) -> float:
         """Minus `loglike`."""
         return -self.loglike(params)
 
     def _by_row(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
-        space, sample = self._space, self._sample
-        internal, batch = space.internal(params), sample.batch
-        values, scores = self._plain.likelihood.by_row(internal[None], batch.width)
+        space, sample = self._specification.space, self._specification.sample
+        internal, stack = space.internal(params), sample.stack
+        values, scores = self._plain.likelihood.by_row(internal[None], stack.width)
         table = np.zeros((sample.rows.width, 1 + len(space.names)))
-        table[sample.informative, 0] = values + batch.weighted(ranked_constants(batch))[0]
+        table[sample.informative, 0] = values + stack.weighted(ranked_constants(stack))[0]
         table[sample.informative, 1:] = scores[:, space.visible] / space.slopes(internal)
         return table[:, 0], table[:, 1:]
 
@@ -296,12 +283,10 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
         return self._by_row(params)[1]
 
     def _derivatives(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
-        space = self._space
-        internal, seen = space.internal(params), space.visible
+        space = self._specification.space
+        internal = space.internal(params)
         _, gradient, hessian = self._plain.likelihood(internal[None])
-        gradient, slopes = gradient[0, seen], space.slopes(internal)
-        bend = np.diag(gradient * [link.growth for link in space.links])
-        return gradient / slopes, (hessian[0][np.ix_(seen, seen)] - bend) / np.outer(slopes, slopes)
+        return space.natural_derivatives(internal, gradient[0], hessian[0])
 
     @quietly
     def score(self, params: ArrayLike) -> FloatArray:
@@ -321,31 +306,29 @@ class LifetimeModel(Saved, GenericLikelihoodModel, kind="LifetimeModel"):
     def predict(
         self,
         params: ArrayLike,
-        exog: Any = None,
+        exog: NewRows = None,
         *,
         which: str = "mean",
         at: ArrayLike | None = None,
-        exog_shape: Any = None,
+        exog_shape: NewRows = None,
         offset: ArrayLike | None = None,
     ) -> pd.Series:
         """As ``results.predict``, at any parameters."""
-        query = Query.of(self._data, self._formulas, self._space, exog, exog_shape, offset)
-        return query.ask(which, at).values(self._space.internal(params)[None])
+        space, given = self._specification.space, {"exog": exog, "exog_shape": exog_shape}
+        query = Query.of(self._specification, space, given, offset)
+        return query.ask(which, at).values(space.internal(params)[None])
 
-    def _remove_data(self) -> None:
+    def _free_data(self) -> None:
         self.__dict__.pop("_plain", None)
-        self._attach(self.family, self._data.facts, self._formulas)
+        self._attach(self._specification.without_data())
 
-    def _without_data(self) -> Self:
-        return self._from_state(self._state() | {"data": self._data.facts})
-
-    def _state(self) -> State:
-        return {"family": self.family, "data": self._data, "formulas": self._formulas}
+    def _record(self) -> Record:
+        return {"specification": write_specification(self._specification)}
 
     @classmethod
-    def _from_state(cls, state: State) -> Self:
+    def _from_record(cls, record: Record) -> Self:
         model = cls.__new__(cls)
-        model._attach(state["family"], state["data"], state["formulas"])
+        model._attach(read_specification(record["specification"]))
         return model
 
 

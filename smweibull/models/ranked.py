@@ -7,37 +7,14 @@ from numbers import Integral
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from smweibull.errors import DataError
 from smweibull.estimators.base import Estimator
-from smweibull.inference.efficiency import relative_efficiency
-from smweibull.models.formula import Parsed
+from smweibull.formula.parsing import Parsed
 from smweibull.models.lifetime import LifetimeModel
-from smweibull.models.report import Table
-from smweibull.models.results import LifetimeResults
-from smweibull.numerics.arrays import quietly
-
-
-class RankedSetResults(LifetimeResults, kind="RankedSetResults"):
-    """`LifetimeResults`, with what the ranking gained."""
-
-    @property
-    @quietly
-    def efficiency(self) -> pd.Series:
-        """Per parameter, how many units of a simple random sample each measured unit is worth.
-
-        It is the ratio of asymptotic variances of maximum likelihood, under correct ranking.
-        """
-        values = self._fit.remember("efficiency", lambda: relative_efficiency(self._fit))
-        return self._labelled(values.copy())
-
-    def _more_tables(self) -> list[Table]:
-        rows = [[name, f"{value:.2f}"] for name, value in self.efficiency.dropna().items()]
-        return [
-            Table([["", "efficiency against a simple sample, if ranks are right"], *rows], "lr")
-        ]
+from smweibull.results.lifetime import LifetimeResults
+from smweibull.results.ranked import RankedSetResults
 
 
 class RankedSetModel(LifetimeModel, kind="RankedSetModel"):

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from numpy.typing import ArrayLike
+from statsmodels.robust.norms import RobustNorm
 
+from smweibull.data.columns import Raw
 from smweibull.estimators.line import Regress
 from smweibull.estimators.points import Positions
 from smweibull.estimators.robust import Robust
 from smweibull.models.lifetime import LifetimeModel
-from smweibull.models.results import LifetimeResults
-from smweibull.saving import State
+from smweibull.results.lifetime import LifetimeResults
+from smweibull.saving import Record
 
 
 class WeibullRLM(LifetimeModel, kind="WeibullRLM"):
@@ -32,7 +34,7 @@ class WeibullRLM(LifetimeModel, kind="WeibullRLM"):
         self,
         endog: ArrayLike,
         *,
-        M: Any = "huber",
+        M: str | RobustNorm = "huber",
         positions: Positions = "mean",
         regress: Regress = "x-on-y",
         status: ArrayLike | None = None,
@@ -45,15 +47,16 @@ class WeibullRLM(LifetimeModel, kind="WeibullRLM"):
             endog, status=status, removals=removals, freq_weights=freq_weights, missing=missing
         )
 
-    def fit(self, **options: Any) -> LifetimeResults:  # type: ignore[override]
+    def fit(self, **options: Raw) -> LifetimeResults:  # type: ignore[override]
         """Fit the line. The options are those of ``LifetimeModel.fit``, such as ``fixed``."""
-        return super().fit(**{"estimator": self._estimator} | options)
+        options.setdefault("estimator", self._estimator)
+        return super().fit(**options)
 
-    def _state(self) -> State:
-        return super()._state() | {"estimator": self._estimator}
+    def _record(self) -> Record:
+        return super()._record() | {"estimator": self._estimator}
 
     @classmethod
-    def _from_state(cls, state: State) -> Self:
-        model = super()._from_state(state)
-        model._estimator = state["estimator"]
+    def _from_record(cls, record: Record) -> Self:
+        model = super()._from_record(record)
+        model._estimator = record["estimator"]
         return model

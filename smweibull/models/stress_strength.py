@@ -2,29 +2,42 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+import copy
+from collections.abc import Hashable
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import patsy
+from numpy.typing import ArrayLike
 from statsmodels.base.model import Model
 
-from smweibull.data.columns import column_of
-from smweibull.errors import DataError, NoEstimateError, listed
+from smweibull.data.columns import Raw, column_of
+from smweibull.errors import DataError, NoEstimateError
 from smweibull.estimators.base import Estimator
-from smweibull.estimators.mle import MaximumLikelihood
-from smweibull.estimators.table import get_estimator
-from smweibull.inference.pair import SIDES, PairFit, PairSpace
-from smweibull.models.design import names_in
-from smweibull.models.formula import as_frame, describe, select_subset
+from smweibull.estimators.table import check_estimator, get_estimator
+from smweibull.formula.parsing import as_frame, describe, select_subset
+from smweibull.formula.right_side import names_in
+from smweibull.formula.specification import (
+    JointSpecification,
+    Specified,
+    free_data,
+    specification_of,
+)
+from smweibull.inference.joint import JointFit, joint_space
+from smweibull.inference.stress_strength import SIDES
+from smweibull.models import fitting
 from smweibull.models.lifetime import LifetimeModel, capture
 from smweibull.models.ranked import model_for
-from smweibull.models.stress_strength_results import StressStrengthResults
 from smweibull.numerics.arrays import quietly
-from smweibull.saving import Saved, State
+from smweibull.remedies import Message, listed
+from smweibull.results.stress_strength import StressStrengthResults
+from smweibull.saving import Record, Saved
+
+T = TypeVar("T")
 
 
-def for_each_side(option: Any, name: str) -> tuple[Any, Any]:
+def for_each_side(option: T | tuple[T, T] | list[T], name: str) -> tuple[T, T]:
     if not isinstance(option, tuple | list):
         return option, option
     if len(option) != 2:
@@ -32,15 +45,15 @@ def for_each_side(option: Any, name: str) -> tuple[Any, Any]:
     return option[0], option[1]
 
 
-def _side(data: Any, family: str, name: str) -> LifetimeModel:
+def _side(data: ArrayLike | LifetimeModel, family: str, name: str) -> LifetimeModel:
     if hasattr(data, "params") and hasattr(data, "model"):
         raise TypeError(f"The {name} is a fitted result. Pass its model: results.model.")
     if not isinstance(data, LifetimeModel):
         try:
             return LifetimeModel(data, family=family)
         except DataError as error:
-            raise DataError(f"In the {name}: {error}") from None
-    if data._sample.rows.has_covariates:
+            raise DataError(f"In the {name}: " + Message.of(error)) from None
+    if not specification_of(data).sample.rows.one_population:
         raise DataError(
             f"The {name} model has covariates or an offset, so it is not one population. "
             "Give it the rows of one condition, with '~ 1'."
@@ -48,7 +61,7 @@ def _side(data: Any, family: str, name: str) -> LifetimeModel:
     return data
 
 
-class StressStrength(Saved, Model, kind="StressStrength"):
+class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressStrength"):
     """R = P(stress < strength), from independent samples of each.
 
     Parameters
@@ -70,39 +83,43 @@ class StressStrength(Saved, Model, kind="StressStrength"):
 
     def __init__(
         self,
-        strength: Any,
-        stress: Any,
+        strength: ArrayLike | LifetimeModel,
+        stress: ArrayLike | LifetimeModel,
         *,
         family: str | tuple[str, str] = "weibull",
         common_shape: bool = False,
     ) -> None:
         sides = zip((strength, stress), for_each_side(family, "family"), SIDES, strict=True)
         first, second = (_side(*side) for side in sides)
-        self._attach(first, second, common_shape, {"levels": None, "dropped": 0})
+        self._attach(first, second, common_shape)
 
     def _attach(
-        self, strength: LifetimeModel, stress: LifetimeModel, common_shape: bool, grouping: State
+        self,
+        strength: LifetimeModel,
+        stress: LifetimeModel,
+        common_shape: bool,
+        levels: list[str] | None = None,
+        dropped: int = 0,
     ) -> None:
-        if common_shape and {strength.family, stress.family} != {"weibull"}:
-            raise DataError("common_shape=True needs the Weibull on both sides. Leave it out.")
         self.strength, self.stress, self.common_shape = strength, stress, bool(common_shape)
-        self._grouping = grouping
+        members = dict(zip(SIDES, map(specification_of, (strength, stress)), strict=True))
+        self._specification = JointSpecification(members, self.common_shape, levels, dropped)
+        space = joint_space({name: side.space for name, side in members.items()}, self.common_shape)
         Model.__init__(self, np.zeros(1) if strength.endog is None else strength.endog)
-        self.data.ynames = strength.endog_names
-        self.data.xnames = PairSpace([strength._space, stress._space], common_shape).names
+        self.data.ynames, self.data.xnames = strength.endog_names, space.names
 
     @classmethod
     def from_formula(
         cls,
         formula: str,
         data: pd.DataFrame,
-        subset: Any = None,
+        subset: ArrayLike | None = None,
         *,
-        strength: Any,
+        strength: Hashable,
         family: str | tuple[str, str] = "weibull",
         common_shape: bool = False,
         eval_env: int | patsy.EvalEnvironment = 0,
-        **columns: Any,
+        **columns: Raw,
     ) -> Self:
         """Split one table by a column of two levels, as in ``"Surv(load, broke) ~ role"``.
 
@@ -143,36 +160,46 @@ class StressStrength(Saved, Model, kind="StressStrength"):
         )
         model = cls(first, second, common_shape=common_shape)
         labels = [f"{names[0]} = {level}" for level in levels]
-        model._grouping = {"levels": labels, "dropped": int((chosen & ~known).sum())}
+        model._attach(first, second, common_shape, labels, int((chosen & ~known).sum()))
         return model
 
     @quietly
-    def fit(self, *, estimator: str | Estimator | tuple[Any, Any] = "mle") -> StressStrengthResults:
+    def fit(
+        self, *, estimator: str | Estimator | tuple[str | Estimator, str | Estimator] = "mle"
+    ) -> StressStrengthResults:
         """Fit both sides, by one estimator or by a pair. A common shape needs "mle"."""
-        models = (self.strength, self.stress)
+        members = self._specification.members
         estimators = [get_estimator(each) for each in for_each_side(estimator, "estimator")]
-        if self.common_shape:
-            if not all(isinstance(each, MaximumLikelihood) for each in estimators):
-                raise DataError("common_shape=True needs estimator='mle'.")
-            pair = PairFit.with_one_shape([model._problem() for model in models])
-            if pair.found[0]:
-                return StressStrengthResults(self, pair)
-        fits = []
-        for model, each, name in zip(models, estimators, SIDES, strict=True):
+        problems = {name: side.problem() for name, side in members.items()}
+        if self.common_shape and (joint := JointFit.of(estimators, problems, True)).found[0]:
+            return StressStrengthResults(self, joint)
+        fits = {}
+        for each, (name, problem) in zip(estimators, problems.items(), strict=True):
             try:
-                fits.append(LifetimeModel.fit(model, estimator=each)._fit)
+                check_estimator(each, problem)
+                fits[name] = fitting.estimated(each, problem, members[name].sample)
             except (DataError, NoEstimateError) as error:
-                raise type(error)(f"In the {name}: {error}") from None
+                raise type(error)(f"In the {name}: " + Message.of(error)) from None
         if self.common_shape:
             raise NoEstimateError("No estimate with one shape exists. Leave common_shape out.")
-        return StressStrengthResults(self, PairFit((fits[0], fits[1])))
+        fitting.warn_unless_found(joint := JointFit(fits, False))
+        return StressStrengthResults(self, joint)
 
-    def _state(self) -> State:
+    def _free_data(self) -> None:
+        # The sides' models may be the user's own, and in use elsewhere.
+        sides = copy.copy(self.strength), copy.copy(self.stress)
+        for side in sides:
+            free_data(side)
+        _, common_shape, levels, dropped = self._specification
+        self._attach(*sides, common_shape, levels, dropped)
+
+    def _record(self) -> Record:
+        _, common_shape, levels, dropped = self._specification
         sides = {"strength": self.strength, "stress": self.stress}
-        return sides | {"common_shape": self.common_shape, "grouping": self._grouping}
+        return sides | {"common_shape": common_shape, "levels": levels, "dropped": dropped}
 
     @classmethod
-    def _from_state(cls, state: State) -> Self:
+    def _from_record(cls, record: Record) -> Self:
         model = cls.__new__(cls)
-        model._attach(**state)
+        model._attach(**record)
         return model

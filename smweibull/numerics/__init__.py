@@ -1,1 +1,1 @@
-"""Batched numerical tools that know nothing of statistics."""
+"""Numerical tools for many problems at once, which know nothing of statistics."""

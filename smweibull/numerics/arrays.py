@@ -1,10 +1,10 @@
-"""Array types, and the conventions of batches.
+"""Array types, and the conventions of stacks.
 
-The first axis of a batched array runs over samples. Where it has length 1, all samples share it.
+The first axis of a stacked array runs over samples. Where it has length 1, all samples share it.
 """
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.intp]
 BoolArray: TypeAlias = NDArray[np.bool_]
+Values: TypeAlias = FloatArray | float
 Rows: TypeAlias = IntArray | slice
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 ALL = slice(None)
 
@@ -26,8 +28,8 @@ quietly = np.errstate(all="ignore")
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 
 
-def take(array: NDArray[Any], rows: Rows | BoolArray) -> NDArray[Any]:
-    """Some samples of a batched array; a shared array stays shared."""
+def take(array: NDArray[Scalar], rows: Rows | BoolArray) -> NDArray[Scalar]:
+    """Some samples of a stacked array; a shared array stays shared."""
     return array if len(array) == 1 else array[rows]
 
 
@@ -50,14 +52,16 @@ def weighted_sums(array: FloatArray, weights: FloatArray) -> FloatArray:
     return weights.dot(array[0]) if len(array) == 1 else np.vecdot(array, weights)
 
 
-def outer(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+def outer(left: NDArray[Scalar], right: NDArray[Scalar]) -> NDArray[Scalar]:
     """Outer product of the last axes."""
-    return left[..., :, None] * right[..., None, :]
+    return np.multiply(left[..., :, None], right[..., None, :])
 
 
 def invert(matrices: FloatArray) -> FloatArray:
     """Invert a stack of positive definite matrices of any scaling; NaN for the others."""
     size = matrices.shape[-1]
+    if size == 0:
+        return matrices
     if size == 2:
         a, b, c = matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
         determinant = np.where((a > 0) & (a * c > b * b), a * c - b * b, np.nan)

@@ -1,18 +1,16 @@
 """Logs of the regularised incomplete gamma functions P(k, exp(z)) and Q(k, exp(z))."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import log1mexp, on_values
 
 _TINY = 1e-280
 
 
-def _log_tail(k: Any, z: Any, upper: bool) -> FloatArray:
+def _log_tail(k: Values, z: Values, upper: bool) -> FloatArray:
     k, z = np.broadcast_arrays(k, z)
     shape, k, z = z.shape, k.ravel(), z.ravel()
     x = np.exp(z)
@@ -28,7 +26,7 @@ def _log_tail(k: Any, z: Any, upper: bool) -> FloatArray:
             a * z[series] - t - special.gammaln(a + 1) + np.log(special.hyp1f1(1, a + 1, t))
         )
     if (remote := right & (small < _TINY) & (x < np.inf)).any():
-        a, t, rest = k[remote], x[remote], 0.0
+        a, t, rest = k[remote], x[remote], np.zeros(1)
         for n in range(30, 0, -1):  # Legendre's continued fraction
             rest = n * (a - n) / (t + 2 * n + 1 - a + rest)
         logs[remote] = a * z[remote] - t - special.gammaln(a) - np.log(t + 1 - a + rest)
@@ -43,8 +41,8 @@ def log_incomplete_gamma(log_k: Jet, z: Jet, upper: bool) -> Jet:
     """
     k = np.exp(log_k.value)
     value = _log_tail(k, z.value, upper)
-    first: dict[int, Any] = {}
-    second: dict[tuple[int, int], Any] = {}
+    first: dict[int, Values] = {}
+    second: dict[tuple[int, int], Values] = {}
     for i in z.first:
         x = np.exp(np.minimum(z.value, 700))
         first[i] = (-1 if upper else 1) * np.exp(k * z.value - x - special.gammaln(k) - value)
@@ -59,7 +57,7 @@ def log_incomplete_gamma(log_k: Jet, z: Jet, upper: bool) -> Jet:
     return Jet(value, first, second)
 
 
-def log_gamma_quantile(k: Any, w: Any) -> FloatArray:
+def log_gamma_quantile(k: Values, w: Values) -> FloatArray:
     """The log of the gamma quantile at which the log cumulative hazard is `w`."""
     k, w = np.broadcast_arrays(k, w)
     hazard, x = np.exp(w), np.empty(w.shape)

@@ -7,41 +7,47 @@ Derivatives that are zero are not stored, so a jet without any costs no more tha
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
+
+from smweibull.numerics.arrays import BoolArray, FloatArray, Values
+
+Key = TypeVar("Key", int, tuple[int, int])
+First = dict[int, Values]
+Second = dict[tuple[int, int], Values]
 
 _ONE = 1.0
 _INNER = -1
 
 
-def _times(left: Any, right: Any) -> Any:
+def _times(left: Values, right: Values) -> Values:
     return right if left is _ONE else left if right is _ONE else left * right
 
 
-def _accumulate(parts: dict[Any, Any], key: Any, term: Any) -> None:
+def _accumulate(parts: dict[Key, Values], key: Key, term: Values) -> None:
     parts[key] = parts[key] + term if key in parts else term
 
 
-def _merge(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
+def _merge(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
     merged = dict(left)
     for key, term in right.items():
         _accumulate(merged, key, term)
     return merged
 
 
-def _less(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
+def _less(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
     result = dict(left)
     for key, term in right.items():
         result[key] = left[key] - term if key in left else -term
     return result
 
 
-def _scaled(parts: dict[Any, Any], factor: Any) -> dict[Any, Any]:
+def _scaled(parts: dict[Key, Values], factor: Values) -> dict[Key, Values]:
     return {key: _times(term, factor) for key, term in parts.items()}
 
 
-def _add_cross_terms(second: dict[Any, Any], left: dict[int, Any], right: dict[int, Any]) -> None:
+def _add_cross_terms(second: Second, left: First, right: First) -> None:
     for i, a in left.items():
         for j, b in right.items():
             term = _times(a, b)
@@ -56,20 +62,20 @@ class Jet:
 
     def __init__(
         self,
-        value: Any,
-        first: dict[int, Any] | None = None,
-        second: dict[tuple[int, int], Any] | None = None,
+        value: Values,
+        first: First | None = None,
+        second: Second | None = None,
     ) -> None:
-        self.value = value
+        self.value = cast(FloatArray, value)  # a number serves wherever an array of it would
         self.first = first or {}
         self.second = second or {}
 
     @classmethod
-    def variable(cls, value: Any, index: int) -> Jet:
+    def variable(cls, value: Values, index: int) -> Jet:
         """The independent variable with this index."""
         return cls(value, {index: _ONE})
 
-    def chain(self, value: Any, derivatives: Callable[[], tuple[Any, Any]]) -> Jet:
+    def chain(self, value: Values, derivatives: Callable[[], tuple[Values, Values]]) -> Jet:
         """f(self), from f's value and a function that gives f' and f'' if they are needed."""
         if not self.first:
             return Jet(value)
@@ -95,13 +101,13 @@ class Jet:
         _add_cross_terms(second, self.first, mixed)
         return Jet(outer.value, _merge(inner.first, outer.first), second)
 
-    def __add__(self, other: Any) -> Jet:
+    def __add__(self, other: Jet | Values) -> Jet:
         if not isinstance(other, Jet):
             return Jet(self.value + other, self.first, self.second)
         first, second = _merge(self.first, other.first), _merge(self.second, other.second)
         return Jet(self.value + other.value, first, second)
 
-    def __mul__(self, other: Any) -> Jet:
+    def __mul__(self, other: Jet | Values) -> Jet:
         if not isinstance(other, Jet):
             return Jet(self.value * other, _scaled(self.first, other), _scaled(self.second, other))
         first = _merge(_scaled(self.first, other.value), _scaled(other.first, self.value))
@@ -112,13 +118,13 @@ class Jet:
     def __neg__(self) -> Jet:
         return Jet(-self.value, _less({}, self.first), _less({}, self.second))
 
-    def __sub__(self, other: Any) -> Jet:
+    def __sub__(self, other: Jet | Values) -> Jet:
         if not isinstance(other, Jet):
             return Jet(self.value - other, self.first, self.second)
         first, second = _less(self.first, other.first), _less(self.second, other.second)
         return Jet(self.value - other.value, first, second)
 
-    def __rsub__(self, other: Any) -> Jet:
+    def __rsub__(self, other: Values) -> Jet:
         return Jet(other) - self
 
     __radd__ = __add__
@@ -134,10 +140,10 @@ def log(x: Jet) -> Jet:
     return x.chain(np.log(x.value), lambda: (1 / x.value, -1 / x.value**2))
 
 
-def where(condition: Any, yes: Jet, no: Jet) -> Jet:
+def where(condition: BoolArray, yes: Jet, no: Jet) -> Jet:
     """Choose elementwise. What is not chosen may be NaN."""
 
-    def choose(a: dict[Any, Any], b: dict[Any, Any]) -> dict[Any, Any]:
+    def choose(a: dict[Key, Values], b: dict[Key, Values]) -> dict[Key, Values]:
         return {key: np.where(condition, a.get(key, 0.0), b.get(key, 0.0)) for key in a | b}
 
     value = np.where(condition, yes.value, no.value)

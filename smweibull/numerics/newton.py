@@ -27,17 +27,22 @@ class Expansion(NamedTuple):
     hessian: FloatArray
 
 
-Objective = Callable[[FloatArray, IntArray], Expansion]
+Expander = Callable[[FloatArray, IntArray], Expansion]
 
 
 class Summit(NamedTuple):
-    """Where each ascent ended. `curvature` is the smallest eigenvalue of minus `hessian`."""
+    """Where each ascent ended.
+
+    `curvature` is the smallest eigenvalue of minus `hessian`, and `gain` twice the rise that one
+    more step promises, inside the limits.
+    """
 
     point: FloatArray
     value: FloatArray
     status: IntArray
     hessian: FloatArray
     curvature: FloatArray
+    gain: FloatArray
     iterations: int
 
 
@@ -69,7 +74,7 @@ def _within(here: FloatArray, step: FloatArray, low: FloatArray, high: FloatArra
     return inside
 
 
-def _among(objective: Objective, rows: IntArray, points: FloatArray, some: IntArray) -> Expansion:
+def _among(objective: Expander, rows: IntArray, points: FloatArray, some: IntArray) -> Expansion:
     return objective(points, rows[some])
 
 
@@ -94,7 +99,7 @@ def _newton_steps(slope: FloatArray, bend: FloatArray) -> tuple[FloatArray, ...]
 
 
 def _return_to_ridge(
-    expand: Objective,
+    expand: Expander,
     trial: FloatArray,
     new: Expansion,
     floor: FloatArray,
@@ -125,7 +130,7 @@ def _return_to_ridge(
 
 
 def maximise(
-    objective: Objective,
+    objective: Expander,
     start: FloatArray,
     low: FloatArray,
     high: FloatArray,
@@ -145,9 +150,10 @@ def maximise(
     usable = _finite(Expansion(value, gradient, hessian))
     status = np.where(usable, Status.RAN_OUT, Status.NONE).astype(np.intp)
     curvature, radius = np.full(count, np.nan), np.full(count, 2.0)
-    rows, stalls = np.flatnonzero(usable), np.zeros(count)
+    rows, stalls, left = np.flatnonzero(usable), np.zeros(count), np.full(count, np.nan)
     if size == 0:
-        return Summit(point, value, np.where(usable, Status.FOUND, status), hessian, radius, 0)
+        status = np.where(usable, Status.FOUND, status)
+        return Summit(point, value, status, hessian, radius, np.zeros(count), 0)
 
     iteration = 0
     while rows.size:
@@ -161,7 +167,7 @@ def maximise(
         cut = np.clip(newton, -reach[:, None], reach[:, None])
         trial = _within(here, np.einsum("bij,bj->bi", vectors, cut), low[rows], high[rows])
         length, gain = _longest(newton), np.vecdot(along, newton)
-        curvature[rows] = values[:, 0]
+        curvature[rows], left[rows] = values[:, 0], gain
 
         # A summit is known by its short step. A small gain alone proves nothing: on a slope that
         # flattens for ever the gains vanish too, while the steps stay long.
@@ -199,4 +205,4 @@ def maximise(
         moved = rows[better]
         point[moved], value[moved] = trial[better], new.value[better]
         gradient[moved], hessian[moved] = new.gradient[better], new.hessian[better]
-    return Summit(point, value, status, hessian, curvature, iteration)
+    return Summit(point, value, status, hessian, curvature, left, iteration)

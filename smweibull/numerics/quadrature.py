@@ -1,11 +1,10 @@
 """Many expectations at once, each to a relative accuracy however small it is."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from smweibull.numerics.arrays import FloatArray, IntArray, blocks, row_sums
+from smweibull.numerics.arrays import FloatArray, IntArray, Values, blocks, row_sums
 from smweibull.numerics.special import w_from_logit
 
 _SCOUTS = np.linspace(-10.5, 10.5, 22)  # logits from -18,000 to 18,000
@@ -15,7 +14,7 @@ _MOST_NODES = 2**15
 
 def log_expectation(
     log_function: Callable[..., FloatArray],
-    arguments: Sequence[Any] | FloatArray,
+    arguments: Sequence[Values] | FloatArray,
     tol: float = 1e-9,
 ) -> FloatArray:
     """log E f(W, *arguments), where W is the log of a standard exponential.

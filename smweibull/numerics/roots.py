@@ -1,11 +1,10 @@
 """Many one-dimensional equations at once."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from smweibull.numerics.arrays import ALL, FloatArray, Rows
+from smweibull.numerics.arrays import ALL, FloatArray, Rows, Values
 
 Equation = Callable[[FloatArray, Rows], tuple[FloatArray, FloatArray]]
 
@@ -29,8 +28,8 @@ def solve_increasing(
     index = np.arange(start.size)
     rows: Rows = ALL
     x, reach = start, 2.0
-    low: Any = -np.inf
-    high: Any = np.inf
+    low: Values = -np.inf
+    high: Values = np.inf
     for iteration in range(maxiter):
         value, slope = equation(x, rows)
         step = value / slope
@@ -54,5 +53,6 @@ def solve_increasing(
         if 3 * left < 2 * x.size or iteration == maxiter - 1:
             roots[index[~moving]] = x[~moving]
             rows = index = index[moving]
-            x, low, high = (a[moving] if np.ndim(a) else a for a in (x, low, high))
+            x = x[moving]
+            low, high = (a[moving] if isinstance(a, np.ndarray) else a for a in (low, high))
     return roots

@@ -1,16 +1,16 @@
 """Logs of probabilities, in forms that stay accurate far into both tails."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, exp, log, where
 
 
-def _complements(x: Any) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _complements(x: Values) -> tuple[FloatArray, FloatArray, FloatArray]:
     """exp(x), 1 - exp(x) and its log, for x <= 0. The dearer forms run only where they matter."""
     rest = np.asarray(-np.expm1(x))
     power, log_rest = np.asarray(1 - rest), np.asarray(np.log(rest))
@@ -24,7 +24,7 @@ def log1mexp(x: Jet) -> Jet:
     """log(1 - exp(x)) for x <= 0."""
     power, rest, value = _complements(x.value)
 
-    def derivatives() -> tuple[Any, Any]:
+    def derivatives() -> tuple[Values, Values]:
         slope = -power / rest
         return slope, slope / rest
 
@@ -38,14 +38,14 @@ def log_cdf_from_w(w: Jet) -> Jet:
     if np.any(w.value < -36):
         value = np.where(w.value < -36, w.value, value)
 
-    def derivatives() -> tuple[Any, Any]:
+    def derivatives() -> tuple[Values, Values]:
         slope = hazard * survival / cdf
         return slope, slope * (1 - hazard - slope)
 
     return w.chain(value, derivatives)
 
 
-def w_from_cdf(p: Any) -> FloatArray:
+def w_from_cdf(p: ArrayLike) -> FloatArray:
     """w(p) = log(-log(1 - p)): the log cumulative hazard, and the Weibull plot's ordinate."""
     return np.log(-np.log1p(-np.asarray(p, dtype=float)))
 
@@ -59,7 +59,7 @@ def softplus(x: Jet) -> Jet:
     """log(1 + exp(x))."""
     small = np.exp(-np.abs(x.value))
 
-    def derivatives() -> tuple[Any, Any]:
+    def derivatives() -> tuple[Values, Values]:
         return np.where(x.value > 0, 1.0, small) / (1 + small), small / (1 + small) ** 2
 
     return x.chain(np.maximum(x.value, 0) + np.log1p(small), derivatives)
@@ -81,7 +81,7 @@ def w_from_logit(logit: FloatArray) -> FloatArray:
     return np.where(logit < -36, logit, np.log(np.logaddexp(0, logit)))
 
 
-def on_values(function: Callable[[Jet], Jet], values: Any) -> FloatArray:
+def on_values(function: Callable[[Jet], Jet], values: Values) -> FloatArray:
     """One of these functions on a plain array."""
     return function(Jet(values)).value
 
@@ -93,7 +93,7 @@ def log_gamma(x: Jet) -> Jet:
 
 
 def log_normal_cdf(x: Jet) -> Jet:
-    def derivatives() -> tuple[Any, Any]:
+    def derivatives() -> tuple[Values, Values]:
         slope = np.sqrt(2 / np.pi) / special.erfcx(-x.value / np.sqrt(2))
         return slope, -slope * (x.value + slope)
 

@@ -2,58 +2,110 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from smweibull.errors import BoundaryWarning, DataError, NoEstimateError
+from smweibull.data.columns import Raw
+from smweibull.errors import DataError, NoEstimateError
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.needs import right_censoring
+from smweibull.estimators.table import check_estimator, get_estimator
 from smweibull.families import FAMILIES, get_family
-from smweibull.inference.goodness import distances
+from smweibull.formula.specification import Specification, specification_of
+from smweibull.inference.diagnostics.goodness import distances, plain_misfit
+from smweibull.models.fitting import estimated
 from smweibull.models.lifetime import LifetimeModel
 from smweibull.numerics.arrays import quietly
 from smweibull.numerics.newton import Status
-from smweibull.studies.labels import as_list, labelled
+from smweibull.remedies import Message
+from smweibull.reporting.estimates import criteria
+from smweibull.studies.contenders import Contenders, as_list, labelled
 
-_COLUMNS = ["family", "estimator", "llf", "aic", "bic", "ks", "ad", "note"]
 _TWINS = {"weibull_geometric": "The same model as marshall_olkin_weibull, with tilt = 1 - p."}
 
 
-def _row(model: LifetimeModel | DataError, estimator: Estimator) -> dict[str, Any]:
+class Candidate(NamedTuple):
+    """A row of the ranking."""
+
+    family: str
+    estimator: str
+    llf: float = np.nan
+    aic: float = np.nan
+    bic: float = np.nan
+    ks: float = np.nan
+    ad: float = np.nan
+    note: str = ""
+    params: Mapping[str, float] = {}
+
+
+def _tried(row: Candidate, model: Specification | DataError, estimator: Estimator) -> Candidate:
     if isinstance(model, DataError):
-        return {"note": str(model)}
+        return row._replace(note=Message.of(model))
     try:
-        with warnings.catch_warnings():
-            for category in (BoundaryWarning, ConvergenceWarning):
-                warnings.simplefilter("ignore", category)  # the note says the same
-            results = model.fit(estimator=estimator)
+        check_estimator(estimator, problem := model.problem())
+        fit = estimated(estimator, problem, model.sample)
     except (DataError, NoEstimateError) as error:
-        return {"note": str(error)}
-    fit = results._fit
-    row: dict[str, Any] = {"note": "" if results.converged else fit.trouble()}
+        return row._replace(note=Message.of(error))
     # A finite supremum is a fair score. A likelihood on its way to infinity is not.
-    if results.converged or (fit.status[0] == Status.EDGE and not fit.edge().unbounded):
-        row |= {"llf": results.llf, "aic": results.aic, "bic": results.bic}
-        if right_censoring(fit.problem) is None:
-            row["ks"], row["ad"], _ = distances(fit)[0]
-    elif fit.status[0] == Status.EDGE:
-        row["note"] = fit.no_best_fit()
-    return row
+    if not fit.has_score:
+        return row._replace(
+            note=fit.no_best_fit() if fit.status[0] == Status.EDGE else fit.trouble()
+        )
+    note = "" if fit.found[0] else fit.trouble()
+    if (misfit := plain_misfit(fit)) is not None:
+        note += " " * bool(note) + (
+            f"It does not fit: where it expects {misfit[0]:.0%} to have failed, the data show "
+            f"{misfit[1]:.0%}. Look at its plot, whatever its AIC."
+        )
+    aic, bic = criteria(fit, model.data.facts.units)
+    ks, ad, _ = distances(fit)[0] if right_censoring(problem) is None else [np.nan] * 3
+    params = dict(zip(fit.space.names, fit.space.natural(fit.params[0]).tolist(), strict=True))
+    return Candidate(*row[:2], float(fit.loglike[0]), aic, bic, ks, ad, note, params)
 
 
 @quietly
+def ranking(
+    families: Sequence[str] | None, estimators: Contenders, arguments: Mapping[str, Raw]
+) -> tuple[list[Candidate], int]:
+    """The candidates with the best AIC first, and the number of rows that were dropped."""
+    names = [get_family(name).name for name in as_list(FAMILIES if families is None else families)]
+    if not names:
+        raise DataError("No family was given. Leave 'families' out to compare all of them.")
+    chosen = {label: get_estimator(each) for label, each in labelled(estimators).items()}
+    models: dict[str, Specification | DataError] = {}
+    for name in names:
+        try:
+            models[name] = specification_of(LifetimeModel(family=name, **arguments))
+        except DataError as error:
+            models[name] = error
+    dropped = [m.data.facts.dropped_rows for m in models.values() if isinstance(m, Specification)]
+    if not dropped:
+        raise next(error for error in models.values() if isinstance(error, DataError))
+    rows = []
+    for name, model in models.items():
+        for label, estimator in chosen.items():
+            row = _tried(Candidate(name, label, params={}), model, estimator)
+            twin = _TWINS.get(name, "")
+            rows.append(row._replace(note=row.note + " " * bool(row.note and twin) + twin))
+    return sorted(rows, key=lambda row: np.inf if np.isnan(row.aic) else round(row.aic, 8)), max(
+        dropped
+    )
+
+
+def as_table(rows: Sequence[Candidate]) -> pd.DataFrame:
+    return pd.DataFrame([row._replace(note=str(row.note)) for row in rows])
+
+
 def compare(
     endog: ArrayLike,
     *,
     families: Sequence[str] | None = None,
-    estimators: Any = ("mle",),
-    **data: Any,
+    estimators: Contenders = ("mle",),
+    **data: Raw,
 ) -> pd.DataFrame:
     """Fit several families by several estimators, and rank them with the best AIC first.
 
@@ -70,40 +122,16 @@ def compare(
     Returns
     -------
     DataFrame
-        A row for each pair, with its llf, aic, bic, and the ks and ad distances. A candidate that
-        fails, or whose best fit is at an edge, says so in ``note``.
+        A row for each pair, with its llf, aic, bic, the ks and ad distances, a note, and its
+        params as a dict. ``note`` says if a candidate has no estimate, has its best fit at an
+        edge, or plainly does not fit.
 
     Examples
     --------
     >>> sw.compare(sw.datasets.load("aarset").time).family[0]
     'odd_weibull'
     """
-    names = [get_family(name).name for name in as_list(FAMILIES if families is None else families)]
-    if not names:
-        raise DataError("No family was given. Leave 'families' out to compare all of them.")
-    chosen = labelled(estimators)
-    models: dict[str, LifetimeModel | DataError] = {}
-    for name in names:
-        try:
-            models[name] = LifetimeModel(endog, family=name, **data)
-        except DataError as error:
-            models[name] = error
-    if isinstance(first := models[names[0]], DataError) and all(
-        isinstance(model, DataError) for model in models.values()
-    ):
-        raise first
-    rows = []
-    for name, model in models.items():
-        for label, estimator in chosen.items():
-            row = _row(model, estimator)
-            row["note"] = f"{row['note']} {_TWINS.get(name, '')}".strip()
-            rows.append(
-                dict.fromkeys(_COLUMNS, np.nan) | row | {"family": name, "estimator": label}
-            )
-    table = pd.DataFrame(rows)
-    table.attrs["dropped_rows"] = max(
-        model._data.facts.dropped_rows
-        for model in models.values()
-        if isinstance(model, LifetimeModel)
-    )
-    return table.sort_values("aic", key=lambda aic: aic.round(8), kind="stable", ignore_index=True)
+    rows, dropped = ranking(families, estimators, {"endog": endog, **data})
+    table = as_table(rows)
+    table.attrs["dropped_rows"] = dropped
+    return table

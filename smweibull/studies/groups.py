@@ -3,33 +3,37 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 
-from smweibull.data.batch import Batch
-from smweibull.data.columns import aligned, as_vector, at_positions, column_of
+from smweibull.data.columns import Raw, aligned, as_vector, at_positions, column_of
+from smweibull.data.stack import Stack
 from smweibull.errors import DataError, NoEstimateError
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import check_estimator, get_estimator
-from smweibull.inference import intervals
-from smweibull.inference.fit import Fit
+from smweibull.formula.parsing import as_frame, select_subset
+from smweibull.formula.specification import specification_of
+from smweibull.inference.intervals.table import choose_method, interval
+from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.predictions import life_fraction, named_target
 from smweibull.inference.request import Confidence, Draws, Side
+from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import Target
 from smweibull.likelihood.existence import NO_FAILURES
 from smweibull.likelihood.problem import Problem
-from smweibull.models.formula import as_frame, select_subset
+from smweibull.models.fitting import beyond_floats
 from smweibull.models.lifetime import PER_ROW, LifetimeModel, capture
 from smweibull.models.ranked import model_for
 from smweibull.numerics.arrays import FloatArray, IntArray, quietly
+from smweibull.numerics.newton import Status
 from smweibull.progress import progress
-from smweibull.studies.labels import as_list
-from smweibull.studies.quantities import life_fraction, named_target
+from smweibull.results.lifetime import analysis_of
+from smweibull.studies.contenders import as_list
 
 
 def fit_groups(
@@ -44,7 +48,7 @@ def fit_groups(
     method: str | None = None,
     side: Side = "two-sided",
     eval_env: int | patsy.EvalEnvironment = 0,
-    **columns: Any,
+    **columns: Raw,
 ) -> pd.DataFrame:
     """Fit one model to each group: in one batched pass, if it has no covariates.
 
@@ -80,12 +84,13 @@ def fit_groups(
     index, codes = grouped.size().index, grouped.ngroup().to_numpy()
     options = {"eval_env": capture(eval_env), **columns}
     model = model_for(columns).from_formula(formula, frame, **options)
-    sample, chosen = model._sample, get_estimator(estimator)
+    specification, chosen = specification_of(model), get_estimator(estimator)
+    sample = specification.sample
     if wrong := [name for name in as_list(lives) if life_fraction(name) is None]:
         raise DataError(f"{wrong[0]!r} is not a B-life. Write it as in lives=['B10'].")
     kept = codes if sample.source.positions is None else codes[sample.source.positions]
 
-    if sample.rows.has_covariates:
+    if not sample.rows.one_population:
         if lives:
             raise DataError(
                 "B-lives of a regression need covariates. Use each group's get_prediction."
@@ -94,10 +99,10 @@ def fit_groups(
             model, formula, frame, codes, options, {"estimator": chosen, "fixed": fixed}
         )
     else:
-        problem = quietly(model._problem)(fixed)
+        problem = quietly(specification.problem)(fixed)
         targets = {name: named_target(problem.space, name) for name in as_list(lives)}
-        batch = _Populations(problem, chosen, targets, method, Confidence(alpha, side), len(index))
-        table = batch.fit(kept[sample.informative])
+        groups = _Populations(problem, chosen, targets, method, Confidence(alpha, side), len(index))
+        table = groups.fit(kept[sample.informative])
 
     rows = sample.rows
     for name, per_row in (
@@ -134,7 +139,7 @@ class _Populations:
         confidence: Confidence,
         count: int,
     ) -> None:
-        self.whole, self.space, self.estimator = problem.batch, problem.space, estimator
+        self.whole, self.space, self.estimator = problem.stack, problem.space, estimator
         self.targets, self.method, self.confidence = targets, method, confidence
         names = problem.space.names
         self.columns = [*names, *(f"{name}_se" for name in names)]
@@ -148,33 +153,45 @@ class _Populations:
         failures = np.bincount(codes, self.whole.weighted(self.whole.ended)[0], len(self.notes))
         self.notes[failures == 0] = NO_FAILURES
         by_likelihood = isinstance(self.estimator, MaximumLikelihood)
-        batched = by_likelihood and self.method in (None, "wald", "wald-linear", "profile")
+        self.stacked = by_likelihood and self.method in (None, "wald", "wald-linear", "profile")
         groups = np.flatnonzero(failures > 0)
         groups = groups if by_likelihood else self._suited(groups)
         with progress(len(groups), "fitting groups") as bar:
-            for part, batch in self._padded(groups):
-                fit = Fit.of(self.estimator, Problem(batch, self.space))
-                found = np.flatnonzero(fit.found)
-                for i in np.flatnonzero(~fit.found):
-                    self.notes[part[i]] = self._alone(fit, i, part[i]).trouble()
-                self.values[part[found], : len(self.space.names)] = self.space.natural(
-                    fit.params[found]
+            for part, stack in self._padded(groups):
+                self._fill(
+                    SingleFit.of(self.estimator, Problem(stack, self.space)), part, bar.update
                 )
-                if batched and found.size:
-                    self._errors(fit.samples(found), part[found])
-                for i in () if batched else found:
-                    self._errors(self._alone(fit, i, part[i]), part[[i]])
-                    bar.update()
-                bar.update(len(part) - (0 if batched else len(found)))
-        return pd.DataFrame(self.values, columns=self.columns).assign(note=self.notes.tolist())
+        return pd.DataFrame(self.values, columns=self.columns).assign(
+            note=list(map(str, self.notes))
+        )
+
+    def _fill(self, fit: SingleFit, groups: IntArray, done: Callable[[int], object]) -> None:
+        natural = self.space.natural(fit.params)
+        usable = fit.found & np.isfinite(natural).all(axis=1)
+        for i in np.flatnonzero(~usable):
+            alone = self._alone(fit, i, groups[i])
+            if alone.found[0]:
+                self.notes[groups[i]] = beyond_floats(alone.problem)
+            else:
+                at_edge = alone.status[0] == Status.EDGE
+                self.notes[groups[i]] = alone.no_best_fit() if at_edge else alone.trouble()
+        found = np.flatnonzero(usable)
+        self.values[groups[found], : len(self.space.names)] = natural[found]
+        # Whatever is said of a stack may be true of only one group, so those go one by one.
+        if self.stacked and found.size and not self._errors(fit.samples(found), groups[found]):
+            found = found[:0]
+        done(len(groups) - len(found))
+        for i in found:
+            self.notes[groups[i]] = self._errors(self._alone(fit, i, groups[i]), groups[[i]])
+            done(1)
 
     def _problem(self, group: int) -> Problem:
         rows = self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
         return Problem(self.whole.columns(rows), self.space)
 
-    def _alone(self, fit: Fit, i: Any, group: int) -> Fit:
+    def _alone(self, fit: SingleFit, i: np.intp, group: int) -> SingleFit:
         return replace(
-            fit, params=fit.params[[i]], status=fit.status[[i]], data=self._problem(group), cache={}
+            fit, params=fit.params[[i]], status=fit.status[[i]], data=self._problem(group)
         )
 
     def _suited(self, groups: IntArray) -> IntArray:
@@ -186,8 +203,8 @@ class _Populations:
                 self.notes[group] = str(error)
         return groups[self.notes[groups] == ""]
 
-    def _padded(self, groups: IntArray) -> Iterator[tuple[IntArray, Batch]]:
-        """Batches of groups of like size, so that one large group does not widen all the rest."""
+    def _padded(self, groups: IntArray) -> Iterator[tuple[IntArray, Stack]]:
+        """Stacks of groups of like size, so that one large group does not widen all the rest."""
         classes = np.ceil(2 * np.log2(self.sizes[groups]))
         for size_class in np.unique(classes):
             part = groups[classes == size_class]
@@ -198,31 +215,34 @@ class _Populations:
                 self.whole.regrouped(self.order[self.starts[part, None] + place * real], real),
             )
 
-    def _errors(self, fit: Fit, groups: IntArray) -> None:
+    def _errors(self, fit: SingleFit, groups: IntArray) -> str:
+        """Fill in the standard errors and the lives, and return any warning or refusal."""
         size = len(self.space.names)
         try:
             with warnings.catch_warnings(record=True, action="always") as caught:
-                errors = self.space.standard_errors(fit.params, intervals.covariance(fit))
+                errors = self.space.standard_errors(fit.params, covariance(fit))
                 self.values[groups, size : 2 * size] = errors
                 for k, target in enumerate(self.targets.values()):
                     lives: FloatArray = self.values[:, 2 * size + 3 * k :]
                     lives[groups, 0] = target.link.inverse(target(fit.params))
-                    method = intervals.choose_method(fit, self.method, target.kind)
-                    bounds = intervals.interval(fit, target, method, self.confidence, Draws())
+                    method = choose_method(fit, [target], self.method)
+                    bounds = interval(fit, target, method, self.confidence, Draws())
                     lives[groups, 1:3] = np.column_stack(bounds)
-            self.notes[groups] = " ".join(str(each.message) for each in caught)
         except DataError as error:
-            self.notes[groups] = str(error)
+            return str(error)
+        return " ".join(dict.fromkeys(str(each.message) for each in caught or ()))
 
 
-def _absent_levels(whole: Any, part: Any) -> str:
+def _absent_levels(whole: LifetimeModel, part: LifetimeModel) -> str:
     """A group without the reference level has another, and its coefficients another meaning."""
+    every, own = (specification_of(model).formulas for model in (whole, part))
+    assert every is not None and own is not None
     absent = [
         f"{code} = {level!r}"
-        for key, design in whole._formulas.designs.items()
-        for code, levels in design.levels.items()
+        for key, side in every.right_sides.items()
+        for code, levels in side.levels.items()
         for level in levels
-        if level not in part._formulas.designs[key].levels.get(code, levels)
+        if level not in own.right_sides[key].levels.get(code, levels)
     ]
     if not absent:
         return ""
@@ -237,8 +257,8 @@ def _regressions(
     formula: str,
     frame: pd.DataFrame,
     codes: IntArray,
-    options: dict[str, Any],
-    fit_options: dict[str, Any],
+    options: dict[str, Raw],
+    fit_options: dict[str, Raw],
 ) -> pd.DataFrame:
     """Each group through its own formula, since levels and centring depend on the rows."""
     per_row = {
@@ -258,7 +278,7 @@ def _regressions(
                     results = whole.from_formula(formula, frame.iloc[rows], **own).fit(
                         **fit_options
                     )
-                note = "" if results.converged else results._fit.trouble()
+                note = "" if results.converged else str(analysis_of(results).fit.trouble())
             except (DataError, NoEstimateError) as error:
                 note = str(error)
             params.append({} if note else results.params.to_dict())

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from smweibull.data.batch import Batch
-from smweibull.errors import DataError, listed
+from smweibull.data.columns import Raw
+from smweibull.data.stack import Stack
+from smweibull.designs.base import as_columns
+from smweibull.errors import DataError
 from smweibull.estimators.base import Estimator
+from smweibull.inference.fit import Fit
+from smweibull.inference.intervals.monte_carlo import monte_carlo_error
+from smweibull.inference.intervals.table import interval, is_stacked, simulation_size
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import FloatArray, quietly
-from smweibull.studies.subjects import Subject
+from smweibull.remedies import listed
+from smweibull.studies.contenders import UserFunction
+from smweibull.studies.subjects import Subject, Truths
+
+_ENOUGH = 100  # samples of a block, to tell how far shared draws move its bounds
 
 
 class Task(NamedTuple):
@@ -30,20 +39,25 @@ class Sums(NamedTuple):
     """Power sums of errors, and of intervals' scores, in units of each target's true value."""
 
     point: FloatArray  # (estimators, targets, 4): count, e, e**2, e**4
-    interval: FloatArray  # (cells, 6): count, covered, width, width**2, shortfall, shortfall**2
+    # (cells, 9): count, covered, width, width**2, shortfall, shortfall**2; then the error that
+    # shared draws add to the lower end, to the upper end, and to the shortfall.
+    interval: FloatArray
     complaints: dict[str, str]  # the first error from each of the user's functions
 
 
 @dataclass(frozen=True)
 class Experiment:
     subject: Subject
-    estimators: dict[str, Any]
-    targets: dict[str, tuple[Target, float]]
+    estimators: dict[str, Estimator | UserFunction]
     cells: list[tuple[str, str, str]]  # estimator, method, target
     confidence: Confidence
     entropy: int
     n_resamples: int | None
     pivots: Draws  # shared by every block, and independent of all their samples
+
+    @property
+    def targets(self) -> Truths:
+        return self.subject.truths
 
     def generator(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=key))
@@ -59,17 +73,17 @@ class Experiment:
         # Once glibc has seen a large array freed, it stops handing smaller ones back to the system
         # after each block. A fresh worker otherwise spends much of its time on page faults.
         np.empty(2**20)
-        batches = self.subject.draw(task.size, self.generator(0, task.block))
+        stacks = self.subject.draw(task.size, self.generator(0, task.block))
         if task.part.stop - task.part.start < task.size:
-            batches = [batch.samples(task.part) for batch in batches]
+            stacks = [stack.samples(task.part) for stack in stacks]
         sums = Sums(
             np.zeros((len(self.estimators), len(self.targets), 4)),
-            np.zeros((len(self.cells), 6)),
+            np.zeros((len(self.cells), 9)),
             {},
         )
         for e, (label, estimator) in enumerate(self.estimators.items()):
             if isinstance(estimator, Estimator):
-                fit = self.subject.fit(estimator, batches)
+                fit = self.subject.fit(estimator, stacks)
                 values = {
                     name: np.where(fit.found, target.link.inverse(target(fit.params)), np.nan)
                     for name, (target, _) in self.targets.items()
@@ -77,26 +91,23 @@ class Experiment:
                 cells = [c for c, cell in enumerate(self.cells) if cell[0] == label]
                 for c, bounds in zip(cells, self._bounds(fit, cells, task), strict=True):
                     name = self.cells[c][2]
-                    sums.interval[c] = self._scores(name, values[name], bounds)
+                    sums.interval[c, :6] = self._scores(name, values[name], bounds)
+                    sums.interval[c, 6:] = sums.interval[c, 0] * self._shared_errors(fit, c, bounds)
             else:
-                values = self._apply(label, estimator, batches, sums.complaints)
+                values = self._apply(label, estimator, stacks, sums.complaints)
             for t, (name, (_, truth)) in enumerate(self.targets.items()):
                 error = (values[name][~np.isnan(values[name])] - truth) / self.unit(name)
                 square = error * error
                 sums.point[e, t] = len(error), error.sum(), square.sum(), (square * square).sum()
         return sums
 
-    def _bounds(self, fit: Any, cells: list[int], task: Task) -> FloatArray:
+    def _bounds(self, fit: Fit, cells: list[int], task: Task) -> FloatArray:
         """Lower and upper ends (cells, 2, B)."""
-        bounds, subject, one_by_one = (
-            np.full((len(cells), 2, len(fit.params)), np.nan),
-            self.subject,
-            [],
-        )
+        bounds, one_by_one = np.full((len(cells), 2, len(fit.params)), np.nan), []
         for k, (_, method, name) in enumerate(self.cells[c] for c in cells):
             request = (self.targets[name][0], method, self.confidence)
-            if subject.batched(fit, method, request[0]):
-                bounds[k] = subject.interval(fit, *request, self.pivots)
+            if is_stacked(fit, request[0], method):
+                bounds[k] = interval(fit, *request, self.pivots)
             else:
                 one_by_one.append((k, request))
         for i in np.flatnonzero(fit.found) if one_by_one else ():
@@ -108,8 +119,26 @@ class Experiment:
                 replace(self.pivots, n_resamples=self.n_resamples, rng=seed, cache={}),
             )
             for k, request in one_by_one:
-                bounds[k, :, i] = np.ravel(subject.interval(one, *request, draws))
+                bounds[k, :, i] = np.ravel(interval(one, *request, draws))
         return bounds
+
+    def _shared_errors(self, fit: Fit, cell: int, bounds: FloatArray) -> FloatArray:
+        """The mean errors that come of draws which all samples share, so do not average out."""
+        _, method, name = self.cells[cell]
+        target, truth = self.targets[name]
+        shared = (
+            is_stacked(fit, target, method) and simulation_size(fit, target, method, self.pivots)[0]
+        )
+        rows = np.flatnonzero(~np.isnan(bounds).any(axis=0))[:_ENOUGH]
+        if not (shared and rows.size):
+            return np.zeros(3)
+        some = fit.samples(rows)
+        lower, upper = monte_carlo_error(some, target, method, self.confidence, self.pivots)
+        if self.confidence.side == "upper":
+            shortfall = upper * (bounds[1, rows] > truth)
+        else:
+            shortfall = lower * (bounds[0, rows] < truth)
+        return np.mean([lower, upper, shortfall], axis=1) / self.unit(name)
 
     def _scores(self, name: str, estimates: FloatArray, bounds: FloatArray) -> list[float]:
         truth, side = self.targets[name][1], self.confidence.side
@@ -127,16 +156,14 @@ class Experiment:
     def _apply(
         self,
         label: str,
-        function: Callable[..., Any],
-        batches: Sequence[Batch],
+        function: UserFunction,
+        stacks: Sequence[Stack],
         complaints: dict[str, str],
     ) -> dict[str, FloatArray]:
         """The user's function on each sample in turn. If it raises, that replicate has failed."""
-        tables = [
-            design._arrays(batch)
-            for design, batch in zip(self.subject.designs, batches, strict=True)
-        ]
-        values = np.full((len(batches[0]), len(self.targets)), np.nan)
+        each = zip(self.subject.samplings, stacks, strict=True)
+        tables = [as_columns(sampling.design, stack) for sampling, stack in each]
+        values = np.full((len(stacks[0]), len(self.targets)), np.nan)
         for i in range(len(values)):
             samples = [pd.DataFrame({name: a[i] for name, a in table.items()}) for table in tables]
             try:
@@ -147,7 +174,7 @@ class Experiment:
                 values[i] = self._read(label, answer)
         return dict(zip(self.targets, values.T, strict=True))
 
-    def _read(self, label: str, answer: Any) -> Any:
+    def _read(self, label: str, answer: Raw) -> ArrayLike:
         names, wanted = self.subject.space.names, list(self.targets)
         if answer is None or not getattr(answer, "converged", True):
             return np.nan
@@ -168,7 +195,7 @@ class Experiment:
                 f"{listed(wanted)}: as a dict, in that order, or as fitted results."
             )
         try:
-            params = self.subject.internal({name: given[name] for name in names})[None]
+            params = self.subject.space.internal({name: given[name] for name in names})[None]
         except DataError:
             return np.nan
         return [target.link.inverse(target(params)).item() for target, _ in self.targets.values()]

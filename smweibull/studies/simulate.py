@@ -4,39 +4,41 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smweibull.designs.base import Design
+from smweibull.designs.distribution import Frozen
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn, whole_number
 from smweibull.estimators.base import Estimator
-from smweibull.inference.intervals import METHODS
+from smweibull.inference.intervals.simulated import default_count
+from smweibull.inference.intervals.table import METHODS, choose_method, is_stacked
 from smweibull.inference.request import Confidence, Draws, Side
-from smweibull.inference.simulated import default_count
-from smweibull.inference.targets import Target
-from smweibull.models.report import count, percent
 from smweibull.models.stress_strength import for_each_side
 from smweibull.numerics.arrays import Seed, blocks, quietly
 from smweibull.progress import progress
-from smweibull.studies.labels import as_list, labelled
+from smweibull.reporting.report import count, percent
+from smweibull.studies.contenders import Contenders, UserFunction, as_list, labelled
 from smweibull.studies.replication import Experiment, Sums, Task
-from smweibull.studies.study import Study, mean_and_error
-from smweibull.studies.subjects import OneSample, Subject, TwoSamples
+from smweibull.studies.study import Setting, Study, deficiency_terms, mean_and_error
+from smweibull.studies.subjects import Sampling, Subject, one_population, stress_and_strength
 
 _BLOCK = 2**16  # values drawn from one seed
 _SLOW_TASK = 100  # samples to a task, where each needs a simulation or a Python call of its own
 _MOST_PIVOTS = 200_000
 
+Methods = Sequence[str] | Mapping[str, Sequence[str]]
 
+
+@quietly
 def simulate(
     design: Design,
-    dist: Any,
-    estimators: Any = ("mle",),
+    dist: Frozen,
+    estimators: Contenders = ("mle",),
     *,
     family: str | None = None,
-    intervals: Sequence[str] | Mapping[str, Sequence[str]] = (),
+    intervals: Methods = (),
     targets: Sequence[str] | None = None,
     n_reps: int = 10_000,
     alpha: float = 0.05,
@@ -78,12 +80,11 @@ def simulate(
     >>> study.point.bias.round(2).xs("shape", level="target").to_dict()
     {'mle': 0.3..., 'mps': -0.1...}
     """
-    subject = quietly(OneSample)(design, dist, family)
+    subject = one_population(Sampling.of(design, dist, family), _names(targets))
     return _run(
         subject,
         estimators,
         intervals,
-        targets,
         n_reps,
         Confidence(alpha, side),
         Draws(n_resamples, rng),
@@ -91,16 +92,17 @@ def simulate(
     )
 
 
+@quietly
 def simulate_stress_strength(
     design: Design,
-    strength: Any,
-    stress: Any,
-    estimators: Any = ("mle",),
+    strength: Frozen,
+    stress: Frozen,
+    estimators: Contenders = ("mle",),
     *,
     stress_design: Design | None = None,
     family: str | tuple[str, str] | None = None,
     common_shape: bool = False,
-    intervals: Sequence[str] | Mapping[str, Sequence[str]] = (),
+    intervals: Methods = (),
     targets: Sequence[str] | None = None,
     n_reps: int = 10_000,
     alpha: float = 0.05,
@@ -115,16 +117,15 @@ def simulate_stress_strength(
     has a `stress_design`. A function among the estimators takes the two samples.
     """
     families = for_each_side(family, "family")
-    first = quietly(OneSample)(design, strength, families[0])
-    second = quietly(OneSample)(
-        design if stress_design is None else stress_design, stress, families[1]
-    )
-    subject = TwoSamples(first, second, common_shape)
+    sides = [
+        Sampling.of(design, strength, families[0]),
+        Sampling.of(design if stress_design is None else stress_design, stress, families[1]),
+    ]
+    subject = stress_and_strength(sides, common_shape, _names(targets))
     return _run(
         subject,
         estimators,
         intervals,
-        targets,
         n_reps,
         Confidence(alpha, side),
         Draws(n_resamples, rng),
@@ -132,11 +133,17 @@ def simulate_stress_strength(
     )
 
 
+def _names(targets: Sequence[str] | None) -> list[str] | None:
+    names = None if targets is None else list(dict.fromkeys(as_list(targets)))
+    if names == []:
+        raise DataError("No target was given. Leave 'targets' out to study the parameters.")
+    return names
+
+
 def _plan(
     subject: Subject,
-    estimators: dict[str, Any],
-    intervals: Any,
-    targets: dict[str, tuple[Target, float]],
+    estimators: dict[str, Estimator | UserFunction],
+    intervals: Methods,
 ) -> tuple[list[tuple[str, str, str]], list[str], bool]:
     """From a pilot: the intervals that hold, notes on the rest, and whether the work is slow."""
     pilot = subject.draw(2, np.random.default_rng(0))
@@ -146,25 +153,23 @@ def _plan(
     cells, slow = [], False
     refused: dict[tuple[str, str], dict[str, DataError]] = {}
     for label, estimator in estimators.items():
-        ours, methods = (
-            isinstance(estimator, Estimator),
-            dict.fromkeys(as_list(wanted.get(label, ()))),
-        )
-        slow |= not ours
-        if ours:
+        methods, fit = dict.fromkeys(as_list(wanted.get(label, ()))), None
+        if isinstance(estimator, Estimator):
             subject.check(estimator, pilot)
-        fit = subject.fit(estimator, pilot) if ours and methods else None
-        for method, (name, (target, _)) in itertools.product(methods, targets.items()):
+            fit = subject.fit(estimator, pilot) if methods else None
+        else:
+            slow = True
+        for method, (name, (target, _)) in itertools.product(methods, subject.truths.items()):
             check_choice("intervals", method, METHODS)
             try:
                 if fit is None:
                     raise DataError("A function of your own gives no intervals. Add an estimator.")
-                subject.choose_method(fit, method, target)
+                choose_method(fit, [target], method)
             except DataError as error:
                 refused.setdefault((label, method), {})[name] = error
             else:
                 cells.append((label, method, name))
-                slow |= not subject.batched(fit, method, target)
+                slow |= not is_stacked(fit, target, method)
     notes = []
     for (label, method), errors in refused.items():
         if not any(cell[1] == method for cell in cells):
@@ -188,12 +193,10 @@ def _jobs(n_reps: int, width: int, slow: bool) -> Iterator[list[Task]]:
         yield job
 
 
-@quietly
 def _run(
     subject: Subject,
-    estimators: Any,
-    intervals: Any,
-    target_names: Any,
+    estimators: Contenders,
+    intervals: Methods,
     n_reps: int,
     confidence: Confidence,
     draws: Draws,
@@ -201,21 +204,15 @@ def _run(
 ) -> Study:
     from joblib import Parallel, delayed
 
-    n_reps, estimators = whole_number("n_reps", n_reps, 2), labelled(estimators, functions=True)
-    names = subject.default_targets() if target_names is None else as_list(target_names)
-    if not names:
-        raise DataError("No target was given. Leave 'targets' out to study the parameters.")
-    targets = {name: subject.target(name) for name in names}
-    cells, notes, slow = _plan(subject, estimators, intervals, targets)
+    n_reps, chosen = whole_number("n_reps", n_reps, 2), labelled(estimators)
+    cells, notes, slow = _plan(subject, chosen, intervals)
     entropy, pivot_seed = np.random.default_rng(draws.rng).integers(2**63, size=2).tolist()
-    enough = max(default_count(subject.designs[0]), min(n_reps, _MOST_PIVOTS))
-    pivots = Draws(draws.n_resamples or enough, pivot_seed, show_progress=False)
-    experiment = Experiment(
-        subject, estimators, targets, cells, confidence, entropy, draws.n_resamples, pivots
-    )
+    enough = max(default_count(subject.samplings[0].design), min(n_reps, _MOST_PIVOTS))
+    pivots = Draws(draws.n_resamples or enough, pivot_seed, attended=False)
+    experiment = Experiment(subject, chosen, cells, confidence, entropy, draws.n_resamples, pivots)
 
     # Sums are added in the order of the tasks, so neither the workers nor their number matter.
-    point, interval = np.zeros((len(estimators), len(targets), 4)), np.zeros((len(cells), 6))
+    point, interval = np.zeros((len(chosen), len(subject.truths), 4)), np.zeros((len(cells), 9))
     complaints: dict[str, str] = {}
     jobs = (delayed(experiment.run_all)(job) for job in _jobs(n_reps, subject.width, slow))
     with progress(n_reps, "simulating") as bar:
@@ -226,17 +223,13 @@ def _run(
             bar.update(task.part.stop - task.part.start)
     for label, complaint in complaints.items():
         notes.append(f"The first error from {label}: {complaint}")
-        if not point[list(estimators).index(label), :, 0].any():
+        if not point[list(chosen).index(label), :, 0].any():
             warn(f"{label!r} failed on every sample, first with {complaint}", DiagnosticWarning)
 
-    facts = [*subject.describe(), ("Replicates", count(n_reps))]
+    facts = [*subject.facts, ("Replicates", count(n_reps))]
     facts += [("Intervals", f"{percent(1 - confidence.alpha)}, {confidence.side}")] * bool(cells)
-    about = {
-        "facts": facts,
-        "notes": notes,
-        "parameters": subject.space.names,
-        "level": 1 - confidence.alpha,
-    }
+    summed = deficiency_terms(subject.parameters, list(subject.truths))
+    about = Setting(facts, notes, summed, 1 - confidence.alpha)
     total = Sums(point, interval, complaints)
     return Study(
         _point_table(experiment, total, n_reps), _interval_table(experiment, total, n_reps), about
@@ -270,20 +263,21 @@ def _point_table(experiment: Experiment, sums: Sums, n_reps: int) -> pd.DataFram
 
 def _interval_table(experiment: Experiment, sums: Sums, n_reps: int) -> pd.DataFrame:
     unit = np.array([experiment.unit(name) for *_, name in experiment.cells])
-    n, covered, widths, squared_widths, slack, squared_slack = sums.interval.T
+    n, covered, widths, squared_widths, slack, squared_slack = sums.interval.T[:6]
+    from_lower, from_upper, from_slack = sums.interval.T[6:] / n
     coverage, coverage_error = mean_and_error(n, covered, covered)
     width, width_error = mean_and_error(n, widths, squared_widths)
     false_coverage, false_error = mean_and_error(n, slack, squared_slack)
     # Simulated pivots are shared by all replicates, so their own error does not average out.
-    shared = np.array([method == "simulated" for _, method, _ in experiment.cells], dtype=bool)
+    shared = from_lower + from_upper > 0
     pivot_variance = shared * coverage * (1 - coverage) / (experiment.pivots.n_resamples or 1)
     columns = {
         "coverage": coverage,
         "coverage_mcse": np.sqrt(coverage_error**2 + pivot_variance),
         "width": width * unit,
         "false_coverage": false_coverage,
-        "width_mcse": width_error * unit,
-        "false_coverage_mcse": false_error,
+        "width_mcse": np.sqrt(width_error**2 + from_lower**2 + from_upper**2) * unit,
+        "false_coverage_mcse": np.hypot(false_error, from_slack),
         "n_failed": n_reps - n.astype(int),
     }
     return pd.DataFrame(columns, _index(experiment.cells, ["estimator", "method", "target"]))

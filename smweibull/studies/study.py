@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from smweibull.errors import DataError, check_choice
 from smweibull.graphics import canvas, charts
-from smweibull.models.report import Report, Table, number
-from smweibull.saving import Saved
+from smweibull.numerics.arrays import FloatArray
+from smweibull.reporting.report import Report, Table, number
+from smweibull.saving import Record, Saved
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def _table(frame: pd.DataFrame, columns: list[str]) -> Table:
@@ -20,6 +25,15 @@ def _table(frame: pd.DataFrame, columns: list[str]) -> Table:
     for labels, values in zip(frame.index, frame[columns].itertuples(index=False), strict=True):
         rows.append([*labels, *(f"{v:,}" if isinstance(v, int) else number(v, 4) for v in values)])
     return Table(rows, "l" * frame.index.nlevels + "r" * len(columns))
+
+
+class Setting(NamedTuple):
+    """What a study was asked."""
+
+    facts: Sequence[tuple[str, str]] = ()
+    notes: Sequence[str] = ()
+    summed: Sequence[str] = ()  # the targets of the deficiency
+    level: float = np.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,18 +53,18 @@ class Study(Saved, kind="Study"):
 
     point: pd.DataFrame
     interval: pd.DataFrame
-    _about: dict[str, Any] = field(default_factory=dict)
+    _about: Setting = field(default_factory=Setting)
 
     @property
     def deficiency(self) -> pd.Series:
-        """Each estimator's sum of the parameters' mean squared errors."""
-        mse = self.point.mse[self.point.index.isin(self._about["parameters"], level="target")]
+        """Each estimator's sum of the targets' mean squared errors.
+
+        Where the targets include every parameter, it is the parameters' sum alone.
+        """
+        mse = self.point.mse[self.point.index.isin(self._about.summed, level="target")]
         by = [name for name in mse.index.names if name != "target"]
-        return (
-            mse.groupby(by if len(by) > 1 else by[0], sort=False)
-            .sum(min_count=1)
-            .rename("deficiency")
-        )
+        groups = mse.groupby(by if len(by) > 1 else by[0], sort=False)
+        return groups.sum().where(groups.count() == groups.size()).rename("deficiency")
 
     def efficiency(self, baseline: str | Study = "mle") -> pd.Series:
         """The baseline's mean squared error over each estimator's: above 1 is better.
@@ -74,7 +88,7 @@ class Study(Saved, kind="Study"):
 
     @classmethod
     def concat(
-        cls, studies: Mapping[Any, Study] | Sequence[Study], names: Sequence[str] = ("design",)
+        cls, studies: Mapping[Hashable, Study] | Sequence[Study], names: Sequence[str] = ("design",)
     ) -> Study:
         """Studies over a grid as one, whose index begins with the levels `names`.
 
@@ -83,24 +97,23 @@ class Study(Saved, kind="Study"):
         if isinstance(studies, Mapping):
             keys, parts = list(studies), list(studies.values())
         else:
-            keys, parts = [study._about["facts"][0][1] for study in studies], list(studies)
+            keys, parts = [study._about.facts[0][1] for study in studies], list(studies)
         point, interval = (
             pd.concat([getattr(part, table) for part in parts], keys=keys, names=list(names))
             for table in ("point", "interval")
         )
-        first = parts[0]._about
-        about = first | {
-            "facts": [
-                fact for fact in first["facts"] if all(fact in p._about["facts"] for p in parts)
-            ],
-            "parameters": list({name: None for p in parts for name in p._about["parameters"]}),
-            "notes": list({note: None for p in parts for note in p._about["notes"]}),
-        }
+        each = [part._about for part in parts]
+        about = Setting(
+            [fact for fact in each[0].facts if all(fact in one.facts for one in each)],
+            list({note: None for one in each for note in one.notes}),
+            list({name: None for one in each for name in one.summed}),
+            each[0].level,
+        )
         return cls(point, interval, about)
 
     def summary(self) -> Report:
         """The settings and the main columns of both tables."""
-        settings = [[f"{key}:", text] for key, text in self._about["facts"]] or [["", ""]]
+        settings = [[f"{key}:", text] for key, text in self._about.facts] or [["", ""]]
         tables = [
             Table(settings, "ll", headed=False),
             _table(self.point, ["mean", "bias", "bias_mcse", "mse", "mse_mcse", "n_failed"]),
@@ -108,9 +121,11 @@ class Study(Saved, kind="Study"):
         if len(self.interval):
             columns = ["coverage", "coverage_mcse", "width", "false_coverage", "n_failed"]
             tables.append(_table(self.interval, columns))
-        return Report("Simulation Study", tables, self._about["notes"])
+        return Report("Simulation Study", tables, self._about.notes)
 
-    def plot(self, ax: Any = None, *, statistic: str = "mse", target: str | None = None) -> Any:
+    def plot(
+        self, ax: Axes | None = None, *, statistic: str = "mse", target: str | None = None
+    ) -> Figure:
         """One column of either table for one target, with two Monte Carlo errors each way.
 
         A grid of studies is drawn as lines over its first level. Returns the Figure.
@@ -128,7 +143,7 @@ class Study(Saved, kind="Study"):
         labels = rows[levels].astype(str).agg(", ".join, axis=1)
         name, nominal = (
             f"{statistic.replace('_', ' ')} of {target}",
-            {"coverage": self._about["level"], "bias": 0},
+            {"coverage": self._about.level, "bias": 0},
         )
         if statistic in nominal:
             (ax.axhline if across else ax.axvline)(nominal[statistic], color="0.4", linewidth=1)
@@ -142,11 +157,27 @@ class Study(Saved, kind="Study"):
             )
         return canvas.finish(ax, across, name)
 
+    def _record(self) -> Record:
+        facts, notes, summed, level = self._about
+        about = {"facts": facts, "notes": notes, "summed": summed, "level": level}
+        return {"point": self.point, "interval": self.interval, **about}
+
+    @classmethod
+    def _from_record(cls, record: Record) -> Self:
+        about = Setting(record["facts"], record["notes"], record["summed"], record["level"])
+        return cls(record["point"], record["interval"], about)
+
     def __repr__(self) -> str:
         return self.summary().as_text()
 
 
-def mean_and_error(count: Any, total: Any, squares: Any) -> tuple[Any, Any]:
+def deficiency_terms(parameters: list[str], targets: list[str]) -> list[str]:
+    return parameters if parameters and set(parameters) <= set(targets) else targets
+
+
+def mean_and_error(
+    count: FloatArray, total: FloatArray, squares: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """A mean and its Monte Carlo error, from power sums."""
     mean = total / count
     return mean, np.sqrt(np.maximum(squares / count - mean**2, 0) / (count - 1))

@@ -15,7 +15,7 @@ from smweibull.designs import Complete, RandomCensoring
 from smweibull.designs.distribution import Law
 from smweibull.estimators.table import ESTIMATORS
 from smweibull.families import FAMILIES
-from smweibull.inference.fit import Fit
+from smweibull.inference.single import SingleFit
 from smweibull.likelihood.parametrization import plain_space
 from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import quietly
@@ -138,7 +138,7 @@ def test_a_batch_equals_its_single_fits(family, params, estimator):
         quietly(Law.of(sw.distribution(family, **params)).quantile), 3, np.random.default_rng(2)
     )
     space = plain_space(FAMILIES[family])
-    together = quietly(Fit.of)(ESTIMATORS[estimator], Problem(batch, space))
+    together = quietly(SingleFit.of)(ESTIMATORS[estimator], Problem(batch, space))
     for time, estimate, found in zip(batch.time, together.params, together.found, strict=True):
         with warnings.catch_warnings(action="ignore", category=sw.BoundaryWarning):
             res = sw.LifetimeModel(time, family=family).fit(estimator=estimator)

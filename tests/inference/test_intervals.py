@@ -10,9 +10,10 @@ import smweibull as sw
 from smweibull.designs import Complete, Progressive, TypeI
 from smweibull.estimators.table import get_estimator
 from smweibull.families import FAMILIES
-from smweibull.inference import intervals, targets
-from smweibull.inference.fit import Fit
+from smweibull.inference import predictions, targets
+from smweibull.inference.intervals.table import interval
 from smweibull.inference.request import Confidence, Draws
+from smweibull.inference.single import SingleFit
 from smweibull.likelihood.parametrization import plain_space
 from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import quietly
@@ -22,18 +23,18 @@ SPACE = plain_space(FAMILIES["weibull"])
 TARGETS = {
     "shape": (targets.parameter(SPACE, "shape"), 1.0),
     "scale": (targets.parameter(SPACE, "scale"), 1.0),
-    "B10": (targets.prediction(SPACE, "quantile", np.array([0.1])), -np.log(0.9)),
-    "sf": (targets.prediction(SPACE, "sf", np.array([0.3])), np.exp(-0.3)),
+    "B10": (predictions.prediction(SPACE, "quantile", np.array([0.1])), -np.log(0.9)),
+    "sf": (predictions.prediction(SPACE, "sf", np.array([0.3])), np.exp(-0.3)),
 }
 
 
 @quietly
 def covered(design, estimator, method, names, count=3000):
     batch = design._draw(np.exp, count, np.random.default_rng(11))
-    fit = Fit.of(get_estimator(estimator), Problem(batch, SPACE))
+    fit = SingleFit.of(get_estimator(estimator), Problem(batch, SPACE))
     hits = []
     for target, truth in map(TARGETS.get, names):
-        lower, upper = intervals.interval(fit, target, method, Confidence(), Draws())
+        lower, upper = interval(fit, target, method, Confidence(), Draws())
         hits.append((lower < truth) & (truth < upper))
     return hits
 

@@ -1,6 +1,7 @@
 """Saved results open whole."""
 
 import copy
+import dataclasses
 import json
 import pickle
 import pickletools
@@ -14,8 +15,11 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 import smweibull as sw
 from smweibull import saving
+from smweibull.formula.specification import specification_of
+from smweibull.results import record
+from tests.fixtures import saved_more
 from tests.fixtures.saved import FOLDER, figures
-from tests.support import motorettes, regression_data
+from tests.support import bundled, motorettes, regression_data
 
 
 def elaborate():
@@ -58,9 +62,10 @@ def test_a_file_opens_in_another_process(tmp_path):
 
 def test_a_variable_that_cannot_be_restored_spoils_only_new_predictions():
     res = elaborate()
-    state = res.model._formulas.designs["exog_shape"]._state()
+    side = specification_of(res.model).formulas.right_sides["exog_shape"]
+    state = side.record()
     state["variables"]["squash"]["python"] = (2, 7)
-    design = type(res.model._formulas.designs["exog_shape"])._from_state(state)
+    design = side.from_record(state)
     with pytest.raises(sw.DataError, match="'squash'.*could not be restored"):
         design.matrix(regression_data())
 
@@ -84,10 +89,34 @@ def test_every_released_format_opens(version):
         assert not hasattr(item, "summary") or item.summary().as_text()
 
 
+@pytest.mark.parametrize("version", range(1, saving.FORMAT_VERSION + 1))
+def test_every_released_format_gives_the_summaries_that_it_gave(version):
+    saved = pickle.loads((FOLDER / f"format{version}_more.pickle").read_bytes())
+    expected = json.loads((FOLDER / f"format{version}_more.json").read_text(encoding="utf-8"))
+    assert list(saved) == list(expected)
+    for name, item in saved.items():
+        for copy_of_it in (item, pickle.loads(pickle.dumps(item))):
+            assert saved_more.figures(copy_of_it) == expected[name], name
+    assert type(saved["subclass"].model) is saved_more.Mine
+
+
+def test_the_record_names_every_field_of_what_it_saves():
+    for kind, keys in record.KEYS.items():
+        fields = getattr(kind, "_fields", None) or [f.name for f in dataclasses.fields(kind)]
+        assert list(keys) == list(fields)
+
+
+def test_what_is_saved_does_not_depend_on_what_was_asked():
+    res = bundled("capacitors").fit(estimator="huber")
+    before = pickle.dumps(res)
+    res.summary(method="bca"), res.basis(), res.llnull, res.plot_points
+    assert pickle.dumps(res) == before
+
+
 def test_the_newest_file_holds_every_kind_of_object_and_no_other_module():
     data = (FOLDER / f"format{saving.FORMAT_VERSION}.pickle").read_bytes()
     words = {arg for _, arg, _ in pickletools.genops(data) if isinstance(arg, str)}
-    assert set(saving._KINDS) - words == set()
+    assert set(saving.KINDS) - words == set()
     assert [
         w for w in words if w.startswith(("smweibull", "pandas.", "patsy", "statsmodels."))
     ] == ["smweibull.saving"]

@@ -17,6 +17,7 @@ def test_aarset():
         "ks",
         "ad",
         "note",
+        "params",
     ]
     assert table.family[0] == "odd_weibull"
     assert table.aic.dropna().round(6).is_monotonic_increasing

@@ -1,0 +1,191 @@
+"""Samples as the kernels see them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, Rows, row_sums, take
+
+# What a stack may hold beside failures and suspensions.
+Feature = Literal["counts", "left", "intervals", "entry", "ranks", "offset", "covariates"]
+
+_FEATURES: dict[str, Feature] = {
+    "weight": "counts",
+    "below": "left",
+    "between": "intervals",
+    "upper": "intervals",
+    "entry": "entry",
+    "mates_above": "ranks",
+    "mates_below": "ranks",
+}
+PER_SAMPLE = ("time", "failed", "above", *_FEATURES)
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """B samples of n rows. A user's data is a stack of one.
+
+    A row adds to the log-likelihood, `weight` times over,
+
+        failed log f(time) + above log S(time) + below log F(time)
+        + between log(S(time) - S(upper)) - units log S(entry).
+
+    `failed`, `above`, `below` and `between` count units on test. A failure that was chosen by its
+    rank in a set also adds mates_above log S(time) + mates_below log F(time), for the others of
+    that set, which are not units on test.
+
+    Those arrays are (B, n), or (1, n) where the samples share them; an `entry` of -inf is none.
+    Samples of unequal sizes are padded with rows of weight 0. `offset` and `covariates`, which is
+    keyed by keywords such as "exog", are always shared, and have no axis for the samples.
+    """
+
+    time: FloatArray
+    failed: FloatArray
+    above: FloatArray
+    below: FloatArray | None = None
+    between: FloatArray | None = None
+    upper: FloatArray | None = None
+    weight: FloatArray | None = None
+    entry: FloatArray | None = None
+    mates_above: FloatArray | None = None
+    mates_below: FloatArray | None = None
+    offset: FloatArray | None = None
+    covariates: Mapping[str, FloatArray] = field(default_factory=dict)
+    ordered: bool = False  # times ascend, with failures before suspensions at a tie
+
+    def __len__(self) -> int:
+        return max(len(self.time), len(self.failed), 1 if self.weight is None else len(self.weight))
+
+    @property
+    def width(self) -> int:
+        return self.time.shape[1]
+
+    def has_only(self, *allowed: Feature) -> bool:
+        """Whether there is nothing but failures, suspensions and what is named.
+
+        Every shortcut asks this, so a new kind of row takes the general path until it is named.
+        """
+        for name, feature in _FEATURES.items():
+            if feature not in allowed and getattr(self, name) is not None:
+                return False
+        offset_allowed = self.offset is None or "offset" in allowed
+        return offset_allowed and (not self.covariates or "covariates" in allowed)
+
+    @property
+    def plain(self) -> bool:
+        """Whether there are only failures and suspensions of one population, watched from new."""
+        return self.has_only("counts")
+
+    @property
+    def right_censored(self) -> bool:
+        """As `plain`, of any number of populations."""
+        return self.has_only("counts", "offset", "covariates")
+
+    @property
+    def one_population(self) -> bool:
+        return not self.covariates and self.offset is None
+
+    @property
+    def ranked(self) -> bool:
+        return self.mates_above is not None
+
+    @property
+    def mates(self) -> tuple[FloatArray, FloatArray]:
+        """Per row, the others of its set that lie above it and below it."""
+        if self.mates_above is None or self.mates_below is None:
+            return np.zeros((1, self.width)), np.zeros((1, self.width))
+        return self.mates_above, self.mates_below
+
+    @property
+    def ended(self) -> FloatArray:
+        """Per row, 1 if its unit is known to have failed, at whatever time."""
+        return sum((part for part in (self.below, self.between) if part is not None), self.failed)
+
+    @property
+    def units(self) -> FloatArray:
+        """Per row, the units on test before weighting."""
+        return self.ended + self.above
+
+    @property
+    def counts(self) -> FloatArray:
+        return np.ones((1, self.width)) if self.weight is None else self.weight
+
+    def weighted(self, per_row: FloatArray) -> FloatArray:
+        return per_row if self.weight is None else per_row * self.weight
+
+    def total(self, per_row: FloatArray) -> FloatArray:
+        """The weighted sum in each sample, (B,) or (1,)."""
+        return row_sums(self.weighted(per_row))
+
+    @property
+    def arrays(self) -> dict[str, FloatArray]:
+        """Those that have an axis for the samples."""
+        return {name: a for name in PER_SAMPLE if (a := getattr(self, name)) is not None}
+
+    def _mapped(self, function: Callable[[FloatArray], FloatArray]) -> Stack:
+        return Stack(**vars(self) | {name: function(a) for name, a in self.arrays.items()})
+
+    def samples(self, rows: Rows) -> Stack:
+        """Some of the samples."""
+        return self._mapped(lambda array: take(array, rows))
+
+    def repeated(self, count: int) -> Stack:
+        """One sample as `count` equal ones."""
+        return replace(self, time=np.broadcast_to(self.time, (count, self.width)))
+
+    def pooled(self) -> Stack:
+        """The same rows without their covariates and offset."""
+        return replace(self, covariates={}, offset=None)
+
+    def columns(self, index: IntArray) -> Stack:
+        """The same rows of every sample, without the kinds of row that are then absent."""
+        kept = self._mapped(lambda array: array[:, index])
+        between = kept.between if kept.between is not None and kept.between.any() else None
+        return replace(
+            kept,
+            below=kept.below if kept.below is not None and kept.below.any() else None,
+            between=between,
+            upper=None if between is None else kept.upper,
+            entry=None if kept.entry is None or np.isneginf(kept.entry).all() else kept.entry,
+            offset=None if self.offset is None else self.offset[index],
+            covariates={key: matrix[index] for key, matrix in self.covariates.items()},
+        )
+
+    def regrouped(self, rows: IntArray, real: BoolArray) -> Stack:
+        """One sample's `rows` (B, n) as B samples, padded where they are not `real`."""
+        kept = self.columns(rows.ravel())._mapped(lambda array: array.reshape(rows.shape))
+        return replace(kept, weight=kept.weighted(real.astype(float)))
+
+    def by_unit(self) -> tuple[Stack, IntArray]:
+        """Move removals to rows of their own, and say which row each new one came from."""
+        origin = np.arange(self.width)
+        mixed = np.flatnonzero(((self.failed > 0) & (self.above > 0)).any(axis=0))
+        if not mixed.size:
+            return self, origin
+        origin = np.concatenate([origin, mixed])
+        split = self.columns(origin)
+        added = np.arange(origin.size) >= self.width
+        removed = split.failed * split.above
+        unit_rows = replace(
+            split,
+            failed=np.where(added, 0.0, split.failed),
+            above=np.where(added, 1.0, split.above - removed),
+            below=None if split.below is None else split.below * ~added,
+            between=None if split.between is None else split.between * ~added,
+            weight=split.weighted(np.where(added, removed, 1.0)),
+            ordered=False,
+        )
+        return unit_rows, origin
+
+    def in_order(self) -> Stack:
+        """`plain` samples, sorted by time."""
+        if self.ordered:
+            return self
+        stack = self.by_unit()[0]
+        time, failed = np.broadcast_arrays(stack.time, stack.failed)
+        order = np.lexsort((-failed, time))
+        return replace(stack._mapped(lambda a: np.take_along_axis(a, order, axis=1)), ordered=True)

@@ -1,0 +1,1 @@
+"""Text and a table in, named arrays out."""

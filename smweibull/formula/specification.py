@@ -1,0 +1,73 @@
+"""What a model is, apart from its statsmodels face: a distribution, its data and its formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Generic, NamedTuple, TypeVar
+
+from smweibull.data.sample import Facts, Sample, rows_of
+from smweibull.families.base import Distribution
+from smweibull.formula.parsing import Formulas
+from smweibull.likelihood.parametrization import Parametrization, plain_space
+from smweibull.likelihood.problem import Problem
+
+S = TypeVar("S")
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """One distribution's model. `data` is only the facts once the rows have been freed."""
+
+    distribution: Distribution
+    data: Sample | Facts
+    formulas: Formulas | None = None
+    space: Parametrization = field(init=False)  # in the coefficients themselves, with nothing held
+
+    def __post_init__(self) -> None:
+        names = self.data.covariate_names
+        space = (
+            Parametrization(self.distribution, names) if names else plain_space(self.distribution)
+        )
+        object.__setattr__(self, "space", space)
+
+    @property
+    def sample(self) -> Sample:
+        return rows_of(self.data)
+
+    def problem(self, fixed: Mapping[str, float] | None = None) -> Problem:
+        space, stack = self.space, self.sample.stack
+        if fixed is not None:
+            if not hasattr(fixed, "keys"):
+                raise TypeError("fixed maps names to values, as in fixed={'shape': 2}.")
+            space = Parametrization(space.distribution, space.covariate_names, dict(fixed))
+        return Problem(stack, space.whitened(stack))
+
+    def without_data(self) -> Specification:
+        return replace(self, data=self.data.facts)
+
+
+class JointSpecification(NamedTuple):
+    """Several populations, by label. If they came from one table, how that was split."""
+
+    members: dict[str, Specification]
+    common_shape: bool
+    levels: list[str] | None = None
+    dropped: int = 0  # rows that belong to none
+
+
+class Specified(Generic[S]):
+    """A model, as the rest of the library sees it: through the two functions below."""
+
+    _specification: S
+
+    def _free_data(self) -> None:
+        raise NotImplementedError
+
+
+def specification_of(model: Specified[S]) -> S:
+    return model._specification
+
+
+def free_data(model: Specified[S]) -> None:
+    model._free_data()

@@ -1,0 +1,102 @@
+"""The distribution that the data show by themselves, for plots."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smweibull.data.stack import Stack
+from smweibull.estimators.points import product_limit
+from smweibull.numerics.arrays import FloatArray, IntArray
+
+_MOST_ENDS = 2000
+_COARSE = 400
+
+
+class Steps(NamedTuple):
+    """An estimate of the CDF just after each time."""
+
+    time: FloatArray
+    cdf: FloatArray
+    name: str
+
+
+def empirical_cdf(stack: Stack) -> Steps:
+    if stack.has_only("counts", "entry", "offset", "covariates"):
+        return _kaplan_meier(stack)
+    return _turnbull(stack)
+
+
+def _kaplan_meier(stack: Stack) -> Steps:
+    """With late entry, a unit is at risk only once it has entered."""
+    time, row = np.unique(stack.time[0], return_inverse=True)
+    failed, units = (stack.weighted(a)[0] for a in (stack.failed, stack.failed + stack.above))
+    failures = np.bincount(row, failed)
+    at_risk = np.cumsum(np.bincount(row, units)[::-1])[::-1]
+    if stack.entry is not None:
+        not_yet = np.bincount(
+            np.searchsorted(time, stack.entry[0], side="right"), units, len(time) + 1
+        )
+        at_risk = at_risk - np.cumsum(not_yet[::-1])[::-1][1:]
+    steps = failures > 0
+    return Steps(
+        time[steps],
+        product_limit(np.minimum(failures / at_risk, 1)[None, steps])[0],
+        "Kaplan-Meier",
+    )
+
+
+def _turnbull(stack: Stack) -> Steps:
+    """Turnbull's (1976) self-consistent estimate. The mates in a ranked set are censored units."""
+    time = stack.time[0]
+    upper = time if stack.upper is None else stack.upper[0]
+    entry = np.full(stack.width, -np.inf) if stack.entry is None else stack.entry[0]
+    ends = np.unique(np.concatenate([time, upper, entry]))
+    ends = ends[np.isfinite(ends)]
+    if len(ends) > _MOST_ENDS:  # finer than any plot can show
+        levels = np.append(np.geomspace(1 / len(ends), 0.01, 60), np.linspace(0, 1, _COARSE))
+        ends = np.unique(np.quantile(ends, levels, method="nearest"))
+
+    # Cell j is (ends[j - 1], ends[j]]. Each kind of row may have failed in a run of cells.
+    at, size = np.searchsorted(ends, time), len(ends) + 1
+    after, since = (np.searchsorted(ends, a, side="right") for a in (time, entry))
+    runs = [
+        (stack.failed, at, at),
+        (stack.above, after, 0 * at + size - 1),
+        (stack.mates_above, after, 0 * at + size - 1),
+        (stack.below, 0 * at, at),
+        (stack.mates_below, 0 * at, at),
+        (stack.between, after, np.searchsorted(ends, upper)),
+    ]
+    parts = [(stack.weighted(count)[0], a * size + b) for count, a, b in runs if count is not None]
+    weight, pair = (np.concatenate(column) for column in zip(*parts, strict=True))
+    pairs, which = np.unique(pair[weight > 0], return_inverse=True)
+    counts = np.bincount(which, weight[weight > 0]).astype(float)
+    entered = np.bincount(np.tile(since, len(parts)), weight, size).astype(float)
+    mass = _self_consistent(*np.divmod(pairs, size), counts, entered)[:-1]
+    return Steps(
+        ends[mass > 1e-3 / counts.sum()], np.cumsum(mass)[mass > 1e-3 / counts.sum()], "Turnbull"
+    )
+
+
+def _self_consistent(
+    first: IntArray, last: IntArray, counts: FloatArray, entered: FloatArray
+) -> FloatArray:
+    size = len(entered)
+    # Only a cell that opens some run and closes some run can hold mass.
+    closes = np.isin(np.arange(size), last) | np.append(entered[1:] > 0, False)
+    mass = (np.isin(np.arange(size), first) & closes) / size
+    for _ in range(int(np.clip(2e8 / len(counts), 500, 20_000))):
+        left = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
+        share = counts / (left[first] - left[last + 1])
+        claims = np.cumsum(
+            np.bincount(first, share, size + 1) - np.bincount(last + 1, share, size + 1)
+        )[:-1]
+        exposure = np.cumsum(np.where(entered > 0, entered / left[:-1], 0.0))
+        new = np.where(mass > 0, mass * claims / exposure, 0.0)
+        new /= new.sum()
+        change, mass = np.abs(new - mass).max(), new
+        if change < 1e-9:
+            break
+    return mass

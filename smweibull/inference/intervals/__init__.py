@@ -1,0 +1,1 @@
+"""Confidence bounds: one method to a file, and the one table of them."""

@@ -1,0 +1,67 @@
+"""Bounds at times before an estimated threshold.
+
+The fit gives no chance of failing by then, and a small change of its parameters does not alter
+that, so every method would call it certain. It is not, if the threshold may lie earlier. The upper
+bound on F(t) is then the p whose quantile has its lower bound at t.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from smweibull.errors import DiagnosticWarning, warn
+from smweibull.inference.fit import Fit
+from smweibull.inference.predictions import quantiles_beside
+from smweibull.inference.single import SingleFit
+from smweibull.inference.targets import AT_TIMES, Target
+from smweibull.numerics.arrays import FloatArray, IntArray, Rows
+from smweibull.numerics.roots import solve_increasing
+from smweibull.numerics.special import cdf_from_w
+
+_EARLIEST = -36.0  # w of a chance that is lost beside 1
+_STEP = 0.02
+
+
+def widened(
+    fit: Fit,
+    target: Target,
+    levels: FloatArray,
+    bounds: Callable[[Target, FloatArray], FloatArray],
+) -> FloatArray:
+    """``bounds(target, levels)`` on the link scale, mended at such times."""
+    found = bounds(target, levels)
+    if not (isinstance(fit, SingleFit) and target.kind in AT_TIMES):
+        return found
+    if (block := fit.space.threshold) is None or not block.free:
+        return found
+    time = np.broadcast_to(target.at[:, 0], len(found))
+    early = np.flatnonzero((time <= fit.params[0, block.place.start]) & ~np.isnan(found[:, 0]))
+
+    def excess(level: float, rows: IntArray, w: FloatArray) -> FloatArray:
+        lives = quantiles_beside(target.part(rows), fit.space.distribution, cdf_from_w(w))
+        return lives.link.inverse(bounds(lives, np.array([1 - level])))[:, 0] - time[rows]
+
+    for j in np.flatnonzero(levels > 0.5) if early.size else ():
+        rows = early[~(excess(levels[j], early, np.full(early.size, _EARLIEST)) >= 0)]
+        if rows.size and target.kind == "hazard":
+            found[rows, j] = np.nan
+            warn(
+                "The hazard before the estimated threshold may not be zero, and has no upper bound "
+                "by this method, so that is NaN. Bound which='cumhazard' instead.",
+                DiagnosticWarning,
+            )
+        elif rows.size:
+            found[rows, j] = _root(partial(excess, levels[j]), rows)
+    return found
+
+
+def _root(function: Callable[[IntArray, FloatArray], FloatArray], cases: IntArray) -> FloatArray:
+    def equation(w: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
+        values = function(np.tile(cases[rows], 3), np.concatenate([w - _STEP, w, w + _STEP]))
+        before, value, after = values.reshape(3, -1)
+        return value, (after - before) / (2 * _STEP)
+
+    return solve_increasing(equation, np.full(cases.size, -4.0), tol=1e-4, maxiter=30)

@@ -1,0 +1,36 @@
+"""What the methods that rest on a design share: which fits they can read, and what those need."""
+
+from __future__ import annotations
+
+from smweibull.designs.censoring import Progressive
+from smweibull.estimators.needs import EXACT_DESIGN
+from smweibull.families.weibull import WeibullFamily
+from smweibull.inference.fit import Fit
+from smweibull.inference.joint import JointFit
+from smweibull.inference.single import SingleFit
+
+TRUST = "cov_type='nonrobust', as it trusts the model"
+
+
+def populations(fit: Fit) -> list[SingleFit]:
+    """The distributions that a fit consists of; none, if it is of another kind."""
+    if isinstance(fit, JointFit):
+        return list(fit.members.values())
+    return [fit] if isinstance(fit, SingleFit) else []
+
+
+def needs_design(fit: SingleFit, ranked: bool) -> str | None:
+    if fit.design is None or not (ranked or isinstance(fit.design, Progressive)):
+        return EXACT_DESIGN + " (or ranked sets without covariates)" * ranked
+    if not fit.trusts_model:
+        return TRUST
+    return None if fit.space.free_location else "the scale to be estimated, not fixed"
+
+
+def needs_weibull_pivots(fit: Fit) -> str | None:
+    each = populations(fit)
+    if not each or not all(isinstance(one.space.distribution, WeibullFamily) for one in each):
+        need: str | None = "the Weibull or the exponential family"
+    else:
+        need = next(filter(None, (needs_design(one, ranked=False) for one in each)), None)
+    return need and need + ", on both sides" * (len(each) > 1)

@@ -1,0 +1,179 @@
+"""Lawless's conditional method: exact bounds for complete, Type-II and progressive samples.
+
+Let a_i = shape_hat log(x_i / scale_hat) and A(z) = sum (1 + r_i) exp(a_i z). Given the a_i,
+Z = shape / shape_hat has a density proportional to z**(m - 2) exp(z sum a) / A(z)**m, and
+
+    P(the log cumulative hazard at scale_hat exp(-v / shape_hat) is below w)
+        = E[P(m, A(Z) exp(w + v Z))],
+
+with P the regularised incomplete gamma function. Bounds on quantiles solve this for v, and bounds
+on probabilities for w. Both integrals are over log z by the trapezoid rule, which converges
+geometrically for such smooth functions.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from smweibull.inference.fit import Fit
+from smweibull.inference.intervals.designed import needs_weibull_pivots, populations
+from smweibull.inference.request import Draws
+from smweibull.inference.resampling.replicates import by_blocks
+from smweibull.inference.single import SingleFit
+from smweibull.inference.targets import Quantity, Target
+from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.weibull import below_largest, profile_fit
+from smweibull.numerics.arrays import FloatArray, Rows, blocks, row_sums, take, weighted_sums
+from smweibull.numerics.roots import solve_increasing
+from smweibull.numerics.special import w_from_cdf
+
+_NEGLIGIBLE = 27.0  # the density is followed until it has fallen by this, in logs
+
+
+# The targets that are solved for v, and those that are a log cumulative hazard, w. The rate is the
+# cumulative hazard at a time of 1.
+_LIVES = ("location", "linear", "quantile")
+_CHANCES = ("sf", "cdf", "cumhazard", "rate")
+# With the shape known, these only rise, or only fall, with the scale.
+MONOTONE = (*_LIVES, *_CHANCES, "shape", "mean", "hazard")
+
+
+def needs(fit: Fit, kind: Quantity) -> str | None:
+    each = populations(fit)
+    known = all(one.space.known_shape is not None for one in each)
+    if len(each) > 1:
+        exponential = all(one.space.known_shape == 1 for one in each)
+        if not (exponential and kind == "reliability"):
+            return "both sides to be exponential"
+    elif kind not in (MONOTONE if known else (*_LIVES, *_CHANCES, "shape")):
+        return (
+            needs_weibull_pivots(fit) or f"a quantile, a probability or a parameter, not a {kind}"
+        )
+    return needs_weibull_pivots(fit)
+
+
+def likelihood_params(fit: SingleFit) -> FloatArray:
+    """The maximum likelihood estimate, around which these methods work for any estimator."""
+    if fit.by_likelihood:
+        return fit.params
+    return profile_fit(*fit.problem.log_times, fit.space.known_shape)
+
+
+class Conditional(NamedTuple):
+    """The distribution of log Z on a grid, for each sample."""
+
+    failures: float
+    nodes: FloatArray  # (G,)
+    mass: FloatArray  # (B, G)
+    log_exposure: FloatArray  # (B, G): log A(z)
+
+    @classmethod
+    def of(cls, problem: Problem, params: FloatArray, reach: float) -> Conditional:
+        """`reach` is how far the w of interest lie from the data; it sets the grid's fineness."""
+        y, failed, units = problem.log_times
+        m = float(row_sums(failed)[0])
+        a, top = below_largest(np.exp(params[:, 1:]) * (y - params[:, :1]), units, False)
+        tilted = np.exp(a + top[:, None]) * units / m
+        variance = np.vecdot(tilted, a * a) - np.vecdot(tilted, a) ** 2
+        step = 0.5 / np.sqrt(m) / (np.sqrt(1 + np.nanmax(variance, initial=0.0)) + reach)
+        nodes = _grid(m, step)
+        log_exposure = np.empty((len(a), len(nodes)))
+        for block in blocks(len(nodes), a.size, 2**17):
+            powers = np.exp(np.exp(nodes[block])[:, None, None] * a)
+            log_exposure[:, block] = np.log(np.vecdot(powers, units)).T
+        log_mass = (m - 1) * nodes + weighted_sums(a, failed)[:, None] * np.exp(nodes)
+        mass = special.softmax(log_mass - m * log_exposure, axis=1)
+        return cls(m, nodes, mass, log_exposure + top[:, None] * np.exp(nodes))
+
+    def log_ratio(self, level: float) -> FloatArray:
+        """The quantile of log Z, from the integral of the sinc series through the grid."""
+        step, width = self.nodes[1] - self.nodes[0], 1 / np.sqrt(self.failures)
+
+        def equation(x: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
+            distance, mass = (x[:, None] * width - self.nodes) / step, self.mass[rows]
+            below = 0.5 + np.vecdot(mass, special.sici(np.pi * distance)[0]) / np.pi
+            return below - level, np.vecdot(mass, np.sinc(distance)) * width / step
+
+        nearest = np.argmax(np.cumsum(self.mass, axis=1) >= level, axis=1)
+        return width * solve_increasing(equation, self.nodes[nearest] / width)
+
+    def solve(self, given: FloatArray, for_v: bool, level: float) -> FloatArray:
+        """The v for each given w, or the w for each given v, at which the chance is `level`."""
+        m, z = self.failures, np.exp(self.nodes)
+        lever, other = (z, np.ones_like(z)) if for_v else (np.ones_like(z), z)
+        given = np.broadcast_to(given, max(len(given), len(self.mass)))
+        width, goal = (1 + np.abs(given)) / np.sqrt(m), special.ndtri(level)
+
+        # In probits against a sinh, the equation is nearly linear even at two failures.
+        def equation(x: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
+            unknown = width[rows] * np.sinh(x) - given[rows]
+            log_x = take(self.log_exposure, rows) + np.outer(given[rows], other)
+            log_x = np.minimum(log_x + np.outer(unknown, lever), 700.0)
+            mass, exposure = take(self.mass, rows), np.exp(log_x)
+            probit = special.ndtri(np.minimum(np.vecdot(mass, special.gammainc(m, exposure)), 1.0))
+            density = np.exp(m * log_x - exposure - special.gammaln(m)) * lever
+            slope = np.vecdot(mass, density) * np.sqrt(2 * np.pi) * np.exp(probit**2 / 2)
+            return probit - goal, slope * width[rows] * np.cosh(x)
+
+        x = solve_increasing(equation, np.full(len(given), np.arcsinh(0.8 * goal)), tol=1e-6)
+        return np.where(np.isinf(given), -given, width * np.sinh(x) - given)
+
+
+def _grid(m: float, step: float) -> FloatArray:
+    # Whatever the data, the log density lies below (m - 1) s - m (exp(s) - 1), from its value at 0.
+    coarse = np.sinh(np.linspace(-4.2, 2.6, 200)) / np.sqrt(m)
+    coarse = coarse[(m - 1) * coarse - m * np.expm1(coarse) > -_NEGLIGIBLE - 3]
+    return np.arange(coarse[0], coarse[-1] + step, step)
+
+
+def known_shape_bounds(fit: SingleFit, target: Target, levels: FloatArray) -> FloatArray:
+    """With the shape known, 2 T / scale**shape is chi-square with 2m degrees of freedom."""
+    params, m = likelihood_params(fit), row_sums(fit.problem.log_times[1])[0]
+    gammas = special.gammaincinv(m, np.append(1 - levels, levels))
+    ends = params[:, None, :].repeat(len(gammas), axis=1)
+    ends[..., 0] += np.log(m / gammas) * np.exp(-params[:, 1:])
+    rising, falling = np.split(target.of_draws(ends), 2, axis=1)
+    return np.where(target.expand(params).gradient[:, :1] >= 0, rising, falling)
+
+
+def _ratio_bounds(strength: SingleFit, stress: SingleFit, levels: FloatArray) -> FloatArray:
+    """logit R is the log ratio of the scales. Its estimate over it is F(2 m_x, 2 m_y)."""
+    degrees = [2 * row_sums(side.problem.log_times[1])[0] for side in (strength, stress)]
+    ratio = likelihood_params(strength)[:, :1] - likelihood_params(stress)[:, :1]
+    return ratio - np.log(special.fdtri(*degrees, 1 - levels))
+
+
+def exact_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
+    first, *others = populations(fit)
+    if others:
+        return _ratio_bounds(first, others[0], levels)
+    known = first.space.known_shape is not None
+    return (known_shape_bounds if known else _conditional_bounds)(first, target, levels)
+
+
+def _conditional_bounds(fit: SingleFit, target: Target, levels: FloatArray) -> FloatArray:
+    every, stack = likelihood_params(fit), fit.problem.stack
+    censoring = np.log(stack.total(stack.failed) / stack.total(stack.units))[0]
+
+    def block(rows: slice) -> FloatArray:
+        params, part = take(every, rows), target.part(rows)
+        problem = fit.problem if len(every) == 1 else fit.problem.samples(rows)
+        location, log_shape = params.T
+        if part.kind == "shape":
+            conditional = Conditional.of(problem, params, 1.0)
+            return np.column_stack([log_shape + conditional.log_ratio(level) for level in levels])
+        for_v = part.kind in _LIVES
+        w = w_from_cdf(part.at[:, 0]) if part.kind == "quantile" else np.zeros(len(part))
+        w = w if for_v else part(params)
+        reach = min(np.abs(w - censoring).max(initial=0.0, where=np.isfinite(w)), 200.0)
+        conditional = Conditional.of(problem, params, 1 + reach)
+        if not for_v:
+            return np.column_stack([conditional.solve(-w, False, level) for level in levels])
+        v = np.column_stack([conditional.solve(w, True, 1 - level) for level in levels])
+        return location[:, None] + part.shift[:, :1] - v * np.exp(-log_shape)[:, None]
+
+    count = max(len(every), len(target))
+    return by_blocks(count, max(1000, stack.width if len(every) > 1 else 0), block)

@@ -1,0 +1,67 @@
+"""The standard error that simulation adds to a bound."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from smweibull.inference.fit import Fit
+from smweibull.inference.intervals import bootstrap, wald
+from smweibull.inference.intervals.table import interval, simulation_size
+from smweibull.inference.request import DEFAULT_SEED, Confidence, Draws
+from smweibull.inference.resampling.replicates import replicates
+from smweibull.inference.targets import Target
+from smweibull.numerics.arrays import FloatArray
+
+_REDRAWS = 30  # these give an error to within a seventh of itself
+
+
+def monte_carlo_error(
+    fit: Fit, target: Target, method: str, confidence: Confidence, draws: Draws
+) -> tuple[FloatArray, FloatArray]:
+    """For the lower and the upper ends; 0 where nothing is simulated."""
+    if count := simulation_size(fit, target, method, draws)[0]:
+        if method == "bca":
+            return _by_redrawing(fit, target, confidence, draws)
+        # A quantile's level is known to a binomial error.
+        tail = confidence.tail
+        return _by_level(fit, target, method, confidence, draws, np.sqrt(tail * (1 - tail) / count))
+    if method.startswith("wald") and fit.found.any() and (count := wald.draws_behind(fit)):
+        # A simulated standard error is known to 1 / sqrt(2 count) of itself, as if z were.
+        z = -special.ndtri(confidence.tail)
+        density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        return _by_level(
+            fit, target, method, confidence, draws, abs(z) * density / np.sqrt(2 * count)
+        )
+    return np.zeros(len(target)), np.zeros(len(target))
+
+
+def _by_level(
+    fit: Fit, target: Target, method: str, confidence: Confidence, draws: Draws, error: float
+) -> tuple[FloatArray, FloatArray]:
+    """How far each end moves with an `error` in its tail's probability."""
+    tail, sides = confidence.tail, confidence.alpha / confidence.tail
+    step = min(error, tail / 2, (1 / sides - tail) / 2)
+    wide, narrow = (
+        np.array(interval(fit, target, method, replace(confidence, alpha=sides * level), draws))
+        for level in (tail - step, tail + step)
+    )
+    lower, upper = np.where(wide == narrow, 0.0, np.abs(wide - narrow) * error / (2 * step))
+    return lower, upper
+
+
+def _by_redrawing(
+    fit: Fit, target: Target, confidence: Confidence, draws: Draws
+) -> tuple[FloatArray, FloatArray]:
+    """BCa's levels are themselves simulated, so the whole calculation is bootstrapped."""
+    drawn, rng, ends = replicates(fit, draws), np.random.default_rng(DEFAULT_SEED), []
+    for rows in rng.integers(len(drawn.params), size=(_REDRAWS, len(drawn.params))):
+        again = drawn._replace(params=drawn.params[rows], cov=drawn.cov[rows])
+        bounds = partial(bootstrap.bounds_from, "bca", fit, again, target)
+        ends.append(confidence.interval(target.link, bounds))
+    every = np.array(ends)
+    lower, upper = np.where((every == every[0]).all(axis=0), 0.0, every.std(axis=0, ddof=1))
+    return lower, upper

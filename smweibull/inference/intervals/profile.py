@@ -1,0 +1,192 @@
+"""Likelihood-ratio bounds for any smooth function of the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from smweibull.errors import DiagnosticWarning, warn
+from smweibull.families.base import Etas
+from smweibull.families.links import LOG, SIGNED_LOG_GAP
+from smweibull.inference.fit import Fit
+from smweibull.inference.information import model_covariance
+from smweibull.inference.intervals.designed import TRUST
+from smweibull.inference.intervals.tracing import Trace
+from smweibull.inference.request import Draws
+from smweibull.inference.targets import PARAMETERS, Quantity, Target
+from smweibull.likelihood.terrain import Terrain
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, Values
+
+# Towards an edge, the distribution settles to a limit while these may grow without end.
+_MAY_RUN_OFF = (*PARAMETERS, "linear", "rate")
+# Each leg of a run is twice the last. A target that runs off, even as slowly as a log, covers as
+# much in each, and one that settles covers half or less.
+_UNDIMINISHED = 0.75
+
+
+class Reach(NamedTuple):
+    """How far N targets can go, each at L signed roots of the likelihood ratio."""
+
+    value: FloatArray  # (N, L), on the link scale
+    params: FloatArray  # (N, L, P): where a finite bound is reached
+    in_valley: BoolArray  # (N, L): whether that is on the border of an infinite likelihood
+
+
+def needs(fit: Fit, kind: Quantity) -> str | None:
+    if not fit.by_likelihood:
+        return "a maximum likelihood fit"
+    return None if fit.trusts_model else TRUST
+
+
+def terrain_of(fit: Fit) -> Terrain:
+    return fit.remember("terrain", lambda: fit.terrain(model_covariance(fit)))
+
+
+def _straightened(
+    land: Terrain, target: Target
+) -> tuple[Target, Callable[[FloatArray], FloatArray]]:
+    """A rising function of the target whose range is the whole line, and the way back."""
+    count = land.params.shape[1]
+    if target.kind == "threshold":
+        first = target(land.surface.coordinates.anchor[:count])[:, None]
+
+        def gap(forms: Etas, at: FloatArray) -> list[Values]:
+            return [at - forms[0]]
+
+        def closeness(forms: Etas, at: FloatArray) -> FloatArray:
+            return -np.log(at - forms[0])
+
+        straight = replace(target, link=LOG, function=closeness, units=gap, at=first)
+        return straight, lambda value: first - np.exp(-value)
+    if target.kind == "signed":
+        sign = np.sign(target(land.params[0]))[:, None]
+
+        def size(forms: Etas, at: FloatArray) -> FloatArray:
+            # The other sign is another parametrization, not a continuation of this one.
+            return np.where(forms[1] * at > 0, forms[0] * at, np.nan)
+
+        straight = replace(target, link=LOG, function=size, at=sign)
+        return straight, lambda value: sign * np.maximum(sign * value + SIGNED_LOG_GAP, 0.0)
+    return target, lambda value: value
+
+
+class _Search:
+    """The bounds of a target at signed roots `z`, as M cases of a row and a root."""
+
+    def __init__(self, land: Terrain, target: Target, rows: IntArray, z: FloatArray) -> None:
+        self.land, self.target, self.sign, self.z = land, target.part(rows), np.sign(z), np.abs(z)
+        self.sample = rows if land.params.shape[1] > 1 else np.zeros_like(rows)
+        self.peak = land.value[0, self.sample]
+        # For each point of the terrain and each case: how many standard errors are left to go,
+        # the target in the direction of the search, and its standard error.
+        self.room = np.sqrt(self.z**2 - 2 * (self.peak - land.value[:, self.sample]))
+        self.height, self.error = np.full((2, *self.room.shape), np.nan)
+        self.value = np.full(len(z), np.nan)
+        self.params = np.full((len(z), land.params.shape[2]), np.nan)
+        self.in_valley = np.zeros(len(z), dtype=bool)
+
+    def survey(self, points: IntArray) -> None:
+        for s in points:
+            params, cov = self.land.params[s, self.sample], self.land.cov[s, self.sample]
+            self.height[s] = self.sign * self.target(params)
+            self.error[s] = self.target.standard_error(params, cov)
+
+    def trace(self, cases: IntArray, points: IntArray, error: FloatArray) -> None:
+        """Follow some cases from these points of the terrain, and keep the farthest answers."""
+        if not cases.size:
+            return
+        land, sample = self.land, self.sample[cases]
+        views = points * land.params.shape[1] + sample
+        surface = land.surface.views(views)
+        found = Trace(
+            surface,
+            self.target.part(cases),
+            land.params[points, sample],
+            self.sign[cases] * error,
+            self.peak[cases],
+            self.z[cases],
+            self.room[points, cases],
+        )
+        height = self.sign[cases] * found.value
+        # A search that failed still showed that the bound lies beyond its start.
+        self.value[cases[np.isnan(height) & (self.height[points, cases] > self.value[cases])]] = (
+            np.nan
+        )
+        farther = (height > self.value[cases]) | np.isnan(self.value[cases])
+        chosen = cases[farther]
+        self.value[chosen] = height[farther]
+        self.params[chosen] = surface.coordinates.params(found.point)[farther]
+        self.in_valley[chosen] = (found.point <= land.valley[views]).any(axis=1)[farther]
+
+    def runs_off(self) -> BoolArray:
+        """The cases whose target grows without end along a ridge that stays inside the region."""
+        inside = self.room >= 0
+        endless = (inside & np.isposinf(self.height)).any(axis=0)
+        for near, middle, far in self.land.runs if self.target.kind in _MAY_RUN_OFF else ():
+            before, last = np.diff(self.height[[near, middle, far]], axis=0)
+            noticeable = last > np.nan_to_num(self.error[far]) / 4
+            endless |= inside[far] & (last > _UNDIMINISHED * np.abs(before)) & noticeable
+        return endless
+
+    def run(self, ridges: bool) -> None:
+        inside = self.room >= 0
+        wanted = inside.any(axis=1) & ridges
+        wanted[0] = True
+        for run in self.land.runs:
+            wanted[list(run)] |= wanted[run[-1]]
+        self.survey(np.flatnonzero(wanted))
+        self.value[self.runs_off()] = np.inf
+        cases = np.flatnonzero(np.isnan(self.value) & np.isfinite(self.height[0] + self.error[0]))
+        self.trace(cases, np.zeros_like(cases), self.error[0, cases])
+        # The ridge may hold a point from which the target can go farther than from the maximum.
+        hope = np.where(inside, self.height + np.nan_to_num(self.error) * self.room, np.nan)
+        hope[0] = np.nan
+        best = np.nan_to_num(hope, nan=-np.inf).argmax(axis=0)
+        margin = np.nan_to_num(self.value - self.height[0], posinf=0.0) / 10
+        worth = ~(hope[best, np.arange(len(best))] < self.value - margin)
+        cases = np.flatnonzero((best > 0) & worth & ~np.isposinf(self.value))
+        error = self.error[best[cases], cases]
+        # With the edged parameter itself as the target, a point on its ridge has no error.
+        usable = error > 1e-6 * np.nan_to_num(self.error[0, cases])
+        self.trace(cases, best[cases], np.where(usable, error, self.error[0, cases] / 4))
+
+
+def reach(land: Terrain, target: Target, z: FloatArray, ridges: bool = True) -> Reach:
+    """Without `ridges`, only the part of the region that is reached from the maximum counts."""
+    target, back = _straightened(land, target)
+    centre, error = target(land.params[0]), target.standard_error(land.params[0], land.cov[0])
+    value = np.where(np.isnan(error), np.nan, centre)[:, None] + 0 * z
+    params = np.full((*value.shape, land.params.shape[2]), np.nan)
+    in_valley = np.zeros(value.shape, dtype=bool)
+    fitted = np.isfinite(land.value[0] + land.cov[0].sum(axis=(1, 2)))
+    rows, roots = np.nonzero((fitted & (error != 0))[:, None] & (z != 0))
+    if rows.size:
+        search = _Search(land, target, rows, z[roots])
+        search.run(ridges)
+        value[rows, roots], params[rows, roots] = search.sign * search.value, search.params
+        in_valley[rows, roots] = search.in_valley & np.isfinite(search.value)
+    return Reach(back(value), params, in_valley)
+
+
+def profile_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
+    """Where the signed root of the likelihood ratio reaches each level's normal quantile."""
+    value, _, in_valley = reach(terrain_of(fit), target, special.ndtri(levels))
+    asked = fit.found & ~np.isnan(target(fit.params))
+    if draws.attended and np.isnan(value[asked]).any():
+        warn(
+            "The search for a profile likelihood bound did not settle, so that bound is NaN. "
+            "Try another method, or a simpler family.",
+            ConvergenceWarning,
+        )
+    if draws.attended and in_valley.any():
+        warn(
+            "These data cannot rule out the edge at which this family's likelihood is infinite. "
+            "A profile bound that meets it leaves that spike out, and may be too narrow.",
+            DiagnosticWarning,
+        )
+    return value

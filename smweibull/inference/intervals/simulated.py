@@ -1,0 +1,115 @@
+"""Monte Carlo pivots for any equivariant estimator.
+
+If an estimator follows every linear change of log time, then shape_hat / shape and
+shape_hat * (location_hat - location) have distributions that depend on the design alone. They are
+simulated once, at location 0 and shape 1, and carried to each fit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from smweibull.designs.base import Design, width_of
+from smweibull.estimators.base import Estimator, is_equivariant
+from smweibull.families.base import Distribution
+from smweibull.inference.fit import Fit
+from smweibull.inference.intervals.designed import needs_design
+from smweibull.inference.request import DEFAULT_SEED, Draws
+from smweibull.inference.resampling.plans import under_design
+from smweibull.inference.resampling.replicates import by_blocks, quantiles, refits, spread
+from smweibull.inference.single import SingleFit
+from smweibull.inference.targets import Quantity, Target
+from smweibull.likelihood.parametrization import Parametrization
+from smweibull.likelihood.problem import Problem
+from smweibull.numerics.arrays import FloatArray, take
+
+
+def needs(fit: Fit, kind: Quantity | None = None) -> str | None:
+    if not isinstance(fit, SingleFit):
+        return "a quantity of one population"
+    if not is_equivariant(fit.estimator, fit.space.distribution):
+        return "an estimator and a family that follow every linear change of log time"
+    return needs_design(fit, ranked=True)
+
+
+def default_count(design: Design) -> int:
+    """Fewer draws for large samples, whose intervals are narrow and whose draws are dear."""
+    return int(np.clip(4_000_000 // width_of(design), 1000, 20_000))
+
+
+def _simulate(
+    estimator: Estimator,
+    distribution: Distribution,
+    held: tuple[str, ...],
+    design: Design,
+    count: int,
+    seed: int | np.random.Generator,
+) -> FloatArray:
+    space, origin = Parametrization(distribution, fixed=dict.fromkeys(held, 1.0)), [np.zeros(1)] * 2
+    fits = refits(
+        lambda stacks: SingleFit.of(estimator, Problem(stacks[0], space)),
+        [under_design(design, lambda w: distribution.quantile(w, origin))],
+        count,
+        np.random.default_rng(seed),
+    )
+    return np.concatenate([np.where(fit.found[:, None], fit.params, np.nan) for fit in fits])
+
+
+_cached = lru_cache(maxsize=64)(_simulate)
+
+
+def _attempts(fit: Fit, draws: Draws) -> FloatArray:
+    """The estimates (R, 2) in the simulated samples; NaN in those without one."""
+    assert isinstance(fit, SingleFit) and fit.design is not None
+    count = draws.n_resamples or default_count(fit.design)
+    setting = (fit.estimator, fit.space.distribution, tuple(fit.space.fixed), fit.design, count)
+    seed = DEFAULT_SEED if draws.rng is None else draws.rng
+    if isinstance(seed, int):
+        return _cached(*setting, seed)
+    return draws.once(setting, lambda: _simulate(*setting, draws.generator()))
+
+
+def standard_fits(fit: Fit, draws: Draws) -> FloatArray:
+    attempts = _attempts(fit, draws)
+    return attempts[~np.isnan(attempts[:, 0])]
+
+
+def size(fit: Fit, draws: Draws) -> tuple[int, int]:
+    """How many simulated samples had an estimate, and how many had none."""
+    failed = np.isnan(_attempts(fit, draws)[:, 0])
+    return int((~failed).sum()), int(failed.sum())
+
+
+def covariance(fit: Fit) -> FloatArray:
+    return fit.space.rescaled(spread(standard_fits(fit, Draws()), fit.space), fit.params)
+
+
+def carried(params: FloatArray, standard: FloatArray) -> FloatArray:
+    """Move parameters (R, 2) from around the estimate (0, 0) to around each of `params`."""
+    moved = params[:, None, :] + standard
+    moved[..., 0] = params[:, :1] + standard[:, 0] * np.exp(-params[:, 1:])
+    return moved
+
+
+def solved_pivots(fit: Fit, draws: Draws) -> FloatArray:
+    """For each draw, the truth (R, 2) at which it would have given the estimate (0, 0)."""
+    location, log_shape = standard_fits(fit, draws).T
+    return np.column_stack([-location * np.exp(log_shape), -log_shape])
+
+
+def simulated_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
+    standard, params = solved_pivots(fit, draws), fit.params
+    if len(target) == 1 and target.kind in ("location", "shape", "quantile"):
+        # These are themselves equivariant, so one quantile serves every sample of a study.
+        bound = quantiles(replace(target, shift=0 * target.shift).of_draws(standard[None]), levels)
+        if target.kind == "shape":
+            return params[:, 1:] + bound
+        return params[:, :1] + target.shift[:, :1] + bound * np.exp(-params[:, 1:])
+
+    def block(rows: slice) -> FloatArray:
+        return quantiles(target.part(rows).of_draws(carried(take(params, rows), standard)), levels)
+
+    return by_blocks(max(len(params), len(target)), len(standard), block)

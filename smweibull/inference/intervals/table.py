@@ -1,0 +1,180 @@
+"""The one table of interval methods: which hold for a fit and a target, and their bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from smweibull.errors import DataError, check_choice
+from smweibull.families.links import IDENTITY
+from smweibull.inference.fit import Fit, Kept, Resampling
+from smweibull.inference.intervals import bootstrap, exact, pivotal, profile, simulated, wald
+from smweibull.inference.intervals.before_threshold import widened
+from smweibull.inference.intervals.bootstrap import BOOTSTRAPS
+from smweibull.inference.intervals.designed import needs_weibull_pivots
+from smweibull.inference.request import Confidence, Draws
+from smweibull.inference.resampling.replicates import replicates
+from smweibull.inference.targets import Quantity, Target
+from smweibull.numerics.arrays import FloatArray
+from smweibull.remedies import one_of
+
+
+class Method(NamedTuple):
+    """One way to bound a target."""
+
+    label: str
+    # Ends the sentence 'This method needs ...', or is None where the method holds.
+    needs: Callable[[Fit, Quantity], str | None]
+    # On the link scale, the values that the truth is below with each level of confidence.
+    bounds: Callable[[Fit, Target, FloatArray, Draws], FloatArray]
+    # How many draws its bounds are quantiles of, and how many more had no estimate.
+    draws: Callable[[Fit, Quantity, Draws], tuple[int, int]] = lambda fit, kind, draws: (0, 0)
+    # Whether it bounds all the samples of a stack at once, or must simulate for each in turn.
+    stacked: Callable[[Fit, Quantity], bool] = lambda fit, kind: True
+    by_design: bool = False  # whether a target of one part of a fit needs only that part's design
+    natural: bool = False  # whether `bounds` are on the natural scale instead
+
+
+def _resampled(fit: Fit, kind: Quantity, draws: Draws) -> tuple[int, int]:
+    drawn = replicates(fit, draws)
+    return len(drawn.params) - drawn.n_failed, drawn.n_failed
+
+
+def _bootstrap(method: str, label: str) -> Method:
+    return Method(
+        label,
+        lambda fit, kind: None if fit.resamplable else "whole numbers as freq_weights",
+        partial(bootstrap.bootstrap_bounds, method),
+        _resampled,
+        stacked=lambda fit, kind: False,
+    )
+
+
+_WALD = Method(
+    "Wald",
+    lambda fit, kind: None,
+    wald.wald_bounds,
+    stacked=lambda fit, kind: not wald.needs_resamples(fit),
+)
+
+# Best first.
+METHODS: dict[str, Method] = {
+    "exact": Method("exact", exact.needs, exact.exact_bounds, by_design=True),
+    "simulated": Method(
+        "simulated pivots",
+        simulated.needs,
+        simulated.simulated_bounds,
+        lambda fit, kind, draws: simulated.size(fit, draws),
+        by_design=True,
+    ),
+    "pivot": Method(
+        "chi-square pivots",
+        lambda fit, kind: needs_weibull_pivots(fit),
+        pivotal.pivot_bounds,
+        lambda fit, kind, draws: (pivotal.count(fit, kind, draws), 0),
+        lambda fit, kind: not pivotal.count(fit, kind, Draws()),
+        by_design=True,
+    ),
+    "profile": Method("profile likelihood", profile.needs, profile.profile_bounds),
+    "bootstrap-t": _bootstrap("bootstrap-t", "bootstrap-t"),
+    "bca": _bootstrap("bca", "bootstrap BCa"),
+    "percentile": _bootstrap("percentile", "bootstrap percentile"),
+    "wald": _WALD,
+    "wald-linear": _WALD._replace(
+        label="Wald, linear scale", bounds=wald.linear_bounds, natural=True
+    ),
+}
+
+
+def _narrowed(fit: Fit, target: Target, method: str) -> tuple[Fit, Target]:
+    """The one part of a fit that a target depends on, where the method can make use of that."""
+    for part, places in fit.parts if METHODS[method].by_design else ():
+        if (own := target.within(places)) is not None:
+            return part, own
+    return fit, target
+
+
+def _unmet(fit: Fit, targets: Sequence[Target], method: str) -> str | None:
+    each = (_narrowed(fit, target, method) for target in targets)
+    return next(filter(None, (METHODS[method].needs(part, own.kind) for part, own in each)), None)
+
+
+def usable_methods(fit: Fit, targets: Sequence[Target]) -> list[str]:
+    """The methods that hold for all these targets, best first."""
+    return [name for name in fit.ranking or METHODS if _unmet(fit, targets, name) is None]
+
+
+def default_method(fit: Fit) -> str:
+    if fit.default_method or fit.by_likelihood:
+        return fit.default_method or "wald"
+    return "simulated" if wald.has_pivots(fit) else "bootstrap-t"
+
+
+def best_method(fit: Fit, targets: Sequence[Target]) -> str:
+    """The method to recommend. Exact ones ignore the estimator, so are left to the likelihood's."""
+    if not (fit.by_likelihood or fit.ranking):
+        return default_method(fit)
+    return next(name for name in fit.ranking or METHODS if _unmet(fit, targets, name) is None)
+
+
+def best_kind(fit: Fit, method: str) -> Resampling | None:
+    """How to resample where the default, cases, would understate another estimator's error."""
+    from_model = method in BOOTSTRAPS and not fit.by_likelihood and fit.trusts_model
+    return "parametric" if from_model else None
+
+
+def choose_method(fit: Fit, targets: Sequence[Target], method: str | None) -> str:
+    """The default, or the caller's choice if it holds."""
+    if method is None:
+        return default_method(fit)
+    check_choice("method", method, METHODS)
+    if (need := _unmet(fit, targets, method)) is not None:
+        best = best_method(fit, targets)
+        others = [name for name in usable_methods(fit, targets) if name != best]
+        raise DataError(
+            f"method={method!r} needs {need}. The best method here is "
+            + one_of("method", best)
+            + "; "
+            + one_of("method", *others)
+            + f" also {'apply' if len(others) > 1 else 'applies'}."
+        )
+    return method
+
+
+def is_stacked(fit: Fit, target: Target, method: str) -> bool:
+    part, own = _narrowed(fit, target, method)
+    return METHODS[method].stacked(part, own.kind)
+
+
+def simulation_size(fit: Fit, target: Target, method: str, draws: Draws) -> tuple[int, int]:
+    """How many draws lie behind a method's bounds, and how many more had no estimate."""
+    part, own = _narrowed(fit, target, method)
+    return METHODS[method].draws(part, own.kind, draws) if fit.found.any() else (0, 0)
+
+
+def interval(
+    fit: Fit, target: Target, method: str, confidence: Confidence, draws: Draws
+) -> tuple[FloatArray, FloatArray]:
+    """Lower and upper ends on the natural scale; NaN where the fit is not an optimum."""
+    if not fit.found.any():
+        nothing = np.full(max(len(target), len(fit.params)), np.nan)
+        return nothing, nothing
+    (fit, target), chosen = _narrowed(fit, target, method), METHODS[method]
+
+    def bounds(each: Target, levels: FloatArray) -> FloatArray:
+        return chosen.bounds(fit, each, levels, draws)
+
+    if chosen.natural:
+        return confidence.interval(IDENTITY, partial(bounds, target))
+    return confidence.interval(target.link, lambda levels: widened(fit, target, levels, bounds))
+
+
+def keep(fit: Fit) -> Kept:
+    """What a fit must hold on to for its default summary, once its data are freed."""
+    if not fit.found[0]:
+        return Kept(fit.loglike, wald.covariance(fit), str(fit.trouble()))
+    drawn = replicates(fit, Draws()) if default_method(fit) in BOOTSTRAPS else None
+    return Kept(fit.loglike, wald.covariance(fit), replicates=drawn)

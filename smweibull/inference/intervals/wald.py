@@ -1,0 +1,63 @@
+"""The covariance of any fit, and normal-theory bounds from it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from smweibull.inference.fit import Fit
+from smweibull.inference.information import likelihood_covariance
+from smweibull.inference.intervals import bootstrap, simulated
+from smweibull.inference.request import Draws
+from smweibull.inference.resampling.replicates import replicates
+from smweibull.inference.targets import Target
+from smweibull.numerics.arrays import FloatArray
+
+
+def has_pivots(fit: Fit) -> bool:
+    """Whether another estimator's errors come from simulated pivots, and not the bootstrap."""
+    return simulated.needs(fit) is None
+
+
+def covariance(fit: Fit) -> FloatArray:
+    """Of the internal parameters, (B, P, P)."""
+
+    def compute() -> FloatArray:
+        if fit.by_likelihood:
+            return likelihood_covariance(fit)
+        if not fit.found.any():
+            return np.full((*fit.params.shape, fit.space.size), np.nan)
+        if fit.parts:
+            return fit.by_parts(covariance)
+        return (simulated if has_pivots(fit) else bootstrap).covariance(fit)
+
+    return fit.remember("covariance", compute) if fit.kept is None else fit.kept.cov
+
+
+def needs_resamples(fit: Fit) -> bool:
+    """Whether `covariance` takes a bootstrap of each sample."""
+    if fit.parts:
+        return any(needs_resamples(part) for part, _ in fit.parts)
+    return not fit.by_likelihood and not has_pivots(fit)
+
+
+def draws_behind(fit: Fit) -> int:
+    """The number of simulated fits in `covariance`, the least of any part's; 0 for none."""
+    if fit.by_likelihood:
+        return 0
+    if fit.parts:
+        return min(filter(None, (draws_behind(part) for part, _ in fit.parts)))
+    if has_pivots(fit):
+        return simulated.size(fit, Draws())[0]
+    return int(replicates(fit, Draws()).found.sum())
+
+
+def wald_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
+    error = target.standard_error(fit.params, covariance(fit))
+    return target(fit.params)[:, None] + error[:, None] * special.ndtri(levels)
+
+
+def linear_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
+    """On the natural scale, which they may leave the range of."""
+    value, error = target.estimate_and_error(fit.params, covariance(fit))
+    return value[:, None] + error[:, None] * special.ndtri(levels)

@@ -1,0 +1,158 @@
+"""The fit of several independent samples, apart or with one shape."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from smweibull.data.stack import Stack
+from smweibull.errors import DataError
+from smweibull.estimators.base import Estimator
+from smweibull.estimators.mle import MaximumLikelihood
+from smweibull.inference.fit import Fit, Kept, Resampler, Resampling, UnitTerms
+from smweibull.inference.single import SingleFit
+from smweibull.likelihood.joint import JointSpace
+from smweibull.likelihood.parametrization import Parametrization
+from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.search import FLAT
+from smweibull.likelihood.starts import rough_fit
+from smweibull.likelihood.surface import Surface
+from smweibull.likelihood.terrain import Terrain
+from smweibull.numerics.arrays import FloatArray, IntArray, Rows
+from smweibull.numerics.newton import Expansion, Status
+from smweibull.remedies import setting
+
+
+class JointFit(Fit):
+    """`members` has each population's share of the fit, under its label."""
+
+    space: JointSpace
+
+    # For a reliability at ten a side, the profile covers less than these two bootstraps.
+    ranking = (
+        "exact",
+        "pivot",
+        "bootstrap-t",
+        "bca",
+        "profile",
+        "percentile",
+        "wald",
+        "wald-linear",
+    )
+    default_method = "wald"
+
+    def __init__(
+        self, members: Mapping[str, SingleFit], common_shape: bool, kept: Kept | None = None
+    ) -> None:
+        self.members, self.common_shape, self.kept = dict(members), common_shape, kept
+        self.space = joint_space({label: fit.space for label, fit in members.items()}, common_shape)
+        self.params = self.space.join([fit.params for fit in members.values()])
+        self.status = np.max([fit.status for fit in members.values()], axis=0)
+
+    @classmethod
+    def of(
+        cls, estimators: Sequence[Estimator], problems: Mapping[str, Problem], common_shape: bool
+    ) -> Self:
+        if common_shape:
+            if not all(isinstance(each, MaximumLikelihood) for each in estimators):
+                raise DataError("common_shape=True needs " + setting("estimator", "mle") + ".")
+            return cls(_with_one_shape(problems), True)
+        each = zip(estimators, problems.items(), strict=True)
+        return cls({label: SingleFit.of(e, problem) for e, (label, problem) in each}, False)
+
+    @cached_property
+    def _placed(self) -> list[tuple[SingleFit, IntArray]]:
+        return list(zip(self.members.values(), self.space.places, strict=True))
+
+    @property
+    def parts(self) -> list[tuple[Fit, IntArray]]:
+        return [] if self.common_shape else list(self._placed)
+
+    @property
+    def by_likelihood(self) -> bool:
+        return all(fit.by_likelihood for fit in self.members.values())
+
+    @property
+    def stacks(self) -> tuple[Stack, ...]:
+        return tuple(fit.problem.stack for fit in self.members.values())
+
+    @property
+    def resamplable(self) -> bool:
+        return all(fit.resamplable for fit in self.members.values())
+
+    def _problems(self, stacks: Sequence[Stack] | None) -> dict[str, Problem]:
+        if stacks is None:
+            return {label: fit.problem for label, fit in self.members.items()}
+        pairs = zip(self.members.items(), stacks, strict=True)
+        return {label: Problem(stack, fit.space) for (label, fit), stack in pairs}
+
+    def expand(self, params: FloatArray, stacks: Sequence[Stack] | None = None) -> Expansion:
+        likelihoods = [problem.likelihood for problem in self._problems(stacks).values()]
+        return self.space.objective(likelihoods)(params, np.arange(len(params)))
+
+    def unit_terms(self, params: FloatArray) -> UnitTerms:
+        each = [fit.unit_terms(params[:, at]) for fit, at in self._placed]
+        unit = np.eye(self.space.size)
+        scores = [part.score @ unit[at] for part, at in zip(each, self.space.places, strict=True)]
+        return UnitTerms(
+            np.concatenate([part.loglike for part in each]),
+            np.concatenate(scores),
+            np.concatenate([part.count for part in each]),
+            None,
+        )
+
+    def terrain(self, cov: FloatArray) -> Terrain:
+        each = [fit.terrain(cov[:, at[:, None], at]) for fit, at in self._placed]
+        return self.space.terrain(each, cov)
+
+    def resamplers(self, kind: Resampling | None) -> list[Resampler]:
+        return [each for fit in self.members.values() for each in fit.resamplers(kind)]
+
+    def refit(self, stacks: Sequence[Stack]) -> Self:
+        estimators = [fit.estimator for fit in self.members.values()]
+        return self.of(estimators, self._problems(stacks), self.common_shape)
+
+    def samples(self, rows: Rows) -> Self:
+        members = {label: fit.samples(rows) for label, fit in self.members.items()}
+        return type(self)(members, self.common_shape)
+
+    def trouble(self) -> str:
+        each = [f"In the {n}: " + fit.trouble() for n, fit in self.members.items() if fit.status[0]]
+        return sum((" " + text for text in each[1:]), each[0])
+
+    def without_data(self, keep: Callable[[Fit], Kept]) -> Self:
+        if self.kept is not None:
+            return self
+        members = {label: fit.without_data(keep) for label, fit in self.members.items()}
+        return type(self)(members, self.common_shape, keep(self))
+
+
+def joint_space(spaces: Mapping[str, Parametrization], common_shape: bool) -> JointSpace:
+    if common_shape and {space.distribution.name for space in spaces.values()} != {"weibull"}:
+        raise DataError("common_shape=True needs the Weibull on both sides. Leave it out.")
+    return JointSpace(spaces, ["shape"] * common_shape)
+
+
+def _with_one_shape(problems: Mapping[str, Problem]) -> dict[str, SingleFit]:
+    """Joint maximum likelihood for Weibulls. It is concave, so one start is enough."""
+    space = joint_space({label: problem.space for label, problem in problems.items()}, True)
+    rough = [rough_fit(problem) for problem in problems.values()]
+    log_shape = np.log(np.min([each.shape for each in rough], axis=0))
+    starts = [np.column_stack([each.location, log_shape]) for each in rough]
+    surface = space.surface(
+        [
+            Surface.around(problem, problem.likelihood, each, start[None])
+            for problem, each, start in zip(problems.values(), rough, starts, strict=True)
+        ]
+    )
+    summit = surface.climb(surface.coordinates.locate(space.join(starts)))
+    found = (summit.status == Status.FOUND) & (summit.curvature > FLAT)
+    params = np.where(found[:, None], surface.coordinates.params(summit.point), np.nan)
+    status = np.where(found, Status.FOUND, Status.NONE)
+    return {
+        label: SingleFit(problem.space, MaximumLikelihood(), params[:, place], status, problem)
+        for (label, problem), place in zip(problems.items(), space.places, strict=True)
+    }

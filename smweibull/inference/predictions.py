@@ -1,0 +1,121 @@
+"""Lives, probabilities and hazards at given covariates, as targets."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smweibull.errors import DataError, check_choice
+from smweibull.families.base import Distribution, Etas
+from smweibull.families.links import CDF, IDENTITY, LOG, SURVIVAL, Link
+from smweibull.families.weibull import WeibullFamily
+from smweibull.inference.targets import AT_TIMES, PREDICTIONS, Function, Quantity, Target, parameter
+from smweibull.likelihood.parametrization import Parametrization
+from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.special import w_from_cdf
+from smweibull.remedies import listed
+
+
+def check_at(distribution: Distribution, which: str, at: ArrayLike | None) -> FloatArray | None:
+    """Validate what is asked of a prediction, and return `at` as a vector."""
+    check_choice("which", which, PREDICTIONS)
+    if which == "rate" and not isinstance(distribution, WeibullFamily):
+        raise DataError("The rate, scale**-shape, is defined for the Weibull and exponential only.")
+    if which not in ("quantile", *AT_TIMES):
+        if at is not None:
+            raise DataError(f"which={which!r} takes no 'at'. For a B-life, use which='quantile'.")
+        return None
+    wanted = "probabilities between 0 and 1 (B10 is 0.1)" if which == "quantile" else "times"
+    try:
+        values = np.atleast_1d(np.asarray(at))
+        values = values.astype(float) if values.dtype.kind in "iufO" else np.full(1, np.nan)
+    except (TypeError, ValueError):
+        values = np.full(1, np.nan)
+    if which == "quantile":
+        valid = (values > 0) & (values < 1)
+    else:
+        valid = ~np.isnan(values) & (distribution.whole_line | (values >= 0))
+        wanted += "" if distribution.whole_line else " that are not negative"
+    if values.ndim != 1 or not values.size or not valid.all():
+        raise DataError(f"which={which!r} needs 'at': one or more {wanted}. It is {at!r}.")
+    return values
+
+
+def _definition(distribution: Distribution, which: str) -> tuple[Link, Function]:
+    life = distribution.time_link
+    if which == "mean":
+        return life, lambda eta, at: life.forward(distribution.moment(1, eta))
+    if which == "quantile":
+        return life, lambda eta, at: life.forward(distribution.quantile(w_from_cdf(at), eta))
+    if which == "hazard":
+        return LOG, lambda eta, at: _log_hazard(distribution, eta, at)
+    if which == "linear":
+        return IDENTITY, lambda eta, at: np.asarray(eta[0])
+    if which == "rate":
+        return LOG, lambda eta, at: -eta[0] * np.exp(eta[1])
+    link = {"sf": SURVIVAL, "cdf": CDF, "cumhazard": LOG}[which]
+    return link, lambda eta, at: distribution.w(at, eta)
+
+
+def _log_hazard(distribution: Distribution, eta: Etas, at: FloatArray) -> FloatArray:
+    value = distribution.loghazard(at, eta)
+    if distribution.whole_line or distribution.threshold(eta) is not None or at.all():
+        return value
+    return np.where(at == 0, distribution.loghazard_at_origin(eta), value)
+
+
+def prediction(
+    space: Parametrization,
+    which: str,
+    at: FloatArray | None = None,
+    covariates: Mapping[str, FloatArray] | None = None,
+    offset: FloatArray | None = None,
+) -> Target:
+    """Predictions of one kind; each argument has one row, or one for each prediction."""
+    distribution, matrices = space.distribution, space.matrices(covariates or {})
+    count = max([1, *(len(matrix) for matrix in matrices if matrix is not None)])
+    loadings = np.zeros((count, len(matrices), space.size))
+    for j, (block, matrix) in enumerate(zip(space.blocks, matrices, strict=True)):
+        loadings[:, j, block.place] = 1.0 if matrix is None else matrix
+    shift = np.outer(0.0 if offset is None else offset, [p.offset for p in distribution.parameters])
+    link, function = _definition(distribution, which)
+    return Target(
+        cast(Quantity, which),
+        link,
+        function,
+        lambda eta, at: distribution.units(eta),
+        loadings,
+        shift,
+        np.zeros((1, 1)) if at is None else at[:, None],
+    )
+
+
+def quantiles_beside(target: Target, distribution: Distribution, p: FloatArray) -> Target:
+    """A quantile for each of a prediction's rows."""
+    link, function = _definition(distribution, "quantile")
+    return replace(target, kind="quantile", link=link, function=function, at=p[:, None])
+
+
+def life_fraction(name: str) -> float | None:
+    """0.1 for "B10"; None for a name that is not a B-life."""
+    match = re.fullmatch(r"B(\d+\.?\d*|\.\d+)", str(name))
+    return float(match[1]) / 100 if match and 0 < float(match[1]) < 100 else None
+
+
+def named_target(space: Parametrization, name: str) -> Target:
+    """A parameter, "mean", "rate", or a B-life."""
+    if name in space.names:
+        return parameter(space, name)
+    if name in ("mean", "rate"):
+        return prediction(space, name, check_at(space.distribution, name, None))
+    if (fraction := life_fraction(name)) is None:
+        raise DataError(
+            f"{name!r} is not a target. Choose from {listed([*space.names, 'mean', 'rate'])}, "
+            "or a B-life such as 'B10'."
+        )
+    return prediction(space, "quantile", np.array([fraction]))

@@ -1,0 +1,1 @@
+"""Repeating an experiment, and fitting what comes of it."""

@@ -1,0 +1,92 @@
+"""Repeating the experiment that gave a sample."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from smweibull.data.scheme import uncensored, whole_counts
+from smweibull.data.stack import Stack
+from smweibull.designs.base import Design, Quantile, draw_stack, width_of
+from smweibull.designs.censoring import Progressive
+from smweibull.designs.observed import ObservedCensoring
+from smweibull.designs.ranked import RankedRows, draw_ranked
+from smweibull.errors import DataError
+from smweibull.inference.fit import Resampler
+from smweibull.likelihood.problem import Problem
+from smweibull.numerics.arrays import FloatArray, IntArray
+from smweibull.remedies import setting
+
+_WHOLE_UNITS = "Resampling needs whole numbers as freq_weights, as it draws units."
+
+
+def fixed_design(problem: Problem) -> Design | None:
+    """The design, where it involves neither covariates nor the unit of time."""
+    if problem.stack.ranked and problem.stack.has_only("ranks"):
+        return RankedRows.of(problem.stack)
+    return None if problem.removals is None else Progressive(problem.removals.tolist())
+
+
+def under_design(design: Design, quantile: Quantile) -> Resampler:
+    return Resampler("parametric", width_of(design), partial(draw_stack, design, quantile))
+
+
+def from_model(problem: Problem, params: FloatArray, design: Design | None) -> Resampler:
+    """Draws from one fitted distribution, under the sample's own design."""
+    stack, distribution = problem.stack, problem.distribution
+    every_unit_fails = stack.has_only("ranks", "offset", "covariates") and not stack.above.any()
+    rerun = design is None and (every_unit_fails or uncensored(stack))
+    if not whole_counts(stack):
+        raise DataError(_WHOLE_UNITS)
+    if not (design or rerun or stack.plain):
+        raise DataError(
+            "kind='parametric' needs to know how the test would have been stopped, and these "
+            "data do not say. Use " + setting("kind", "cases") + "."
+        )
+    if rerun and stack.weight is not None:
+        rows = np.arange(stack.width).repeat(stack.weight[0].astype(np.intp))
+        stack = replace(stack.columns(rows), weight=None)
+    etas = problem.space.etas_of(params, stack)
+
+    def quantile(w: FloatArray) -> FloatArray:
+        return distribution.quantile(w, etas)
+
+    def cdf(time: FloatArray) -> FloatArray:
+        return np.exp(distribution.logcdf(time, etas))
+
+    if design is not None:
+        return under_design(design, quantile)
+    if rerun:
+        return Resampler("parametric", stack.width, partial(draw_ranked, stack, quantile))
+    censoring = ObservedCensoring(stack)
+    return Resampler("parametric", censoring.width, partial(censoring.draw, cdf, quantile))
+
+
+class Cases:
+    """One sample as independent cases: units, or whole clusters. Only weights are resampled."""
+
+    def __init__(self, stack: Stack, clusters: IntArray | None) -> None:
+        stack, origin = stack.by_unit()
+        if clusters is not None:
+            self.stack, self.case, self.weight = stack, clusters[origin], stack.counts
+            self.counts = np.ones(self.case.max() + 1)
+            return
+        if not whole_counts(stack):
+            raise DataError(_WHOLE_UNITS)
+        self.stack = stack.in_order() if stack.plain else stack
+        self.case, self.counts = np.arange(stack.width), self.stack.counts[0]
+        self.weight = np.ones((1, stack.width))
+
+    def with_counts(self, counts: FloatArray) -> Stack:
+        return replace(self.stack, weight=counts[:, self.case] * self.weight)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Stack:
+        total = self.counts.sum()
+        return self.with_counts(
+            rng.multinomial(int(total), self.counts / total, count).astype(float)
+        )
+
+    def resampler(self) -> Resampler:
+        return Resampler("cases", self.stack.width, self._draw)

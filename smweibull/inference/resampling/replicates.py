@@ -1,0 +1,101 @@
+"""Refitting many simulated samples, in blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from smweibull.data.stack import Stack
+from smweibull.errors import DiagnosticWarning, warn
+from smweibull.inference.fit import Fit, Replicates, Resampler
+from smweibull.inference.information import model_covariance
+from smweibull.inference.request import Draws
+from smweibull.likelihood.space import Space
+from smweibull.numerics.arrays import FloatArray, blocks
+from smweibull.progress import progress
+from smweibull.remedies import setting
+
+AnyFit = TypeVar("AnyFit", bound=Fit)
+
+DEFAULT_COUNT = 2000
+_BLOCK = 2**16
+_MANY_FAILED = 0.05
+
+
+def refits(
+    refit: Callable[[Sequence[Stack]], AnyFit],
+    resamplers: Sequence[Resampler],
+    count: int,
+    rng: np.random.Generator,
+    show_progress: bool = True,
+) -> Iterator[AnyFit]:
+    """Fits of `count` samples. Only one block of samples exists at a time."""
+    with progress(count, "resampling", show_progress) as bar:
+        for block in blocks(count, max(each.width for each in resamplers), _BLOCK):
+            size = block.stop - block.start
+            yield refit([each.draw(size, rng) for each in resamplers])
+            bar.update(size)
+
+
+def spread(params: FloatArray, space: Space) -> FloatArray:
+    """The covariance of replicates (R, P), with zeros for what is not estimated."""
+    centred = (params - params.sum(axis=0) / len(params)) * np.isin(
+        np.arange(space.size), space.free
+    )
+    return centred.T @ centred / np.float64(len(params) - 1)
+
+
+def _resample(fit: Fit, draws: Draws) -> Replicates:
+    resamplers, count = fit.resamplers(draws.kind), draws.n_resamples or DEFAULT_COUNT
+    kinds, size = tuple(each.kind for each in resamplers), fit.space.size
+    params, cov, start = np.empty((count, size)), np.empty((count, size, size)), 0
+    for block in refits(fit.refit, resamplers, count, draws.generator(), draws.attended):
+        rows = slice(start, start := start + len(block.params))
+        params[rows] = np.where(block.found[:, None], block.params, np.nan)
+        if fit.by_likelihood:
+            cov[rows] = model_covariance(block)
+    failed = np.isnan(params[:, 0])
+    if draws.attended and failed.mean() > _MANY_FAILED:
+        text = (
+            f"{failed.sum():,} of {count:,} resamples had no estimate. The bootstrap describes "
+            "only the others, so it understates the uncertainty"
+        )
+        if fit.by_likelihood and fit.trusts_model:
+            text += ": prefer " + setting("method", "profile")
+        warn(text + ".", DiagnosticWarning)
+    if fit.by_likelihood:
+        return Replicates(kinds, params, cov, model_covariance(fit))
+    # Without an information matrix, each replicate's error is the bootstrap's own at its shape.
+    own = spread(params[~failed], fit.space)
+    return Replicates(kinds, params, fit.space.rescaled(own, params - fit.params), own[None])
+
+
+def replicates(fit: Fit, draws: Draws) -> Replicates:
+    """The bootstrap of one sample: under its design where that is known, and else by cases."""
+    if fit.kept is not None and fit.kept.replicates is not None and draws == Draws():
+        return fit.kept.replicates
+    return draws.remember(fit, "replicates", lambda: _resample(fit, draws))
+
+
+def quantiles(values: FloatArray, levels: FloatArray) -> FloatArray:
+    """Quantiles (N, L) of simulated values (N, R), at levels (L,) or (N, L).
+
+    The level i / (R + 1) is the i-th smallest value, which gives a pivot its stated coverage.
+    """
+    count = values.shape[1]
+    if count == 0:
+        return np.full((len(values), levels.shape[-1]), np.nan)
+    ordered = np.sort(values, axis=1)
+    place = np.clip(np.nan_to_num(np.atleast_2d(levels)) * (count + 1) - 1, 0, count - 1)
+    low, high = (np.take_along_axis(ordered, f(place).astype(int), 1) for f in (np.floor, np.ceil))
+    between = np.where(np.isinf(low), low, low + (high - low) * (place % 1))
+    return np.where(
+        np.isnan(ordered[:, -1:] + 0 * levels), np.nan, np.where(high == low, low, between)
+    )
+
+
+def by_blocks(count: int, width: int, compute: Callable[[slice], FloatArray]) -> FloatArray:
+    """Join ``compute(rows)`` over blocks, so that no (count, width) array is ever formed."""
+    return np.concatenate([compute(rows) for rows in blocks(count, width, 2**18)])

@@ -1,0 +1,182 @@
+"""The fit of one distribution, with any covariates, by any estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from smweibull.data.sample import DATA_REMOVED
+from smweibull.data.scheme import whole_counts
+from smweibull.data.stack import Stack
+from smweibull.designs.base import Design
+from smweibull.errors import DataError
+from smweibull.estimators.base import Estimator, estimate, needs_scheme, obstacle_to, unfinished
+from smweibull.estimators.mle import MaximumLikelihood
+from smweibull.estimators.table import ESTIMATORS, usable_estimators
+from smweibull.families.base import Edge
+from smweibull.inference.fit import (
+    TRUSTED,
+    Dependence,
+    Fit,
+    Kept,
+    Resampler,
+    Resampling,
+    UnitTerms,
+)
+from smweibull.inference.resampling.plans import Cases, fixed_design, from_model
+from smweibull.likelihood import weibull
+from smweibull.likelihood.edges import nearest_edge
+from smweibull.likelihood.objective import log_likelihood, ranked_constants
+from smweibull.likelihood.parametrization import Parametrization
+from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.terrain import Terrain, terrain
+from smweibull.numerics.arrays import FloatArray, IntArray, Rows
+from smweibull.numerics.newton import Expansion, Status
+from smweibull.remedies import setting
+
+
+@dataclass(eq=False)
+class SingleFit(Fit):
+    """One estimator's answer for each sample of a stack. Either `data` or `kept` is None."""
+
+    space: Parametrization
+    estimator: Estimator
+    params: FloatArray
+    status: IntArray
+    data: Problem | None
+    iterations: int = 0
+    dependence: Dependence = TRUSTED
+    kept: Kept | None = None
+
+    @classmethod
+    def of(cls, estimator: Estimator, problem: Problem, dependence: Dependence = TRUSTED) -> Self:
+        params, status, iterations = estimate(estimator, problem)
+        return cls(problem.space, estimator, params, status, problem, iterations, dependence)
+
+    @property
+    def problem(self) -> Problem:
+        if self.data is None:
+            raise DataError(DATA_REMOVED)
+        return self.data
+
+    @property
+    def by_likelihood(self) -> bool:
+        return isinstance(self.estimator, MaximumLikelihood)
+
+    @property
+    def stacks(self) -> tuple[Stack, ...]:
+        return (self.problem.stack,)
+
+    @property
+    def resamplable(self) -> bool:
+        whole = whole_counts(self.problem.stack) if self.kept is None else self.kept.whole_counts
+        return whole or self.dependence.cov_type == "cluster"
+
+    @cached_property
+    def design(self) -> Design | None:
+        """The design, where it involves neither covariates nor the unit of time."""
+        return fixed_design(self.problem) if self.kept is None else self.kept.design
+
+    def expand(self, params: FloatArray, stacks: Sequence[Stack] | None = None) -> Expansion:
+        problem = self.problem if stacks is None else Problem(stacks[0], self.space)
+        return problem.likelihood(params)
+
+    def _loglike(self) -> FloatArray:
+        return self.problem.likelihood.value(self.params)
+
+    def information(self) -> FloatArray:
+        if self.problem.plain_weibull:
+            return weibull.information(*self.problem.log_times, self.params)
+        return super().information()
+
+    def unit_terms(self, params: FloatArray) -> UnitTerms:
+        # Removals become units of their own, so that they give what the repeated rows would.
+        stack, origin = self.problem.stack.by_unit()
+        each = replace(stack, weight=None)
+        values, scores = log_likelihood(each, self.space).by_row(params, stack.width)
+        clusters = self.dependence.clusters
+        return UnitTerms(
+            values + ranked_constants(each)[0],
+            scores,
+            stack.counts[0],
+            None if clusters is None else clusters[origin],
+        )
+
+    def terrain(self, cov: FloatArray) -> Terrain:
+        return terrain(self.problem, self.params, cov)
+
+    def resamplers(self, kind: Resampling | None) -> list[Resampler]:
+        stack, clusters = self.problem.stack, self.dependence.clusters
+        if kind is None:
+            known = stack.ranked or self.design is not None
+            kind = "parametric" if known and self.trusts_model else "cases"
+        by_cases_holds = not (needs_scheme(self.estimator) and stack.above.any())
+        if kind == "cases" and not by_cases_holds:
+            way = setting("kind", "parametric") if clusters is None else setting("estimator", "mle")
+            raise DataError(
+                f"Resampled cases are not an exact design, which the estimator "
+                f"({self.estimator.label}) needs. Use " + way + "."
+            )
+        if kind == "cases":
+            return [Cases(stack, clusters).resampler()]
+        if clusters is not None:
+            way = setting("kind", "cases") if by_cases_holds else setting("estimator", "mle")
+            raise DataError(
+                "Samples drawn from the model have independent units, so they would ignore the "
+                "clusters and claim too much. To draw whole clusters, use " + way + "."
+            )
+        return [from_model(self.problem, self.params, self.design)]
+
+    def refit(self, stacks: Sequence[Stack]) -> Self:
+        return self.of(self.estimator, Problem(stacks[0], self.space))
+
+    def samples(self, rows: Rows) -> Self:
+        problem = self.problem.samples(rows)
+        return type(self)(self.space, self.estimator, self.params[rows], self.status[rows], problem)
+
+    def without_data(self, keep: Callable[[Fit], Kept]) -> Self:
+        if self.kept is not None:
+            return self
+        kept = keep(self)._replace(
+            design=self.design, whole_counts=whole_counts(self.problem.stack)
+        )
+        dependence = self.dependence._replace(clusters=None)
+        return replace(self, data=None, dependence=dependence, kept=kept)
+
+    @property
+    def edge(self) -> Edge:
+        """The edge of its distribution towards which the one sample's fit lies."""
+        return nearest_edge(self.problem, self.params)
+
+    @property
+    def has_score(self) -> bool:
+        """Whether `loglike` is that of an optimum, or of a limit at which it stays finite."""
+        return bool(self.found[0] or (self.status[0] == Status.EDGE and not self.edge.unbounded))
+
+    def trouble(self) -> str:
+        if self.kept is not None:
+            return self.kept.trouble
+        if self.status[0] == Status.NONE:
+            return obstacle_to(self.estimator, self.problem).reason
+        if self.status[0] == Status.RAN_OUT:
+            return unfinished(self.estimator)
+        shown = (
+            " The values shown are a point on the way to that limit, and have no standard errors."
+        )
+        return self.no_best_fit() + shown
+
+    def no_best_fit(self) -> str:
+        """Of a fit at an edge, the limit that it tends to, and any estimator that avoids it."""
+        edge, problem = self.edge, self.problem
+        infinite = edge.unbounded and self.by_likelihood and problem.likelihood.has_density
+        text = (
+            f"The {self.space.distribution.name} family has no best fit to these data: the fit "
+            f"improves without end as {edge.description}"
+            f"{', where the likelihood is infinite' * bool(infinite)}."
+        )
+        way_out = edge.way_out
+        if way_out in usable_estimators(problem) and ESTIMATORS[way_out] != self.estimator:
+            return text + " Use " + setting("estimator", way_out) + ", which has no such fault."
+        return text

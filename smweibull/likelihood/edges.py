@@ -1,0 +1,59 @@
+"""Fits that run towards an edge of their distribution."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from smweibull.families.base import Edge
+from smweibull.likelihood.parametrization import Block
+from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.surface import Surface
+from smweibull.likelihood.thresholds import first_failure, log_spread
+from smweibull.numerics.arrays import BoolArray, FloatArray, invert
+from smweibull.numerics.newton import Status, Summit
+
+_VAGUE = 10.0  # a standard error, on the link scale, at which a summit's place means nothing
+# Beyond this on the link scale, a factor of three million from the Weibull, a family differs from
+# its limit by less than a small sample can show. A vague summit there is that limit.
+_REMOTE = 15.0
+_LEVEL = 1e-8  # of the objective: a smaller difference is rounding
+
+
+def middle(problem: Problem, block: Block) -> FloatArray:
+    """For each sample, the coordinate of an edged parameter that lies towards neither edge."""
+    stack = problem.stack
+    return log_spread(stack) if block is problem.space.threshold else np.zeros(len(stack))
+
+
+def outwards(problem: Problem, block: Block, params: FloatArray) -> FloatArray:
+    """How far each fit (..., B, P) lies from the middle; negative towards the first edge."""
+    value = params[..., block.place.start]
+    if block is problem.space.threshold:
+        value = np.log(first_failure(problem.stack) - value)
+    return value - middle(problem, block)
+
+
+def nearest_edge(problem: Problem, params: FloatArray) -> Edge:
+    """The edge towards which one sample's fit has come farthest."""
+    shares = {
+        edge: outwards(problem, block, params).item() / edge.limit
+        for block in problem.space.edged
+        for edge in block.parameter.edges or ()
+    }
+    return max(shares, key=lambda edge: np.nan_to_num(shares[edge], nan=np.inf))
+
+
+def false_summits(surface: Surface, summit: Summit, k: int, outward: FloatArray) -> BoolArray:
+    """Summits that are only the way to an edge of coordinate `k`.
+
+    Either they are remote, or rounding has faked them: one step farther out, the ridge is no lower.
+    """
+    cov = invert(-summit.hessian)[:, k]
+    vague = (summit.status == Status.FOUND) & ~(cov[:, k] < _VAGUE**2)
+    false = vague & (np.abs(outward) > _REMOTE)
+    if (rows := np.flatnonzero(vague & ~false)).size:
+        along = np.nan_to_num(cov[rows] / cov[rows, k, None])
+        start = summit.point[rows] + np.where(outward[rows, None] < 0, -along, along)
+        farther = surface.views(rows).pinned(k, start[:, k]).climb(start)
+        false[rows] = farther.value > summit.value[rows] - _LEVEL
+    return false

@@ -1,0 +1,75 @@
+"""An objective as Newton's method sees it: in coordinates, and inside a box."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from smweibull.likelihood.coordinates import Coordinates
+from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.starts import Rough
+from smweibull.likelihood.thresholds import log_gap_limits
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
+from smweibull.numerics.newton import Expander, Expansion, Progress, Summit, maximise
+
+MAXITER = 200
+
+
+class Surface(NamedTuple):
+    """R views of the objectives of B samples. View i is of ``sample[i]``, from its own anchor."""
+
+    objective: Expander
+    sample: IntArray
+    coordinates: Coordinates
+    low: FloatArray  # (R, F)
+    high: FloatArray
+
+    @classmethod
+    def around(
+        cls, problem: Problem, objective: Expander, rough: Rough, anchors: FloatArray
+    ) -> Surface:
+        """A view from each of `anchors` (S, B, P)."""
+        sample = np.tile(np.arange(anchors.shape[1]), len(anchors))
+        low, high = limits(problem, rough)
+        coordinates = Coordinates.around(problem, np.concatenate(anchors))
+        return cls(objective, sample, coordinates, low[sample], high[sample])
+
+    def views(self, rows: IntArray) -> Surface:
+        coordinates = self.coordinates._replace(anchor=self.coordinates.anchor[rows])
+        return Surface(
+            self.objective, self.sample[rows], coordinates, self.low[rows], self.high[rows]
+        )
+
+    def pinned(self, coordinate: int, values: FloatArray) -> Surface:
+        """The same views, with one coordinate held."""
+        low, high = self.low.copy(), self.high.copy()
+        low[:, coordinate] = high[:, coordinate] = values
+        return self._replace(low=low, high=high)
+
+    def expand(self, u: FloatArray, rows: IntArray) -> Expansion:
+        at = self.objective(self.coordinates.params(u, rows), self.sample[rows])
+        return self.coordinates.pull_back(at, u, rows)
+
+    def climb(
+        self,
+        u: FloatArray,
+        maxiter: int = MAXITER,
+        redundant: Callable[[Progress], BoolArray] | None = None,
+    ) -> Summit:
+        return maximise(self.expand, u, self.low, self.high, maxiter, redundant)
+
+
+def limits(problem: Problem, rough: Rough) -> tuple[FloatArray, FloatArray]:
+    """The box (B, F) of coordinates that a search stays in."""
+    space = problem.space
+    low, high = np.empty((2, len(problem.stack), space.size))
+    for block in space.blocks:
+        low[:, block.place], high[:, block.place] = block.parameter.limits
+    for block in space.edged:
+        ends = space.distribution.edge_limits(block.parameter, rough.shape)
+        if block is space.threshold:
+            ends = log_gap_limits(problem.stack, *ends)
+        low[:, block.place.start], high[:, block.place.start] = ends
+    return low[:, space.free], high[:, space.free]

@@ -1,0 +1,33 @@
+"""A threshold lies below the first failure, so it is searched for by the log of that gap."""
+
+import numpy as np
+
+from smweibull.data.stack import Stack
+from smweibull.numerics.arrays import FloatArray, Values
+
+_LEAST_GAP = -28.0  # in logs, relative to the first failure: a smaller one is lost in rounding
+
+
+def first_failure(stack: Stack) -> FloatArray:
+    """The earliest time by which some unit of each sample is known to have failed."""
+    time = stack.time
+    if stack.between is not None and stack.upper is not None:
+        time = np.where(stack.between > 0, stack.upper, time)
+    first = np.where(stack.weighted(stack.ended) > 0, time, np.inf).min(axis=1)
+    return np.broadcast_to(first, len(stack))
+
+
+def log_spread(stack: Stack) -> FloatArray:
+    """The log of a typical distance between the times, which gives a threshold its unit."""
+    latest = np.where(stack.weighted(stack.units) > 0, stack.time, -np.inf).max(axis=1)
+    first = first_failure(stack)
+    return np.log(np.where(latest > first, latest - first, first))
+
+
+def log_gap_limits(stack: Stack, low: Values, high: Values) -> tuple[FloatArray, FloatArray]:
+    """Limits in units of the spread, as limits of the log gap that allow a threshold of zero."""
+    spread, first = log_spread(stack), np.log(first_failure(stack))
+    return (
+        np.maximum(low + np.minimum(spread, first), first + _LEAST_GAP),
+        np.maximum(high + spread, first + 1),
+    )

@@ -1,0 +1,1 @@
+"""Tables, summaries and plots, as functions of a fit."""

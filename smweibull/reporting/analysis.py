@@ -1,0 +1,84 @@
+"""A fit beside the model that it came from: all that a report needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from smweibull.data.sample import Facts, Sample
+from smweibull.estimators.line import PlotLine
+from smweibull.estimators.robust import Robust
+from smweibull.formula.query import NewRows, Query
+from smweibull.formula.specification import Specification
+from smweibull.inference.efficiency import relative_efficiency
+from smweibull.inference.intervals.table import keep
+from smweibull.inference.likelihood_ratio import NullTest, against_null
+from smweibull.inference.single import SingleFit
+from smweibull.numerics.arrays import FloatArray, quietly
+from smweibull.reporting.lines import LineFit
+
+
+class Findings(NamedTuple):
+    """What a summary says beyond the estimates. None is what does not apply to a fit."""
+
+    rsquared: float | None
+    down_weighted: list[list[str]] | None  # the rows of that table
+    efficiency: FloatArray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Once the data are freed, `kept` holds what was found in them."""
+
+    fit: SingleFit
+    specification: Specification
+    kept: tuple[NullTest, Findings] | None = None
+
+    @property
+    def sample(self) -> Sample:
+        return self.specification.sample
+
+    @property
+    def facts(self) -> Facts:
+        return self.specification.data.facts
+
+    def query(
+        self, exog: NewRows, exog_shape: NewRows = None, offset: ArrayLike | None = None
+    ) -> Query:
+        covariates = {"exog": exog, "exog_shape": exog_shape}
+        return Query.of(self.specification, self.fit.space, covariates, offset)
+
+    @cached_property
+    @quietly
+    def null(self) -> NullTest:
+        return against_null(self.fit) if self.kept is None else self.kept[0]
+
+    @cached_property
+    @quietly
+    def line(self) -> LineFit | None:
+        """The points of the Weibull plot, if the fit is a line through them."""
+        estimator = self.fit.estimator
+        return (
+            LineFit.of(estimator, self.fit.problem, self.sample)
+            if isinstance(estimator, PlotLine)
+            else None
+        )
+
+    @cached_property
+    @quietly
+    def findings(self) -> Findings:
+        if self.kept is not None:
+            return self.kept[1]
+        line, robust = self.line, isinstance(self.fit.estimator, Robust)
+        return Findings(
+            None if line is None else line.rsquared,
+            line.down_weighted() if line and robust else None,
+            relative_efficiency(self.fit) if self.sample.rows.ranked else None,
+        )
+
+    def without_data(self) -> Analysis:
+        kept = self.null, self.findings
+        return Analysis(self.fit.without_data(keep), self.specification.without_data(), kept)

@@ -1,0 +1,65 @@
+"""The summary of a basis value."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smweibull.data.sample import Facts
+from smweibull.inference.diagnostics import checks
+from smweibull.inference.diagnostics.checks import Check
+from smweibull.inference.intervals.table import METHODS
+from smweibull.reporting.report import Report, Table, number, p_value, percent
+from smweibull.reporting.summary import unit_counts
+
+FRACTIONS = {"A": 0.01, "B": 0.1}
+
+
+class Grounds(NamedTuple):
+    """What a basis value rests on."""
+
+    facts: Facts
+    family: str
+    estimator: str
+    checks: dict[str, Check]
+    notes: list[str]
+
+
+def build(
+    value: float,
+    estimate: float,
+    p: float,
+    confidence: float,
+    method: str,
+    mc_error: float,
+    grounds: Grounds,
+) -> Report:
+    named = [k for k, share in FRACTIONS.items() if (share, 0.95) == (p, confidence)]
+    name = f"{named[0]}-basis" if named else "Basis"
+    left = [
+        (f"{name} value", number(value, 6)),
+        (
+            "Meaning",
+            f"{percent(confidence)} lower bound on the {percent(p)} quantile",
+        ),
+        ("Point estimate", number(estimate, 6)),
+        ("Method", METHODS[method].label),
+        *([("Monte Carlo error", number(mc_error, 2))] if mc_error else []),
+        ("Dep. variable", grounds.facts.name),
+        ("Family", grounds.family),
+        ("Estimator", grounds.estimator),
+        ("Design", grounds.facts.plan),
+    ]
+    rows, notes = [["check", "statistic", "p-value", "result"]], []
+    reasons: dict[str, None] = {}
+    for label, (statistic, pvalue, result, detail) in grounds.checks.items():
+        capped = label == checks.SAME_BATCHES and pvalue >= 0.25
+        shown = "" if np.isnan(statistic) else f"{statistic:.3f}"
+        rows.append([label, shown, ">0.25" if capped else p_value(pvalue), result])
+        if result == "failed":
+            notes.append(f"WARNING: {label} failed: {detail}.")
+        elif detail:
+            reasons[f"Not run: {detail}."] = None
+    tables = [Table.of_facts(left, unit_counts(grounds.facts)), Table(rows, "lrrr")]
+    return Report(f"{name} Value", tables, [*notes, *reasons, *grounds.notes])

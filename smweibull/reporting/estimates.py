@@ -1,0 +1,109 @@
+"""Tables of estimates and bounds, for any fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from smweibull.formula.query import Query
+from smweibull.inference.fit import Fit
+from smweibull.inference.intervals.monte_carlo import monte_carlo_error
+from smweibull.inference.intervals.table import choose_method, interval
+from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.request import Confidence, Draws
+from smweibull.inference.targets import Target, parameter
+from smweibull.likelihood.space import Space
+from smweibull.numerics.arrays import FloatArray
+
+Ends = tuple[FloatArray, FloatArray]
+
+
+@lru_cache(maxsize=64)
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    # Building an Index costs as much as a small fit's arithmetic.
+    return pd.Index(names)
+
+
+def by_parameter(space: Space, values: FloatArray) -> pd.Series:
+    return pd.Series(values, _labels(tuple(space.names)).view(), copy=False)
+
+
+def standard_errors(fit: Fit) -> FloatArray:
+    return fit.space.standard_errors(fit.params[0], covariance(fit)[0])
+
+
+def criteria(fit: Fit, units: float) -> tuple[float, float]:
+    """AIC and BIC."""
+    deviance, count = -2 * float(fit.loglike[0]), len(fit.space.free)
+    return deviance + 2 * count, deviance + float(np.log(units)) * count
+
+
+def z_tests(space: Space, values: pd.Series, errors: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Statistics and p-values of the estimated coefficients. A scale or a shape cannot be zero."""
+    z = (values / errors).where(np.array(space.is_coefficient) & np.isin(space.visible, space.free))
+    return z, 2 * special.ndtr(-z.abs())
+
+
+def _estimated(space: Space) -> dict[str, Target]:
+    return {name: parameter(space, name) for name in space.names if name not in space.fixed}
+
+
+def bounds_frame(space: Space, ends: Callable[[Target], Ends]) -> pd.DataFrame:
+    """A row of bounds for each parameter. Those of a fixed one are its value."""
+    rows = {name: np.full(2, float(value)) for name, value in space.fixed.items()}
+    rows |= {name: np.concatenate(ends(target)) for name, target in _estimated(space).items()}
+    return pd.DataFrame([rows[name] for name in space.names], space.names)
+
+
+def parameter_bounds(fit: Fit, method: str, confidence: Confidence, draws: Draws) -> pd.DataFrame:
+    return bounds_frame(fit.space, lambda target: interval(fit, target, method, confidence, draws))
+
+
+def parameter_errors(
+    fit: Fit, method: str, confidence: Confidence, draws: Draws
+) -> dict[str, list[float]]:
+    """The Monte Carlo errors of those bounds; empty where there are none."""
+    errors = {
+        name: np.ravel(monte_carlo_error(fit, target, method, confidence, draws)).tolist()
+        for name, target in _estimated(fit.space).items()
+    }
+    return errors if any(map(any, errors.values())) else {}
+
+
+def prediction_errors(fit: Fit, query: Query) -> FloatArray:
+    cov = covariance(fit)
+    return np.concatenate([t.estimate_and_error(fit.params, cov)[1] for t in query.targets()])
+
+
+def prediction_method(fit: Fit, query: Query, method: str | None) -> str:
+    return choose_method(fit, [next(query.targets())], method)
+
+
+def prediction_bounds(
+    fit: Fit,
+    query: Query,
+    method: str | None,
+    confidence: Confidence,
+    draws: Draws,
+    ends: Callable[[Fit, Target, str, Confidence, Draws], Ends] = interval,
+) -> FloatArray:
+    """Two columns: the bounds, or whatever else `ends` gives of them."""
+    method = prediction_method(fit, query, method)
+    parts = [ends(fit, target, method, confidence, draws) for target in query.targets()]
+    return np.vstack([np.column_stack(part) for part in parts])
+
+
+def prediction_frame(
+    fit: Fit, query: Query, method: str | None, confidence: Confidence, draws: Draws
+) -> pd.DataFrame:
+    bounds = prediction_bounds(fit, query, method, confidence, draws)
+    table = np.column_stack([query.values(fit.params), prediction_errors(fit, query), bounds])
+    frame = pd.DataFrame(table, query.index, ["predicted", "se", "ci_lower", "ci_upper"])
+    errors = prediction_bounds(fit, query, method, confidence, draws, monte_carlo_error)
+    if errors.any():
+        frame.attrs["mc_error"] = errors.tolist()
+    return frame

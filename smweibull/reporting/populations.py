@@ -1,0 +1,172 @@
+"""What plots draw: each population of a fit, with its data and its curves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from smweibull.data.scheme import whole_counts
+from smweibull.data.stack import Stack
+from smweibull.errors import DataError
+from smweibull.estimators.points import Points, plotting_positions
+from smweibull.formula.query import NewRows, Query, as_rows
+from smweibull.graphics import charts
+from smweibull.graphics.probability import Marks
+from smweibull.inference.diagnostics.empirical import Steps, empirical_cdf
+from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.special import cdf_from_w, w_from_cdf
+from smweibull.reporting.analysis import Analysis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POPULATIONS = 10
+_GRID = 60
+
+
+def marks_of(stack: Stack) -> Marks:
+    """Failures at their median adjusted ranks or, where ranks are unknown, at the empirical CDF."""
+    suspensions = np.unique(stack.time[stack.above > 0])
+    if stack.right_censored and whole_counts(stack):
+        points = Points.of(stack)
+        real = points.valid[0] > 0
+        return Marks(
+            points.time[0, real], plotting_positions(points, "median")[0, real], suspensions
+        )
+    time, cdf, name = empirical_cdf(stack)
+    if stack.failed.any():  # an exact failure stands halfway up its own step
+        cdf = cdf - np.isin(time, stack.time[stack.failed > 0]) * np.diff(cdf, prepend=0.0) / 2
+    inside = (cdf > 0) & (cdf < 1 - 1e-9)
+    return Marks(time[inside], cdf[inside], suspensions, name)
+
+
+def draw_lives(ax: Axes, x: FloatArray, stack: Stack, whole_line: bool) -> None:
+    """Each row's time or interval above its `x`, less any offset."""
+    offset = 0.0 if stack.offset is None else stack.offset
+    upper = stack.time if stack.upper is None else stack.upper
+    time, upper = (
+        t[0] - offset if whole_line else t[0] * np.exp(-offset) for t in (stack.time, upper)
+    )
+    spans = (stack.ended - stack.failed)[0] > 0
+    charts.draw_units(ax, x[~spans], time[~spans], stack.failed[0, ~spans] > 0, "^")
+    if spans.any():
+        within = np.zeros_like(spans) if stack.between is None else stack.between[0] > 0
+        charts.draw_spans(ax, x[spans], time[spans], np.where(within, upper, time)[spans])
+
+
+def paper_grid(position: FloatArray) -> FloatArray:
+    """Probabilities from below the lowest point and 1% to above the highest and 99%."""
+    low, high = w_from_cdf(np.array([position.min(initial=0.5), position.max(initial=0.5)]))
+    return cdf_from_w(np.linspace(min(low - 0.3, -4.8), max(high + 0.1, 1.65), _GRID))
+
+
+def padded(times: FloatArray, logarithmic: bool) -> tuple[float, float]:
+    times = times[np.isfinite(times) & ((times > 0) | (not logarithmic))]
+    low, high = (np.log(v) if logarithmic else v for v in (times.min(), times.max()))
+    margin = 0.04 * (high - low) or 1.0
+    ends = np.array([low - margin, high + margin])
+    return tuple(np.exp(ends) if logarithmic else ends)
+
+
+@dataclass(frozen=True)
+class Population:
+    """One distribution of a fit, and the rows that were drawn from it, if any."""
+
+    analysis: Analysis
+    query: Query
+    stack: Stack | None
+    label: str | None
+
+    def predict(self, which: str, at: ArrayLike) -> FloatArray:
+        return self.query.ask(which, at).values(self.analysis.fit.params).to_numpy()
+
+    @cached_property
+    def steps(self) -> Steps | None:
+        return None if self.stack is None else empirical_cdf(self.stack)
+
+    @cached_property
+    def marks(self) -> Marks | None:
+        if self.stack is None:
+            return None
+        marks, line = marks_of(self.stack), self.analysis.line
+        if line is None:
+            return marks
+        return marks._replace(
+            position=line.points.position.to_numpy(), down_weighted=line.set_apart
+        )
+
+    def grid(self, which: str) -> FloatArray:
+        """The probabilities or times at which curves and bands are drawn."""
+        if which == "quantile":
+            return paper_grid(np.empty(0) if self.marks is None else self.marks.position)
+        low, high = self.predict("quantile", [0.001, 0.99])
+        if self.stack is not None:
+            low, last = min(low, self.stack.time.min()), self.stack.time.max()
+            high = np.clip(high, last, last + 0.2 * (last - low))
+        high += 0.05 * (high - low)
+        low = low if low < 0 or low > high / 2 else 0.0
+        times = low + (high - low) * np.linspace(0.02, 1, 2 * _GRID) ** 1.5
+        # Before a threshold the hazard is zero, which has no place on its log scale.
+        return times[self.predict(which, times) > 0] if which == "hazard" else times
+
+
+def covariate_table(analysis: Analysis) -> pd.DataFrame:
+    """The covariates of the fitted rows as the user gave them, before any formula."""
+    sample = analysis.sample
+    if sample.covariates is not None:
+        return sample.covariates[sample.informative].reset_index(drop=True)
+    columns = {
+        name: values
+        for key, names in sample.covariate_names.items()
+        for name, values in zip(names, sample.stack.covariates[key].T, strict=True)
+    }
+    return pd.DataFrame(columns, index=range(sample.stack.width))
+
+
+def _described(row: pd.Series) -> str:
+    return ", ".join(
+        f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items()
+    )
+
+
+def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
+    """The given rows of covariates or, by default, each condition that was tested."""
+    query, specification = analysis.query(exog), analysis.specification
+    arrays = [*query.covariates.values(), *([] if query.offset is None else [query.offset])]
+    if not arrays:
+        stack = None if analysis.fit.data is None else analysis.sample.stack
+        return [Population(analysis, query.row(0), stack, None)]
+    if exog is not None:
+        table = pd.DataFrame({"row": query.index})
+        if specification.formulas is not None:
+            table = as_rows(exog)[specification.formulas.columns]
+        return [
+            Population(analysis, query.row(i), None, _described(table.iloc[i]))
+            for i in range(len(table))
+        ]
+    sample = analysis.sample
+    kept = np.flatnonzero(sample.informative)
+    columns = pd.DataFrame(np.column_stack(arrays)[kept])
+    codes = columns.groupby(list(columns)).ngroup().to_numpy()
+    if codes.max() >= _MOST_POPULATIONS:
+        raise DataError(
+            f"The data hold {codes.max() + 1:,} different conditions, too many to draw. Pass the "
+            "ones to draw as exog=, or use plot_residuals or plot_life."
+        )
+    table, found = covariate_table(analysis), []
+    table = table.loc[:, table.nunique() > 1]
+    firsts = table.iloc[np.unique(codes, return_index=True)[1]]
+    for first in firsts.sort_values(list(table)).index:
+        rows = np.flatnonzero(codes == codes[first])
+        stack = sample.stack.columns(rows).pooled()
+        found.append(
+            Population(
+                analysis, query.row(kept[rows[0]]), stack, _described(table.iloc[rows[0]]) or None
+            )
+        )
+    return found

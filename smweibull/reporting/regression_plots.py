@@ -1,0 +1,112 @@
+"""Plots across a regression's conditions: its residuals, and life against a covariate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from smweibull.errors import DataError, check_choice
+from smweibull.formula.query import Query
+from smweibull.graphics import canvas, charts
+from smweibull.graphics.canvas import Curve
+from smweibull.graphics.probability import draw_paper
+from smweibull.inference.diagnostics.residuals import cox_snell, deviance
+from smweibull.numerics.arrays import FloatArray
+from smweibull.reporting.analysis import Analysis
+from smweibull.reporting.plots import Band, axis_name
+from smweibull.reporting.populations import (
+    covariate_table,
+    draw_lives,
+    marks_of,
+    padded,
+    paper_grid,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def residuals(analysis: Analysis, ax: Axes | None, kind: str) -> Figure:
+    check_choice("kind", kind, ("cox-snell", "deviance", "martingale"))
+    sample, fit, ax = analysis.sample, analysis.fit, canvas.axes(ax)
+    stack, family = sample.stack, fit.space.distribution
+    etas = fit.space.etas_of(fit.params, stack)
+    if kind != "cox-snell":
+        median = np.broadcast_to(family.quantile(np.log(np.log(2)), etas), stack.time.shape)[0]
+        ended, used = stack.ended[0], cox_snell(stack, fit.space, fit.params)
+        residual = ended - used if kind == "martingale" else deviance(ended, used)
+        canvas.log_axis_if_wide(ax.xaxis, median)
+        ax.axhline(0, color="C0", linewidth=1)
+        charts.draw_units(ax, median, residual, ended > 0, "v")
+        return canvas.finish(ax, f"fitted median of {axis_name(analysis)}", f"{kind} residual")
+
+    def hazard(times: FloatArray) -> FloatArray:
+        return np.where(np.isfinite(times), np.maximum(-family.logsf(times, etas), 1e-300), times)
+
+    upper, entry = (
+        None if times is None else hazard(times) for times in (stack.upper, stack.entry)
+    )
+    marks = marks_of(replace(stack.pooled(), time=hazard(stack.time), upper=upper, entry=entry))
+    p = paper_grid(marks.position)
+    line = Curve(-np.log1p(-p), p, "if the model holds")
+    draw_paper(ax, line, marks, padded(np.append(line.x, marks.time), True), None)
+    return canvas.finish(ax, "Cox-Snell residual", "percent failed")
+
+
+def _is_continuous(analysis: Analysis, column: pd.Series) -> bool:
+    """Whether a covariate holds numbers, of which no formula makes levels."""
+    formulas = analysis.specification.formulas
+    return column.dtype.kind in "iuf" and not (formulas and formulas.makes_levels(column.name))
+
+
+def life(
+    analysis: Analysis,
+    ax: Axes | None,
+    covariate: str | None,
+    values: ArrayLike | None,
+    at: Sequence[float],
+    band: Band | None,
+) -> Figure:
+    table = covariate_table(analysis)
+    varying = [name for name in table if table[name].nunique() > 1]
+    if not varying or (covariate is None and len(varying) > 1):
+        raise DataError(f"plot_life needs a regression and its covariate=, one of {varying}.")
+    check_choice("covariate", covariate := covariate or varying[0], varying)
+    column = table[covariate]
+    smooth = _is_continuous(analysis, column)
+    if values is None:
+        values = (
+            np.linspace(column.min(), column.max(), 50)
+            if smooth
+            else column.drop_duplicates().sort_values()
+        )
+    new = pd.DataFrame({covariate: np.asarray(values)})
+    for name, other in table.drop(columns=covariate).items():
+        new[name] = other.median() if _is_continuous(analysis, other) else other.mode()[0]
+    names, ax, stack = analysis.fit.space.covariate_names, canvas.axes(ax), analysis.sample.stack
+    specification = analysis.specification
+    given = {"exog": new if specification.formulas else None}
+    given |= {} if specification.formulas else {key: new[names[key]] for key in names}
+    rows = Query.of(specification, analysis.fit.space, given, 0)
+    x: FloatArray = new[covariate].to_numpy()
+    seen = column.to_numpy()
+    if not smooth:
+        ax.set_xticks(np.arange(len(x)), [canvas.plain(level) for level in x])
+        seen, x = pd.Index(x).get_indexer(seen), np.arange(len(x), dtype=float)
+    if stack.time.min() > 0:
+        canvas.log_axis(ax.yaxis)
+    for i, p in enumerate(np.atleast_1d(at)):
+        lives = rows.ask("quantile", p)
+        curve = Curve(x, lives.values(analysis.fit.params).to_numpy(), f"B{100 * p:g}")
+        if band is not None and i == 0:
+            curve = band.around(curve, analysis.fit, lives)
+        canvas.draw_curve(ax, curve, marker="" if smooth else "s")
+    draw_lives(ax, seen.astype(float), stack, analysis.fit.space.distribution.whole_line)
+    shifted = "" if stack.offset is None else ", at an offset of 0"
+    return canvas.finish(ax, covariate, axis_name(analysis) + shifted)

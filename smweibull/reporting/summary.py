@@ -1,0 +1,176 @@
+"""What the summary of a fit says."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from smweibull.data.sample import Facts
+from smweibull.inference.fit import Fit
+from smweibull.inference.intervals import table, wald
+from smweibull.inference.intervals.bootstrap import BOOTSTRAPS
+from smweibull.inference.likelihood_ratio import degrees_beyond_null
+from smweibull.inference.request import Confidence, Draws
+from smweibull.inference.resampling.replicates import replicates
+from smweibull.inference.targets import Target, parameters
+from smweibull.likelihood.parametrization import Parametrization
+from smweibull.remedies import setting
+from smweibull.reporting import estimates
+from smweibull.reporting.analysis import Analysis
+from smweibull.reporting.report import Report, Table, count, number, p_value, percent
+
+FEW_FAILURES = 30
+
+_COVARIANCES = {"nonrobust": "observed information", "HC0": "HC0 sandwich", "cluster": "cluster"}
+
+
+def unit_counts(facts: Facts) -> list[tuple[str, str]]:
+    always = {"Units": facts.units, "Failures": facts.failures, "Suspensions": facts.suspensions}
+    if_any = {
+        "Left-censored": facts.left_censored,
+        "Interval-censored": facts.interval_censored,
+        "Late entries": facts.truncated,
+    }
+    counts = always | {k: v for k, v in if_any.items() if v} | {"Dropped rows": facts.dropped_rows}
+    return [(label, count(value)) for label, value in counts.items()]
+
+
+def estimates_frame(fit: Fit, method: str, confidence: Confidence, draws: Draws) -> pd.DataFrame:
+    space, level = fit.space, percent(1 - confidence.alpha)
+    bounds = estimates.parameter_bounds(fit, method, confidence, draws)
+    values = estimates.by_parameter(space, space.natural(fit.params[0]))
+    errors = estimates.by_parameter(space, estimates.standard_errors(fit))
+    columns = [values, errors, *estimates.z_tests(space, values, errors), bounds[0], bounds[1]]
+    names = ["estimate", "std err", "z", "P>|z|", f"{level} lower", f"{level} upper"]
+    return pd.concat(columns, axis=1, keys=names)
+
+
+def estimates_table(frame: pd.DataFrame, fixed: Collection[str] = ()) -> Table:
+    tests = bool(frame["z"].notna().any())
+    header = [name for name in frame.columns if tests or name not in ("z", "P>|z|")]
+    rows = [["", *header]]
+    for name, (value, error, z, p, lower, upper) in frame.iterrows():
+        # Enough digits for the bounds to differ, as they barely do for a shape in the hundreds.
+        ratio = abs(value) / error if error > 0 and np.isfinite(value / error) else 1.0
+        digits = int(np.clip(np.log10(max(ratio, 1.0)) + 3, 5, 12))
+        test = ["" if np.isnan(z) else f"{z:.2f}", p_value(p)] if tests else []
+        cells = [number(error, 4), *test, number(lower, digits), number(upper, digits)]
+        if name in fixed:
+            cells = ["fixed", *[""] * (len(cells) - 1)]
+        rows.append([str(name), number(value, digits), *cells])
+    return Table(rows, "l" + "r" * len(header))
+
+
+def interval_label(method: str, confidence: Confidence) -> str:
+    side = "" if confidence.side == "two-sided" else f", {confidence.side} bound"
+    return table.METHODS[method].label + side
+
+
+def _meaning(space: Parametrization, facts: Facts) -> list[str]:
+    distribution, notes = space.distribution, []
+    if distribution.name == "weibull":
+        notes.append("shape is the Weibull slope (beta); scale is the life at 63.2% failed (eta).")
+    first = distribution.with_covariates().parameters[0].name
+    moved = first if distribution.whole_line else f"log({first})"
+    if "exog" in facts.covariate_names:
+        notes.append(f"Coefficients are those of {moved}.")
+    if facts.has_offset:
+        notes.append(f"An offset is added to {moved}.")
+    return notes
+
+
+def _wald_caution(fit: Fit, targets: Sequence[Target], failures: float) -> list[str]:
+    if failures >= FEW_FAILURES:
+        return []
+    few = (
+        f"With {count(failures)} failure{'s' * (failures != 1)}, Wald intervals are too optimistic"
+    )
+    if (best := table.best_method(fit, targets)) == "wald":
+        return [f"{few}."]
+    return [f"{few}: use " + setting("method", best, quote='"') + "."]
+
+
+def method_notes(
+    fit: Fit, targets: Sequence[Target], failures: float, method: str, draws: Draws
+) -> list[str]:
+    """What a reader should know of the bounds of these targets."""
+    if not fit.found[0]:
+        return ["WARNING: " + fit.trouble()]
+    if method.startswith("wald"):
+        return _wald_caution(fit, targets, failures)
+    sizes = (table.simulation_size(fit, target, method, draws) for target in targets)
+    found, failed = next(filter(any, sizes), (0, 0))
+    if not found + failed:
+        return []
+    what, advice = "draws", []
+    if method in BOOTSTRAPS:
+        kinds = dict.fromkeys(replicates(fit, draws).kinds)
+        unit = "clusters" if fit.dependence.cov_type == "cluster" else "cases"
+        words = {"cases": f"resamples of {unit}", "parametric": "samples from the fitted model"}
+        what = " and ".join(words[kind] for kind in kinds)
+        if "cases" in kinds and unit == "cases" and table.best_kind(fit, method):
+            better = setting("kind", "parametric", quote='"')
+            advice = ["These understate the error of the shape: use " + better + "."]
+    lost = f", of which {failed:,} had no estimate" if failed else ""
+    return [f"Bounds are from {found + failed:,} {what}{lost}.", *advice]
+
+
+def _null_test(analysis: Analysis) -> tuple[list[tuple[str, str]], list[str]]:
+    """The line for the likelihood-ratio test, and any note on it."""
+    if not analysis.facts.covariate_names:
+        return [], []
+    fit, (_, statistic, p, why_not) = analysis.fit, analysis.null
+    if np.isnan(p):
+        return [], [f"There is no likelihood-ratio test, as {why_not}."] * bool(why_not)
+    degrees, shown = degrees_beyond_null(fit.space), f"p{'' if p < 0.001 else '='}{p_value(p)}"
+    if fit.trusts_model:
+        return [("LR test vs null", f"chi2({degrees}) = {statistic:.2f}, {shown}")], []
+    note = "The LR test's p-value allows for the sandwich covariance (Rao and Scott)."
+    return [("LR test vs null", f"{statistic:.2f} on {degrees} df, {shown}")], [note]
+
+
+def _findings_tables(analysis: Analysis) -> list[Table]:
+    _, down_weighted, efficiency = analysis.findings
+    tables = []
+    if down_weighted is not None:
+        header = ["down-weighted failures", "time", "position", "residual", "weight"]
+        tables.append(Table([header, *(down_weighted or [["none", "", "", "", ""]])], "lrrrr"))
+    if efficiency is not None:
+        each = zip(analysis.fit.space.names, efficiency, strict=True)
+        rows = [[name, f"{value:.2f}"] for name, value in each if not np.isnan(value)]
+        header = ["", "efficiency against a simple sample, if ranks are right"]
+        tables.append(Table([header, *rows], "lr"))
+    return tables
+
+
+def build(
+    analysis: Analysis, method: str | None, confidence: Confidence, draws: Draws
+) -> tuple[Report, pd.DataFrame]:
+    """The report, and its table of estimates as numbers."""
+    fit, facts, space = analysis.fit, analysis.facts, analysis.fit.space
+    targets = parameters(space)
+    method = table.choose_method(fit, targets, method)
+    frame = estimates_frame(fit, method, confidence, draws)
+    resampled = "simulated pivots" if wald.has_pivots(fit) else "bootstrap"
+    test, test_notes = _null_test(analysis)
+    rsquared, (aic, bic) = analysis.findings.rsquared, estimates.criteria(fit, facts.units)
+    left = [
+        ("Dep. variable", facts.name),
+        ("Family", space.distribution.name),
+        ("Estimator", fit.estimator.label),
+        ("Design", facts.plan),
+        ("Std. errors", _COVARIANCES[fit.dependence.cov_type] if fit.by_likelihood else resampled),
+        ("Intervals", interval_label(method, confidence)),
+        *([] if rsquared is None else [("R-squared", f"{rsquared:.4f}")]),
+        *test,
+    ]
+    scores = {"Log-likelihood": fit.loglike[0], "AIC": aic, "BIC": bic}
+    right = unit_counts(facts) + [(label, f"{value:.3f}") for label, value in scores.items()]
+    tables = [Table.of_facts(left, right), estimates_table(frame, space.fixed)]
+    notes = (
+        _meaning(space, facts) + test_notes + method_notes(fit, targets, facts.ended, method, draws)
+    )
+    title = f"{space.distribution.label} {'Regression ' * bool(facts.covariate_names)}Results"
+    return Report(title, tables + _findings_tables(analysis), notes), frame

@@ -1,0 +1,1 @@
+"""What a fit answers, in the manner of statsmodels."""

@@ -1,0 +1,229 @@
+"""What the results of any fit answer: estimates, intervals, Wald tests and criteria."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import patsy
+from numpy.typing import ArrayLike
+from statsmodels.base.model import LikelihoodModelResults, Model
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+from smweibull.inference.fit import Fit, Resampling
+from smweibull.inference.intervals.table import choose_method
+from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.request import Confidence, Draws, Side
+from smweibull.inference.targets import parameters
+from smweibull.numerics.arrays import FloatArray, Seed, quietly
+from smweibull.reporting import estimates
+from smweibull.saving import Record, Saved
+
+# As statsmodels takes them: a matrix, a string such as "shape = 1", or a matrix and its constants.
+Hypotheses: TypeAlias = ArrayLike | str | tuple[ArrayLike, ArrayLike]
+
+
+class FitResults(Saved, LikelihoodModelResults):
+    """statsmodels' results, labelled in every case and computed on first use."""
+
+    def __init__(self, model: Model) -> None:
+        fit = self._fit
+        params = estimates.by_parameter(fit.space, fit.space.natural(fit.params[0]))
+        # The base constructor would overwrite the lazy covariance, so its parent's is called.
+        super(LikelihoodModelResults, self).__init__(model, params)
+        self.scale = 1.0
+        self.use_t = False
+        self.converged = bool(fit.found[0])
+        self.cov_type = fit.dependence.cov_type
+
+    @property
+    def _fit(self) -> Fit:
+        raise NotImplementedError
+
+    @property
+    def nobs(self) -> float:
+        raise NotImplementedError
+
+    def _note_own_attributes(self) -> None:
+        self._own = frozenset(vars(self))
+
+    def _users_attributes(self) -> Record:
+        """What the user has attached to this object, which is saved with it."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name not in self._own and not name.startswith("_") and not hasattr(type(self), name)
+        }
+
+    @cached_property
+    @quietly
+    def _cov(self) -> FloatArray:
+        jacobian = self._fit.space.jacobian(self._fit.params[0])
+        return jacobian @ covariance(self._fit)[0] @ jacobian.T
+
+    @cached_property
+    @quietly
+    def bse(self) -> pd.Series:
+        """Standard errors; 0 for a fixed parameter."""
+        return estimates.by_parameter(self._fit.space, estimates.standard_errors(self._fit))
+
+    @property
+    @quietly
+    def llf(self) -> float:
+        """The log-likelihood on the time scale, as R's survreg gives it."""
+        return float(self._fit.loglike[0])
+
+    @property
+    def normalized_cov_params(self) -> FloatArray:
+        return self._cov
+
+    def cov_params(
+        self,
+        r_matrix: ArrayLike | None = None,
+        column: ArrayLike | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
+    ) -> pd.DataFrame | FloatArray:
+        """The covariance of `params` as a DataFrame or, as in statsmodels, of contrasts of them."""
+        cov_p = None if cov_p is None else np.asarray(cov_p)
+        cov = super().cov_params(r_matrix, column, scale, cov_p, other)
+        if r_matrix is None and column is None:
+            return pd.DataFrame(cov, self.params.index, self.params.index, copy=True)
+        return cov
+
+    @cached_property
+    @quietly
+    def tvalues(self) -> pd.Series:
+        """z statistics. A scale or a shape cannot be zero, so it has none."""
+        return estimates.z_tests(self._fit.space, self.params, self.bse)[0]
+
+    @cached_property
+    @quietly
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of `tvalues`."""
+        return estimates.z_tests(self._fit.space, self.params, self.bse)[1]
+
+    @property
+    def df_resid(self) -> float:
+        """Units less estimated parameters."""
+        return self.nobs - len(self._fit.space.free)
+
+    @property
+    @quietly
+    def aic(self) -> float:
+        """-2 llf + 2 k, where k counts every estimated parameter."""
+        return estimates.criteria(self._fit, self.nobs)[0]
+
+    @property
+    @quietly
+    def bic(self) -> float:
+        """-2 llf + k log(nobs)."""
+        return estimates.criteria(self._fit, self.nobs)[1]
+
+    @quietly
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        side: Side = "two-sided",
+        n_resamples: int | None = None,
+        kind: Resampling | None = None,
+        rng: Seed = None,
+    ) -> pd.DataFrame:
+        """Confidence intervals for `params`, as the columns 0 and 1.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence.
+        method : str, optional
+            "wald" (on the log scale for positive quantities), "wald-linear", "profile", "exact",
+            "pivot", "simulated", "percentile", "bootstrap-t" or "bca". The default is "wald" for
+            maximum likelihood; for other estimators it is "simulated" on an exact design and
+            "bootstrap-t" otherwise. A method that does not hold for the data is refused.
+        side : {"two-sided", "lower", "upper"}
+            "lower" gives a lower bound at confidence 1 - alpha, with the end of the range above.
+        n_resamples : int, optional
+            The number of draws, for methods that simulate.
+        kind : {"parametric", "cases"}, optional
+            How the bootstrap methods resample: see `bootstrap`.
+        rng : int or Generator, optional
+            Their seed. The default is fixed, so a report shows the same figure in every run.
+
+        Returns
+        -------
+        DataFrame
+            Where a method simulates, ``attrs["mc_error"]`` has each bound's Monte Carlo error.
+
+        Examples
+        --------
+        >>> res = sw.Weibull(sw.datasets.load("fluid").minutes).fit()
+        >>> res.conf_int(method="profile").loc["shape"].round(3).tolist()
+        [0.528, 1.061]
+        """
+        fit = self._fit
+        method = choose_method(fit, parameters(fit.space), method)
+        request = (fit, method, Confidence(alpha, side), Draws(n_resamples, rng, kind))
+        frame = estimates.parameter_bounds(*request)
+        if errors := estimates.parameter_errors(*request):
+            frame.attrs["mc_error"] = errors
+        return frame
+
+    def _as_arrays(self) -> LikelihoodModelResults:
+        """Unlabelled results, which is what statsmodels' own tests are written for."""
+        plain = LikelihoodModelResults(self.model, self.params.to_numpy(), self._cov)
+        plain.df_resid = self.df_resid
+        return plain
+
+    @quietly
+    def t_test(
+        self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        """Wald z tests of linear hypotheses, such as ``"shape = 1"``. See statsmodels."""
+        return self._as_arrays().t_test(
+            r_matrix, None if cov_p is None else np.asarray(cov_p), use_t
+        )
+
+    @quietly
+    def wald_test(
+        self,
+        r_matrix: Hypotheses,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
+        **options: object,
+    ) -> ContrastResults:
+        """The joint Wald test of linear hypotheses. See statsmodels."""
+        cov = self._cov if cov_p is None else np.asarray(cov_p)
+        if invcov is None:
+            # Unscaled, statsmodels' pseudo-inverse drops the shape beside a scale of 1e9.
+            hypotheses = patsy.DesignInfo(list(self.params.index)).linear_constraint(r_matrix)
+            errors = np.sqrt(np.vecdot(hypotheses.coefs @ cov, hypotheses.coefs))[:, None]
+            errors[~(errors > 0)] = 1.0
+            r_matrix = hypotheses.coefs / errors, hypotheses.constants / errors
+        options["scalar"] = options.get("scalar") is not False
+        return self._as_arrays().wald_test(r_matrix, cov, invcov, **options)
+
+    def _terms(self, skip_single: bool, combine: list[str] | None) -> list[tuple[str, FloatArray]]:
+        """The hypothesis that each term of the model's formulas stands for."""
+        return []
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: list[tuple[str, Hypotheses]] | None = None,
+        combine_terms: list[str] | None = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """A Wald test for each term of the scale's and the shape's formulas. See statsmodels."""
+        tests = self._terms(skip_single, combine_terms)
+        rows = {}
+        for name, hypothesis in [*tests, *(extra_constraints or [])]:
+            test = self.wald_test(hypothesis)
+            rows[name] = float(test.statistic), float(test.pvalue), int(test.df_denom)
+        columns = ["statistic", "pvalue", "df_constraint"]
+        table = pd.DataFrame(list(rows.values()), list(rows), columns)
+        return WaldTestResults(None, "chi2", None, table=table)

@@ -1,0 +1,333 @@
+"""The results of every estimator, family and design."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from smweibull.data.grouping import labels_for
+from smweibull.data.sample import Sample
+from smweibull.designs.distribution import Frozen, freeze
+from smweibull.errors import DiagnosticWarning, warn
+from smweibull.formula import terms
+from smweibull.formula.query import NewRows, Query
+from smweibull.formula.specification import Specification, Specified, free_data, specification_of
+from smweibull.inference.diagnostics import goodness, residuals
+from smweibull.inference.fit import Resampling
+from smweibull.inference.likelihood_ratio import NullTest, degrees_beyond_null
+from smweibull.inference.request import Confidence, Draws, Side
+from smweibull.inference.single import SingleFit
+from smweibull.numerics.arrays import FloatArray, Seed, quietly
+from smweibull.reporting import summary
+from smweibull.reporting.analysis import Analysis
+from smweibull.reporting.report import FrameReport, Report
+from smweibull.results import basis
+from smweibull.results.base import FitResults
+from smweibull.results.basis import Basis
+from smweibull.results.bootstrap import BootstrapResults, resampled
+from smweibull.results.plots import Plots
+from smweibull.results.prediction import PredictionResults
+from smweibull.results.record import read_analysis, write_analysis
+from smweibull.saving import Record
+
+
+class LifetimeResults(Plots, FitResults, kind="LifetimeResults"):
+    """A fitted life distribution or regression.
+
+    Attributes
+    ----------
+    params : Series
+        ``scale`` and ``shape`` themselves or, with covariates, coefficients of their logs.
+    converged : bool
+        False if the fit is not an optimum. Its errors and bounds are then NaN.
+    scale : float
+        statsmodels' dispersion, always 1. The Weibull scale is ``params["scale"]``.
+    """
+
+    def __init__(self, model: Specified[Specification], analysis: Analysis) -> None:
+        self._analysis, fit = analysis, analysis.fit
+        super().__init__(model)
+        self.mle_retvals = {"converged": self.converged, "iterations": fit.iterations}
+        self.mle_settings = {"optimizer": "newton" if fit.by_likelihood else fit.estimator.label}
+        self._note_own_attributes()
+
+    @property
+    def _fit(self) -> SingleFit:
+        return self._analysis.fit
+
+    @property
+    def _sample(self) -> Sample:
+        return self._analysis.sample
+
+    @property
+    def nobs(self) -> float:
+        """The number of units: weights and removals count."""
+        return self._analysis.facts.units
+
+    @property
+    def _null(self) -> NullTest:
+        if why := self._analysis.null.why_not:
+            warn(f"There is no likelihood-ratio test, as {why}.", DiagnosticWarning)
+        return self._analysis.null
+
+    @property
+    def llnull(self) -> float:
+        """The maximum log-likelihood without the covariates; NaN if there is no maximum."""
+        llnull = self._analysis.null.llnull
+        return self._null.llnull if np.isnan(llnull) else llnull
+
+    @property
+    def llr(self) -> float:
+        """The likelihood-ratio statistic against that model; NaN unless both are maxima."""
+        return self._null.statistic
+
+    @property
+    def llr_pvalue(self) -> float:
+        """Its p-value; NaN if the null model is not nested in this one.
+
+        It is chi-square's or, with a sandwich covariance, that of Rao and Scott's adjustment.
+        """
+        return self._null.pvalue
+
+    @property
+    def df_model(self) -> int:
+        """The parameters estimated beyond those of the model without covariates."""
+        return degrees_beyond_null(self._fit.space)
+
+    @quietly
+    def bootstrap(
+        self,
+        n_resamples: int = 2000,
+        *,
+        kind: Resampling | None = None,
+        rng: Seed = None,
+    ) -> BootstrapResults:
+        """Refit resampled data with the same estimator.
+
+        Parameters
+        ----------
+        n_resamples : int
+        kind : {"parametric", "cases"}, optional
+            "parametric" draws from the fit under the design, and is the default for exact designs
+            and ranked sets. "cases" draws units. A fit with clusters takes only "cases", and
+            draws them whole.
+        rng : int or Generator, optional
+            The default is a fixed seed.
+        """
+        return BootstrapResults(*resampled(self._fit, Draws(n_resamples, rng, kind)))
+
+    @quietly
+    def basis(
+        self,
+        kind: Literal["A", "B"] = "B",
+        *,
+        p: float | None = None,
+        confidence: float = 0.95,
+        method: str | None = None,
+        batch: ArrayLike | None = None,
+        exog: NewRows = None,
+        n_resamples: int | None = None,
+        rng: Seed = None,
+    ) -> Basis:
+        """A basis value: a lower confidence bound on a low quantile.
+
+        A failed check raises a ``DiagnosticWarning``, and the value is still returned.
+
+        Parameters
+        ----------
+        kind : {"A", "B"}
+            The 1% or the 10% quantile.
+        p : float, optional
+            Any other quantile, as the fraction that lies *below* it.
+        confidence : float
+        method : str, optional
+            As for `conf_int`. By default "exact" where the design allows it, and otherwise
+            "profile"; for other estimators than maximum likelihood, their own default.
+        batch : array_like, optional
+            Each row's batch, to check that the batches may be pooled.
+        exog : DataFrame or array_like, optional
+            For a regression, one row of covariates.
+
+        Examples
+        --------
+        >>> fibres = sw.datasets.load("jute").query("gauge_mm == 10")
+        >>> round(sw.Weibull(fibres.strength).fit().basis("B").value, 1)
+        57.5
+        """
+        batches = None if batch is None else labels_for(self._sample, batch, "batch")
+        request = (kind, p, confidence, method, batches, Draws(n_resamples, rng))
+        return basis.compute(self._analysis, self._analysis.query(exog), *request)
+
+    @quietly
+    def goodness_of_fit(
+        self, n_resamples: int = 999, *, bins: int | ArrayLike | None = None, rng: Seed = None
+    ) -> pd.DataFrame:
+        """Test the fit, with p-values from samples that are drawn from it and fitted again.
+
+        Parameters
+        ----------
+        n_resamples : int
+        bins : int or array_like, optional
+            The edges of the bins for "chi2" and "r2", or their number (by default Sturges's).
+            They are then equally likely for "chi2", and equally wide for "r2".
+        rng : int or Generator, optional
+            The default is a fixed seed.
+
+        Returns
+        -------
+        DataFrame
+            Rows "ks", "ad", "cvm", "chi2" and "r2"; columns "statistic" and "pvalue". The last two
+            rows need complete data, and are NaN otherwise. ``attrs["n_failed"]`` counts the
+            samples that had no estimate.
+
+        Examples
+        --------
+        >>> tests = sw.Weibull(sw.datasets.load("aarset").time).fit().goodness_of_fit()
+        >>> tests.loc["ks"].round(3).tolist()
+        [0.193, 0.001]
+        """
+        observed, pvalues, failed = goodness.calibrated(self._fit, bins, Draws(n_resamples, rng))
+        frame = pd.DataFrame({"statistic": observed, "pvalue": pvalues}, list(goodness.NAMES))
+        frame.attrs["n_failed"] = failed
+        return frame
+
+    def _asked(self, query: Query, own_rows: bool, which: str, at: ArrayLike | None) -> Query:
+        data = self._analysis.specification.data
+        if own_rows and query.has_rows and isinstance(data, Sample):
+            source = data.source  # a column of the user's table also has the dropped rows
+            if isinstance(at, pd.Series) and len(at) == source.length != len(query.index):
+                at = source.select(at, "at")
+        return query.ask(which, at)
+
+    @quietly
+    def predict(
+        self,
+        exog: NewRows = None,
+        *,
+        which: str = "mean",
+        at: ArrayLike | None = None,
+        exog_shape: NewRows = None,
+        offset: ArrayLike | None = None,
+    ) -> pd.Series:
+        """Predict lives, reliabilities or hazards.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            New covariates; by default, those of the data. A row that lacks a value gives NaN.
+        which : str
+            "mean"; "quantile" (B10 is ``at=0.1``); "sf" (reliability), "cdf", "hazard" and
+            "cumhazard" at times; "linear" (the log scale); "rate" (scale**-shape).
+        at : float or array_like, optional
+            Probabilities or times. Every row is predicted at every value, except that a Series
+            with the rows' own index gives each row its own.
+        exog_shape, offset : array_like, optional
+            For the new rows, where a formula does not supply them.
+
+        Examples
+        --------
+        >>> res = sw.Weibull(sw.datasets.load("fluid").minutes).fit()
+        >>> res.predict(which="sf", at=[1, 10]).round(3).tolist()
+        [0.865, 0.425]
+        """
+        query = self._analysis.query(exog, exog_shape, offset)
+        return self._asked(query, exog is None, which, at).values(self._fit.params)
+
+    @quietly
+    def get_prediction(
+        self,
+        exog: NewRows = None,
+        *,
+        which: str = "mean",
+        at: ArrayLike | None = None,
+        exog_shape: NewRows = None,
+        offset: ArrayLike | None = None,
+    ) -> PredictionResults:
+        """As `predict`, with standard errors and bounds: call ``summary_frame()`` on the result."""
+        query = self._analysis.query(exog, exog_shape, offset)
+        return PredictionResults(self._fit, self._asked(query, exog is None, which, at))
+
+    @quietly
+    def get_distribution(
+        self, exog: NewRows = None, *, exog_shape: NewRows = None, offset: ArrayLike | None = None
+    ) -> Frozen:
+        """The fitted distribution, frozen in SciPy's way, with one element for each row."""
+        etas = self._analysis.query(exog, exog_shape, offset).etas(self._fit.params)
+        return freeze(self._fit.space.distribution, etas)
+
+    @property
+    @quietly
+    def resid_cox_snell(self) -> pd.Series:
+        """The hazard that each row's unit accumulated while watched.
+
+        If the model holds, these are a censored sample of standard exponentials. For a unit that
+        failed unseen, it is the mean over the interval.
+        """
+        hazard = residuals.cox_snell(self._sample.rows, self._fit.space, self._fit.params)
+        return pd.Series(hazard, self._sample.source.index)
+
+    @property
+    def resid_martingale(self) -> pd.Series:
+        """Failures observed less failures expected, for one unit of each row."""
+        return self._sample.rows.ended[0] - self.resid_cox_snell
+
+    @property
+    @quietly
+    def resid_deviance(self) -> pd.Series:
+        """Martingale residuals made nearly symmetric. A positive one is an early failure."""
+        hazard = self.resid_cox_snell
+        return pd.Series(
+            residuals.deviance(self._sample.rows.ended[0], hazard.to_numpy()), hazard.index
+        )
+
+    def _terms(self, skip_single: bool, combine: list[str] | None) -> list[tuple[str, FloatArray]]:
+        formulas = self._analysis.specification.formulas
+        return terms.hypotheses(self._fit.space, formulas, skip_single, combine)
+
+    @quietly
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        side: Side = "two-sided",
+        n_resamples: int | None = None,
+        kind: Resampling | None = None,
+        rng: Seed = None,
+    ) -> Report:
+        """The report: print it, or call its ``as_html``, ``as_latex`` or ``as_csv``.
+
+        The options are those of `conf_int`.
+        """
+        request = (method, Confidence(alpha, side), Draws(n_resamples, rng, kind))
+        return summary.build(self._analysis, *request)[0]
+
+    @quietly
+    def summary2(self, alpha: float = 0.05, *, method: str | None = None) -> FrameReport:
+        """The same report, with DataFrames as its ``tables``."""
+        return FrameReport(*summary.build(self._analysis, method, Confidence(alpha), Draws()))
+
+    @quietly
+    def remove_data(self) -> None:
+        """Free every per-row array. The summary, Wald tests and predictions still work."""
+        self._analysis = self._analysis.without_data()
+        free_data(self.model)
+
+    def _record(self) -> Record:
+        analysis = write_analysis(self._analysis)
+        return {"model": self.model, "analysis": analysis, "extras": self._users_attributes()}
+
+    @classmethod
+    @quietly
+    def _from_record(cls, record: Record) -> Self:
+        model = record["model"]
+        results = cls(model, read_analysis(record["analysis"], specification_of(model)))
+        results.__dict__.update(record["extras"])
+        return results
+
+
+def analysis_of(results: LifetimeResults) -> Analysis:
+    return results._analysis

@@ -1,0 +1,19 @@
+"""Results of ranked set sampling."""
+
+import numpy as np
+import pandas as pd
+
+from smweibull.reporting.estimates import by_parameter
+from smweibull.results.lifetime import LifetimeResults
+
+
+class RankedSetResults(LifetimeResults, kind="RankedSetResults"):
+    """`LifetimeResults`, with what the ranking gained."""
+
+    @property
+    def efficiency(self) -> pd.Series:
+        """Per parameter, how many units of a simple random sample each measured unit is worth.
+
+        It is the ratio of asymptotic variances of maximum likelihood, under correct ranking.
+        """
+        return by_parameter(self._fit.space, np.array(self._analysis.findings.efficiency))

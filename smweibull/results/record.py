@@ -1,0 +1,179 @@
+"""The record that is saved of a model and of a fit, in the current format.
+
+Every key is written out here, so nothing reaches a file because it happened to be an attribute or
+to be cached. To change one, see ``smweibull.saving``.
+"""
+
+from __future__ import annotations
+
+from smweibull.data.sample import Facts, Sample, Source
+from smweibull.data.stack import Stack
+from smweibull.designs.base import Design
+from smweibull.designs.censoring import Progressive
+from smweibull.designs.ranked import RankedRows
+from smweibull.families import FAMILIES
+from smweibull.formula.parsing import Formulas
+from smweibull.formula.query import Query
+from smweibull.formula.right_side import RightSide
+from smweibull.formula.specification import Specification
+from smweibull.inference.fit import Dependence, Fit, Kept, Replicates
+from smweibull.inference.joint import JointFit
+from smweibull.inference.likelihood_ratio import NullTest
+from smweibull.inference.single import SingleFit
+from smweibull.likelihood.parametrization import Parametrization
+from smweibull.likelihood.problem import Problem
+from smweibull.reporting.analysis import Analysis, Findings
+from smweibull.saving import Record
+
+KEYS: dict[type, tuple[str, ...]] = {
+    Stack: (
+        "time", "failed", "above", "below", "between", "upper", "weight", "entry", "mates_above",
+        "mates_below", "offset", "covariates", "ordered",
+    ),
+    Facts: (
+        "name", "plan", "covariate_names", "has_offset", "failures", "suspensions", "left_censored",
+        "interval_censored", "truncated", "dropped_rows",
+    ),
+    Source: ("length", "labels", "positions", "dropped"),
+    Sample: ("rows", "informative", "source", "name", "covariate_names", "covariates"),
+    Formulas: ("text", "shape_text", "right_sides", "offset_column"),
+    Dependence: ("cov_type", "clusters", "correction"),
+    Replicates: ("kinds", "params", "cov", "own_cov"),
+    Kept: ("loglike", "cov", "trouble", "replicates", "design", "whole_counts"),
+    NullTest: ("llnull", "statistic", "pvalue", "why_not"),
+    Findings: ("rsquared", "down_weighted", "efficiency"),
+    Query: ("space", "index", "covariates", "offset", "has_rows", "which", "at", "rows"),
+}  # fmt: skip
+
+
+def write(item: object) -> Record:
+    return {key: getattr(item, key) for key in KEYS[type(item)]}
+
+
+def write_data(data: Sample | Facts) -> Record:
+    if isinstance(data, Facts):
+        return {"facts": write(data)}
+    return {"sample": write(data) | {"rows": write(data.rows), "source": write(data.source)}}
+
+
+def read_data(record: Record) -> Sample | Facts:
+    if "facts" in record:
+        return Facts(**record["facts"])
+    sample = record["sample"]
+    return Sample(
+        **sample | {"rows": Stack(**sample["rows"]), "source": Source(**sample["source"])}
+    )
+
+
+def write_specification(specification: Specification) -> Record:
+    formulas = None
+    if (given := specification.formulas) is not None:
+        sides = {key: side.record() for key, side in given.right_sides.items()}
+        formulas = write(given) | {"right_sides": sides}
+    family = specification.distribution.name
+    return {"family": family, "data": write_data(specification.data), "formulas": formulas}
+
+
+def read_specification(record: Record) -> Specification:
+    if (formulas := record["formulas"]) is not None:
+        sides = {key: RightSide.from_record(side) for key, side in formulas["right_sides"].items()}
+        formulas = Formulas(**formulas | {"right_sides": sides})
+    return Specification(FAMILIES[record["family"]], read_data(record["data"]), formulas)
+
+
+def _write_space(space: Parametrization) -> Record:
+    return {
+        "family": space.distribution.name,
+        "covariate_names": space.covariate_names,
+        "fixed": space.fixed,
+        "basis": space.basis,
+        "centres": space.centres,
+    }
+
+
+def _read_space(record: Record) -> Parametrization:
+    rest = {key: value for key, value in record.items() if key != "family"}
+    return Parametrization(FAMILIES[record["family"]], **rest)
+
+
+def _write_design(design: Design | None) -> Record | None:
+    if isinstance(design, Progressive):
+        return {"removals": design.removals}
+    return {"pairs": design.pairs} if isinstance(design, RankedRows) else None
+
+
+def _write_kept(kept: Kept | None) -> Record | None:
+    if kept is None:
+        return None
+    replicates = kept.replicates and write(kept.replicates)
+    return write(kept) | {"replicates": replicates, "design": _write_design(kept.design)}
+
+
+def _read_kept(record: Record | None) -> Kept | None:
+    if record is None:
+        return None
+    drawn, design = record["replicates"], record["design"]
+    design = design and (Progressive if "removals" in design else RankedRows)(**design)
+    return Kept(**record | {"replicates": drawn and Replicates(**drawn), "design": design})
+
+
+def write_fit(fit: Fit) -> Record:
+    if isinstance(fit, JointFit):
+        members = {label: write_fit(member) for label, member in fit.members.items()}
+        return {"members": members, "common_shape": fit.common_shape, "kept": _write_kept(fit.kept)}
+    assert isinstance(fit, SingleFit)
+    return {
+        "space": _write_space(fit.space),
+        "estimator": fit.estimator,
+        "params": fit.params,
+        "status": fit.status,
+        "rows": None if fit.data is None else write(fit.data.stack),
+        "iterations": fit.iterations,
+        "dependence": write(fit.dependence),
+        "kept": _write_kept(fit.kept),
+    }
+
+
+def read_single_fit(record: Record) -> SingleFit:
+    space, rows = _read_space(record["space"]), record["rows"]
+    return SingleFit(
+        space,
+        record["estimator"],
+        record["params"],
+        record["status"],
+        None if rows is None else Problem(Stack(**rows), space),
+        record["iterations"],
+        Dependence(**record["dependence"]),
+        _read_kept(record["kept"]),
+    )
+
+
+def read_joint_fit(record: Record) -> JointFit:
+    members = {label: read_single_fit(member) for label, member in record["members"].items()}
+    return JointFit(members, record["common_shape"], _read_kept(record["kept"]))
+
+
+def read_fit(record: Record) -> Fit:
+    return (read_joint_fit if "members" in record else read_single_fit)(record)
+
+
+def write_query(query: Query) -> Record:
+    return write(query) | {"space": _write_space(query.space)}
+
+
+def read_query(record: Record) -> Query:
+    return Query(**record | {"space": _read_space(record["space"])})
+
+
+def write_analysis(analysis: Analysis) -> Record:
+    """Its formulas are saved with the model. Its data may outlast the model's, so are its own."""
+    kept = analysis.kept and {"null": write(analysis.kept[0]), "findings": write(analysis.kept[1])}
+    data = write_data(analysis.specification.data)
+    return {"fit": write_fit(analysis.fit), "data": data, "kept": kept}
+
+
+def read_analysis(record: Record, model: Specification) -> Analysis:
+    specification = Specification(model.distribution, read_data(record["data"]), model.formulas)
+    kept = record["kept"]
+    kept = kept and (NullTest(**kept["null"]), Findings(**kept["findings"]))
+    return Analysis(read_single_fit(record["fit"]), specification, kept)

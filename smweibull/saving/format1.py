@@ -1,0 +1,187 @@
+"""From format 1 to format 2.
+
+Format 1 saved every internal object as a kind of its own. Pickle restores those first, from the
+inside out, and each becomes here the part of format 2's record that has taken its place.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from smweibull.errors import DiagnosticWarning, warn
+
+Record = dict[str, Any]
+
+_COVARIATES = ("exog", "exog_shape")
+
+
+def _without(state: Record, *keys: str) -> Record:
+    return {key: value for key, value in state.items() if key not in keys}
+
+
+def _batch(state: Record) -> Record:
+    covariates = {key: state[key] for key in _COVARIATES if state[key] is not None}
+    rows = _without(state, "ranked", *_COVARIATES) | {"covariates": covariates}
+    if not state["ranked"]:
+        return rows | {"mates_above": None, "mates_below": None}
+    # The others of a ranked set stood in the columns of censored units.
+    above, below = state["above"], state["below"]
+    mates = {"mates_above": above, "mates_below": 0 * above if below is None else below}
+    return rows | mates | {"above": 0 * above, "below": None}
+
+
+def _formulas(state: Record) -> Record:
+    return _without(state, "designs") | {"right_sides": state["designs"]}
+
+
+def _replicates(state: Record) -> Record:
+    return _without(state, "kind") | {"kinds": tuple(state["kind"].split(" and "))}
+
+
+def _fit(state: Record) -> Record:
+    """The cache stays, for whatever holds this fit to take from, and to drop."""
+    cache, kept = state["cache"], None
+    if state["data"] is None:
+        design = cache["design"]
+        kept = {
+            "loglike": cache["loglike"],
+            "cov": cache["cov"],
+            "trouble": cache.get("trouble 0", ""),
+            "replicates": cache.get("replicates"),
+            "design": {"removals": design.removals} if hasattr(design, "removals") else design,
+            # Wald was the best method only where fractional counts ruled out the bootstrap.
+            "whole_counts": cache.get("best method None") != "wald",
+        }
+    return {
+        **{key: state[key] for key in ("space", "estimator", "params", "status", "iterations")},
+        "rows": state["data"],
+        "dependence": {
+            "cov_type": state["cov_type"],
+            "clusters": state["clusters"],
+            "correction": state["cluster_correction"],
+        },
+        "kept": kept,
+        "cache": cache,
+    }
+
+
+def _pair_fit(state: Record) -> Record:
+    strength, stress = (_without(side, "cache") for side in state["sides"])
+    kept = None
+    if strength["kept"] is not None:
+        loglike = strength["kept"]["loglike"] + stress["kept"]["loglike"]
+        kept = {"loglike": loglike, "cov": state["cache"]["cov"], "trouble": ""}
+        kept |= {"replicates": None, "design": None, "whole_counts": True}
+    members = {"strength": strength, "stress": stress}
+    return {"members": members, "common_shape": state["common_shape"], "kept": kept}
+
+
+def _query(state: Record) -> Record:
+    arrays = state["arrays"]
+    rest = {"covariates": _without(arrays, "offset"), "offset": arrays.get("offset")}
+    return _without(state, "arrays") | rest
+
+
+def _null_test(fit: Record) -> Record:
+    """The test of a fit without its data. What format 1 had wrong cannot be made again: NaN."""
+    null, space = fit["cache"]["null"], fit["space"]
+    llnull = null["llnull"]
+    statistic = 2 * (float(fit["kept"]["loglike"][0]) - llnull)
+    if fit["estimator"].label != "maximum likelihood":
+        llnull = statistic = np.nan
+    if null["nested"] and statistic < -1e-7:
+        llnull = statistic = np.nan
+    names = space["covariate_names"]
+    coefficients = [*names.get("exog", []), *(n for n in space["fixed"] if n.startswith("log_"))]
+    held = sum(name in space["fixed"] for name in set(coefficients))
+    degrees = sum(len(columns) - 1 for columns in names.values()) - held
+    trusted = fit["dependence"]["cov_type"] == "nonrobust"
+    tested = null["nested"] and degrees > 0 and trusted
+    pvalue = float(special.chdtrc(degrees, np.maximum(statistic, 0.0))) if tested else np.nan
+    return {"llnull": llnull, "statistic": statistic, "pvalue": pvalue, "why_not": ""}
+
+
+def _results(state: Record) -> Record:
+    fit, kept = state["fit"], None
+    if fit["kept"] is not None:
+        cache = fit["cache"]
+        findings = {
+            "rsquared": "rsquared",
+            "down_weighted": "down-weighted",
+            "efficiency": "efficiency",
+        }
+        kept = {"null": _null_test(fit), "findings": {k: cache.get(v) for k, v in findings.items()}}
+    data, space = state["data"], fit["space"]
+    offset = data["facts"]["has_offset"] if "facts" in data else fit["rows"]["offset"] is not None
+    if offset and space["family"] == "flexible_weibull" and not space["covariate_names"]:
+        warn(
+            "This flexible Weibull was fitted with its offset added to log(alpha), where it should "
+            "stretch time. Its figures are wrong: fit the model again.",
+            DiagnosticWarning,
+        )
+    analysis = {"fit": _without(fit, "cache"), "data": data, "kept": kept}
+    return {"model": state["model"], "analysis": analysis, "extras": state["extras"]}
+
+
+def _model(state: Record) -> Record:
+    keys = ("family", "data", "formulas")
+    return _without(state, *keys) | {"specification": {key: state[key] for key in keys}}
+
+
+def _stress_strength(state: Record) -> Record:
+    return _without(state, "grouping") | state["grouping"]
+
+
+def _bootstrap(state: Record) -> Record:
+    fit, drawn = _without(state["_fit"], "cache"), state["_drawn"]
+    if "members" in fit and len(drawn["kinds"]) == 1:
+        drawn = drawn | {"kinds": drawn["kinds"] * 2}
+    return {"fit": fit, "replicates": drawn}
+
+
+def _basis(state: Record) -> Record:
+    about = state["_about"]
+    details = about | {"facts": about["facts"]["facts"], "checks": state["_checks"]}
+    return _without(state, "_checks", "_about") | details
+
+
+def _study(state: Record) -> Record:
+    about = {"facts": [], "notes": [], "level": np.nan, "parameters": []} | state["_about"]
+    targets = state["point"].index.unique("target").tolist()
+    summed = about["parameters"] if set(about["parameters"]) <= set(targets) else targets
+    return _without(state, "_about") | _without(about, "parameters") | {"summed": summed}
+
+
+# The kinds that format 2 does not have. Each stays a plain record.
+PARTS: dict[str, Callable[[Record], Record]] = {
+    "batch": _batch,
+    "facts": lambda state: {"facts": state},
+    "source": dict,
+    "sample": lambda state: {"sample": state},
+    "formula design": dict,
+    "formulas": _formulas,
+    "parametrization": dict,
+    "ranked rows": dict,
+    "replicates": _replicates,
+    "fit": _fit,
+    "pair fit": _pair_fit,
+    "query": _query,
+}
+
+# The kinds whose state has changed.
+CHANGES: dict[str, Callable[[Record], Record]] = {
+    **dict.fromkeys(("LifetimeModel", "Weibull", "WeibullRLM", "RankedSetModel"), _model),
+    **dict.fromkeys(
+        ("LifetimeResults", "LineResults", "RobustResults", "RankedSetResults"), _results
+    ),
+    **dict.fromkeys(("BootstrapResults", "PairBootstrapResults"), _bootstrap),
+    "StressStrength": _stress_strength,
+    "StressStrengthResults": lambda state: _without(state, "pair") | {"fit": state["pair"]},
+    "PredictionResults": lambda s: {"fit": _without(s["_fit"], "cache"), "query": s["_query"]},
+    "Basis": _basis,
+    "Study": _study,
+}
