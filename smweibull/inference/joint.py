@@ -23,7 +23,7 @@ from smweibull.likelihood.surface import Surface
 from smweibull.likelihood.terrain import Terrain
 from smweibull.numerics.arrays import FloatArray, IntArray, Rows
 from smweibull.numerics.newton import Expansion, Status
-from smweibull.remedies import setting
+from smweibull.remedies import Message, setting
 
 
 class JointFit(Fit):
@@ -58,7 +58,10 @@ class JointFit(Fit):
     ) -> Self:
         if common_shape:
             if not all(isinstance(each, MaximumLikelihood) for each in estimators):
-                raise DataError("common_shape=True needs " + setting("estimator", "mle") + ".")
+                mle = setting("estimator", "mle")
+                raise DataError(
+                    "common_shape=True needs " + mle + ", which alone can join the sides."
+                )
             return cls(_with_one_shape(problems), True)
         each = zip(estimators, problems.items(), strict=True)
         return cls({label: SingleFit.of(e, problem) for e, (label, problem) in each}, False)
@@ -121,7 +124,7 @@ class JointFit(Fit):
 
     def trouble(self) -> str:
         each = [f"In the {n}: " + fit.trouble() for n, fit in self.members.items() if fit.status[0]]
-        return sum((" " + text for text in each[1:]), each[0])
+        return Message(*[part for text in each for part in (" ", text)][1:])
 
     def without_data(self, keep: Callable[[Fit], Kept]) -> Self:
         if self.kept is not None:

@@ -70,6 +70,15 @@ class Coordinates(NamedTuple):
         u[:, self.thresholds] = np.log(-move[:, self.thresholds])
         return u
 
+    def recentre(self, u: FloatArray, rows: IntArray) -> FloatArray:
+        """Measure these rows' locations from where they are, and return their new coordinates.
+
+        Where the shape grows far from the anchor, u grows with it and the ridge bends.
+        """
+        moved = self.coupling.any(axis=1)
+        self.anchor[rows[:, None], self.free[moved]] = self.params(u, rows)[:, self.free[moved]]
+        return np.where(moved, 0.0, u)
+
     def pull_back(self, at: Expansion, u: FloatArray, rows: Rows) -> Expansion:
         """An expansion in the internal parameters, as one in u."""
         move, slope = self._moves(u, rows)

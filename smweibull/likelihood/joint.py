@@ -109,7 +109,7 @@ class JointSpace(Space):
         """Each part's ridges in turn, with the others at their maxima."""
         picks, runs = np.zeros((len(parts), 1), dtype=np.intp), []
         for s, part in enumerate(parts):
-            runs += [(a + (k := picks.shape[1] - 1), b + k, c + k) for a, b, c in part.runs]
+            runs += [run + picks.shape[1] - 1 for run in part.runs]
             own = np.arange(1, len(part.params)) * (np.arange(len(parts)) == s)[:, None]
             picks = np.hstack([picks, own])
         count = len(cov)
@@ -122,6 +122,14 @@ class JointSpace(Space):
             self.join([part.params[pick] for part, pick, _ in each]),
             np.sum([part.value[pick] for part, pick, _ in each], axis=0),
             covs,
+            np.sum(
+                [
+                    part.ridge[pick] * len(parts) + s * (pick > 0)
+                    for s, (part, pick, _) in enumerate(each)
+                ],
+                axis=0,
+            ),
+            np.all([part.beside[pick] for part, pick, _ in each], axis=0),
             runs,
             self._by_coordinate([part.valley[rows] for part, _, rows in each]),
         )

@@ -184,12 +184,25 @@ def starts_at(problem: Problem, rough: Rough, values: Sequence[FloatArray]) -> F
     return _assemble(problem, rough, len(values[0]), [shift, np.log(shape), *values[2:]])
 
 
+def held_starts(problem: Problem, rough: Rough, values: Sequence[FloatArray]) -> list[FloatArray]:
+    """One or two sets of `starts_at`, for a search in which the edged parameters cannot move."""
+    starts, space = [starts_at(problem, rough, values)], problem.space
+    edges = any(block.parameter.edges and block is not space.threshold for block in space.blocks)
+    if edges and problem.stack.entry is not None:
+        # Matching quantiles takes no account of late entry, and may start on the wrong hill.
+        starts.append(_beside(problem, rough, values))
+    return starts
+
+
 def listed_starts(space: Parametrization) -> list[FloatArray]:
     """Every combination of the parameters' own starts, the first one's changing fastest: (S, 1)."""
     choices = []
     for block in space.blocks:
         held = space.held[block.place]
-        choices.append(block.parameter.starts if np.isnan(held).any() else (held[0],))
+        starts, edges = block.parameter.starts, block.parameter.edges
+        if edges and space.fixed and block is not space.threshold:
+            starts += (edges[1].limit / 3,)  # a held value can make a hill far from the Weibull
+        choices.append(starts if np.isnan(held).any() else (held[0],))
     return list(np.array(list(itertools.product(*choices[::-1]))).T[::-1, :, None])
 
 
@@ -200,10 +213,20 @@ def starting_values(problem: Problem, rough: Rough) -> FloatArray:
         # Zero, and gaps from far below the spread of the early failures to well above it.
         first = first_failure(problem.stack)
         spread = first * np.expm1(np.minimum(1 / rough.shape, 3.0))
-        thresholds = first - np.array([first, 0.03 * spread, 0.3 * spread, 5 * spread])
+        gaps = [first, 0.03 * spread, 0.3 * spread, 5 * spread]
+        if (block := space.location) is not None and not np.isnan(space.held[block.place]).all():
+            # A scale that is held tells how far below the failures the threshold lies.
+            mean = {key: matrix.mean(axis=0) for key, matrix in problem.stack.covariates.items()}
+            row = space.matrix(block, mean)
+            gaps.append(np.exp(rough.location @ (np.ones(1) if row is None else row)) + 0 * first)
+        thresholds = first - np.array(gaps)
         count, values = len(values[0]), [v.repeat(len(thresholds), axis=0) for v in values]
         values[space.blocks.index(space.threshold)] = np.tile(thresholds, (count, 1))
-    return starts_at(problem, rough, values)
+    return (
+        starts_at(problem, rough, values)
+        if space.edged
+        else np.concatenate(held_starts(problem, rough, values))
+    )
 
 
 def anchors_for(problem: Problem, rough: Rough, starts: FloatArray) -> FloatArray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.starts import Rough
 from smweibull.likelihood.thresholds import log_gap_limits
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
-from smweibull.numerics.newton import Expander, Expansion, Progress, Summit, maximise
+from smweibull.numerics.newton import Expander, Expansion, Progress, Status, Summit, among, maximise
 
 MAXITER = 200
+SETTLED = 1e-7  # the most that a finished ascent may still promise, in log-likelihood
 
 
 class Surface(NamedTuple):
@@ -59,6 +61,28 @@ class Surface(NamedTuple):
         redundant: Callable[[Progress], BoolArray] | None = None,
     ) -> Summit:
         return maximise(self.expand, u, self.low, self.high, maxiter, redundant)
+
+    def settle(self, expand: Expander, u: FloatArray) -> Summit:
+        """Climb a variant of the objective, with two remedies for an ascent that does not finish.
+
+        One is a new anchor. The other is for a threshold that has stuck where it meets the end of
+        an interval: the likelihood has a corner there, so it is held while the rest settle.
+        """
+        summit = maximise(expand, u, self.low, self.high, MAXITER // 4)
+        for hold in [False] + [True] * len(self.coordinates.thresholds):
+            rows = np.flatnonzero(
+                (summit.gain >= SETTLED) & ((summit.status == Status.EDGE) | (not hold))
+            )
+            if not rows.size:
+                break
+            start = self.coordinates.recentre(summit.point[rows], rows)
+            low, high, held = self.low[rows], self.high[rows], self.coordinates.thresholds
+            if hold:
+                low[:, held] = high[:, held] = start[:, held]
+            again = maximise(partial(among, expand, rows), start, low, high, MAXITER // 2)
+            for whole, part in zip(summit[:-1], again[:-1], strict=True):
+                whole[rows] = part
+        return summit
 
 
 def limits(problem: Problem, rough: Rough) -> tuple[FloatArray, FloatArray]:

@@ -14,14 +14,16 @@ import numpy as np
 from smweibull.likelihood.edges import middle
 from smweibull.likelihood.parametrization import Block
 from smweibull.likelihood.problem import Problem
-from smweibull.likelihood.starts import Rough, anchors_for, listed_starts, rough_fit, starts_at
+from smweibull.likelihood.starts import Rough, anchors_for, held_starts, listed_starts, rough_fit
 from smweibull.likelihood.surface import Surface, limits
 from smweibull.likelihood.thresholds import first_failure
-from smweibull.numerics.arrays import FloatArray, invert
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert
 
 # Of the way from the middle to an edge. Every second one is half as far as the one before.
 _SHARES = 2.0 ** (-np.arange(9) / 2)
+_RUN = np.arange(5)[::-1]
 _FLOOR_POINTS = np.linspace(0, 1, 8, endpoint=False)
+_STEPS = np.linspace(-4, 4, 33)  # in standard errors
 _SHARP = 0.1  # with a smaller standard error, a region ends long before the next hill or an edge
 
 
@@ -32,8 +34,9 @@ class Terrain(NamedTuple):
     params: FloatArray  # (S, B, P)
     value: FloatArray  # (S, B); -inf for a point that is of no use
     cov: FloatArray  # (S, B, P, P); on a ridge, with its edged parameter held
-    # Three points that are a quarter, half and all of the way to an edge.
-    runs: list[tuple[int, int, int]]
+    ridge: IntArray  # (S,): a number that the points of one ridge share, in their order along it
+    beside: BoolArray  # (S, B): the maximum, and its neighbours on a ridge
+    runs: list[IntArray]  # five points each, from a quarter of the way to an edge to all of it
     # (S * B, F): the floor of the valley that parts the fit from an infinite likelihood, or -inf.
     # The box of `surface` ends there, as what lies beyond is not a fit.
     valley: FloatArray
@@ -53,16 +56,17 @@ def _ridge(
     values = [np.broadcast_to(value, (len(place), 1)) for value in others]
     on_link = first_failure(problem.stack) - np.exp(place) if block is space.threshold else place
     values[space.blocks.index(block)] = on_link
-    starts = starts_at(problem, rough, values)
+    sets = held_starts(problem, rough, values)
+    starts, k = np.concatenate(sets), space.among_free(block)[0]
     surface = Surface.around(
         problem, problem.likelihood, rough, anchors_for(problem, rough, starts)
     )
-    summit = surface.pinned(space.among_free(block)[0], place.ravel()).climb(
-        surface.coordinates.locate(np.concatenate(starts))
-    )
-    params = surface.coordinates.params(summit.point).reshape(starts.shape)
+    surface = surface.pinned(k, np.tile(place.ravel(), len(sets)))
+    summit = surface.settle(surface.expand, surface.coordinates.locate(np.concatenate(starts)))
     value = np.where(np.isfinite(summit.value), summit.value, -np.inf)
-    return _Ridge(place, params, value.reshape(place.shape))
+    best = value.reshape(len(sets), -1).argmax(axis=0) * place.size + np.arange(place.size)
+    params = surface.coordinates.params(summit.point)[best].reshape(sets[0].shape)
+    return _Ridge(place, params, value[best].reshape(place.shape))
 
 
 def _valley(
@@ -95,6 +99,7 @@ def terrain(problem: Problem, params: FloatArray, cov: FloatArray) -> Terrain:
     fitted, (low, high) = peak.coordinates.locate(params), limits(problem, rough)
     points, values, covs = [params[None]], [likelihood.value(params)[None]], [cov[None]]
     valleys, runs = [np.full((1, *low.shape), -np.inf)], []
+    besides = [np.ones((1, len(params)), dtype=bool)]
     chosen = np.isnan(space.held) & ~np.isin(np.arange(space.size), space.free)  # hidden signs
 
     for block in space.edged:
@@ -111,14 +116,17 @@ def terrain(problem: Problem, params: FloatArray, cov: FloatArray) -> Terrain:
         for others in np.unique(starts, axis=1).T:
             ridge = _ridge(problem, rough, block, list(others), place)
             valley = np.full((len(place), *low.shape), -np.inf)
+            own = (ridge.params[0][:, chosen] == params[:, chosen]).all(axis=1)
+            after = np.arange(len(place))[:, None] - (place < fitted[:, k]).sum(axis=0)
+            besides.append(own & ((after == 0) | (after == -1)))
             if spiked and likelihood.has_density:
-                own = (ridge.params[0][:, chosen] == params[:, chosen]).all(axis=1)
                 limit = np.where(own, fitted[:, k], np.inf)
                 valley[:, :, k] = _valley(problem, rough, block, list(others), ridge, limit)
+                valley[:, :, k] = np.maximum(valley[:, :, k], low[:, k])
                 valleys[0][0, own, k] = valley[0, own, k]
             first = sum(map(len, points))
             last = first + len(place) - 1
-            runs += [(last - 4, last - 2, last)] + [(first + 4, first + 2, first)] * (not spiked)
+            runs += [last - _RUN] + [first + _RUN] * (not spiked)
             rest = np.delete(space.free, k)
             hessian = likelihood(np.concatenate(ridge.params), np.resize(peak.sample, place.size))[
                 2
@@ -129,7 +137,18 @@ def terrain(problem: Problem, params: FloatArray, cov: FloatArray) -> Terrain:
             covs.append(held_cov.reshape(*place.shape, space.size, space.size))
             valleys.append(valley)
 
+    if len(space.free) == 1 and not (space.edged or space.free_location):
+        # A mean or a hazard may turn as its one parameter moves, so both ways must be seen.
+        steps = _STEPS[:, None] * np.sqrt(cov[:, space.free[0], space.free[0]])
+        points.append(params + steps[:, :, None] * np.eye(space.size)[space.free[0]])
+        values.append(np.array([likelihood.value(each) for each in points[-1]]))
+        covs.append(np.zeros((len(steps), *cov.shape)))
+        besides.append(np.broadcast_to(_STEPS[:, None] == 0, steps.shape))
+        valleys.append(np.full((len(steps), *low.shape), -np.inf))
+
     every, valley = np.concatenate(points), np.concatenate(np.concatenate(valleys))
     surface = Surface.around(problem, likelihood, rough, every)
     surface = surface._replace(low=np.maximum(surface.low, valley))
-    return Terrain(surface, every, np.concatenate(values), np.concatenate(covs), runs, valley)
+    ridges = np.arange(len(points)).repeat([len(each) for each in points])
+    value, cov, beside = (np.concatenate(each) for each in (values, covs, besides))
+    return Terrain(surface, every, value, cov, ridges, beside, runs, valley)

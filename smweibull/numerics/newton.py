@@ -74,7 +74,8 @@ def _within(here: FloatArray, step: FloatArray, low: FloatArray, high: FloatArra
     return inside
 
 
-def _among(objective: Expander, rows: IntArray, points: FloatArray, some: IntArray) -> Expansion:
+def among(objective: Expander, rows: IntArray, points: FloatArray, some: IntArray) -> Expansion:
+    """With its first two arguments given, the objective of just those `rows`."""
     return objective(points, rows[some])
 
 
@@ -195,7 +196,7 @@ def maximise(
         new = objective(trial, rows)
         # Next to the summit, rounding in the value exceeds the gain that is left.
         slack = np.where(gain < 1e-7, 1e-9 + 1e-14 * np.abs(value[rows]), 0.0)
-        expand, box = partial(_among, objective, rows), (low[rows], high[rows])
+        expand, box = partial(among, objective, rows), (low[rows], high[rows])
         better = _return_to_ridge(expand, trial, new, value[rows] - slack, box)
         stalls[rows] = np.where(
             (slack > 0) & ~(new.value > value[rows] + slack), stalls[rows] + 1, 0

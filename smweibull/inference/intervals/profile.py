@@ -21,11 +21,12 @@ from smweibull.inference.request import Draws
 from smweibull.inference.targets import PARAMETERS, Quantity, Target
 from smweibull.likelihood.terrain import Terrain
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, Values
+from smweibull.remedies import holding
 
 # Towards an edge, the distribution settles to a limit while these may grow without end.
 _MAY_RUN_OFF = (*PARAMETERS, "linear", "rate")
-# Each leg of a run is twice the last. A target that runs off, even as slowly as a log, covers as
-# much in each, and one that settles covers half or less.
+# The second part of a run is twice as long as the first. A target that runs off, even as slowly
+# as a log, covers as much in it, and one that settles covers half or less.
 _UNDIMINISHED = 0.75
 
 
@@ -34,7 +35,8 @@ class Reach(NamedTuple):
 
     value: FloatArray  # (N, L), on the link scale
     params: FloatArray  # (N, L, P): where a finite bound is reached
-    in_valley: BoolArray  # (N, L): whether that is on the border of an infinite likelihood
+    in_valley: BoolArray  # (N, L): whether an infinite likelihood is why there is none
+    split: BoolArray  # (N, L): whether the region has another part, wholly beyond the bound
 
 
 def needs(fit: Fit, kind: Quantity) -> str | None:
@@ -88,7 +90,7 @@ class _Search:
         self.height, self.error = np.full((2, *self.room.shape), np.nan)
         self.value = np.full(len(z), np.nan)
         self.params = np.full((len(z), land.params.shape[2]), np.nan)
-        self.in_valley = np.zeros(len(z), dtype=bool)
+        self.in_valley, self.split = np.zeros((2, len(z)), dtype=bool)
 
     def survey(self, points: IntArray) -> None:
         for s in points:
@@ -112,39 +114,43 @@ class _Search:
             self.z[cases],
             self.room[points, cases],
         )
-        height = self.sign[cases] * found.value
-        # A search that failed still showed that the bound lies beyond its start.
-        self.value[cases[np.isnan(height) & (self.height[points, cases] > self.value[cases])]] = (
-            np.nan
+        # Beyond the valley the likelihood is infinite, and so rules nothing out. That only counts
+        # against a bound which was reached without meeting it.
+        in_valley = (found.point <= land.valley[views]).any(axis=1) & ~np.isnan(found.value)
+        height, known = (
+            np.where(in_valley, np.inf, self.sign[cases] * found.value),
+            self.value[cases],
         )
-        farther = (height > self.value[cases]) | np.isnan(self.value[cases])
+        # A search that failed still showed that the bound lies beyond its start.
+        overtaken = np.isnan(height) & (self.height[points, cases] > known)
+        farther = np.isnan(known) | overtaken | (height > known) & ~in_valley
         chosen = cases[farther]
-        self.value[chosen] = height[farther]
-        self.params[chosen] = surface.coordinates.params(found.point)[farther]
-        self.in_valley[chosen] = (found.point <= land.valley[views]).any(axis=1)[farther]
+        self.value[chosen], self.params[chosen] = height[farther], found.params[farther]
+        self.in_valley[chosen] = in_valley[farther]
 
-    def runs_off(self) -> BoolArray:
-        """The cases whose target grows without end along a ridge that stays inside the region."""
-        inside = self.room >= 0
-        endless = (inside & np.isposinf(self.height)).any(axis=0)
-        for near, middle, far in self.land.runs if self.target.kind in _MAY_RUN_OFF else ():
-            before, last = np.diff(self.height[[near, middle, far]], axis=0)
-            noticeable = last > np.nan_to_num(self.error[far]) / 4
-            endless |= inside[far] & (last > _UNDIMINISHED * np.abs(before)) & noticeable
-        return endless
+    def _joined_to(self, seeds: BoolArray) -> BoolArray:
+        """The points (S, M) from which a ridge leads to one of `seeds` inside the region."""
+        inside, same = self.room >= 0, np.diff(self.land.ridge) == 0
+        joined = seeds & inside
+        for s in np.flatnonzero(same):
+            joined[s + 1] |= joined[s] & inside[s + 1]
+        for s in np.flatnonzero(same)[::-1]:
+            joined[s] |= joined[s + 1] & inside[s]
+        return joined
 
-    def run(self, ridges: bool) -> None:
-        inside = self.room >= 0
-        wanted = inside.any(axis=1) & ridges
-        wanted[0] = True
-        for run in self.land.runs:
-            wanted[list(run)] |= wanted[run[-1]]
-        self.survey(np.flatnonzero(wanted))
-        self.value[self.runs_off()] = np.inf
-        cases = np.flatnonzero(np.isnan(self.value) & np.isfinite(self.height[0] + self.error[0]))
-        self.trace(cases, np.zeros_like(cases), self.error[0, cases])
-        # The ridge may hold a point from which the target can go farther than from the maximum.
-        hope = np.where(inside, self.height + np.nan_to_num(self.error) * self.room, np.nan)
+    def _run_off(self, joined: BoolArray) -> None:
+        """Find the targets that grow without end along a ridge, and stay inside the region."""
+        endless = (joined & np.isposinf(self.height)).any(axis=0)
+        for run in self.land.runs if self.target.kind in _MAY_RUN_OFF else ():
+            legs = np.diff(self.height[run], axis=0)
+            steady = (legs > np.nan_to_num(self.error[run[-1]]) / 10).all(axis=0)
+            undiminished = legs[2:].sum(axis=0) > _UNDIMINISHED * legs[:2].sum(axis=0)
+            endless |= joined[run[-1]] & steady & undiminished
+        self.value[endless] = np.inf
+
+    def _from_ridges(self, joined: BoolArray) -> None:
+        """A ridge may hold a point from which the target goes farther than it has so far."""
+        hope = np.where(joined, self.height + np.nan_to_num(self.error) * self.room, np.nan)
         hope[0] = np.nan
         best = np.nan_to_num(hope, nan=-np.inf).argmax(axis=0)
         margin = np.nan_to_num(self.value - self.height[0], posinf=0.0) / 10
@@ -155,6 +161,25 @@ class _Search:
         usable = error > 1e-6 * np.nan_to_num(self.error[0, cases])
         self.trace(cases, best[cases], np.where(usable, error, self.error[0, cases] / 4))
 
+    def run(self, ridges: bool) -> None:
+        wanted = (self.room >= 0).any(axis=1) & ridges
+        wanted[0] = True
+        for run in self.land.runs:
+            wanted[run] |= wanted[run[-1]]
+        self.survey(np.flatnonzero(wanted))
+        joined = self._joined_to(self.land.beside[:, self.sample])
+        self._run_off(joined)
+        cases = np.flatnonzero(np.isnan(self.value) & np.isfinite(self.height[0] + self.error[0]))
+        self.trace(cases, np.zeros_like(cases), self.error[0, cases])
+        if wanted.sum() == 1:
+            return
+        self._from_ridges(joined)
+        # Another hill counts if the target's values on it begin before the bound.
+        if (others := self._joined_to(self.height <= self.value) & ~joined).any():
+            self._run_off(others)
+            self._from_ridges(others)
+        self.split = (~joined & ~others & (self.room >= 0) & (self.height > self.value)).any(axis=0)
+
 
 def reach(land: Terrain, target: Target, z: FloatArray, ridges: bool = True) -> Reach:
     """Without `ridges`, only the part of the region that is reached from the maximum counts."""
@@ -162,31 +187,41 @@ def reach(land: Terrain, target: Target, z: FloatArray, ridges: bool = True) -> 
     centre, error = target(land.params[0]), target.standard_error(land.params[0], land.cov[0])
     value = np.where(np.isnan(error), np.nan, centre)[:, None] + 0 * z
     params = np.full((*value.shape, land.params.shape[2]), np.nan)
-    in_valley = np.zeros(value.shape, dtype=bool)
+    in_valley, split = np.zeros((2, *value.shape), dtype=bool)
     fitted = np.isfinite(land.value[0] + land.cov[0].sum(axis=(1, 2)))
     rows, roots = np.nonzero((fitted & (error != 0))[:, None] & (z != 0))
     if rows.size:
         search = _Search(land, target, rows, z[roots])
         search.run(ridges)
         value[rows, roots], params[rows, roots] = search.sign * search.value, search.params
-        in_valley[rows, roots] = search.in_valley & np.isfinite(search.value)
-    return Reach(back(value), params, in_valley)
+        in_valley[rows, roots] = search.in_valley
+        split[rows, roots] = search.split
+    return Reach(back(value), params, in_valley, split)
 
 
 def profile_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
     """Where the signed root of the likelihood ratio reaches each level's normal quantile."""
-    value, _, in_valley = reach(terrain_of(fit), target, special.ndtri(levels))
-    asked = fit.found & ~np.isnan(target(fit.params))
+    value, _, in_valley, split = reach(terrain_of(fit), target, special.ndtri(levels))
+    asked = fit.found & np.isfinite(target(fit.params))
     if draws.attended and np.isnan(value[asked]).any():
         warn(
             "The search for a profile likelihood bound did not settle, so that bound is NaN. "
             "Try another method, or a simpler family.",
             ConvergenceWarning,
         )
-    if draws.attended and in_valley.any():
+    if draws.attended and in_valley.any() and target.kind != "threshold":
         warn(
-            "These data cannot rule out the edge at which this family's likelihood is infinite. "
-            "A profile bound that meets it leaves that spike out, and may be too narrow.",
+            "These data cannot rule out the edge at which this family's likelihood is infinite, so "
+            "a profile bound is only the end of its range. Hold a parameter with "
+            + holding()
+            + ", "
+            "or use another family.",
+            DiagnosticWarning,
+        )
+    if draws.attended and split.any():
+        warn(
+            "The likelihood has a second hill, so values well beyond a profile bound fit these data "
+            "about as well as the bound does. The interval is only the range around the estimate.",
             DiagnosticWarning,
         )
     return value

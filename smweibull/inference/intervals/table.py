@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smweibull.errors import DataError, check_choice
+from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
 from smweibull.families.links import IDENTITY
 from smweibull.inference.fit import Fit, Kept, Resampling
 from smweibull.inference.intervals import bootstrap, exact, pivotal, profile, simulated, wald
@@ -168,8 +168,16 @@ def interval(
         return chosen.bounds(fit, each, levels, draws)
 
     if chosen.natural:
-        return confidence.interval(IDENTITY, partial(bounds, target))
-    return confidence.interval(target.link, lambda levels: widened(fit, target, levels, bounds))
+        lower, upper = confidence.interval(IDENTITY, partial(bounds, target))
+    else:
+        lower, upper = confidence.interval(target.link, lambda at: widened(fit, target, at, bounds))
+    lost = np.isnan(lower) | np.isnan(upper)
+    if draws.attended and lost.any() and np.isinf(target(fit.params))[lost].any():
+        warn(
+            f"The estimate is infinite, and method={method!r} has no bound from there: it is NaN.",
+            DiagnosticWarning,
+        )
+    return lower, upper
 
 
 def keep(fit: Fit) -> Kept:

@@ -17,31 +17,31 @@ c is `_STIFFNESS` times the larger of the two.
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from smweibull.inference.targets import PARAMETERS, Target
-from smweibull.likelihood.surface import Surface
+from smweibull.likelihood.surface import SETTLED, Surface
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, outer
-from smweibull.numerics.newton import Expansion, Status, maximise
+from smweibull.numerics.newton import Expansion
 
 # A landing then misses by a fortieth of the error in r'. Any stiffer, and the trough that Newton's
 # method must follow round a curved target only gets narrower.
 _STIFFNESS = 40.0
 _MOST_GOALS = 80
-_STEPS_TO_A_GOAL = 60
-_ON_PROFILE = 1e-7  # the most that an ascent may still promise, in log-likelihood
+_MOST_MISSES = 6  # ascents that do not reach the profile, before a search gives up
 _CLOSE = 3e-5  # in r; Newton's last step leaves about the square of this
+_WALL = 1e-6  # in standard errors: the most that a target can still move, to count as stopped
 _FARTHEST = 1e7  # in standard errors; a bound beyond this is infinite
-_LEVEL = 1e-3  # a profile is level if as far again would use this share of the fall that is left
+_LEVEL = 0.01  # a profile is level if as far again would use this share of the fall that is left
 
 
 class Landing(NamedTuple):
     """Where some ascents ended."""
 
     point: FloatArray
+    params: FloatArray
     x: FloatArray
     fall: FloatArray
     force: FloatArray  # D'(x)
@@ -53,7 +53,8 @@ class Trace:
     """N searches at once: search i follows ``target[i]`` from ``start[i]``, in view i of `surface`.
 
     Each moves in the direction of its `unit`, a standard error with a sign, until the likelihood
-    is ``z**2 / 2`` below `peak`. Then `value` is the target there, and `point` the coordinates.
+    is ``z**2 / 2`` below `peak`. Then `value` is the target there, and `params` the parameters,
+    at the coordinates `point`.
     `value` is infinite only where the likelihood was seen to stay above that: out to the end of
     the target's range, out to the limit of the search, or on a level. It is NaN where none of that
     was found.
@@ -72,7 +73,7 @@ class Trace:
         self._surface, self._target, self._unit = surface, target, unit
         self._peak, self._z, self._origin = peak, z, target(start)
         self._endless = np.zeros(len(z), dtype=bool)
-        self.point = surface.coordinates.locate(start)
+        self.params, self.point = start.copy(), surface.coordinates.locate(start)
         self.value = self._origin + unit * self._follow(first_goal)
 
     def _measure(self, cases: IntArray, value: FloatArray, loglike: FloatArray) -> FloatArray:
@@ -85,108 +86,102 @@ class Trace:
         )
         return x
 
-    def _visit(self, cases: IntArray, u: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """x and D at these coordinates."""
-        params = self._surface.coordinates.params(u, cases)
+    def _visit(self, cases: IntArray, params: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """x and D at these parameters."""
         loglike = self._surface.objective(params, self._surface.sample[cases]).value
         x = self._measure(cases, self._target.part(cases)(params), loglike)
         return x, self._peak[cases] - loglike
 
-    def _pulled(
-        self, cases: IntArray, pull: FloatArray, aim: FloatArray, u: FloatArray, among: IntArray
-    ) -> Expansion:
-        cases, pull, unit = cases[among], pull[among], self._unit[cases[among]]
-        coordinates = self._surface.coordinates
-        params = coordinates.params(u, cases)
-        plain = self._surface.objective(params, self._surface.sample[cases])
-        value, gradient, hessian = self._target.part(cases).expand(params, hessian=True)
-        gap = self._measure(cases, value, plain.value) - aim[among]
-        gradient = gradient / unit[:, None]
-        bend = outer(gradient, gradient) + (gap / unit)[:, None, None] * hessian
-        total = Expansion(
-            plain.value - pull / 2 * gap**2,
-            plain.gradient - (pull * gap)[:, None] * gradient,
-            plain.hessian - pull[:, None, None] * bend,
-        )
-        return coordinates.pull_back(total, u, cases)
-
     def _land(
         self, cases: IntArray, goal: FloatArray, rate: FloatArray, firm: FloatArray
     ) -> Landing:
-        z, surface = self._z[cases], self._surface
+        z, unit, surface = self._z[cases], self._unit[cases], self._surface.views(cases)
         pull = _STIFFNESS * firm * np.maximum(rate, z / np.maximum(goal, z)) ** 2
-        aim = goal + z * rate / pull
-        summit = maximise(
-            partial(self._pulled, cases, pull, aim),
-            self.point[cases],
-            surface.low[cases],
-            surface.high[cases],
-            _STEPS_TO_A_GOAL,
-        )
-        x, fall = self._visit(cases, summit.point)
-        on_profile = (summit.gain < _ON_PROFILE) & np.isfinite(x + fall)
-        return Landing(
-            summit.point, x, fall, pull * (aim - x), on_profile, summit.status == Status.EDGE
-        )
+        aim, coordinates = goal + z * rate / pull, surface.coordinates
+
+        def pulled(u: FloatArray, rows: IntArray) -> Expansion:
+            params, c = coordinates.params(u, rows), pull[rows]
+            plain = surface.objective(params, surface.sample[rows])
+            value, gradient, hessian = self._target.part(cases[rows]).expand(params, hessian=True)
+            gap = self._measure(cases[rows], value, plain.value) - aim[rows]
+            gradient = gradient / unit[rows, None]
+            bend = outer(gradient, gradient) + (gap / unit[rows])[:, None, None] * hessian
+            total = Expansion(
+                plain.value - c / 2 * gap**2,
+                plain.gradient - (c * gap)[:, None] * gradient,
+                plain.hessian - c[:, None, None] * bend,
+            )
+            return coordinates.pull_back(total, u, rows)
+
+        summit = surface.settle(pulled, coordinates.locate(self.params[cases]))
+        self._surface.coordinates.anchor[cases] = coordinates.anchor
+        params = coordinates.params(summit.point)
+        x, fall = self._visit(cases, params)
+        on_profile = (summit.gain < SETTLED) & np.isfinite(x + fall)
+        at_limit = ((summit.point <= surface.low) | (summit.point >= surface.high)).any(axis=1)
+        return Landing(summit.point, params, x, fall, pull * (aim - x), on_profile, at_limit)
 
     def _follow(self, first_goal: FloatArray) -> FloatArray:
         """Newton's method on r, kept between the points known to be inside and beyond."""
         count = len(first_goal)
         answer, cases = np.full(count, np.nan), np.arange(count)
-        inside_point, start = self.point.copy(), self.point.copy()
-        inner, beyond = np.zeros(count), np.full(count, np.inf)
+        start, inner_params = self.params.copy(), self.params.copy()
+        inner, inner_fall, beyond = np.zeros(count), np.full(count, np.nan), np.full(count, np.inf)
         goal, rate, firm = first_goal, first_goal / self._z, np.ones(count)
-        was_level = np.zeros(count, dtype=bool)
+        level, misses = np.zeros(count, dtype=bool), np.zeros(count)
         for attempt in range(_MOST_GOALS):
-            z = self._z[cases]
-            point, x, fall, force, on_profile, at_limit = self._land(cases, goal, rate, firm)
-            root = np.sqrt(2 * np.maximum(fall, 0.0))
+            z, step = self._z[cases], goal - inner
+            point, params, x, fall, force, on_profile, at_limit = self._land(
+                cases, goal, rate, firm
+            )
+            self.point[cases], root = point, np.sqrt(2 * np.maximum(fall, 0.0))
             slope = force / np.maximum(root, z / 10)
             newton = np.where(on_profile & (slope > 0), x + (z - root) / slope, np.inf)
-            inside = fall < z**2 / 2
-            advanced = inside & (x > inner)
+            room = z**2 / 2 - fall
+            advanced = (room > 0) & (x > inner)
+            passed = on_profile & (room <= 0) & (x > inner) & (x < beyond)
             if attempt > 2 and advanced.any():
                 # A target may become infinite at finite parameters, just ahead of a slow search.
-                ahead = point + (point - start[cases]) / 20
-                self._visit(
-                    cases, np.clip(ahead, self._surface.low[cases], self._surface.high[cases])
-                )
+                self._visit(cases, params + (params - start[cases]) / 20)
 
+            # A target that has turned, or met a limit, has a wall for a profile.
+            walled = on_profile & (room > 0) & (newton - x < _WALL)
             arrived = on_profile & (np.abs(root - z) < _CLOSE) & (slope > 0) & (x > inner - _CLOSE)
-            level = on_profile & advanced & (np.abs(force) * x < _LEVEL * (z**2 / 2 - fall))
-            stopped = on_profile & inside & at_limit & (np.abs(x - inner) < 1e-6 * (goal - inner))
             # The limit of a search stands for a parameter's end, where a prediction stays finite.
-            answer[cases[stopped]] = np.inf if self._target.kind in PARAMETERS else x[stopped]
+            answer[cases[walled]] = np.where(
+                at_limit & (self._target.kind in PARAMETERS), np.inf, x
+            )[walled]
             answer[cases[arrived]] = newton[arrived]
-            answer[cases[self._endless[cases] | level & was_level]] = np.inf
+            # Far along a level, rounding ends the search. So a point inside confirms one.
+            flat = on_profile & (np.abs(force) * x < _LEVEL * room)
+            flat |= (x > 2 * inner) & (np.abs(fall - inner_fall) < _LEVEL * room)
+            answer[cases[self._endless[cases] | level & advanced & (flat | ~on_profile)]] = np.inf
+            level = np.where(advanced | on_profile, advanced & flat, level)
 
-            passed = on_profile & ~inside & (x > inner) & (x < beyond)
-            step = goal - inner
-            inside_point[cases[advanced]] = point[advanced]
-            inner, beyond = np.where(advanced, x, inner), np.where(passed, x, beyond)
+            inner_params[cases[advanced]] = params[advanced]
+            inner, inner_fall = np.where(advanced, x, inner), np.where(advanced, fall, inner_fall)
+            beyond = np.where(passed, x, beyond)
             # A point beyond that lies on a lower hill than this one says nothing of this one.
             beyond[advanced & on_profile & (newton - inner > 100 * (beyond - inner))] = np.inf
             near = arrived | passed & (root < z + 1)
-            self.point[cases] = np.where(near[:, None], point, inside_point[cases])
+            self.params[cases] = np.where(near[:, None], params, inner_params[cases])
 
             learnt = on_profile & (advanced | passed)
-            farthest = np.where(advanced, inner + np.maximum(3 * step, inner), inner + step / 2)
+            farthest = inner + np.where(advanced, np.maximum(3 * step, inner), step / 2)
             goal = np.where(
-                learnt, np.minimum(newton, np.where(passed, np.inf, farthest)), farthest
+                learnt, np.where(passed, newton, np.minimum(newton, farthest)), farthest
             )
-            wild = (
-                (goal <= inner)
-                | (goal >= beyond)
-                | passed & (root > 2 * z) & (2 * goal > inner + beyond)
-            )
+            slow = passed & (root > 2 * z) & (2 * goal > inner + beyond)
+            wild = (goal <= inner) | (goal >= beyond) | slow
             goal = np.where(wild, (inner + np.minimum(beyond, farthest)) / 2, goal)
             rate = np.where(learnt, np.clip(slope, 0.0, 10 * z / (goal - inner)), rate)
-            firm = np.where(on_profile & ~learnt, 4 * firm, firm)
+            firm, misses = np.where(on_profile & ~learnt, 4 * firm, firm), misses + ~on_profile
 
-            going = np.isnan(answer[cases])
+            going = np.isnan(answer[cases]) & (misses < _MOST_MISSES)
             if not going.any():
                 break
-            cases, goal, rate, firm, inner, beyond, was_level = (
-                a[going] for a in (cases, goal, rate, firm, inner, beyond, level)
+            cases, goal, rate, firm, inner, inner_fall, beyond, level, misses = (
+                a[going]
+                for a in (cases, goal, rate, firm, inner, inner_fall, beyond, level, misses)
             )
         return answer

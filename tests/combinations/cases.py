@@ -1,0 +1,194 @@
+"""Cases that between them hold every pair of features.
+
+A new model, keyword or target joins by adding its value to `FACTORS`, saying in `expected_to_work`
+what it needs, and teaching `Trial` to spell it.
+"""
+
+import itertools
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from smweibull.estimators.table import ESTIMATORS
+from smweibull.families import FAMILIES
+from smweibull.inference.intervals.table import METHODS
+from smweibull.inference.targets import PREDICTIONS
+
+# The first value of each is the plain one.
+FACTORS = {
+    "model": [
+        "LifetimeModel",
+        "Weibull",
+        "WeibullRLM",
+        "RankedSetModel",
+        "StressStrength",
+        "one shape",
+    ],
+    "family": list(FAMILIES),
+    "rows": ["complete", "type-II", "removals", "status", "left", "intervals", "entry", "ranked"],
+    "counts": ["none", "whole", "fractional"],
+    "covariates": ["none", "scale", "shape", "both"],
+    "offset": ["none", "fitted", "predicted"],
+    "fixed": ["none", "first", "second", "third"],
+    "cov_type": ["nonrobust", "HC0", "cluster"],
+    "estimator": list(ESTIMATORS),
+    "target": ["params", *PREDICTIONS, "reliability"],
+    "method": [None, *METHODS],
+}
+
+Case = NamedTuple("Case", [(name, str) for name in FACTORS])
+PLAIN = Case(*(values[0] for values in FACTORS.values()))
+
+PAIRS = ("StressStrength", "one shape")
+WEIBULLS = ("weibull", "exponential")
+THREE = (
+    "weibull3",
+    "exponentiated_weibull",
+    "marshall_olkin_weibull",
+    "weibull_geometric",
+    "odd_weibull",
+    "gamma_weibull",
+)
+BOOTSTRAPS = ("percentile", "bootstrap-t", "bca")
+_EXACT_ROWS = ("complete", "type-II", "removals")
+_LOCATION_SCALE = (*WEIBULLS, "inverse_weibull", "log_weibull", "lognormal")
+_NO_MOMENTS = (
+    "flexible_weibull",
+    "exponentiated_weibull",
+    "marshall_olkin_weibull",
+    "weibull_geometric",
+    "odd_weibull",
+)
+_LINES = ("rank", "huber", "tukey", "hampel")
+
+
+def can_be_spelled(c):
+    """Whether the model's keywords can express the case at all."""
+    pair, own_columns = c.model in PAIRS, c.covariates != "none" or c.offset == "fitted"
+    parameters = 3 if c.family in THREE else 1 if c.family == "exponential" else 2
+    ranked_takes = c.counts == "none" and c.covariates in ("none", "scale") and c.offset != "fitted"
+    return all(
+        [
+            c.model not in ("Weibull", "WeibullRLM") or c.family == "weibull",
+            c.model != "WeibullRLM" or (c.rows in (*_EXACT_ROWS, "status") and not own_columns),
+            pair or (c.rows == "ranked") == (c.model == "RankedSetModel"),
+            c.rows != "ranked" or ranked_takes,
+            FACTORS["fixed"].index(c.fixed) <= parameters,
+            not pair
+            or (c.fixed, c.cov_type, c.offset != "predicted") == ("none", "nonrobust", True),
+            c.target in ("params", "reliability") if pair else c.target != "reliability",
+            c.offset != "predicted" or c.target != "params",
+        ]
+    )
+
+
+def expected_to_work(c):
+    """What the manual promises. Anything else may be refused."""
+    pair, mle = c.model in PAIRS, c.estimator == "mle"
+    one = c.covariates == "none" and c.offset != "fitted"
+    whole = c.counts != "fractional"
+    right = one and whole and c.rows in (*_EXACT_ROWS, "status")
+    exact = right and c.rows != "status"
+    free, weibull = c.fixed != "first", c.family in WEIBULLS
+    by_design = free and c.cov_type == "nonrobust"
+    known_shape = c.family == "exponential" or c.fixed == "second"
+    equivariant = c.family in (
+        ("exponential", "log_weibull") if c.estimator == "moments" else _LOCATION_SCALE
+    )
+    estimator = {
+        "mle": True,
+        **dict.fromkeys(("mle-unbiased", "pivot"), exact and weibull and free),
+        **dict.fromkeys(("amle", *_LINES), right and weibull and free),
+        **dict.fromkeys(("mps", "lse", "wlse"), right),
+        "moments": right and c.rows == "complete" and free and c.family not in _NO_MOMENTS,
+        "menon": right and c.rows == "complete" and free and weibull,
+        "mml": c.rows == "ranked" and c.family == "exponential" and one and free,
+    }
+    method = {
+        "exact": exact and weibull and by_design and c.model != "one shape"
+        and (known_shape or c.target not in ("mean", "hazard", "reliability")),
+        "pivot": exact and weibull and by_design,
+        "simulated": (exact or (c.rows == "ranked" and one)) and equivariant and by_design
+        and c.model != "one shape" and c.target != "reliability",
+        "profile": mle and c.cov_type == "nonrobust",
+        **dict.fromkeys(BOOTSTRAPS, whole or c.cov_type == "cluster"),
+    }  # fmt: skip
+    keeps_scheme = c.estimator in ("mle-unbiased", "pivot") and c.rows != "complete"
+    return all(
+        [
+            estimator[c.estimator],
+            method.get(c.method, True),
+            mle or (c.cov_type != "HC0" and c.model != "one shape"),
+            not (keeps_scheme and c.cov_type == "cluster"),
+            c.model != "one shape" or c.family == "weibull",
+            not pair or one,
+            c.target != "rate" or weibull,
+            c.covariates in ("none", "scale")
+            or c.family not in ("exponential", "gamma", "flexible_weibull"),
+            c.family != "exponential" or c.fixed == "none",
+        ]
+    )
+
+
+def pairs_in(case):
+    return set(itertools.combinations(enumerate(case), 2))
+
+
+def _mended(pair, wanted):
+    """The plainest case that holds a pair and is wanted."""
+    base = list(PLAIN)
+    for i, value in pair:
+        base[i] = value
+    helpful = {
+        0: FACTORS["model"],
+        1: ["exponential", "gamma_weibull"],
+        2: ["ranked"],
+        9: ["quantile"],
+    }
+    choices = [
+        [base[i], *(helpful.get(i, []) if i not in dict(pair) else [])] for i in range(len(base))
+    ]
+    return next(filter(wanted, itertools.starmap(Case, itertools.product(*choices))), None)
+
+
+@cache
+def covering(seed):
+    """Every pair in a case that should work or, if there is none, in one that may be refused."""
+    rng = np.random.default_rng(seed)
+    levels = [[(i, value) for value in values] for i, values in enumerate(FACTORS.values())]
+    every = [pair for a, b in itertools.combinations(levels, 2) for pair in itertools.product(a, b)]
+    left, chosen = set(every), []
+
+    def works(case):
+        return can_be_spelled(case) and expected_to_work(case)
+
+    def filled(case, pair):
+        """Change each other factor in turn, to hold the most pairs that are still wanted."""
+        for i in [*rng.permutation(len(case)), *rng.permutation(len(case))]:
+            rest = [(j, value) for j, value in enumerate(case) if j != i]
+            gains = {
+                level: sum(
+                    ((level, other) if i < other[0] else (other, level)) in left for other in rest
+                )
+                + rng.random()
+                for level in ([] if i in dict(pair) else levels[i])
+            }
+            options = (
+                Case(*case[:i], value, *case[i + 1 :])
+                for _, value in sorted(gains, key=gains.get, reverse=True)
+            )
+            case = next(filter(works, options), case)
+        return case
+
+    for wanted in (works, can_be_spelled):
+        for pair in (every[i] for i in rng.permutation(len(every))):
+            if pair in left and (case := _mended(pair, wanted)) is not None:
+                chosen.append(filled(case, pair) if wanted is works else case)
+                left -= pairs_in(chosen[-1])
+    return chosen, left
+
+
+def name_of(case):
+    changed = [f"{k}={v}" for k, v, plain in zip(FACTORS, case, PLAIN, strict=True) if v != plain]
+    return ",".join(changed) or "plain"

@@ -1,0 +1,181 @@
+"""One case as data and calls, with the variations that must not change its answer."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+import smweibull as sw
+from tests.combinations.cases import PAIRS, THREE, Case
+from tests.families.cases import CASES
+
+TRUTHS = dict(CASES[::-1]) | {"log_weibull": {"loc": 20, "scale": 2}}
+TIMES = ["t", "upper", "entry"]
+PER_ROW = ["status", "upper", "entry", "removals", "freq_weights", "offset", "rank", "set_size"]
+RESAMPLES = 60
+
+
+def draw(case, rng, factor=1.0):
+    """A table whose columns are named as the keywords that take them."""
+    n, life = (
+        40 if case.family in THREE else 16,
+        sw.distribution(case.family, **TRUTHS[case.family]),
+    )
+    data = pd.DataFrame({"t": np.sort(life.rvs(n, random_state=rng))})
+    if case.rows == "ranked":
+        data = sw.designs.RankedSet(4, n // 4).sample(life, rng).rename(columns={"time": "t"})
+    data = data.assign(t=data.t * factor, x=rng.permutation(n) / n - 0.5, g=rng.permutation(n) % 8)
+    if case.covariates != "none":
+        data["t"] *= np.exp(0.2 * data.x)
+    if case.offset == "fitted":
+        data["offset"] = rng.uniform(-0.2, 0.2, n)
+    t, some = data.t.to_numpy(), rng.random(n) < 0.3
+    if case.rows == "type-II":
+        data = data.assign(status=t <= np.sort(t)[-4], t=np.minimum(t, np.sort(t)[-4]))
+    elif case.rows == "removals":
+        data["removals"] = rng.integers(0, 3, n) * some
+    elif case.rows == "status":
+        data = data.assign(status=~some, t=t * np.where(some, rng.uniform(0.7, 1, n), 1))
+    elif case.rows == "left":
+        data = data.assign(upper=t * np.where(some, 1.3, 1), t=t * ~some)
+    elif case.rows == "intervals":
+        step = np.ptp(t) / 9
+        lower = np.floor(t / step) * step
+        data = data.assign(t=lower, upper=np.where(t > np.sort(t)[-3], np.inf, lower + step))
+    elif case.rows == "entry":
+        data["entry"] = t * rng.uniform(0, 0.8, n) * (rng.random(n) < 0.6)
+    if case.counts != "none":
+        data["freq_weights"] = rng.integers(1, 4, n) * (1 if case.counts == "whole" else 0.7)
+    return data.sample(frac=1, random_state=rng).reset_index(drop=True)
+
+
+@dataclass(frozen=True)
+class Trial:
+    case: Case
+    data: pd.DataFrame
+    stress: pd.DataFrame
+    unit: float = 1.0  # what the times have been multiplied by
+    by_formula: bool = False
+
+    @classmethod
+    def of(cls, case, rng):
+        return cls(case, draw(case, rng), draw(case, rng, 0.8))
+
+    @property
+    def whole_line(self):
+        return self.case.family == "log_weibull"
+
+    def changed(self, change, **fields):
+        return replace(self, data=change(self.data), stress=change(self.stress), **fields)
+
+    def in_other_units(self, unit):
+        def scaled(data):
+            names = [name for name in (*TIMES, *["offset"] * self.whole_line) if name in data]
+            return data.assign(**{name: data[name] * unit for name in names})
+
+        return self.changed(scaled, unit=unit)
+
+    def moved(self, name, value):
+        """A parameter's value, or its bounds, in this trial's unit from those in the first."""
+        name, unit = name.removeprefix("strength_").removeprefix("stress_"), self.unit
+        if name == "log_scale_Intercept" or (name == "Intercept" and not self.whole_line):
+            return value + np.log(unit)
+        is_time = name in ("scale", "threshold", "loc", "beta")
+        if is_time or (self.whole_line and name in ("Intercept", "x")):
+            return value * unit
+        return value / unit if name == "alpha" else value
+
+    def _one(self, data, kind):
+        case, columns = self.case, [name for name in PER_ROW if name in data]
+        options = {} if kind in (sw.Weibull, sw.WeibullRLM) else {"family": case.family}
+        scale, shape = (case.covariates in (part, "both") for part in ("scale", "shape"))
+        if self.by_formula:
+            options |= {name: name for name in columns} | (
+                {"shape_formula": "~ x"} if shape else {}
+            )
+            return kind.from_formula("t ~ x" if scale else "t ~ 1", data, **options)
+        exog = pd.DataFrame({"Intercept": 1.0, "x": data.x})
+        options |= {key: exog for key, used in (("exog", scale), ("exog_shape", shape)) if used}
+        return kind(data.t, **{name: data[name] for name in columns}, **options)
+
+    def model(self):
+        case = self.case
+        if case.model not in PAIRS:
+            return self._one(self.data, getattr(sw, case.model))
+        common = case.model == "one shape"
+        if self.by_formula:
+            both = pd.concat(
+                [self.data.assign(side=1), self.stress.assign(side=0)], ignore_index=True
+            )
+            columns = {name: name for name in PER_ROW if name in both}
+            return sw.StressStrength.from_formula(
+                "t ~ side", both, strength=1, family=case.family, common_shape=common, **columns
+            )
+        kind = sw.RankedSetModel if case.rows == "ranked" else sw.LifetimeModel
+        sides = (self._one(data, kind) for data in (self.data, self.stress))
+        return sw.StressStrength(*sides, common_shape=common)
+
+    def fixed(self, model):
+        """The family's first, second or third parameter or, if that has covariates, their slope."""
+        case, truth = self.case, TRUTHS[self.case.family]
+        if case.fixed == "none":
+            return {}
+        place = ["first", "second", "third"].index(case.fixed)
+        name, names = list(truth)[place], model.exog_names
+        if name in names:
+            return {name: self.moved(name, truth[name])}
+        if place == 0:
+            return {"x": self.moved("x", 0.2)}
+        return (
+            {"alpha_beta": 1.0}
+            if "alpha_beta" in names
+            else {[n for n in names if "_x" in n][-1]: 0.1}
+        )
+
+    def fit(self, also_fixed=(), **options):
+        case, model = self.case, self.model()
+        options = {"estimator": case.estimator} | options
+        if case.model in PAIRS:
+            return model.fit(**options)
+        if case.cov_type == "cluster":
+            options["cov_kwds"] = {"groups": self.data.g, "use_correction": False}
+        fixed = self.fixed(model) | dict(also_fixed)
+        return model.fit(fixed=fixed, cov_type=case.cov_type, **options)
+
+    @property
+    def time(self):
+        life = sw.distribution(self.case.family, **TRUTHS[self.case.family])
+        return self.unit * life.ppf(0.3)
+
+    def prediction(self, results, which=None, at=None, more_offset=0.0):
+        case, which = self.case, which or self.case.target
+        if at is None and which not in ("mean", "linear", "rate"):
+            at = 0.1 if which == "quantile" else self.time
+        offset = (
+            None if case.offset == "none" and not more_offset else 0.3 * (case.offset != "none")
+        )
+        rows = {}
+        if offset is not None:
+            rows["offset"] = offset * (self.unit if self.whole_line else 1) + more_offset
+        new = pd.DataFrame({"Intercept": [1.0], "x": [0.3]})
+        if case.covariates in ("scale", "both") or (self.by_formula and case.covariates != "none"):
+            rows["exog"] = new
+        if case.covariates in ("shape", "both") and not self.by_formula:
+            rows["exog_shape"] = new
+        return results.get_prediction(which=which, at=at, **rows)
+
+    def request(self, **options):
+        return {"method": self.case.method, "n_resamples": RESAMPLES} | options
+
+    def answer(self, results=None, **options):
+        """A row of the estimate and its two bounds, for each quantity of the case's target."""
+        results, request = self.fit() if results is None else results, self.request(**options)
+        if self.case.target == "params":
+            table = pd.concat([results.params, results.conf_int(**request)], axis=1)
+            return table.set_axis(["estimate", "lower", "upper"], axis=1)
+        if self.case.target == "reliability":
+            row = [results.reliability, *results.reliability_conf_int(**request)]
+        else:
+            prediction = self.prediction(results)
+            row = [*prediction.predicted, *prediction.conf_int(**request)[0]]
+        return pd.DataFrame([row], [self.case.target], ["estimate", "lower", "upper"])
