@@ -34,6 +34,8 @@ def progressive_removals(stack: Stack) -> FloatArray | None:
     """The units withdrawn at each failure in turn, if `is_exact`."""
     if not is_exact(stack):
         return None
+    if stack.weight is None and not stack.above.any():
+        return np.zeros(stack.width)
     stack = stack.in_order()
     failures = np.cumsum(stack.weighted(stack.failed)[0]).astype(np.intp)
     withdrawn = stack.weighted(stack.above)[0]

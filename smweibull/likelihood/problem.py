@@ -50,7 +50,7 @@ class Problem:
         """Right-censored samples without covariates, whose scale is to be estimated."""
         return self.stack.plain and self.space.free_location
 
-    @property
+    @cached_property
     def plain_weibull(self) -> bool:
         return self.plain and isinstance(self.distribution, WeibullFamily)
 

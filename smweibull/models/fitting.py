@@ -90,17 +90,18 @@ def estimated(
     if not np.count_nonzero(problem.stack.ended):
         raise NoEstimateError(NO_FAILURES)
     fit = SingleFit.of(estimator, problem, dependence)
-    if fit.status[0] == Status.NONE:
+    status = fit.status.item()
+    if status == Status.NONE:
         reason = _explain(obstacle_to(estimator, problem), sample)
         raise NoEstimateError(reason if fit.by_likelihood else reason + " " + alternatives(problem))
-    if fit.found[0] and not np.isfinite(problem.space.natural(fit.params)).all():
+    if status == Status.FOUND and not np.isfinite(problem.space.natural(fit.params)).all():
         raise NoEstimateError(beyond_floats(problem))
     return fit
 
 
 def warn_unless_found(fit: Fit) -> None:
-    if not fit.found[0]:
-        warn(fit.trouble(), BoundaryWarning if fit.status[0] == Status.EDGE else ConvergenceWarning)
+    if (status := fit.status.item()) != Status.FOUND:
+        warn(fit.trouble(), BoundaryWarning if status == Status.EDGE else ConvergenceWarning)
 
 
 def _explain(obstacle: Obstacle, sample: Sample) -> str:

@@ -18,6 +18,7 @@ from smweibull.inference.intervals.wald import covariance
 from smweibull.inference.request import Confidence, Draws, Side
 from smweibull.inference.targets import parameters
 from smweibull.numerics.arrays import FloatArray, Seed, quietly
+from smweibull.numerics.newton import Status
 from smweibull.reporting import estimates
 from smweibull.saving import Record, Saved
 
@@ -35,7 +36,7 @@ class FitResults(Saved, LikelihoodModelResults):
         super(LikelihoodModelResults, self).__init__(model, params)
         self.scale = 1.0
         self.use_t = False
-        self.converged = bool(fit.found[0])
+        self.converged = fit.status.item() == Status.FOUND
         self.cov_type = fit.dependence.cov_type
 
     @property
@@ -67,7 +68,7 @@ class FitResults(Saved, LikelihoodModelResults):
     @quietly
     def bse(self) -> pd.Series:
         """Standard errors; 0 for a fixed parameter."""
-        return estimates.by_parameter(self._fit.space, estimates.standard_errors(self._fit))
+        return pd.Series(estimates.standard_errors(self._fit), self.params.index, copy=False)
 
     @property
     @quietly

@@ -61,7 +61,7 @@ def resamples(case):
 
 
 def steady_columns(case):
-    """A resample on the way to an edge may gain or lose its estimate by a hair, and move a bound."""
+    """A resample near an edge may gain or lose its estimate by a hair, and move a bound."""
     return 1 if resamples(case) and case.family in THREE else 3
 
 

@@ -220,8 +220,8 @@ def profile_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -
         )
     if draws.attended and split.any():
         warn(
-            "The likelihood has a second hill, so values well beyond a profile bound fit these data "
-            "about as well as the bound does. The interval is only the range around the estimate.",
+            "The likelihood has a second hill, so some values beyond a profile bound fit these "
+            "data as well as it does. The interval is only the range around the estimate.",
             DiagnosticWarning,
         )
     return value

@@ -118,7 +118,7 @@ class Trace:
         params = coordinates.params(summit.point)
         x, fall = self._visit(cases, params)
         on_profile = (summit.gain < SETTLED) & np.isfinite(x + fall)
-        at_limit = ((summit.point <= surface.low) | (summit.point >= surface.high)).any(axis=1)
+        at_limit = ((summit.point <= surface.low) | (summit.point >= surface.high)).sum(axis=1) > 0
         return Landing(summit.point, params, x, fall, pull * (aim - x), on_profile, at_limit)
 
     def _follow(self, first_goal: FloatArray) -> FloatArray:
