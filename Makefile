@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 # Extra requirements, such as older releases to test against.
 PINS ?=
+SEEDS ?= 1:21
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test combinations lint benchmark
 
 demo: $(VENV)/has-plot
 	$(BIN)/python docs/examples/demo.py
@@ -12,6 +13,9 @@ demo: $(VENV)/has-plot
 # The tests run in parallel processes, so each is held to one thread.
 test: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+combinations: $(VENV)/has-test
+	SEEDS=$(SEEDS) OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto tests/combinations
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

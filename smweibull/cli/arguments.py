@@ -28,9 +28,7 @@ def _pair(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def _named(
-    group: argparse._ActionsContainer, flag: str, choices: Collection[str], **options: Any
-) -> None:
+def _named(group: Any, flag: str, choices: Collection[str], **options: Any) -> None:
     group.add_argument(
         flag, choices=list(choices), metavar="NAME", help=", ".join(choices), **options
     )

@@ -122,6 +122,7 @@ class FamilyDistribution(stats.rv_continuous):
         def of_standard(x: float) -> Values:
             return origin + unit * x if func is None else func(float(origin + unit * x))
 
+        options.setdefault("epsabs", 1.49e-8 * min(unit, 1.0))
         return super().expect(of_standard, tuple(eta), 0, 1, low, high, conditional, **options)
 
 

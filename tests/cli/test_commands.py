@@ -213,3 +213,18 @@ def test_output_is_whole_or_absent(run, monkeypatch):
     assert "No space" in run(f"{line} --estimator rank --plot w.png", status=2)
     assert Path("out.json").read_text() == before
     assert sorted(path.name for path in Path().iterdir()) == ["out.json", "t.csv"]
+
+
+def test_advice_names_flags_and_leaves_the_users_words_alone(run):
+    assert "The best method here is --method profile;" in run(
+        "fit --example fans --method exact", status=2
+    )
+    assert "--estimator mle, amle" in run("fit --example fans --estimator menon", status=2)
+    write("method='x',other", [1, 2], [3, 4])
+    assert "\"method='x'\"" in run("fit t.csv", status=2)
+
+
+def test_compare_shows_each_candidates_parameters(run):
+    text = run("compare --example aarset --family weibull --family odd_weibull")
+    assert "scale = 44.913, shape = 0.94904" in text
+    assert "does not fit" in text

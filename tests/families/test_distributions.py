@@ -92,3 +92,34 @@ def test_moments_that_do_not_exist_are_infinite():
 def test_the_odd_weibulls_signs_must_agree():
     with pytest.raises(sw.DataError, match="same sign"):
         sw.distribution("odd_weibull", scale=1, shape=2, theta=-1)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        (("weibull", {"scale": 1e6, "shape": 2}), stats.weibull_min(2, scale=1e6)),
+        (("weibull3", {"scale": 1, "shape": 3, "threshold": 1e7}), stats.weibull_min(3, 1e7)),
+        (("log_weibull", {"loc": 1e8, "scale": 2}), stats.gumbel_l(1e8, 2)),
+        (("lognormal", {"scale": 1e-9, "sigma": 0.3}), stats.lognorm(0.3, scale=1e-9)),
+        (("gamma", {"scale": 1e9, "shape": 1e4}), stats.gamma(1e4, scale=1e9)),
+        (
+            ("marshall_olkin_weibull", {"scale": 1e9, "shape": 2, "tilt": 1}),
+            stats.weibull_min(2, scale=1e9),
+        ),
+        (
+            ("odd_weibull", {"scale": 1e-9, "shape": 15, "theta": 1}),
+            stats.weibull_min(15, scale=1e-9),
+        ),
+    ],
+)
+def test_moments_and_entropy_keep_their_digits_at_any_scale(ours, theirs):
+    law = sw.distribution(ours[0], **ours[1])
+    assert_allclose(law.stats("mvsk"), theirs.stats("mvsk"), rtol=1e-7)
+    assert_allclose(law.entropy(), theirs.entropy(), rtol=1e-8)
+    assert_allclose(law.expect(), theirs.mean(), rtol=1e-7)
+
+
+def test_a_narrow_weibull_has_the_skewness_of_its_limit():
+    """SciPy's own subtracts raw moments, and has no digit left here."""
+    law = sw.distribution("weibull", scale=1400, shape=1e6)
+    assert_allclose(law.stats("sk"), stats.gumbel_l.stats(moments="sk"), rtol=1e-4)

@@ -105,6 +105,7 @@ class _Search:
         land, sample = self.land, self.sample[cases]
         views = points * land.params.shape[1] + sample
         surface = land.surface.views(views)
+        away = np.abs(self.height[points, cases] - self.height[0, cases])
         found = Trace(
             surface,
             self.target.part(cases),
@@ -113,6 +114,7 @@ class _Search:
             self.peak[cases],
             self.z[cases],
             self.room[points, cases],
+            np.where(points > 0, np.fmax(away, self.error[0, cases]) / error, 0.0),
         )
         # Beyond the valley the likelihood is infinite, and so rules nothing out. That only counts
         # against a bound which was reached without meeting it.

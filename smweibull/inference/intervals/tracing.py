@@ -53,7 +53,7 @@ class Trace:
     """N searches at once: search i follows ``target[i]`` from ``start[i]``, in view i of `surface`.
 
     Each moves in the direction of its `unit`, a standard error with a sign, until the likelihood
-    is ``z**2 / 2`` below `peak`. Then `value` is the target there, and `params` the parameters,
+    is ``z**2 / 2`` below `peak`, which lies `behind` units back. Then `value` is the target there, and `params` the parameters,
     at the coordinates `point`.
     `value` is infinite only where the likelihood was seen to stay above that: out to the end of
     the target's range, out to the limit of the search, or on a level. It is NaN where none of that
@@ -69,9 +69,11 @@ class Trace:
         peak: FloatArray,
         z: FloatArray,
         first_goal: FloatArray,
+        behind: FloatArray,
     ) -> None:
         self._surface, self._target, self._unit = surface, target, unit
         self._peak, self._z, self._origin = peak, z, target(start)
+        self._behind = behind
         self._endless = np.zeros(len(z), dtype=bool)
         self.params, self.point = start.copy(), surface.coordinates.locate(start)
         self.value = self._origin + unit * self._follow(first_goal)
@@ -138,7 +140,9 @@ class Trace:
             slope = force / np.maximum(root, z / 10)
             newton = np.where(on_profile & (slope > 0), x + (z - root) / slope, np.inf)
             room = z**2 / 2 - fall
-            advanced = (room > 0) & (x > inner)
+            inside = (room > 0) & (x > inner)
+            # At the limits of a search, a point that has not settled may be mostly rounding.
+            advanced = inside & (on_profile | ~at_limit)
             passed = on_profile & (room <= 0) & (x > inner) & (x < beyond)
             if attempt > 2 and advanced.any():
                 # A target may become infinite at finite parameters, just ahead of a slow search.
@@ -153,9 +157,11 @@ class Trace:
             )[walled]
             answer[cases[arrived]] = newton[arrived]
             # Far along a level, rounding ends the search. So a point inside confirms one.
-            flat = on_profile & (np.abs(force) * x < _LEVEL * room)
-            flat |= (x > 2 * inner) & (np.abs(fall - inner_fall) < _LEVEL * room)
-            answer[cases[self._endless[cases] | level & advanced & (flat | ~on_profile)]] = np.inf
+            come, before = x + self._behind[cases], inner + self._behind[cases]
+            flat = on_profile & (np.abs(force) * come < _LEVEL * room)
+            flat |= (come > 2 * before) & (np.abs(fall - inner_fall) < _LEVEL * room)
+            confirmed = level & inside & (flat & (come > 1.5 * before) | ~on_profile)
+            answer[cases[self._endless[cases] | confirmed]] = np.inf
             level = np.where(advanced | on_profile, advanced & flat, level)
 
             inner_params[cases[advanced]] = params[advanced]
@@ -167,7 +173,8 @@ class Trace:
             self.params[cases] = np.where(near[:, None], params, inner_params[cases])
 
             learnt = on_profile & (advanced | passed)
-            farthest = inner + np.where(advanced, np.maximum(3 * step, inner), step / 2)
+            shorter = np.where(inside, np.minimum(step, x - inner), step) / 2
+            farthest = inner + np.where(advanced, np.maximum(3 * step, inner), shorter)
             goal = np.where(
                 learnt, np.where(passed, newton, np.minimum(newton, farthest)), farthest
             )

@@ -1,0 +1,152 @@
+"""Profile bounds and contours, against profiles that are written out apart."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+import smweibull as sw
+from smweibull.inference.intervals import tracing
+
+CRITICAL = stats.chi2.ppf(0.95, 1)
+LATE = [9.62, 9.39, 7.26, 7.75, 8.5, 8.51, 8.47, 8.68, 7.95, 5.66, 8.43, 8.34, 5.81, 5.97, 8.18]
+ENDS = [
+    14.23,
+    14.54,
+    8.74,
+    14.85,
+    10.83,
+    8.63,
+    10.09,
+    10.7,
+    9.12,
+    6.34,
+    9.98,
+    17.08,
+    6.48,
+    8.09,
+    26.47,
+]
+
+
+def weibull_maximum(t):
+    """The two-parameter log-likelihood of complete data, with the scale in closed form."""
+    y, n = np.log(t), len(t)
+
+    def minus(log_k):
+        k = np.exp(log_k)
+        return -(n * (log_k - special.logsumexp(k * y) + np.log(n) - 1) + (k - 1) * y.sum())
+
+    return -optimize.minimize_scalar(minus, bounds=(-4, 12), options={"xatol": 1e-10}).fun
+
+
+def three_parameters(seed, n=25, shape=2.2):
+    t = 10 + 30 * np.random.default_rng(seed).weibull(shape, n)
+    with warnings.catch_warnings(action="ignore"):
+        return t, sw.LifetimeModel(t, family="weibull3").fit()
+
+
+def test_the_thresholds_bounds_are_the_first_crossings_or_the_ends_of_its_range():
+    kinds = set()
+    for t, res in filter(lambda pair: pair[1].converged, map(three_parameters, range(16))):
+        with warnings.catch_warnings(action="ignore", category=sw.DiagnosticWarning):
+            bounds = res.conf_int(method="profile").loc["threshold"]
+        start = np.log(t.min() - res.params["threshold"])
+
+        def excess(log_gap, t=t, llf=res.llf):
+            return 2 * (llf - weibull_maximum(t - t.min() + np.exp(log_gap))) - CRITICAL
+
+        for bound, last, end in zip(bounds, (10, -14), (-np.inf, t.min()), strict=True):
+            crossing = next((u for u in np.linspace(start, last, 40) if excess(u) > 0), None)
+            kinds.add((last, crossing is None))
+            if crossing is None:
+                assert bound == end
+            else:
+                gap = np.exp(optimize.brentq(excess, start, crossing))
+                assert t.min() - bound == pytest.approx(gap, rel=1e-4)
+    assert len(kinds) == 4
+
+
+def test_a_bound_that_meets_an_infinite_likelihood_says_so():
+    res = three_parameters(1, n=12, shape=1.8)[1]
+    with pytest.warns(sw.DiagnosticWarning, match="likelihood is infinite"):
+        assert res.conf_int(method="profile").loc["shape", 0] == 0
+
+
+def test_late_entry():
+    """The root of the closed-form profile. It stays level as the shape falls to zero."""
+    bounds = sw.Weibull(ENDS, entry=LATE).fit().conf_int(method="profile")
+    assert_allclose(bounds.loc["shape"], [0, 1.567726], rtol=1e-6)
+
+
+def test_a_generalized_gammas_scale():
+    """From a separate profile on SciPy's gengamma."""
+    life = np.round(500 * np.random.default_rng(917).gamma(3, 1, 150) ** (1 / 1.2), 1)
+    res = sw.LifetimeModel(np.minimum(life, 1800), status=life < 1800, family="gamma_weibull").fit()
+    assert res.conf_int(method="profile").loc["scale", 1] == pytest.approx(1068.266, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_mean_that_turns_as_the_one_free_parameter_moves(seed):
+    t = 3 * np.random.default_rng(seed).weibull(2.3, 10)
+    res = sw.Weibull(t).fit(fixed={"scale": 3})
+    shapes = np.geomspace(0.3, 12, 200_001)
+    loglike = stats.weibull_min.logpdf(t[:, None], shapes, scale=3).sum(axis=0)
+    means = 3 * special.gamma(1 + 1 / shapes[2 * (res.llf - loglike) < CRITICAL])
+    found = res.get_prediction().conf_int(method="profile")[0]
+    assert_allclose(found, [means.min(), means.max()], rtol=2e-5)
+
+
+def test_a_mean_has_no_upper_bound_where_it_may_not_exist():
+    res = sw.LifetimeModel([1, 1.4, 2, 2.5, 4, 9], family="inverse_weibull").fit()
+    assert res.conf_int(method="profile").loc["shape", 0] < 1 < res.params["shape"]
+    assert res.get_prediction().conf_int(method="profile")[0, 1] == np.inf
+
+
+def test_an_infinite_estimate_is_not_bounded_in_silence():
+    res = sw.LifetimeModel([1, 3, 9, 40, 700], family="inverse_weibull").fit()
+    with pytest.warns(sw.DiagnosticWarning, match="estimate is infinite"):
+        assert np.isnan(res.get_prediction().conf_int()[0, 0])
+
+
+@pytest.mark.parametrize("method", ["profile", "wald"])
+def test_survival_before_the_estimated_threshold_is_not_certain(method):
+    res = three_parameters(0, n=60)[1]
+    before = res.params["threshold"] - 0.5
+    failed = res.get_prediction(which="cdf", at=[before]).summary_frame(method=method).iloc[0]
+    assert failed.predicted == failed.ci_lower == 0 < failed.ci_upper
+    life = res.get_prediction(which="quantile", at=failed.ci_upper).conf_int(method=method)
+    assert life[0, 0] == pytest.approx(before, rel=1e-4)
+
+
+def test_a_search_that_fails_gives_nan_and_says_so(monkeypatch):
+    monkeypatch.setattr(tracing, "_MOST_GOALS", 1)
+    with pytest.warns(ConvergenceWarning, match="did not settle"):
+        assert sw.Weibull(ENDS).fit().conf_int(method="profile").isna().all(axis=None)
+
+
+def test_a_contour_with_three_failures_is_closed():
+    """Its extremes are from a separate profile likelihood."""
+    model = sw.Weibull(
+        [1200, 1200, 1500, 1500, 1600, 1800],
+        status=[1, 1, 1, 0, 0, 0],
+        freq_weights=[1, 1, 1, 600, 700, 450],
+    )
+    res = model.fit()
+    ring = res.get_contours([0.95])
+    assert_allclose([ring.min(), ring.max()], [[2797.279, 0.679317], [21120942, 11.92805]], 1e-5)
+    falls = [res.llf - model.loglike(point) for point in ring.to_numpy()]
+    assert_allclose(falls, -np.log(0.05), atol=1e-4)
+
+
+def test_a_region_that_does_not_close_says_so():
+    model = sw.Weibull(ENDS, entry=LATE)
+    res = model.fit()
+    with pytest.warns(sw.DiagnosticWarning, match="does not close"):
+        ring = res.get_contours([0.95]).dropna()
+    assert len(ring) > 100
+    falls = [res.llf - model.loglike(point) for point in ring.to_numpy() if point.all()]
+    assert_allclose(falls, -np.log(0.05), atol=1e-4)
