@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from smweibull.errors import DiagnosticWarning, warn
 from smweibull.inference.fit import Fit, Replicates, Resampling
 from smweibull.inference.request import DEFAULT_SEED, Draws
 from smweibull.inference.resampling.plans import Cases
 from smweibull.inference.resampling.replicates import by_blocks, quantiles, replicates, spread
 from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import FloatArray, blocks
+from smweibull.remedies import setting
 
 BOOTSTRAPS = ("percentile", "bootstrap-t", "bca")
 
@@ -77,7 +79,12 @@ def _acceleration(fit: Fit, drawn: Replicates, target: Target) -> FloatArray:
 
 
 def bounds_from(
-    method: str, fit: Fit, drawn: Replicates, target: Target, levels: FloatArray
+    method: str,
+    fit: Fit,
+    drawn: Replicates,
+    target: Target,
+    levels: FloatArray,
+    attended: bool = True,
 ) -> FloatArray:
     """Percentile, bootstrap-t or BCa bounds (T, L) from one sample's replicates."""
     params, draws, covs = fit.params, drawn.params[drawn.found], drawn.cov[drawn.found]
@@ -92,6 +99,12 @@ def bounds_from(
             errors = [
                 part.part(np.array([i])).standard_error(draws, covs) for i in range(len(part))
             ]
+            if attended and (np.isinf(values) & np.isfinite(centre) & np.isnan(errors)).any():
+                warn(
+                    "The estimate is infinite in some resamples, where it has no standard error, so "
+                    "the bootstrap-t bounds are NaN. Use " + setting("method", "percentile") + ".",
+                    DiagnosticWarning,
+                )
             bounds = centre - error * quantiles((values - centre) / np.array(errors), 1 - levels)
         else:
             below = (values < centre).sum(axis=1) + (values == centre).sum(axis=1) / 2
@@ -107,4 +120,4 @@ def bounds_from(
 def bootstrap_bounds(
     method: str, fit: Fit, target: Target, levels: FloatArray, draws: Draws
 ) -> FloatArray:
-    return bounds_from(method, fit, replicates(fit, draws), target, levels)
+    return bounds_from(method, fit, replicates(fit, draws), target, levels, draws.attended)

@@ -23,6 +23,7 @@ def monte_carlo_error(
     fit: Fit, target: Target, method: str, confidence: Confidence, draws: Draws
 ) -> tuple[FloatArray, FloatArray]:
     """For the lower and the upper ends; 0 where nothing is simulated."""
+    draws = replace(draws, attended=False)  # the bounds themselves have said what there is to say
     if count := simulation_size(fit, target, method, draws)[0]:
         if method == "bca":
             return _by_redrawing(fit, target, confidence, draws)

@@ -53,8 +53,9 @@ class Trace:
     """N searches at once: search i follows ``target[i]`` from ``start[i]``, in view i of `surface`.
 
     Each moves in the direction of its `unit`, a standard error with a sign, until the likelihood
-    is ``z**2 / 2`` below `peak`, which lies `behind` units back. Then `value` is the target there, and `params` the parameters,
-    at the coordinates `point`.
+    is ``z**2 / 2`` below `peak`, which lies `behind` units back. Then `value` is the target there,
+    and `params` the parameters, at the coordinates `point`.
+
     `value` is infinite only where the likelihood was seen to stay above that: out to the end of
     the target's range, out to the limit of the search, or on a level. It is NaN where none of that
     was found.

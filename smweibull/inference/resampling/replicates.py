@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -74,7 +75,11 @@ def _resample(fit: Fit, draws: Draws) -> Replicates:
 
 def replicates(fit: Fit, draws: Draws) -> Replicates:
     """The bootstrap of one sample: under its design where that is known, and else by cases."""
-    if fit.kept is not None and fit.kept.replicates is not None and draws == Draws():
+    if (
+        fit.kept is not None
+        and fit.kept.replicates is not None
+        and replace(draws, attended=True) == Draws()
+    ):
         return fit.kept.replicates
     return draws.remember(fit, "replicates", lambda: _resample(fit, draws))
 
