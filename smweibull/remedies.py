@@ -19,6 +19,7 @@ class Remedy(NamedTuple):
     text: str
     option: str | None = None
     values: tuple[str, ...] = ()
+    advised: bool = True  # False where the message only quotes what was asked for
 
 
 class Message(str):
@@ -50,7 +51,7 @@ class Message(str):
 
     @property
     def remedies(self) -> list[Remedy]:
-        return [part for part in self.parts if isinstance(part, Remedy)]
+        return [part for part in self.parts if isinstance(part, Remedy) and part.advised]
 
     def spelled(self, spell: Callable[[Remedy], str]) -> str:
         """The text, with each remedy in other words."""
@@ -68,6 +69,11 @@ def listed(names: Iterable[object], last: str = "and") -> str:
 def setting(option: str, *values: str, quote: str = "'") -> Message:
     """``option='a' or 'b'``."""
     return Message(Remedy(f"{option}={listed(values, 'or')}".replace("'", quote), option, values))
+
+
+def asked(option: str, value: str) -> Message:
+    """``option='a'``, as the subject of a refusal."""
+    return Message(Remedy(f"{option}={value!r}", option, (value,), advised=False))
 
 
 def one_of(option: str, *values: str, last: str = "and") -> Message:

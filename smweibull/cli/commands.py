@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smweibull.cli.columns import load
-from smweibull.cli.output import Outcome
+from smweibull.cli.output import Outcome, in_flags
 from smweibull.data.sample import as_count
 from smweibull.errors import DataError, DiagnosticWarning, check_probability, warn
 from smweibull.inference.intervals.table import best_kind, best_method
@@ -153,8 +153,7 @@ def ranking(options: Namespace) -> Outcome:
         mark = notes.setdefault(one.note, f"[{len(notes) + 1}]") if one.note else ""
         figures = map(_score, (one.llf, one.aic, one.bic, one.ks, one.ad))
         rows.append([one.family, one.estimator, *figures, mark])
-    values = [", ".join(f"{k} = {number(v)}" for k, v in one.params.items()) for one in candidates]
-    estimates = [[*row[:2], text] for row, text in zip(rows[1:], values, strict=True) if text]
+    estimates = [[one.family, one.estimator, one.params_text] for one in candidates if one.params]
     report = Report(
         "Families, Best AIC First",
         [
@@ -170,12 +169,9 @@ def ranking(options: Namespace) -> Outcome:
                 results = LifetimeModel(family=one.family, **arguments).fit(estimator=one.estimator)
                 results.plot_probability(ax, band=False, points=place == 0)
 
-    table = compare.as_table(candidates)
-    record: dict[str, object] = {
-        "params": candidates[0].params,
-        "ranking": table.to_dict("records"),
-    }
-    return Outcome(report, record, table.assign(params=values), plot)
+    table = compare.as_table(candidates).assign(note=[in_flags(one.note) for one in candidates])
+    ranked = table.assign(params=[one.params for one in candidates]).to_dict("records")
+    return Outcome(report, {"params": candidates[0].params, "ranking": ranked}, table, plot)
 
 
 COMMANDS = {"fit": fit, "basis": basis, "compare": ranking}

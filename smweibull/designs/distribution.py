@@ -7,12 +7,12 @@ from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, stats
 
 from smweibull.errors import DataError
 from smweibull.families import FAMILIES, get_family
 from smweibull.families.base import Distribution, Etas
-from smweibull.families.shape_measures import central_moments, entropy, standardised
+from smweibull.families.shape_measures import central_moments, entropy
 from smweibull.likelihood.parametrization import plain_space
 from smweibull.numerics.arrays import BoolArray, FloatArray, Values, quietly
 from smweibull.numerics.special import cdf_from_w, w_from_cdf
@@ -114,16 +114,31 @@ class FamilyDistribution(stats.rv_continuous):
         conditional: bool = False,
         **options: object,
     ) -> float:
-        """As SciPy's, whose integral finds the mass only where that lies near 1."""
-        eta, origin, unit = standardised(self.family, args)
-        origin, unit = loc + scale * origin, scale * unit
-        low, high = (None if end is None else (end - origin) / unit for end in (lb, ub))
+        """As SciPy's, which integrates over time and can miss the mass. This runs over w."""
+        family, eta = self.family, list(args)
 
-        def of_standard(x: float) -> Values:
-            return origin + unit * x if func is None else func(float(origin + unit * x))
+        def w_at(time: float | None, default: float) -> float:
+            if time is None or np.isinf(time):
+                return default if time is None else time
+            since = np.maximum((time - loc) / scale, family.origin(eta))
+            return float(np.nan_to_num(family.w(since, eta), nan=-np.inf, neginf=-np.inf))
 
-        options.setdefault("epsabs", 1.49e-8 * min(unit, 1.0))
-        return super().expect(of_standard, tuple(eta), 0, 1, low, high, conditional, **options)
+        low, high = w_at(lb, -np.inf), w_at(ub, np.inf)
+        passed = np.exp(low)  # the hazard before `lb`; chances are taken given survival to there
+
+        def integrand(w: float) -> float:
+            time = loc + scale * float(family.quantile(np.array(w), eta))
+            return (time if func is None else func(time)) * np.exp(w - (np.exp(w) - passed))
+
+        # The weight is negligible outside these ends, and the points show quad where it lies.
+        start, stop = max(low, min(high, 0.0) - 45), min(high, np.log(passed + 600))
+        points = np.append(
+            np.log(passed + np.array([1, 5, 40])), min(high, 0.0) - np.array([3, 12])
+        )
+        options = {"epsabs": 0.0, "epsrel": 1e-9, "limit": 200, "full_output": True} | options
+        inside = points[(points > start) & (points < stop)]
+        total = integrate.quad(integrand, start, stop, **options | {"points": inside})[0]
+        return total / -np.expm1(passed - np.exp(high)) if conditional else total * np.exp(-passed)
 
 
 @cache

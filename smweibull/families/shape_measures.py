@@ -7,7 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from smweibull.families.base import Distribution, Etas
+from smweibull.families.log_location_scale import Family
 from smweibull.numerics.arrays import FloatArray, Values
+from smweibull.numerics.jet import Jet
 from smweibull.numerics.quadrature import log_expectation
 from smweibull.numerics.special import w_from_cdf
 
@@ -16,17 +18,19 @@ _NARROW = 0.01  # a squared coefficient of variation at which raw moments lose f
 _BULK = (-45.0, 4.0)  # in w: the chance of lying outside is below 1e-19
 
 
-def standardised(distribution: Distribution, eta: Etas) -> tuple[Etas, Values, Values]:
-    """The same shape with a median of 1 (or 0), and the origin and unit that lead back from it."""
+def _standardised(distribution: Distribution, eta: Etas) -> tuple[Etas, Values, Values]:
+    """The same shape at a size of about 1, and the origin and unit that lead back from it."""
     parameters = distribution.parameters
     if distribution.whole_line:
         unit = distribution.units(eta)[0]
         return [0.0 * value for value in eta], eta[0], unit
     threshold = distribution.threshold(eta)
     eta = [0.0 * v if p.role == "threshold" else v for p, v in zip(parameters, eta, strict=True)]
-    median = distribution.quantile(_MEDIAN, eta)
-    standard = [v - p.offset * np.log(median) for p, v in zip(parameters, eta, strict=True)]
-    return standard, 0.0 if threshold is None else threshold, median
+    # The median will not do where the mean exists: at a small shape, it is next to nothing.
+    mean = distribution.moment(1, eta)
+    unit = np.where(mean < np.inf, mean, distribution.quantile(_MEDIAN, eta))
+    standard = [v - p.offset * np.log(unit) for p, v in zip(parameters, eta, strict=True)]
+    return standard, 0.0 if threshold is None else threshold, unit
 
 
 def _mean(function: Callable[..., FloatArray], arguments: Etas) -> FloatArray:
@@ -41,12 +45,12 @@ def _mean(function: Callable[..., FloatArray], arguments: Etas) -> FloatArray:
 
 def central_moments(distribution: Distribution, eta: Etas) -> tuple[FloatArray, ...]:
     """The mean, variance, skewness and excess kurtosis; infinite where a moment does not exist."""
-    standard, origin, unit = standardised(distribution, eta)
+    standard, origin, unit = _standardised(distribution, eta)
     raw = np.array(np.broadcast_arrays(*(distribution.moment(k, standard) for k in range(1, 5))))
     centre, width = np.zeros(raw.shape[1:]), np.ones(raw.shape[1:])
     narrow = np.asarray((raw[1] / raw[0] ** 2 - 1 < _NARROW) & np.isfinite(raw[3]))
     if narrow.any():
-        # Raw moments about the median, in units of the quartiles' distance, do not cancel.
+        # Raw moments about that mean, in units of the quartiles' distance, do not cancel.
         some = [np.broadcast_to(value, narrow.shape)[narrow] for value in standard]
         centre[narrow] = 1.0
         width[narrow] = distribution.quantile(_UPPER, some) - distribution.quantile(_LOWER, some)
@@ -69,10 +73,17 @@ def central_moments(distribution: Distribution, eta: Etas) -> tuple[FloatArray, 
 
 
 def entropy(distribution: Distribution, eta: Etas) -> FloatArray:
-    standard, _, unit = standardised(distribution, eta)
+    standard, _, unit = _standardised(distribution, eta)
 
     def log_density(w: FloatArray, *at: FloatArray) -> FloatArray:
-        value = distribution.logpdf(distribution.quantile(np.clip(w, *_BULK), at), at)
-        return np.where(np.isfinite(value), value, 0.0)  # a time beyond the range of floats
+        w = np.clip(w, *_BULK)
+        if (
+            not (isinstance(distribution, Family) and distribution.linear)
+            or distribution.whole_line
+        ):
+            return distribution.logpdf(distribution.quantile(w, at), at)
+        # By way of log time, as the time itself may lie beyond the range of floats.
+        y = at[0] + distribution.standard_quantile(w, at[2:]) * np.exp(-at[1])
+        return distribution.log_pdf_at(y, [Jet(value) for value in at]).value
 
     return np.log(unit) - _mean(log_density, standard)

@@ -32,6 +32,7 @@ class Dependence(NamedTuple):
     cov_type: CovType = "nonrobust"
     clusters: IntArray | None = None  # a code from 0 for each row
     correction: bool = True
+    groups: int = 0  # the number of clusters, which outlives their codes; 0 if not known
 
 
 TRUSTED = Dependence()

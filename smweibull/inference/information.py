@@ -31,7 +31,7 @@ def _meat(fit: Fit) -> FloatArray:
     weighted = scores * counts[:, None]
     if clusters is None:
         return scores.T @ weighted
-    groups = int(clusters.max()) + 1
+    groups = fit.dependence.groups
     sums = np.zeros((groups, scores.shape[1]))
     np.add.at(sums, clusters, weighted)
     units = counts.sum()

@@ -10,13 +10,15 @@ from scipy import linalg, special
 
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.inference.fit import Fit
-from smweibull.inference.information import likelihood_covariance, model_covariance
+from smweibull.inference.information import model_covariance
+from smweibull.inference.leverage import corrected_sandwich
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.starts import constant
 from smweibull.numerics.arrays import FloatArray
 
+TOO_FEW_CLUSTERS = "the estimate rests on one cluster or unit, whose own error cannot be seen"
 _ROUNDING = 1e-7  # of a log-likelihood
 
 
@@ -25,8 +27,8 @@ class Reference(NamedTuple):
 
     Where the model is trusted, that is chi-square. Otherwise the statistic is a sum of chi-squares,
     weighted by the eigenvalues of the sandwich over the model's covariance, and is matched in two
-    moments (Rao and Scott 1984, Annals of Statistics 12). Those weights are estimated from the
-    clusters, whose number less one is the denominator.
+    moments (Rao and Scott 1984, Annals of Statistics 12). The sandwich allows for leverage, and the
+    denominator is the effective number of clusters less one. All are NaN if there are too few.
     """
 
     mean: float
@@ -38,17 +40,15 @@ class Reference(NamedTuple):
         """For holding these independent linear forms (k, P) of the parameters."""
         if fit.trusts_model:
             return cls(len(contrasts), len(contrasts))
-        model, sandwich = (
-            contrasts @ cov(fit)[0] @ contrasts.T
-            for cov in (model_covariance, likelihood_covariance)
-        )
-        if not np.isfinite(model + sandwich).all():
-            return cls(np.nan, np.nan)
-        ratio, clusters = np.linalg.solve(model, sandwich), fit.dependence.clusters
+        assert isinstance(fit, SingleFit)
+        model = contrasts @ model_covariance(fit)[0] @ contrasts.T
+        if not np.isfinite(model).all():
+            return cls(np.nan, np.nan, np.nan)
+        # Forms that are uncorrelated under the model, so that the weights are eigenvalues.
+        forms = linalg.solve_triangular(linalg.cholesky(model, lower=True), contrasts, lower=True)
+        ratio, clusters = corrected_sandwich(fit, forms)
         mean = np.trace(ratio)
-        return cls(
-            mean, mean**2 / np.trace(ratio @ ratio), np.inf if clusters is None else clusters.max()
-        )
+        return cls(mean, mean**2 / np.trace(ratio @ ratio), np.maximum(clusters - 1, 1.0))
 
     def pvalue(self, statistic: float) -> float:
         if np.isinf(self.denominator):
@@ -67,7 +67,7 @@ class NullTest(NamedTuple):
     llnull: float
     statistic: float
     pvalue: float
-    why_not: str = ""  # where a search is to blame for that
+    why_not: str = ""  # unless the models are simply not nested
 
 
 def _null_space(space: Parametrization) -> Parametrization:
@@ -118,4 +118,6 @@ def against_null(fit: SingleFit) -> NullTest:
         why = "the fit is a local maximum, below that of the model without covariates"
         return NullTest(llnull, np.nan, np.nan, why)
     statistic = max(statistic, 0.0)
-    return NullTest(llnull, statistic, Reference.of(fit, contrasts).pvalue(statistic))
+    pvalue = Reference.of(fit, contrasts).pvalue(statistic)
+    why = TOO_FEW_CLUSTERS if fit.found[0] else "a fit at an edge has no sandwich covariance"
+    return NullTest(llnull, statistic, pvalue, why * bool(np.isnan(pvalue)))

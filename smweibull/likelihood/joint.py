@@ -132,6 +132,7 @@ class JointSpace(Space):
             np.all([part.beside[pick] for part, pick, _ in each], axis=0),
             runs,
             self._by_coordinate([part.valley[rows] for part, _, rows in each]),
+            all(part.settles for part in parts),
         )
 
 

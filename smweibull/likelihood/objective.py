@@ -19,6 +19,7 @@ from smweibull.numerics.arrays import (
     Rows,
     Values,
     blocks,
+    outer,
     row_sums,
     take,
     weighted_sums,
@@ -148,6 +149,20 @@ class Objective:
                     share if matrix is None else share * matrix
                 )
         return values, scores
+
+    def hessian_by_group(self, params: FloatArray, groups: IntArray) -> FloatArray:
+        """Each group's share (G, P, P) of one sample's Hessian, by a code from 0 for each row."""
+        at = [block.place for block in self.space.blocks]
+        shares = np.zeros((groups.max() + 1, self.space.size, self.space.size))
+        for term in self.terms:
+            ones = np.ones((term.columns.size, 1))
+            matrices = [ones if matrix is None else matrix for matrix in term.matrices]
+            for (i, j), second in self._rows_of(term, params, ALL, True).second.items():
+                part = outer((second * term.weight).T * matrices[i], matrices[j])
+                np.add.at(shares[:, at[i], at[j]], groups[term.columns], part)
+                if i != j:
+                    np.add.at(shares[:, at[j], at[i]], groups[term.columns], part.mT)
+        return shares
 
 
 def _contract(

@@ -2,11 +2,13 @@
 
 With a parameter that has edges, a likelihood can have several hills, and stay high all the way to
 an edge. With that parameter held it is well behaved. So a row of points along its whole range shows
-every part of a confidence region, where a search from the maximum alone would miss some.
+every part of a confidence region, where a search from the maximum alone would miss some. Late entry
+makes such a ridge in any family, towards lives so short that only their far tail is seen.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +16,15 @@ import numpy as np
 from smweibull.likelihood.edges import middle
 from smweibull.likelihood.parametrization import Block
 from smweibull.likelihood.problem import Problem
-from smweibull.likelihood.starts import Rough, anchors_for, held_starts, listed_starts, rough_fit
-from smweibull.likelihood.surface import Surface, limits
+from smweibull.likelihood.starts import (
+    Rough,
+    anchors_for,
+    constant,
+    held_starts,
+    listed_starts,
+    rough_fit,
+)
+from smweibull.likelihood.surface import SETTLED, Surface
 from smweibull.likelihood.thresholds import first_failure
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert
 
@@ -24,6 +33,8 @@ _SHARES = 2.0 ** (-np.arange(9) / 2)
 _RUN = np.arange(5)[::-1]
 _FLOOR_POINTS = np.linspace(0, 1, 8, endpoint=False)
 _STEPS = np.linspace(-4, 4, 33)  # in standard errors
+_EARLIER = 2.0 ** np.arange(-1, 11)  # how far a location is lowered, in units of 1 / shape
+_HOPELESS = 15.0  # a fall in log-likelihood that no level of confidence reaches
 _SHARP = 0.1  # with a smaller standard error, a region ends long before the next hill or an edge
 
 
@@ -40,6 +51,20 @@ class Terrain(NamedTuple):
     # (S * B, F): the floor of the valley that parts the fit from an infinite likelihood, or -inf.
     # The box of `surface` ends there, as what lies beyond is not a fit.
     valley: FloatArray
+    # Whether every prediction has a finite limit at an edge. With late entry it need not, as all
+    # but a vanishing share of the units may then have failed unseen.
+    settles: bool
+
+
+class _Points(NamedTuple):
+    """One ridge's share of a terrain."""
+
+    params: FloatArray
+    value: FloatArray
+    cov: FloatArray
+    beside: BoolArray
+    valley: FloatArray  # (G, B, F)
+    runs: tuple[IntArray, ...] = ()
 
 
 class _Ridge(NamedTuple):
@@ -92,63 +117,118 @@ def _valley(
     return np.where(floor > 0, found, -np.inf)
 
 
+def _held_covariance(problem: Problem, params: FloatArray, held: IntArray) -> FloatArray:
+    """At points (G, B, P), with these of the free parameters held."""
+    space, (count, samples, size) = problem.space, params.shape
+    rest = np.delete(space.free, held)
+    hessian = problem.likelihood(np.concatenate(params), np.tile(np.arange(samples), count)).hessian
+    cov = space.embed(invert(-hessian[:, rest[:, None], rest]), rest)
+    return cov.reshape(count, samples, size, size)
+
+
+def _no_valley(problem: Problem, count: int) -> FloatArray:
+    return np.full((count, len(problem.stack), len(problem.space.free)), -np.inf)
+
+
+def _between_edges(
+    problem: Problem, rough: Rough, block: Block, peak: Surface, top: _Points
+) -> Iterator[_Points]:
+    """The ridge of one parameter for each hidden sign. Any valley on it also bounds `top`."""
+    space, params = problem.space, top.params[0]
+    k, at = space.among_free(block)[0], block.place.start
+    fitted, low, high = peak.coordinates.locate(params)[:, k], peak.low[:, k], peak.high[:, k]
+    unit = np.exp(fitted) if block is space.threshold else 1.0
+    if (np.sqrt(top.cov[0, :, at, at]) < _SHARP * unit).all():
+        return
+    centre = np.clip(middle(problem, block), low, high)
+    down, up = (centre + _SHARES[:, None] * (end - centre) for end in (low, high))
+    place = np.vstack([down, centre, up[::-1]])
+    after = np.arange(len(place))[:, None] - (place < fitted).sum(axis=0)
+    spiked = block.parameter.edges is not None and block.parameter.edges[0].unbounded
+    runs = (len(place) - 1 - _RUN, *[_RUN] * (not spiked))
+    signs = np.isnan(space.held) & ~np.isin(np.arange(space.size), space.free)
+    starts = np.array(listed_starts(space))[:, :, 0]
+    starts[space.blocks.index(block)] = 0.0
+    for others in map(list, np.unique(starts, axis=1).T):
+        ridge, valley = (
+            _ridge(problem, rough, block, others, place),
+            _no_valley(problem, len(place)),
+        )
+        own = (ridge.params[0][:, signs] == params[:, signs]).all(axis=1)
+        if spiked and problem.likelihood.has_density:
+            floor = _valley(problem, rough, block, others, ridge, np.where(own, fitted, np.inf))
+            valley[:, :, k] = np.maximum(floor, low)
+            top.valley[0, own, k] = valley[0, own, k]
+        value = np.where(place > valley[:, :, k], ridge.value, -np.inf)
+        cov = _held_covariance(problem, ridge.params, np.array([k]))
+        yield _Points(ridge.params, value, cov, own & np.isin(after, (-1, 0)), valley, runs)
+
+
+def _towards_early_lives(problem: Problem, rough: Rough, block: Block, top: _Points) -> _Points:
+    """Lower the location by ever longer steps, each from the last, while there is any hope."""
+    space, params = problem.space, top.params[0]
+    held, points, values = space.among_free(block), [], []
+    unit = space.distribution.units(space.etas_of(params, problem.stack))[space.blocks.index(block)]
+    step = np.mean(unit, axis=-1, keepdims=True) * constant(problem, block)
+    for distance in _EARLIER:
+        params = params.copy()
+        params[:, block.place] = top.params[0][:, block.place] - distance * step
+        surface = Surface.around(problem, problem.likelihood, rough, params[None])
+        surface = surface._replace(low=np.maximum(surface.low, top.valley[0]))
+        start = surface.coordinates.locate(params)
+        surface.low[:, held] = surface.high[:, held] = 0.0
+        summit = surface.climb(start)
+        params = surface.coordinates.params(summit.point)
+        usable = (summit.gain < SETTLED) & (summit.point > top.valley[0]).all(axis=1)
+        points.append(params)
+        values.append(np.where(usable, summit.value, -np.inf))
+        if not (values[-1] > top.value[0] - _HOPELESS).any():
+            break
+    beside = np.broadcast_to(np.arange(len(points))[:, None] == 0, np.shape(values))
+    cov = _held_covariance(problem, np.array(points), held)
+    return _Points(
+        np.array(points), np.array(values), cov, beside, top.valley.repeat(len(points), 0)
+    )
+
+
+def _both_ways(problem: Problem, top: _Points) -> _Points:
+    """Along the one free parameter: a mean or a hazard may turn as it moves."""
+    space, at = problem.space, problem.space.free[0]
+    steps = _STEPS[:, None] * np.sqrt(top.cov[0, :, at, at])
+    params = top.params + steps[:, :, None] * np.eye(space.size)[at]
+    value = np.array([problem.likelihood.value(each) for each in params])
+    cov, beside = (
+        np.zeros((*params.shape, space.size)),
+        np.broadcast_to(_STEPS[:, None] == 0, steps.shape),
+    )
+    return _Points(params, value, cov, beside, _no_valley(problem, len(steps)))
+
+
 def terrain(problem: Problem, params: FloatArray, cov: FloatArray) -> Terrain:
     """Around the maxima `params` (B, P), whose covariances are `cov`."""
     space, likelihood, rough = problem.space, problem.likelihood, rough_fit(problem)
-    peak = Surface.around(problem, likelihood, rough, params[None])
-    fitted, (low, high) = peak.coordinates.locate(params), limits(problem, rough)
-    points, values, covs = [params[None]], [likelihood.value(params)[None]], [cov[None]]
-    valleys, runs = [np.full((1, *low.shape), -np.inf)], []
-    besides = [np.ones((1, len(params)), dtype=bool)]
-    chosen = np.isnan(space.held) & ~np.isin(np.arange(space.size), space.free)  # hidden signs
-
+    value, late = likelihood.value(params)[None], problem.stack.entry is not None
+    top = _Points(
+        params[None], value, cov[None], np.ones(value.shape, bool), _no_valley(problem, 1)
+    )
+    peak, parts = Surface.around(problem, likelihood, rough, top.params), [top]
     for block in space.edged:
-        k, at = space.among_free(block)[0], block.place.start
-        unit = np.exp(fitted[:, k]) if block is space.threshold else 1.0
-        if (np.sqrt(cov[:, at, at]) < _SHARP * unit).all():
-            continue
-        centre = np.clip(middle(problem, block), low[:, k], high[:, k])
-        down, up = (centre + _SHARES[:, None] * (end[:, k] - centre) for end in (low, high))
-        place = np.vstack([down, centre, up[::-1]])
-        spiked = block.parameter.edges is not None and block.parameter.edges[0].unbounded
-        starts = np.array(listed_starts(space))[:, :, 0]
-        starts[space.blocks.index(block)] = 0.0
-        for others in np.unique(starts, axis=1).T:
-            ridge = _ridge(problem, rough, block, list(others), place)
-            valley = np.full((len(place), *low.shape), -np.inf)
-            own = (ridge.params[0][:, chosen] == params[:, chosen]).all(axis=1)
-            after = np.arange(len(place))[:, None] - (place < fitted[:, k]).sum(axis=0)
-            besides.append(own & ((after == 0) | (after == -1)))
-            if spiked and likelihood.has_density:
-                limit = np.where(own, fitted[:, k], np.inf)
-                valley[:, :, k] = _valley(problem, rough, block, list(others), ridge, limit)
-                valley[:, :, k] = np.maximum(valley[:, :, k], low[:, k])
-                valleys[0][0, own, k] = valley[0, own, k]
-            first = sum(map(len, points))
-            last = first + len(place) - 1
-            runs += [last - _RUN] + [first + _RUN] * (not spiked)
-            rest = np.delete(space.free, k)
-            hessian = likelihood(np.concatenate(ridge.params), np.resize(peak.sample, place.size))[
-                2
-            ]
-            held_cov = space.embed(invert(-hessian[:, rest[:, None], rest]), rest)
-            points.append(ridge.params)
-            values.append(np.where(place > valley[:, :, k], ridge.value, -np.inf))
-            covs.append(held_cov.reshape(*place.shape, space.size, space.size))
-            valleys.append(valley)
-
+        parts += _between_edges(problem, rough, block, peak, top)
+    if late and space.location is not None and space.location.free:
+        parts.append(_towards_early_lives(problem, rough, space.location, top))
     if len(space.free) == 1 and not (space.edged or space.free_location):
-        # A mean or a hazard may turn as its one parameter moves, so both ways must be seen.
-        steps = _STEPS[:, None] * np.sqrt(cov[:, space.free[0], space.free[0]])
-        points.append(params + steps[:, :, None] * np.eye(space.size)[space.free[0]])
-        values.append(np.array([likelihood.value(each) for each in points[-1]]))
-        covs.append(np.zeros((len(steps), *cov.shape)))
-        besides.append(np.broadcast_to(_STEPS[:, None] == 0, steps.shape))
-        valleys.append(np.full((len(steps), *low.shape), -np.inf))
+        parts.append(_both_ways(problem, top))
 
-    every, valley = np.concatenate(points), np.concatenate(np.concatenate(valleys))
-    surface = Surface.around(problem, likelihood, rough, every)
+    sizes = [len(part.params) for part in parts]
+    runs = [
+        run + first
+        for part, first in zip(parts, np.cumsum([0, *sizes[:-1]]), strict=True)
+        for run in part.runs
+    ]
+    every, value, cov, beside, valley = (
+        np.concatenate(each) for each in zip(*(part[:5] for part in parts), strict=True)
+    )
+    surface, valley = Surface.around(problem, likelihood, rough, every), np.concatenate(valley)
     surface = surface._replace(low=np.maximum(surface.low, valley))
-    ridges = np.arange(len(points)).repeat([len(each) for each in points])
-    value, cov, beside = (np.concatenate(each) for each in (values, covs, besides))
-    return Terrain(surface, every, value, cov, ridges, beside, runs, valley)
+    ridge = np.arange(len(parts)).repeat(sizes)
+    return Terrain(surface, every, value, cov, ridge, beside, runs, valley, not late)

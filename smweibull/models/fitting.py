@@ -71,7 +71,7 @@ def choose_dependence(
     if not clusters.any():
         raise DataError("'groups' holds one cluster, and a covariance needs several. Check it.")
     correction = bool(options.get("use_correction", True))
-    return Dependence(cov_type, clusters, correction)
+    return Dependence(cov_type, clusters, correction, int(clusters.max()) + 1)
 
 
 def beyond_floats(problem: Problem) -> str:

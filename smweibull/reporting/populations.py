@@ -136,15 +136,23 @@ def _described(row: pd.Series) -> str:
 
 def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
     """The given rows of covariates or, by default, each condition that was tested."""
-    query, specification = analysis.query(exog), analysis.specification
+    specification, offset = analysis.specification, None
+    formulas = specification.formulas
+    if exog is not None and specification.data.has_offset:
+        offset = None if formulas and formulas.offset_column in as_rows(exog) else 0
+    # Without a formula, one table has to hold the covariates of both the scale and the shape.
+    query = analysis.query(
+        exog, exog if isinstance(exog, pd.DataFrame) and not formulas else None, offset
+    )
     arrays = [*query.covariates.values(), *([] if query.offset is None else [query.offset])]
     if not arrays:
         stack = None if analysis.fit.data is None else analysis.sample.stack
         return [Population(analysis, query.row(0), stack, None)]
     if exog is not None:
         table = pd.DataFrame({"row": query.index})
-        if specification.formulas is not None:
-            table = as_rows(exog)[specification.formulas.columns]
+        if formulas is not None:
+            table = as_rows(exog)[formulas.columns]
+        table = table if offset is None else table.assign(offset=offset)
         return [
             Population(analysis, query.row(i), None, _described(table.iloc[i]))
             for i in range(len(table))

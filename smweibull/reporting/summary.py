@@ -22,6 +22,7 @@ from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.report import Report, Table, count, number, p_value, percent
 
 FEW_FAILURES = 30
+_FEW_CLUSTERS = 20
 
 _COVARIANCES = {"nonrobust": "observed information", "HC0": "HC0 sandwich", "cluster": "cluster"}
 
@@ -77,7 +78,9 @@ def _meaning(space: Parametrization, facts: Facts) -> list[str]:
     if "exog" in facts.covariate_names:
         notes.append(f"Coefficients are those of {moved}.")
     if facts.has_offset:
-        notes.append(f"An offset is added to {moved}.")
+        notes.append(
+            f"An offset is added to {moved}." if space.location else "An offset stretches time."
+        )
     return notes
 
 
@@ -98,6 +101,17 @@ def method_notes(
     """What a reader should know of the bounds of these targets."""
     if not fit.found[0]:
         return ["WARNING: " + fit.trouble()]
+    notes, groups = _on_the_method(fit, targets, failures, method, draws), fit.dependence.groups
+    if 0 < groups < _FEW_CLUSTERS:
+        notes.append(
+            f"With only {groups} clusters, these standard errors and bounds may claim too much."
+        )
+    return notes
+
+
+def _on_the_method(
+    fit: Fit, targets: Sequence[Target], failures: float, method: str, draws: Draws
+) -> list[str]:
     if method.startswith("wald"):
         return _wald_caution(fit, targets, failures)
     sizes = (table.simulation_size(fit, target, method, draws) for target in targets)

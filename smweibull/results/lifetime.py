@@ -82,7 +82,8 @@ class LifetimeResults(Plots, FitResults, kind="LifetimeResults"):
     @property
     def llr(self) -> float:
         """The likelihood-ratio statistic against that model; NaN unless both are maxima."""
-        return self._null.statistic
+        statistic = self._analysis.null.statistic
+        return self._null.statistic if np.isnan(statistic) else statistic
 
     @property
     def llr_pvalue(self) -> float:
@@ -129,6 +130,8 @@ class LifetimeResults(Plots, FitResults, kind="LifetimeResults"):
         method: str | None = None,
         batch: ArrayLike | None = None,
         exog: NewRows = None,
+        exog_shape: NewRows = None,
+        offset: ArrayLike | None = None,
         n_resamples: int | None = None,
         rng: Seed = None,
     ) -> Basis:
@@ -148,8 +151,8 @@ class LifetimeResults(Plots, FitResults, kind="LifetimeResults"):
             "profile"; for other estimators than maximum likelihood, their own default.
         batch : array_like, optional
             Each row's batch, to check that the batches may be pooled.
-        exog : DataFrame or array_like, optional
-            For a regression, one row of covariates.
+        exog, exog_shape, offset : optional
+            For a regression, one row of covariates, as for `predict`.
 
         Examples
         --------
@@ -159,7 +162,9 @@ class LifetimeResults(Plots, FitResults, kind="LifetimeResults"):
         """
         batches = None if batch is None else labels_for(self._sample, batch, "batch")
         request = (kind, p, confidence, method, batches, Draws(n_resamples, rng))
-        return basis.compute(self._analysis, self._analysis.query(exog), *request)
+        return basis.compute(
+            self._analysis, self._analysis.query(exog, exog_shape, offset), *request
+        )
 
     @quietly
     def goodness_of_fit(

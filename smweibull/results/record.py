@@ -37,7 +37,7 @@ KEYS: dict[type, tuple[str, ...]] = {
     Source: ("length", "labels", "positions", "dropped"),
     Sample: ("rows", "informative", "source", "name", "covariate_names", "covariates"),
     Formulas: ("text", "shape_text", "right_sides", "offset_column"),
-    Dependence: ("cov_type", "clusters", "correction"),
+    Dependence: ("cov_type", "clusters", "correction", "groups"),
     Replicates: ("kinds", "params", "cov", "own_cov"),
     Kept: ("loglike", "cov", "trouble", "replicates", "design", "whole_counts"),
     NullTest: ("llnull", "statistic", "pvalue", "why_not"),

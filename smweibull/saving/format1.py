@@ -42,10 +42,21 @@ def _replicates(state: Record) -> Record:
     return _without(state, "kind") | {"kinds": tuple(state["kind"].split(" and "))}
 
 
+def _check_offset(space: Record, has_offset: bool) -> None:
+    if has_offset and space["family"] == "flexible_weibull" and not space["covariate_names"]:
+        warn(
+            "This flexible Weibull was fitted with its offset added to log(alpha), where it should "
+            "stretch time. Its figures are wrong: fit the model again.",
+            DiagnosticWarning,
+        )
+
+
 def _fit(state: Record) -> Record:
     """The cache stays, for whatever holds this fit to take from, and to drop."""
     cache, kept = state["cache"], None
-    if state["data"] is None:
+    if state["data"] is not None:
+        _check_offset(state["space"], state["data"]["offset"] is not None)
+    else:
         design = cache["design"]
         kept = {
             "loglike": cache["loglike"],
@@ -63,6 +74,7 @@ def _fit(state: Record) -> Record:
             "cov_type": state["cov_type"],
             "clusters": state["clusters"],
             "correction": state["cluster_correction"],
+            "groups": 0 if state["clusters"] is None else int(state["clusters"].max()) + 1,
         },
         "kept": kept,
         "cache": cache,
@@ -91,18 +103,20 @@ def _null_test(fit: Record) -> Record:
     null, space = fit["cache"]["null"], fit["space"]
     llnull = null["llnull"]
     statistic = 2 * (float(fit["kept"]["loglike"][0]) - llnull)
-    if fit["estimator"].label != "maximum likelihood":
+    negative = null["nested"] and statistic < -1e-7
+    trusted, why_not = fit["dependence"]["cov_type"] == "nonrobust", ""
+    if fit["estimator"].label != "maximum likelihood" or fit["status"][0] or negative:
         llnull = statistic = np.nan
-    if null["nested"] and statistic < -1e-7:
-        llnull = statistic = np.nan
+        why_not = "what was saved is not from two maxima (fit the model again)"
+    elif null["nested"] and not trusted:
+        why_not = "the one that was saved ignored the sandwich covariance (fit the model again)"
     names = space["covariate_names"]
     coefficients = [*names.get("exog", []), *(n for n in space["fixed"] if n.startswith("log_"))]
     held = sum(name in space["fixed"] for name in set(coefficients))
     degrees = sum(len(columns) - 1 for columns in names.values()) - held
-    trusted = fit["dependence"]["cov_type"] == "nonrobust"
     tested = null["nested"] and degrees > 0 and trusted
     pvalue = float(special.chdtrc(degrees, np.maximum(statistic, 0.0))) if tested else np.nan
-    return {"llnull": llnull, "statistic": statistic, "pvalue": pvalue, "why_not": ""}
+    return {"llnull": llnull, "statistic": statistic, "pvalue": pvalue, "why_not": why_not}
 
 
 def _results(state: Record) -> Record:
@@ -115,14 +129,9 @@ def _results(state: Record) -> Record:
             "efficiency": "efficiency",
         }
         kept = {"null": _null_test(fit), "findings": {k: cache.get(v) for k, v in findings.items()}}
-    data, space = state["data"], fit["space"]
-    offset = data["facts"]["has_offset"] if "facts" in data else fit["rows"]["offset"] is not None
-    if offset and space["family"] == "flexible_weibull" and not space["covariate_names"]:
-        warn(
-            "This flexible Weibull was fitted with its offset added to log(alpha), where it should "
-            "stretch time. Its figures are wrong: fit the model again.",
-            DiagnosticWarning,
-        )
+    data = state["data"]
+    if "facts" in data:
+        _check_offset(fit["space"], data["facts"]["has_offset"])
     analysis = {"fit": _without(fit, "cache"), "data": data, "kept": kept}
     return {"model": state["model"], "analysis": analysis, "extras": state["extras"]}
 
@@ -138,6 +147,10 @@ def _stress_strength(state: Record) -> Record:
 
 def _bootstrap(state: Record) -> Record:
     fit, drawn = _without(state["_fit"], "cache"), state["_drawn"]
+    if drawn["kinds"] == ("parametric",) and fit.get("dependence", {}).get("cov_type") == "cluster":
+        warn(
+            "This bootstrap ignored the fit's clusters. Draw it again, by cases.", DiagnosticWarning
+        )
     if "members" in fit and len(drawn["kinds"]) == 1:
         drawn = drawn | {"kinds": drawn["kinds"] * 2}
     return {"fit": fit, "replicates": drawn}

@@ -16,13 +16,15 @@ from smweibull.estimators.needs import right_censoring
 from smweibull.estimators.table import check_estimator, get_estimator
 from smweibull.families import FAMILIES, get_family
 from smweibull.formula.specification import Specification, specification_of
-from smweibull.inference.diagnostics.goodness import distances, plain_misfit
+from smweibull.inference.diagnostics.goodness import distances
+from smweibull.inference.diagnostics.misfit import plain_misfit
 from smweibull.models.fitting import estimated
 from smweibull.models.lifetime import LifetimeModel
 from smweibull.numerics.arrays import quietly
 from smweibull.numerics.newton import Status
 from smweibull.remedies import Message
 from smweibull.reporting.estimates import criteria
+from smweibull.reporting.report import number
 from smweibull.studies.contenders import Contenders, as_list, labelled
 
 _TWINS = {"weibull_geometric": "The same model as marshall_olkin_weibull, with tilt = 1 - p."}
@@ -40,6 +42,10 @@ class Candidate(NamedTuple):
     ad: float = np.nan
     note: str = ""
     params: Mapping[str, float] = {}
+
+    @property
+    def params_text(self) -> str:
+        return ", ".join(f"{name} = {number(value, 6)}" for name, value in self.params.items())
 
 
 def _tried(row: Candidate, model: Specification | DataError, estimator: Estimator) -> Candidate:
@@ -91,13 +97,15 @@ def ranking(
             row = _tried(Candidate(name, label, params={}), model, estimator)
             twin = _TWINS.get(name, "")
             rows.append(row._replace(note=row.note + " " * bool(row.note and twin) + twin))
-    return sorted(rows, key=lambda row: np.inf if np.isnan(row.aic) else round(row.aic, 8)), max(
-        dropped
-    )
+    rows.sort(key=lambda row: np.inf if np.isnan(row.aic) else round(row.aic, 8))
+    return rows, max(dropped)
 
 
 def as_table(rows: Sequence[Candidate]) -> pd.DataFrame:
-    return pd.DataFrame([row._replace(note=str(row.note)) for row in rows])
+    """Every cell is a number or text, as each family has its own parameters."""
+    return pd.DataFrame(
+        [row._asdict() | {"note": str(row.note), "params": row.params_text} for row in rows]
+    )
 
 
 def compare(
@@ -123,7 +131,7 @@ def compare(
     -------
     DataFrame
         A row for each pair, with its llf, aic, bic, the ks and ad distances, a note, and its
-        params as a dict. ``note`` says if a candidate has no estimate, has its best fit at an
+        params as text. ``note`` says if a candidate has no estimate, has its best fit at an
         edge, or plainly does not fit.
 
     Examples

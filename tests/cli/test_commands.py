@@ -226,5 +226,5 @@ def test_advice_names_flags_and_leaves_the_users_words_alone(run):
 
 def test_compare_shows_each_candidates_parameters(run):
     text = run("compare --example aarset --family weibull --family odd_weibull")
-    assert "scale = 44.913, shape = 0.94904" in text
+    assert "scale = 44.9125, shape = 0.949043" in text
     assert "does not fit" in text

@@ -123,3 +123,26 @@ def test_a_narrow_weibull_has_the_skewness_of_its_limit():
     """SciPy's own subtracts raw moments, and has no digit left here."""
     law = sw.distribution("weibull", scale=1400, shape=1e6)
     assert_allclose(law.stats("sk"), stats.gumbel_l.stats(moments="sk"), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("family", "params"),
+    [
+        ("weibull", {"scale": 1, "shape": 1000}),
+        ("lognormal", {"scale": 3, "sigma": 1e-4}),
+        ("gamma", {"scale": 3, "shape": 0.02}),
+    ],
+)
+def test_an_expectation_finds_all_the_mass(family, params):
+    law = sw.distribution(family, **params)
+    assert_allclose([law.expect(), law.expect(ub=1e9)], law.mean(), rtol=1e-8)
+    assert_allclose(law.expect(lambda x: 1.0, lb=law.ppf(0.2), ub=law.ppf(0.9)), 0.7, rtol=1e-8)
+
+
+def test_a_conditional_expectation_far_in_the_tail():
+    assert_allclose(sw.distribution("exponential", scale=2).expect(lb=100, conditional=True), 102)
+
+
+def test_the_moments_of_a_tiny_shape():
+    found = sw.distribution("gamma", scale=3, shape=1e-4).stats("mvsk")
+    assert_allclose(found, stats.gamma(1e-4, scale=3).stats("mvsk"), rtol=1e-9)

@@ -27,13 +27,48 @@ def test_it_holds_its_size_under_clusters():
     assert (plain < 0.05).mean() > 0.25
 
 
+def few_treated(seed, treated):
+    rng, groups = np.random.default_rng(seed), np.arange(20).repeat(8)
+    t = rng.weibull(2, 160) * np.exp(0.4 * rng.normal(size=20))[groups]
+    model = sw.Weibull(t, np.column_stack([np.ones(160), groups < treated]))
+    return model.fit(cov_type="cluster", cov_kwds={"groups": groups})
+
+
+def test_it_holds_its_size_where_two_clusters_of_twenty_carry_the_effect():
+    """The usual sandwich rejects a quarter of these."""
+    pvalues = np.array([few_treated(seed, 2).llr_pvalue for seed in range(200)])
+    assert np.isfinite(pvalues).all()
+    assert (pvalues < 0.05).mean() <= 0.05
+
+
+def test_there_is_no_test_where_one_cluster_carries_it():
+    res = few_treated(0, 1)
+    with pytest.warns(sw.DiagnosticWarning, match="rests on one cluster"):
+        assert np.isnan(res.llr_pvalue)
+    assert res.llr > 0
+
+
+def test_a_summary_says_when_clusters_are_few():
+    model, options = clustered(0, clusters=4)
+    assert "only 4 clusters" in model.fit(**options).summary().as_text()
+
+
+def test_counts_adjust_it_as_repeated_rows_do():
+    t, x, counts = np.random.default_rng(0).weibull(2, 12), np.arange(12) / 6, np.arange(12) % 3 + 1
+    exog = np.column_stack([np.ones(12), x])
+    counted = sw.Weibull(t, exog, freq_weights=counts).fit(cov_type="HC0")
+    repeated = sw.Weibull(t.repeat(counts), exog.repeat(counts, axis=0)).fit(cov_type="HC0")
+    assert counted.llr_pvalue == pytest.approx(repeated.llr_pvalue)
+
+
 def test_twenty_units_ten_times_over_are_twenty_units():
     t, x = np.round(np.random.default_rng(3).weibull(2, 20) * 100, 1), np.arange(20) % 2
     exog = np.column_stack([np.ones(20), x])
     res = sw.Weibull(t.repeat(10), exog.repeat(10, axis=0)).fit(
         cov_type="cluster", cov_kwds={"groups": np.arange(20).repeat(10)}
     )
-    assert res.llr_pvalue == pytest.approx(sw.Weibull(t, exog).fit().llr_pvalue, abs=0.03)
+    assert res.llr_pvalue == pytest.approx(sw.Weibull(t, exog).fit(cov_type="HC0").llr_pvalue)
+    assert res.llr_pvalue > sw.Weibull(t, exog).fit().llr_pvalue > 0.05
     assert "Rao and Scott" in res.summary().as_text()
 
 

@@ -82,6 +82,42 @@ def test_late_entry():
     assert_allclose(bounds.loc["shape"], [0, 1.567726], rtol=1e-6)
 
 
+def test_with_late_entry_a_life_may_run_off_towards_an_edge():
+    """By a separate profile, the deviance is 1.85 at -58,802 and 1.88 at -1e6."""
+    t = [245, 131, 199, 99, 144, 152, 217, 166, 194, 180, 189, 135, 138, 174, 165]
+    entry = [166, 91, 153, 85, 121, 84, 139, 154, 113, 166, 153, 104, 128, 145, 153]
+    median = (
+        sw.LifetimeModel(t, entry=entry, family="weibull3")
+        .fit()
+        .get_prediction(which="quantile", at=0.5)
+    )
+    assert median.conf_int(method="profile")[0, 0] == -np.inf
+
+
+def test_the_limit_of_the_search_is_not_taken_for_a_bound():
+    """By a separate profile, the deviance is 0.897 at shapes of 2e6, 1e8 and 1e10."""
+    t = [131.7, 166.5, 73.6, 115.6, 114.7, 125.5, 146.3, 97.1, 87.8, 112.1, 89.9, 88.0]
+    entry = [98.8, 87, 71.2, 101.7, 74.9, 118.1, 40.5, 75.4, 68.4, 55.3, 79.2, 43.5]
+    res = sw.LifetimeModel(t, entry=entry, family="exponentiated_weibull").fit()
+    assert res.conf_int(method="profile").loc["shape", 1] == np.inf
+
+
+def test_a_hazard_whose_profile_has_two_hills():
+    """From a profile over the shape alone, with the scale solved from the hazard."""
+    res = sw.Weibull(
+        [183, 605.8, 58.6, 157.2, 327.4, 166.1], entry=[78.9, 46.1, 23.1, 79.3, 107.8, 26.3]
+    ).fit()
+    upper = res.get_prediction(which="hazard", at=20).conf_int(method="profile")[0, 1]
+    assert upper == pytest.approx(0.04401, rel=2e-4)
+
+
+def test_with_late_entry_all_may_have_failed_unseen():
+    """By mpmath, scale 0.001 and shape 2.683 have a deviance of 1.03 and S(150) = 1.3e-14."""
+    t, entry = [90, 66, 69, 133, 120, 172, 140, 74], [74, 54, 57, 57, 119, 83, 87, 53]
+    res = sw.LifetimeModel(t, entry=entry, family="inverse_weibull").fit()
+    assert res.get_prediction(which="sf", at=150).conf_int(method="profile")[0, 0] == 0
+
+
 def test_a_generalized_gammas_scale():
     """From a separate profile on SciPy's gengamma."""
     life = np.round(500 * np.random.default_rng(917).gamma(3, 1, 150) ** (1 / 1.2), 1)

@@ -158,7 +158,34 @@ def test_compare_says_that_its_leader_does_not_fit():
     lives = sw.datasets.load("aarset").time
     leader = sw.compare(lives).iloc[0]
     assert "does not fit" in leader.note
-    assert leader.params == sw.LifetimeModel(lives, family="odd_weibull").fit().params.to_dict()
+    shown = {k: float(v) for k, v in (each.split(" = ") for each in leader.params.split(", "))}
+    assert shown == pytest.approx(
+        sw.LifetimeModel(lives, family="odd_weibull").fit().params.to_dict(), 1e-5
+    )
+    inspected = sw.compare(np.floor(lives), upper=np.floor(lives) + 1, families=["odd_weibull"])
+    assert "does not fit" in inspected.note[0]
+
+
+def test_compare_does_not_take_rounding_for_a_misfit():
+    rounded = np.maximum(np.round(100 * np.random.default_rng(0).weibull(2, 1000), -1), 5)
+    assert sw.compare(rounded, families=["weibull"]).note[0] == ""
+    assert sw.compare(rounded - 5, upper=rounded + 5, families=["weibull"]).note[0] == ""
+
+
+def test_a_bca_bound_does_not_depend_on_earlier_calls():
+    fresh, used = (bundled("fluid").fit(estimator="rank") for _ in range(2))
+    used.conf_int(method="bca", n_resamples=100)
+    assert_allclose(*(res.conf_int(method="bca", n_resamples=300) for res in (fresh, used)))
+
+
+def test_a_basis_value_and_a_band_can_be_had_with_an_offset_from_an_array():
+    res = sw.Weibull(2 * np.array(MPA), offset=np.full(12, np.log(2))).fit()
+    assert res.basis(offset=0).value == pytest.approx(
+        sw.Weibull(MPA).fit().basis(method="profile").value
+    )
+    assert_allclose(
+        res.get_band([1]).predicted.iloc[0], sw.Weibull(MPA).fit().get_band().predicted.iloc[0]
+    )
 
 
 def test_compare_rarely_doubts_the_true_family():

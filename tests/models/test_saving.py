@@ -100,6 +100,15 @@ def test_every_released_format_gives_the_summaries_that_it_gave(version):
     assert type(saved["subclass"].model) is saved_more.Mine
 
 
+def test_what_format_1_had_wrong_is_withdrawn_with_the_reason():
+    """It holds an HC0 and an unconverged fit without data, and a flexible Weibull's offset."""
+    with pytest.warns(sw.DiagnosticWarning, match="should stretch time"):
+        saved = pickle.loads((FOLDER / "format1_wrong.pickle").read_bytes())
+    for name in ("sandwich", "unconverged"):
+        with pytest.warns(sw.DiagnosticWarning, match="fit the model again"):
+            assert np.isnan(saved[name].llr_pvalue)
+
+
 def test_the_record_names_every_field_of_what_it_saves():
     for kind, keys in record.KEYS.items():
         fields = getattr(kind, "_fields", None) or [f.name for f in dataclasses.fields(kind)]

@@ -6,17 +6,13 @@ as the last observation. For complete data these are the usual statistics.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from smweibull.data.scheme import uncensored, whole_counts
+from smweibull.data.scheme import uncensored
 from smweibull.errors import DataError, whole_number
 from smweibull.estimators.needs import right_censoring
 from smweibull.estimators.points import Points, product_limit
-from smweibull.inference.diagnostics.residuals import cox_snell
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import refits
 from smweibull.inference.single import SingleFit
@@ -48,33 +44,6 @@ def distances(fit: SingleFit) -> FloatArray:
     anderson[np.isnan(anderson) & ~np.isnan(u[:, 1])] = np.inf  # a failure where none can be
     kolmogorov = np.maximum(np.abs(start), np.abs(end)).max(axis=1)
     return np.column_stack([kolmogorov, anderson, n * row_sums(end**3 - start**3) / 3])
-
-
-def plain_misfit(fit: SingleFit) -> tuple[float, float] | None:
-    """The fractions failed by the fit and by the data, where they differ beyond doubt.
-
-    The Cox-Snell residuals must lie inside the 95% band of Hall and Wellner (1980, Biometrika 67),
-    which for complete data is Kolmogorov's. The band makes no allowance for the estimates, which
-    bring the fit closer. So a sound fit almost never leaves it, and no simulation is needed.
-    """
-    stack = fit.problem.stack
-    if not (stack.has_only("counts", "entry", "offset", "covariates") and whole_counts(stack)):
-        return None
-    hazard = cox_snell(stack, fit.space, fit.params)[None]
-    rows = replace(stack.pooled(), time=hazard, entry=None, ordered=False).in_order()
-    failures, units = (rows.weighted(a)[0] for a in (rows.failed, rows.units))
-    at_risk, steps = np.cumsum(units[::-1])[::-1], failures > 0
-    n, at_risk, failures = at_risk[0], at_risk[steps], failures[steps]
-    after = product_limit((failures / at_risk)[None])[0]
-    before, fitted = np.append(0.0, after[:-1]), -np.expm1(-rows.time[0, steps])
-    greenwood = np.append(0.0, np.cumsum(failures / (at_risk * (at_risk - failures)))[:-1])
-    seen = np.where(after - fitted > fitted - before, after, before)
-    distance = np.abs(seen - fitted) / ((1 - before) * (1 + n * greenwood))
-    worst = distance.argmax()
-    # Stephens's (1970) allowance for a small sample.
-    if special.kolmogorov(distance[worst] * (np.sqrt(n) + 0.12 + 0.11 / np.sqrt(n))) < 0.05:
-        return float(fitted[worst]), float(seen[worst])
-    return None
 
 
 def _counts(time: FloatArray, edges: FloatArray) -> FloatArray:

@@ -57,19 +57,19 @@ def _jackknife(fit: Fit, which: int) -> Influence:
 
 
 def _influences(fit: Fit, drawn: Replicates) -> list[Influence]:
-    if set(drawn.kinds) == {"cases"}:
-        return [_jackknife(fit, which) for which in range(len(drawn.kinds))]
-    # The kinds differ only where each stack was left to its own.
-    scores, weights = _resampled_scores(fit, drawn.kinds[0] if len(set(drawn.kinds)) == 1 else None)
+    kinds = set(drawn.kinds)
+    if kinds == {"cases"}:
+        stacks = range(len(drawn.kinds))
+        return fit.remember("jackknife", lambda: [_jackknife(fit, which) for which in stacks])
+    kind = drawn.kinds[0] if len(kinds) == 1 else None  # they differ if each had its own default
+    scores, weights = fit.remember(("scores", kind), lambda: _resampled_scores(fit, kind))
     return [(scores @ drawn.own_cov[0], weights)]
 
 
 def _acceleration(fit: Fit, drawn: Replicates, target: Target) -> FloatArray:
     """A sixth of the skewness of each target's linear approximation, (T, 1)."""
     gradient, second, third = target.expand(fit.params).gradient, np.zeros(1), np.zeros(1)
-    for effects, weights in fit.remember(
-        ("influences", drawn.kinds), lambda: _influences(fit, drawn)
-    ):
+    for effects, weights in _influences(fit, drawn):
         usable = np.isfinite(effects).all(axis=1)
         terms, weights = gradient @ effects[usable].T, weights[usable]
         terms -= (terms @ weights / weights.sum())[:, None]
@@ -101,8 +101,10 @@ def bounds_from(
             ]
             if attended and (np.isinf(values) & np.isfinite(centre) & np.isnan(errors)).any():
                 warn(
-                    "The estimate is infinite in some resamples, where it has no standard error, so "
-                    "the bootstrap-t bounds are NaN. Use " + setting("method", "percentile") + ".",
+                    "The estimate is infinite in some resamples, where it has no standard error, "
+                    "so the bootstrap-t bounds are NaN. Use "
+                    + setting("method", "percentile")
+                    + ".",
                     DiagnosticWarning,
                 )
             bounds = centre - error * quantiles((values - centre) / np.array(errors), 1 - levels)

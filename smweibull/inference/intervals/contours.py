@@ -9,7 +9,7 @@ import numpy as np
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals.profile import reach, terrain_of
-from smweibull.inference.likelihood_ratio import Reference
+from smweibull.inference.likelihood_ratio import TOO_FEW_CLUSTERS, Reference
 from smweibull.inference.targets import parameter
 from smweibull.likelihood.surface import Surface
 from smweibull.numerics.arrays import FloatArray, Rows
@@ -63,6 +63,8 @@ def contour(fit: Fit, level: float) -> FloatArray:
     space, land = fit.space, terrain_of(fit)
     surface = land.surface.views(np.zeros(1, dtype=np.intp))
     deviance = Reference.of(fit, np.eye(space.size)[space.free]).quantile(level)
+    if np.isnan(deviance):
+        raise DataError(f"There are no contours, as {TOO_FEW_CLUSTERS}. Add clusters.")
     centre = surface.coordinates.locate(fit.params)
 
     def extremes(name: str) -> FloatArray:

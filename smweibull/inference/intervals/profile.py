@@ -83,6 +83,7 @@ class _Search:
     def __init__(self, land: Terrain, target: Target, rows: IntArray, z: FloatArray) -> None:
         self.land, self.target, self.sign, self.z = land, target.part(rows), np.sign(z), np.abs(z)
         self.sample = rows if land.params.shape[1] > 1 else np.zeros_like(rows)
+        self.may_run_off = target.kind in _MAY_RUN_OFF or not land.settles
         self.peak = land.value[0, self.sample]
         # For each point of the terrain and each case: how many standard errors are left to go,
         # the target in the direction of the search, and its standard error.
@@ -115,6 +116,8 @@ class _Search:
             self.z[cases],
             self.room[points, cases],
             np.where(points > 0, np.fmax(away, self.error[0, cases]) / error, 0.0),
+            may_run_off=self.may_run_off,
+            one_hill=len(land.params) == 1,
         )
         # Beyond the valley the likelihood is infinite, and so rules nothing out. That only counts
         # against a bound which was reached without meeting it.
@@ -143,7 +146,7 @@ class _Search:
     def _run_off(self, joined: BoolArray) -> None:
         """Find the targets that grow without end along a ridge, and stay inside the region."""
         endless = (joined & np.isposinf(self.height)).any(axis=0)
-        for run in self.land.runs if self.target.kind in _MAY_RUN_OFF else ():
+        for run in self.land.runs if self.may_run_off else ():
             legs = np.diff(self.height[run], axis=0)
             steady = (legs > np.nan_to_num(self.error[run[-1]]) / 10).all(axis=0)
             undiminished = legs[2:].sum(axis=0) > _UNDIMINISHED * legs[:2].sum(axis=0)

@@ -19,7 +19,7 @@ from smweibull.inference.request import Confidence, Draws
 from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.targets import Quantity, Target
 from smweibull.numerics.arrays import FloatArray
-from smweibull.remedies import one_of
+from smweibull.remedies import asked, one_of
 
 
 class Method(NamedTuple):
@@ -135,7 +135,8 @@ def choose_method(fit: Fit, targets: Sequence[Target], method: str | None) -> st
         best = best_method(fit, targets)
         others = [name for name in usable_methods(fit, targets) if name != best]
         raise DataError(
-            f"method={method!r} needs {need}. The best method here is "
+            asked("method", method)
+            + f" needs {need}. The best method here is "
             + one_of("method", best)
             + "; "
             + one_of("method", *others)

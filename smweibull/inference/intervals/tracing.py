@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smweibull.inference.targets import PARAMETERS, Target
+from smweibull.inference.targets import Target
 from smweibull.likelihood.surface import SETTLED, Surface
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, outer
 from smweibull.numerics.newton import Expansion
@@ -32,7 +32,10 @@ _STIFFNESS = 40.0
 _MOST_GOALS = 80
 _MOST_MISSES = 6  # ascents that do not reach the profile, before a search gives up
 _CLOSE = 3e-5  # in r; Newton's last step leaves about the square of this
-_WALL = 1e-6  # in standard errors: the most that a target can still move, to count as stopped
+_WALL = 1e-6  # a target has stopped if it can move no more than this share of the way it has come
+# The log-likelihood that one more link unit past a limit would gain. Where the family has reached
+# its limiting form that is a few hundredths at most; behind a target that runs off it is far more.
+_PRESSING = 0.15
 _FARTHEST = 1e7  # in standard errors; a bound beyond this is infinite
 _LEVEL = 0.01  # a profile is level if as far again would use this share of the fall that is left
 
@@ -47,6 +50,7 @@ class Landing(NamedTuple):
     force: FloatArray  # D'(x)
     on_profile: BoolArray
     at_limit: BoolArray
+    held_back: BoolArray  # whether that limit, and not the likelihood, is what stops the target
 
 
 class Trace:
@@ -55,6 +59,9 @@ class Trace:
     Each moves in the direction of its `unit`, a standard error with a sign, until the likelihood
     is ``z**2 / 2`` below `peak`, which lies `behind` units back. Then `value` is the target there,
     and `params` the parameters, at the coordinates `point`.
+
+    A target that `may_run_off` has no finite limit at an edge. Unless the likelihood has just
+    `one_hill`, each ascent starts from inside the region, so that it keeps to the highest.
 
     `value` is infinite only where the likelihood was seen to stay above that: out to the end of
     the target's range, out to the limit of the search, or on a level. It is NaN where none of that
@@ -71,10 +78,13 @@ class Trace:
         z: FloatArray,
         first_goal: FloatArray,
         behind: FloatArray,
+        *,
+        may_run_off: bool,
+        one_hill: bool,
     ) -> None:
         self._surface, self._target, self._unit = surface, target, unit
         self._peak, self._z, self._origin = peak, z, target(start)
-        self._behind = behind
+        self._behind, self._may_run_off, self._one_hill = behind, may_run_off, one_hill
         self._endless = np.zeros(len(z), dtype=bool)
         self.params, self.point = start.copy(), surface.coordinates.locate(start)
         self.value = self._origin + unit * self._follow(first_goal)
@@ -122,7 +132,13 @@ class Trace:
         x, fall = self._visit(cases, params)
         on_profile = (summit.gain < SETTLED) & np.isfinite(x + fall)
         at_limit = ((summit.point <= surface.low) | (summit.point >= surface.high)).sum(axis=1) > 0
-        return Landing(summit.point, params, x, fall, pull * (aim - x), on_profile, at_limit)
+        held_back = np.zeros_like(at_limit)
+        if (rows := np.flatnonzero(at_limit)).size:
+            held_back[rows] = (
+                np.abs(pulled(summit.point[rows], rows).gradient).max(axis=1) > _PRESSING
+            )
+        force = pull * (aim - x)
+        return Landing(summit.point, params, x, fall, force, on_profile, at_limit, held_back)
 
     def _follow(self, first_goal: FloatArray) -> FloatArray:
         """Newton's method on r, kept between the points known to be inside and beyond."""
@@ -134,7 +150,7 @@ class Trace:
         level, misses = np.zeros(count, dtype=bool), np.zeros(count)
         for attempt in range(_MOST_GOALS):
             z, step = self._z[cases], goal - inner
-            point, params, x, fall, force, on_profile, at_limit = self._land(
+            point, params, x, fall, force, on_profile, at_limit, held_back = self._land(
                 cases, goal, rate, firm
             )
             self.point[cases], root = point, np.sqrt(2 * np.maximum(fall, 0.0))
@@ -150,13 +166,11 @@ class Trace:
                 self._visit(cases, params + (params - start[cases]) / 20)
 
             # A target that has turned, or met a limit, has a wall for a profile.
-            walled = on_profile & (room > 0) & (newton - x < _WALL)
+            walled = on_profile & (room > 0) & (newton - x < _WALL * np.maximum(x, inner))
             arrived = on_profile & (np.abs(root - z) < _CLOSE) & (slope > 0) & (x > inner - _CLOSE)
-            # The limit of a search stands for a parameter's end, where a prediction stays finite.
-            answer[cases[walled]] = np.where(
-                at_limit & (self._target.kind in PARAMETERS), np.inf, x
-            )[walled]
-            answer[cases[arrived]] = newton[arrived]
+            answer[cases[walled]], answer[cases[arrived]] = x[walled], newton[arrived]
+            # The limit of a search stands for the edge, towards which such a target never stops.
+            answer[cases[(walled | arrived) & on_profile & held_back & self._may_run_off]] = np.inf
             # Far along a level, rounding ends the search. So a point inside confirms one.
             come, before = x + self._behind[cases], inner + self._behind[cases]
             flat = on_profile & (np.abs(force) * come < _LEVEL * room)
@@ -170,7 +184,7 @@ class Trace:
             beyond = np.where(passed, x, beyond)
             # A point beyond that lies on a lower hill than this one says nothing of this one.
             beyond[advanced & on_profile & (newton - inner > 100 * (beyond - inner))] = np.inf
-            near = arrived | passed & (root < z + 1)
+            near = arrived | passed & (root < z + 1) & self._one_hill
             self.params[cases] = np.where(near[:, None], params, inner_params[cases])
 
             learnt = on_profile & (advanced | passed)

@@ -34,7 +34,9 @@ def refits(
 ) -> Iterator[AnyFit]:
     """Fits of `count` samples. Only one block of samples exists at a time."""
     with progress(count, "resampling", show_progress) as bar:
-        for block in blocks(count, max(each.width for each in resamplers), _BLOCK):
+        for block in blocks(
+            count, max(each.width for each in resamplers), _BLOCK // len(resamplers)
+        ):
             size = block.stop - block.start
             yield refit([each.draw(size, rng) for each in resamplers])
             bar.update(size)
@@ -48,16 +50,33 @@ def spread(params: FloatArray, space: Space) -> FloatArray:
     return centred.T @ centred / np.float64(len(params) - 1)
 
 
-def _resample(fit: Fit, draws: Draws) -> Replicates:
-    resamplers, count = fit.resamplers(draws.kind), draws.n_resamples or DEFAULT_COUNT
-    kinds, size = tuple(each.kind for each in resamplers), fit.space.size
-    params, cov, start = np.empty((count, size)), np.empty((count, size, size)), 0
-    for block in refits(fit.refit, resamplers, count, draws.generator(), draws.attended):
+def _drawn(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replicates:
+    space, count = fit.space, draws.n_resamples or DEFAULT_COUNT
+    params, cov = np.empty((count, space.size)), np.zeros((count, space.size, space.size))
+    if fit.parts:
+        each, own = [_drawn(part, draws, rng) for part, _ in fit.parts], np.zeros_like(cov[:1])
+        for drawn, (_, at) in zip(each, fit.parts, strict=True):
+            params[:, at] = drawn.params
+            cov[:, at[:, None], at], own[:, at[:, None], at] = drawn.cov, drawn.own_cov
+        params[np.isnan(params).any(axis=1)] = np.nan
+        return Replicates(tuple(kind for drawn in each for kind in drawn.kinds), params, cov, own)
+    resamplers, start = fit.resamplers(draws.kind), 0
+    for block in refits(fit.refit, resamplers, count, rng, draws.attended):
         rows = slice(start, start := start + len(block.params))
         params[rows] = np.where(block.found[:, None], block.params, np.nan)
         if fit.by_likelihood:
             cov[rows] = model_covariance(block)
-    failed = np.isnan(params[:, 0])
+    kinds = tuple(each.kind for each in resamplers)
+    if fit.by_likelihood:
+        return Replicates(kinds, params, cov, model_covariance(fit))
+    # Without an information matrix, each replicate's error is the bootstrap's own at its shape.
+    own = spread(params[~np.isnan(params[:, 0])], space)
+    return Replicates(kinds, params, space.rescaled(own, params - fit.params), own[None])
+
+
+def _resample(fit: Fit, draws: Draws) -> Replicates:
+    drawn = _drawn(fit, draws, draws.generator())
+    failed, count = ~drawn.found, len(drawn.params)
     if draws.attended and failed.mean() > _MANY_FAILED:
         text = (
             f"{failed.sum():,} of {count:,} resamples had no estimate. The bootstrap describes "
@@ -66,11 +85,7 @@ def _resample(fit: Fit, draws: Draws) -> Replicates:
         if fit.by_likelihood and fit.trusts_model:
             text += ": prefer " + setting("method", "profile")
         warn(text + ".", DiagnosticWarning)
-    if fit.by_likelihood:
-        return Replicates(kinds, params, cov, model_covariance(fit))
-    # Without an information matrix, each replicate's error is the bootstrap's own at its shape.
-    own = spread(params[~failed], fit.space)
-    return Replicates(kinds, params, fit.space.rescaled(own, params - fit.params), own[None])
+    return drawn
 
 
 def replicates(fit: Fit, draws: Draws) -> Replicates:

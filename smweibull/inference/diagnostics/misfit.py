@@ -1,0 +1,82 @@
+"""Whether a fit misses its data by so much that no simulation is needed to say so.
+
+Each unit's time is turned into the fitted chance of failing by then, given its covariates and its
+entry. If the model holds, those are uniform. The 95% bands below make no allowance for the
+estimates, which bring the fit closer, so a sound fit almost never leaves them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from smweibull.data.stack import Stack
+from smweibull.estimators.points import product_limit
+from smweibull.inference.single import SingleFit
+from smweibull.numerics.arrays import FloatArray
+
+# At some points: the fraction failed by the fit and by the data, and Kolmogorov's distance.
+Gaps = tuple[FloatArray, FloatArray, FloatArray]
+
+
+def _product_limit_gaps(stack: Stack, chance: FloatArray) -> Gaps:
+    """Hall and Wellner's (1980, Biometrika 67) band, which for complete data is Kolmogorov's."""
+    fitted, row = np.unique(chance, return_inverse=True)
+    failures, units = (np.bincount(row, stack.weighted(a)[0]) for a in (stack.failed, stack.units))
+    at_risk, steps = np.cumsum(units[::-1])[::-1], failures > 0
+    n, at_risk, failures, fitted = at_risk[0], at_risk[steps], failures[steps], fitted[steps]
+    after = product_limit(np.minimum(failures / at_risk, 1.0)[None])[0]
+    before = np.append(0.0, after[:-1])
+    greenwood = np.append(0.0, np.cumsum(failures / (at_risk * (at_risk - failures)))[:-1])
+    # Ties were rounded, so the fit may pass anywhere through their step, but for one unit's part.
+    one = (after - before) / np.maximum(failures, 1.0)
+    seen = np.where(fitted < (before + after) / 2, before + one, after - one)
+    gap = np.where(fitted < (before + after) / 2, seen - fitted, fitted - seen)
+    return fitted, seen, gap / ((1 - before) * (1 + n * greenwood))
+
+
+def _interval_gaps(stack: Stack, lower: FloatArray, upper: FloatArray) -> Gaps:
+    """Against the fewest and the most units that can have failed, which is never too strict."""
+    ended, running = (stack.weighted(a)[0] for a in (stack.ended, stack.above))
+    shares = np.append(ended, running) / (ended.sum() + running.sum())
+    fitted = np.unique([lower, upper])
+
+    def share(ends: FloatArray) -> FloatArray:
+        order = np.argsort(ends)
+        return np.append(0.0, np.cumsum(shares[order]))[
+            np.searchsorted(ends[order], fitted, "right")
+        ]
+
+    # A failure at a point may have been rounded to it, so is sure only just after it.
+    sure = np.where(upper > lower, upper, np.nextafter(upper, 2))
+    possible = np.where(upper > lower, np.nextafter(lower, 2), lower)
+    fewest = share(np.append(sure, np.full(len(sure), np.inf)))
+    seen = np.clip(fitted, fewest, share(np.tile(possible, 2)))
+    return fitted, seen, np.abs(seen - fitted)
+
+
+def plain_misfit(fit: SingleFit) -> tuple[float, float] | None:
+    """The fractions failed by the fit and by the data, where they differ beyond doubt."""
+    stack, distribution = fit.problem.stack, fit.space.distribution
+    assert stack.has_only("counts", "left", "intervals", "entry", "offset", "covariates")
+    etas, entered = fit.space.etas_of(fit.params, stack), np.zeros((1, 1))
+    if stack.entry is not None:
+        entered = np.where(np.isfinite(stack.entry), distribution.logsf(stack.entry, etas), 0.0)
+
+    def chance(time: FloatArray) -> FloatArray:
+        return -np.expm1(distribution.logsf(time, etas) - entered)[0]
+
+    lower = upper = chance(stack.time)
+    if stack.has_only("counts", "entry", "offset", "covariates"):
+        fitted, seen, distance = _product_limit_gaps(stack, lower)
+    else:
+        if stack.between is not None and stack.upper is not None:
+            upper = np.where(stack.between[0] > 0, chance(stack.upper), upper)
+        if stack.below is not None:
+            lower = np.where(stack.below[0] > 0, 0.0, lower)
+        fitted, seen, distance = _interval_gaps(stack, lower, upper)
+    worst, root = distance.argmax(), np.sqrt(stack.total(stack.units)[0])
+    # With Stephens's (1970) allowance for a small sample.
+    if special.kolmogorov(distance[worst] * (root + 0.12 + 0.11 / root)) < 0.05:
+        return float(fitted[worst]), float(seen[worst])
+    return None
