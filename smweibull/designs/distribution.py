@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import integrate, stats
 
-from smweibull.errors import DataError
+from smweibull.errors import DataError, warn
 from smweibull.families import FAMILIES, get_family
 from smweibull.families.base import Distribution, Etas
 from smweibull.families.shape_measures import central_moments, entropy
@@ -126,18 +126,34 @@ class FamilyDistribution(stats.rv_continuous):
         low, high = w_at(lb, -np.inf), w_at(ub, np.inf)
         passed = np.exp(low)  # the hazard before `lb`; chances are taken given survival to there
 
+        def time_at(w: float) -> float:
+            return loc + scale * family.quantile(np.array(w), eta).flat[0]
+
         def integrand(w: float) -> float:
-            time = loc + scale * float(family.quantile(np.array(w), eta))
+            time = time_at(w)
             return (time if func is None else func(time)) * np.exp(w - (np.exp(w) - passed))
 
         # The weight is negligible outside these ends, and the points show quad where it lies.
-        start, stop = max(low, min(high, 0.0) - 45), min(high, np.log(passed + 600))
-        points = np.append(
-            np.log(passed + np.array([1, 5, 40])), min(high, 0.0) - np.array([3, 12])
-        )
-        options = {"epsabs": 0.0, "epsrel": 1e-9, "limit": 200, "full_output": True} | options
+        middle = min(high, 0.0)
+        start, stop = max(low, middle - 45), min(high, np.log(passed + 600))
+        points = np.append(np.log(passed + np.array([1, 5, 40])), middle - np.array([3, 12]))
         inside = points[(points > start) & (points < stop)]
-        total = integrate.quad(integrand, start, stop, **options | {"points": inside})[0]
+        size = max((abs(integrand(w)) for w in inside), default=0.0)
+        # A function with a pole at the origin makes up for the weight, and needs more of that tail.
+        while start > max(low, -650) and abs(integrand(start)) > 1e-12 * size:
+            earlier = max(low, start - 45)
+            if time_at(earlier) == time_at(-np.inf) or not np.isfinite(integrand(earlier)):
+                break
+            start, inside = earlier, np.append(inside, start)
+        options = {"epsabs": 0.0, "epsrel": 1e-9, "limit": 200, "full_output": True} | options
+        total, error = integrate.quad(integrand, start, stop, **options | {"points": inside})[:2]
+        cut_off = [abs(integrand(end)) for end in (start, stop) if end not in (low, high)]
+        if not error + sum(cut_off) <= 1e-6 * max(abs(total), size):
+            warn(
+                "This expectation is infinite, or too slow to converge, so the value is only a "
+                "part of it. Give lb= and ub= to ask for a part.",
+                integrate.IntegrationWarning,
+            )
         return total / -np.expm1(passed - np.exp(high)) if conditional else total * np.exp(-passed)
 
 

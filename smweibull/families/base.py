@@ -34,6 +34,9 @@ class Edge(NamedTuple):
     At an `unbounded` edge a density is infinite for any data, so it is not a better fit; the
     estimator named in `way_out` does not suffer from that. Towards a `sharp` edge, the
     distribution ends abruptly.
+
+    Beyond the limit, a log-likelihood still gains `lag` times its slope there. That is 1 / c if
+    it levels off like exp(-c u) in the link u, and the limit itself if like 1 / u.
     """
 
     limit: float
@@ -41,6 +44,7 @@ class Edge(NamedTuple):
     unbounded: bool = False
     sharp: bool = True
     way_out: str | None = None
+    lag: float = 1.0
 
 
 class Parameter(NamedTuple):

@@ -13,7 +13,11 @@ _POWER = Parameter(
     starts=(0.0, -5.0, -0.9, 0.9, 2.2),
     edges=(
         Edge(-14.0, f"the power falls to zero and {POWER_FUNCTION}"),
-        Edge(30.0, "the power grows and the shape falls, towards the 'inverse_weibull' family"),
+        Edge(
+            30.0,
+            "the power grows and the shape falls, towards the 'inverse_weibull' family",
+            lag=30.0,
+        ),
     ),
 )
 

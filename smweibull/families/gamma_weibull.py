@@ -19,7 +19,7 @@ _K = Parameter(
     starts=(0.0, -5.0, -0.9, 0.9, 1.8),
     edges=(
         Edge(-14.0, f"k falls to zero and {POWER_FUNCTION}"),
-        Edge(16.0, "k grows and the shape falls, towards the 'lognormal' family"),
+        Edge(16.0, "k grows and the shape falls, towards the 'lognormal' family", lag=2.0),
     ),
 )
 

@@ -31,7 +31,9 @@ _TILT = Parameter(
             "the tilt, 1 - p, falls to zero, towards the log-logistic distribution",
             sharp=False,
         ),
-        Edge(60.0, "the tilt, 1 - p, grows and the shape falls, towards the log-logistic"),
+        Edge(
+            60.0, "the tilt, 1 - p, grows and the shape falls, towards the log-logistic", lag=60.0
+        ),
     ),
 )
 

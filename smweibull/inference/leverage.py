@@ -29,6 +29,15 @@ class Sandwich(NamedTuple):
     clusters: float  # how many equal ones would share the information as evenly
 
 
+def _as_shares(parts: FloatArray, repeats: FloatArray) -> FloatArray:
+    """Parts of the identity, none of them negative. An observed Hessian may bend the wrong way."""
+    values, vectors = np.linalg.eigh(parts)
+    positive = vectors * np.maximum(values, 0.0)[:, None, :] @ vectors.mT
+    values, vectors = np.linalg.eigh(np.tensordot(repeats, positive, 1))
+    scale = vectors / np.sqrt(values) @ vectors.T
+    return scale @ positive @ scale
+
+
 def corrected_sandwich(fit: SingleFit, forms: FloatArray) -> Sandwich:
     free = fit.space.free
     _, scores, counts, clusters = fit.unit_terms(fit.params)
@@ -45,7 +54,8 @@ def corrected_sandwich(fit: SingleFit, forms: FloatArray) -> Sandwich:
 
     # In these coordinates the information is the identity, and a cluster's share its leverage.
     root = linalg.cholesky(model_covariance(fit)[0][np.ix_(free, free)], lower=True)
-    leverage, reach = root.T @ own[:, free[:, None], free] @ root, forms[:, free] @ root
+    leverage = _as_shares(root.T @ own[:, free[:, None], free] @ root, repeats)
+    reach = forms[:, free] @ root
     values, vectors = np.linalg.eigh(leverage * np.minimum(repeats, 1)[:, None, None])
     if not (values < _ALONE).all():
         return Sandwich(np.full((len(forms),) * 2, np.nan), np.nan)

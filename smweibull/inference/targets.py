@@ -30,6 +30,7 @@ PREDICTIONS = ("mean", "quantile", *AT_TIMES, "linear", "rate")
 Function = Callable[[Etas, FloatArray], FloatArray]
 
 _STEP = 1e-4  # of a unit: second differences then balance rounding against truncation
+_LONG_STEP = 3e-3  # the same for differences of the fourth order
 
 
 @dataclass(frozen=True)
@@ -74,13 +75,13 @@ class Target:
     def __call__(self, params: FloatArray) -> FloatArray:
         return self.of_draws(params[:, None, :])[:, 0]
 
-    def expand(self, params: FloatArray, hessian: bool = False) -> Expansion:
+    def expand(self, params: FloatArray, hessian: bool = False, share: float = _STEP) -> Expansion:
         """The value with its derivatives, by central differences in the linear forms."""
         forms = self._forms(params[:, None, :])
         size = forms.shape[-1]
         each = self.units(list(np.moveaxis(forms, -1, 0)), self.at)
         units = np.broadcast_arrays(forms[..., 0], *each)
-        step = (forms + _STEP * np.stack(units[1:], axis=-1)) - forms
+        step = (forms + share * np.stack(units[1:], axis=-1)) - forms
         unit = np.eye(size)
         pairs = list(itertools.combinations(range(size), 2)) if hessian else []
         moves = np.vstack([unit, *(unit[i] + unit[j] for i, j in pairs)])
@@ -99,6 +100,15 @@ class Target:
             second[:, i, j] = second[:, j, i] = (bends[:, k] - bends[:, i] - bends[:, j]) / 2
         second /= step[:, :, None] * step[:, None, :]
         return Expansion(value, gradient, self.loadings.mT @ second @ self.loadings)
+
+    def expand_finely(self, params: FloatArray) -> Expansion:
+        """With three more digits in the Hessian, by Richardson's extrapolation.
+
+        Far along a ridge the parameters' effects nearly cancel, and `expand` leaves only rounding.
+        """
+        near, far = (self.expand(params, True, n * _LONG_STEP) for n in (1, 2))
+        gradient, hessian = (a + (a - b) / 3 for a, b in zip(near[1:], far[1:], strict=True))
+        return Expansion(near.value, gradient, hessian)
 
     def standard_error(self, params: FloatArray, cov: FloatArray) -> FloatArray:
         """By the delta method, on the link scale."""

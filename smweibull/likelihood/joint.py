@@ -117,10 +117,15 @@ class JointSpace(Space):
         each = list(zip(parts, picks, views, strict=True))
         covs = self.add([part.cov[pick] for part, pick, _ in each])
         covs[0] = cov
+        surface = self.surface([part.surface.views(rows) for part, _, rows in each])
+        params = self.join([part.params[pick] for part, pick, _ in each])
+        # A part's ridge may move a parameter that is shared, and so the other parts' values too.
+        value = surface.objective(np.concatenate(params), surface.sample).value.reshape(-1, count)
+        usable = np.all([part.value[pick] > -np.inf for part, pick, _ in each], axis=0)
         return Terrain(
-            self.surface([part.surface.views(rows) for part, _, rows in each]),
-            self.join([part.params[pick] for part, pick, _ in each]),
-            np.sum([part.value[pick] for part, pick, _ in each], axis=0),
+            surface,
+            params,
+            np.where(usable & np.isfinite(value), value, -np.inf),
             covs,
             np.sum(
                 [
@@ -133,6 +138,7 @@ class JointSpace(Space):
             runs,
             self._by_coordinate([part.valley[rows] for part, _, rows in each]),
             all(part.settles for part in parts),
+            self._by_coordinate([part.lag[None] for part in parts])[0],
         )
 
 

@@ -54,6 +54,7 @@ class Terrain(NamedTuple):
     # Whether every prediction has a finite limit at an edge. With late entry it need not, as all
     # but a vanishing share of the units may then have failed unseen.
     settles: bool
+    lag: FloatArray  # (F,): that of each free parameter's upper `Edge`, or 0
 
 
 class _Points(NamedTuple):
@@ -231,4 +232,8 @@ def terrain(problem: Problem, params: FloatArray, cov: FloatArray) -> Terrain:
     surface, valley = Surface.around(problem, likelihood, rough, every), np.concatenate(valley)
     surface = surface._replace(low=np.maximum(surface.low, valley))
     ridge = np.arange(len(parts)).repeat(sizes)
-    return Terrain(surface, every, value, cov, ridge, beside, runs, valley, not late)
+    lag = np.zeros(len(space.free))
+    for block in space.edged:
+        assert block.parameter.edges is not None
+        lag[space.among_free(block)] = block.parameter.edges[1].lag
+    return Terrain(surface, every, value, cov, ridge, beside, runs, valley, not late, lag)

@@ -57,6 +57,14 @@ def log_incomplete_gamma(log_k: Jet, z: Jet, upper: bool) -> Jet:
     return Jet(value, first, second)
 
 
+def _far_quantile(k: FloatArray, hazard: FloatArray) -> FloatArray:
+    """Newton's method on the log of the upper tail, where the tail itself underflows."""
+    x = np.maximum(hazard, (np.sqrt(k) + np.sqrt(hazard / 2)) ** 2)
+    for _ in range(6):
+        x = x + (_log_tail(k, np.log(x), upper=True) + hazard) / (1 - (k - 1) / x)
+    return x
+
+
 def log_gamma_quantile(k: Values, w: Values) -> FloatArray:
     """The log of the gamma quantile at which the log cumulative hazard is `w`."""
     k, w = np.broadcast_arrays(k, w)
@@ -64,7 +72,8 @@ def log_gamma_quantile(k: Values, w: Values) -> FloatArray:
     low = w < 0
     x[low] = special.gammaincinv(k[low], -np.expm1(-hazard[low]))
     x[~low] = special.gammainccinv(k[~low], np.exp(-hazard[~low]))
-    x = np.where(hazard > 700, np.maximum(hazard, (np.sqrt(k) + np.sqrt(hazard / 2)) ** 2), x)
+    if (far := (hazard > 700) & np.isfinite(hazard)).any():
+        x[far] = _far_quantile(k[far], hazard[far])
     log_p = np.where(w < -36, w, on_values(log1mexp, -hazard))
     leading = (log_p + special.gammaln(k + 1)) / k  # P is x**k / k! for small x
     return np.where((leading < -36) | (w < -700), leading, np.log(x))

@@ -146,3 +146,20 @@ def test_a_conditional_expectation_far_in_the_tail():
 def test_the_moments_of_a_tiny_shape():
     found = sw.distribution("gamma", scale=3, shape=1e-4).stats("mvsk")
     assert_allclose(found, stats.gamma(1e-4, scale=3).stats("mvsk"), rtol=1e-9)
+
+
+def test_an_expectation_with_a_pole_at_the_origin():
+    found = sw.distribution("weibull", scale=100, shape=2).expect(lambda x: x**-1.9)
+    assert found == pytest.approx(float(mp.gamma(0.05)) * 100**-1.9, 1e-9)
+
+
+def test_an_infinite_expectation_says_so():
+    with pytest.warns(integrate.IntegrationWarning, match="infinite"):
+        sw.distribution("inverse_weibull", scale=10, shape=1).expect()
+    with pytest.warns(integrate.IntegrationWarning, match="infinite"):
+        sw.distribution("exponential", scale=10).expect(lambda x: 1 / x)
+
+
+def test_a_gamma_beyond_the_point_where_its_tail_underflows():
+    found = sw.distribution("gamma", scale=1, shape=2).expect(lb=2000, conditional=True)
+    assert found == pytest.approx((2000**2 + 2 * 2000 + 2) / 2001, 1e-9)

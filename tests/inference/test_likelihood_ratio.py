@@ -109,3 +109,13 @@ def test_llnull_of_another_estimator_is_a_maximum():
     robust = sw.WeibullRLM(x).fit()
     assert robust.llnull == sw.Weibull(x).fit().llf
     assert np.isnan(robust.llr)
+
+
+def test_a_weak_third_parameter_does_not_pass_for_one_cluster():
+    groups, rng = np.arange(25).repeat(6), np.random.default_rng(0)
+    z = rng.normal(size=25)[groups]
+    t = 100 * rng.weibull(2, 150) * np.exp(0.3 * rng.normal(size=25)[groups])
+    model = sw.LifetimeModel(t, np.column_stack([np.ones(150), z]), family="gamma_weibull")
+    free = model.fit(cov_type="cluster", cov_kwds={"groups": groups})
+    held = model.fit(fixed={"k": free.params["k"]}, cov_type="cluster", cov_kwds={"groups": groups})
+    assert free.llr_pvalue == pytest.approx(held.llr_pvalue, abs=0.03)

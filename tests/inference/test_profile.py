@@ -13,23 +13,8 @@ from smweibull.inference.intervals import tracing
 
 CRITICAL = stats.chi2.ppf(0.95, 1)
 LATE = [9.62, 9.39, 7.26, 7.75, 8.5, 8.51, 8.47, 8.68, 7.95, 5.66, 8.43, 8.34, 5.81, 5.97, 8.18]
-ENDS = [
-    14.23,
-    14.54,
-    8.74,
-    14.85,
-    10.83,
-    8.63,
-    10.09,
-    10.7,
-    9.12,
-    6.34,
-    9.98,
-    17.08,
-    6.48,
-    8.09,
-    26.47,
-]
+ENDS = [14.23, 14.54, 8.74, 14.85, 10.83, 8.63, 10.09, 10.7]
+ENDS += [9.12, 6.34, 9.98, 17.08, 6.48, 8.09, 26.47]
 
 
 def weibull_maximum(t):
@@ -186,3 +171,61 @@ def test_a_region_that_does_not_close_says_so():
     assert len(ring) > 100
     falls = [res.llf - model.loglike(point) for point in ring.to_numpy() if point.all()]
     assert_allclose(falls, -np.log(0.05), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("family", "limit", "seed", "within"),
+    [
+        ("gamma_weibull", stats.norm, 5, 0.02),
+        ("exponentiated_weibull", stats.gumbel_r, 5, 0.03),
+        ("marshall_olkin_weibull", stats.logistic, 0, 0.03),
+    ],
+)
+def test_a_bound_reached_at_an_edge_is_that_of_the_limiting_family(family, limit, seed, within):
+    lives = 100 * np.random.default_rng(seed).weibull(1.5, 60)
+    t, failed = np.minimum(lives, 50), lives < 50
+    results = sw.LifetimeModel(t, status=failed, family=family).fit()
+    upper = results.get_prediction(which="quantile", at=0.9).conf_int(method="profile")[0, 1]
+
+    def minus(spread):
+        z = np.log(t / upper) / spread + limit.ppf(0.9)
+        return -np.where(failed, limit.logpdf(z) - np.log(spread * t), limit.logsf(z)).sum()
+
+    deviance = 2 * (results.llf + optimize.minimize_scalar(minus, bounds=(0.1, 30)).fun)
+    assert CRITICAL - 1e-3 < deviance < CRITICAL + within
+
+
+def test_a_mean_is_followed_along_the_thresholds_ridge():
+    lives = 100 * np.random.default_rng(6).weibull(2.5, 40)
+    end = 1.05 * np.sort(lives)[10]
+    t, failed = np.minimum(lives, end), lives <= end
+    results = sw.LifetimeModel(t, status=failed, family="weibull3").fit()
+    lower = results.get_prediction(which="mean").conf_int(0.025, method="profile", side="lower")
+
+    def minus(spread):
+        limit = stats.gumbel_l(lower[0, 0] + np.euler_gamma * spread, spread)
+        return -np.where(failed, limit.logpdf(t), limit.logsf(t)).sum()
+
+    deviance = 2 * (results.llf + optimize.minimize_scalar(minus, bounds=(1, 99)).fun)
+    assert deviance == pytest.approx(CRITICAL, abs=2e-3)
+
+
+def test_a_common_shape_with_late_entry_on_both_sides():
+    rng = np.random.default_rng(2)
+    entry = rng.uniform(0.2, 1.2, (2, 10))
+    t = (entry**1.5 + rng.exponential(size=(2, 10))) ** (1 / 1.5)
+    sides = [sw.Weibull(each, entry=late) for each, late in zip(t, entry, strict=True)]
+    results = sw.StressStrength(*sides, common_shape=True).fit()
+
+    def held(reliability):
+        """The ratio of the two rates is then known, and their level has a closed form."""
+        ratio = np.array([1 / reliability - 1, 1])
+
+        def minus(k):
+            rate = 20 / (ratio @ (t**k - entry**k).sum(axis=1))
+            return 20 - 10 * np.log(rate * k * ratio).sum() - (k - 1) * np.log(t).sum()
+
+        return -optimize.minimize_scalar(minus, bounds=(0.01, 20)).fun
+
+    bounds = results.reliability_conf_int(method="profile")
+    assert_allclose([2 * (results.llf - held(each)) for each in bounds], CRITICAL, atol=1e-4)

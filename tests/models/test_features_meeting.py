@@ -225,3 +225,11 @@ def test_an_error_survives_pickling_as_text():
         bundled("fans").fit().conf_int(method="exact")
     assert Message.of(refusal.value).remedies[0].values == ("profile",)
     assert str(pickle.loads(pickle.dumps(refusal.value))) == str(refusal.value)
+
+
+def test_compare_does_not_take_a_young_fleet_for_a_misfit():
+    ages = np.append(np.full(20, 100.0), np.full(1000, 3.0))
+    for seed in range(20):
+        lives = 100 * np.random.default_rng(seed).weibull(2, 1020)
+        table = sw.compare(np.minimum(lives, ages), status=lives < ages, families=["weibull"])
+        assert table.note[0] == ""

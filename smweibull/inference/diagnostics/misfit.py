@@ -28,6 +28,7 @@ def _product_limit_gaps(stack: Stack, chance: FloatArray) -> Gaps:
     after = product_limit(np.minimum(failures / at_risk, 1.0)[None])[0]
     before = np.append(0.0, after[:-1])
     greenwood = np.append(0.0, np.cumsum(failures / (at_risk * (at_risk - failures)))[:-1])
+    greenwood += np.minimum(failures, 1.0) / at_risk**2  # the step's own error, if few are left
     # Ties were rounded, so the fit may pass anywhere through their step, but for one unit's part.
     one = (after - before) / np.maximum(failures, 1.0)
     seen = np.where(fitted < (before + after) / 2, before + one, after - one)

@@ -116,6 +116,7 @@ class _Search:
             self.z[cases],
             self.room[points, cases],
             np.where(points > 0, np.fmax(away, self.error[0, cases]) / error, 0.0),
+            lag=land.lag,
             may_run_off=self.may_run_off,
             one_hill=len(land.params) == 1,
         )

@@ -23,7 +23,7 @@ import numpy as np
 
 from smweibull.inference.targets import Target
 from smweibull.likelihood.surface import SETTLED, Surface
-from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, outer
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert, outer
 from smweibull.numerics.newton import Expansion
 
 # A landing then misses by a fortieth of the error in r'. Any stiffer, and the trough that Newton's
@@ -53,6 +53,13 @@ class Landing(NamedTuple):
     held_back: BoolArray  # whether that limit, and not the likelihood, is what stops the target
 
 
+def _slope_at_limits(at: Expansion, pinned: BoolArray) -> FloatArray:
+    """The gradient along the `pinned` coordinates, once the others have taken their last step."""
+    bend = np.where(outer(~pinned, ~pinned), -at.hessian, np.eye(pinned.shape[1]))
+    step = np.nan_to_num(invert(bend) @ np.where(pinned, 0.0, at.gradient)[:, :, None])
+    return np.where(pinned, at.gradient + (at.hessian @ step)[:, :, 0], 0.0)
+
+
 class Trace:
     """N searches at once: search i follows ``target[i]`` from ``start[i]``, in view i of `surface`.
 
@@ -60,8 +67,9 @@ class Trace:
     is ``z**2 / 2`` below `peak`, which lies `behind` units back. Then `value` is the target there,
     and `params` the parameters, at the coordinates `point`.
 
-    A target that `may_run_off` has no finite limit at an edge. Unless the likelihood has just
-    `one_hill`, each ascent starts from inside the region, so that it keeps to the highest.
+    A target that `may_run_off` has no finite limit at an edge; `lag` is that of each coordinate's
+    upper `Edge`. Unless the likelihood has just `one_hill`, each ascent starts from inside the
+    region, so that it keeps to the highest.
 
     `value` is infinite only where the likelihood was seen to stay above that: out to the end of
     the target's range, out to the limit of the search, or on a level. It is NaN where none of that
@@ -79,13 +87,14 @@ class Trace:
         first_goal: FloatArray,
         behind: FloatArray,
         *,
+        lag: FloatArray,
         may_run_off: bool,
         one_hill: bool,
     ) -> None:
         self._surface, self._target, self._unit = surface, target, unit
         self._peak, self._z, self._origin = peak, z, target(start)
         self._behind, self._may_run_off, self._one_hill = behind, may_run_off, one_hill
-        self._endless = np.zeros(len(z), dtype=bool)
+        self._endless, self._lag = np.zeros(len(z), dtype=bool), lag
         self.params, self.point = start.copy(), surface.coordinates.locate(start)
         self.value = self._origin + unit * self._follow(first_goal)
 
@@ -115,7 +124,10 @@ class Trace:
         def pulled(u: FloatArray, rows: IntArray) -> Expansion:
             params, c = coordinates.params(u, rows), pull[rows]
             plain = surface.objective(params, surface.sample[rows])
-            value, gradient, hessian = self._target.part(cases[rows]).expand(params, hessian=True)
+            target = self._target.part(cases[rows])
+            value, gradient, hessian = (
+                target.expand(params, True) if self._one_hill else target.expand_finely(params)
+            )
             gap = self._measure(cases[rows], value, plain.value) - aim[rows]
             gradient = gradient / unit[rows, None]
             bend = outer(gradient, gradient) + (gap / unit[rows])[:, None, None] * hessian
@@ -134,9 +146,14 @@ class Trace:
         at_limit = ((summit.point <= surface.low) | (summit.point >= surface.high)).sum(axis=1) > 0
         held_back = np.zeros_like(at_limit)
         if (rows := np.flatnonzero(at_limit)).size:
-            held_back[rows] = (
-                np.abs(pulled(summit.point[rows], rows).gradient).max(axis=1) > _PRESSING
-            )
+            above = summit.point[rows] >= surface.high[rows]
+            pinned = above | (summit.point[rows] <= surface.low[rows])
+            slope = _slope_at_limits(pulled(summit.point[rows], rows), pinned)
+            held_back[rows] = np.abs(slope).max(axis=1) > _PRESSING
+            if not self._may_run_off:
+                # The likelihood still rises beyond the limit, up to that of the limiting form.
+                rise = np.where(above & (slope > 0), slope, 0.0) @ self._lag
+                fall[rows] -= np.where(on_profile[rows], rise, 0.0)
         force = pull * (aim - x)
         return Landing(summit.point, params, x, fall, force, on_profile, at_limit, held_back)
 
