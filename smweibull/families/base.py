@@ -138,8 +138,10 @@ class Distribution:
         """A start from a Weibull fit and the range of `axis`, in place of the usual ones."""
         return None
 
-    def edge_limits(self, parameter: Parameter, weibull_shape: FloatArray) -> tuple[Values, Values]:
-        """How far a parameter with edges may go, for data of this spread."""
+    def edge_limits(
+        self, parameter: Parameter, weibull_shape: FloatArray, held: bool = False
+    ) -> tuple[Values, Values]:
+        """How far a parameter with edges may go, given the data's shape, or one that is `held`."""
         assert parameter.edges is not None
         return parameter.edges[0].limit, parameter.edges[1].limit
 

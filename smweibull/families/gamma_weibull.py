@@ -51,10 +51,14 @@ class GammaWeibull(Family):
         narrow = 1 / np.sqrt(1 + np.exp(eta[2]))
         return [np.exp(-eta[1]) * narrow, narrow, narrow]
 
-    def edge_limits(self, parameter: Parameter, weibull_shape: FloatArray) -> tuple[Values, Values]:
-        # The log scale falls like sqrt(k) log k standard deviations, and must not underflow.
+    def edge_limits(
+        self, parameter: Parameter, weibull_shape: FloatArray, held: bool = False
+    ) -> tuple[Values, Values]:
+        # The log scale falls by log(k) / shape, and must not underflow. With a free shape, that is
+        # sqrt(k) log k standard deviations.
         low, high = super().edge_limits(parameter, weibull_shape)
-        return low, np.clip(2 * special.lambertw(150 * weibull_shape).real, 1.0, high)
+        most = 300 * weibull_shape if held else 2 * special.lambertw(150 * weibull_shape).real
+        return low, np.clip(most, 1.0, high)
 
 
 class Gamma(GammaWeibull):

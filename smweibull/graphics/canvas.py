@@ -117,7 +117,8 @@ def log_axis(axis: Axis) -> None:
             if high < 4 * low:
                 return ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high)
             steps = (1, 2, 5) if high < 400 * low else (1,)
-            return ticker.LogLocator(subs=steps, numticks=9).tick_values(low, high)
+            most = 9 if high < 1e7 * low else 5  # long labels need the room
+            return ticker.LogLocator(subs=steps, numticks=most).tick_values(low, high)
 
     axis.set_major_locator(Locator())
     axis.set_major_formatter(lambda value, _: figure_text(value, 7))

@@ -92,7 +92,8 @@ def limits(problem: Problem, rough: Rough) -> tuple[FloatArray, FloatArray]:
     for block in space.blocks:
         low[:, block.place], high[:, block.place] = block.parameter.limits
     for block in space.edged:
-        ends = space.distribution.edge_limits(block.parameter, rough.shape)
+        held = space.known_shape is not None
+        ends = space.distribution.edge_limits(block.parameter, rough.shape, held)
         if block is space.threshold:
             ends = log_gap_limits(problem.stack, *ends)
         low[:, block.place.start], high[:, block.place.start] = ends

@@ -233,3 +233,9 @@ def test_compare_does_not_take_a_young_fleet_for_a_misfit():
         lives = 100 * np.random.default_rng(seed).weibull(2, 1020)
         table = sw.compare(np.minimum(lives, ages), status=lives < ages, families=["weibull"])
         assert table.note[0] == ""
+
+
+def test_a_gamma_weibull_with_a_small_held_shape_is_a_gamma_of_that_power():
+    t = 5 * np.random.default_rng(0).weibull(2, 30)
+    results = sw.LifetimeModel(t, family="gamma_weibull").fit(fixed={"shape": 0.05})
+    assert results.params["k"] == pytest.approx(stats.gamma.fit(t**0.05, floc=0)[0], 1e-5)
