@@ -240,7 +240,9 @@ def repeated_clusters_add_no_certainty(trial, results, answer):
     assert_same(other.answer(again).iloc[:, :columns], answer.iloc[:, :columns], "clusters", 1e-3)
     assert_same(again.llr_pvalue, results.llr_pvalue, "clustered likelihood ratio", 1e-3)
     if (results.bse > 0).sum() == 2:
-        assert_same(again.get_contours([0.5]), results.get_contours([0.5]), "contours", 1e-3)
+        found, ring = (np.asarray(each.get_contours([0.5])) for each in (again, results))
+        size = np.nanmax(ring, axis=0) - np.nanmin(ring, axis=0)  # a coefficient may cross zero
+        assert_allclose(found / size, ring / size, atol=1e-3, rtol=0, err_msg="contours")
     for trusting in (lambda: results.bootstrap(9, kind="parametric"), results.goodness_of_fit):
         with pytest.raises(sw.DataError):
             trusting()
