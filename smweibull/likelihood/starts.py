@@ -42,6 +42,15 @@ def _projection(problem: Problem, block: Block | None, values: FloatArray) -> Fl
     return moments if block is None else np.where(np.isnan(space.held[block.place]), moments, 0.0)
 
 
+def _weighted_projection(
+    problem: Problem, block: Block, values: FloatArray, weights: FloatArray
+) -> FloatArray:
+    free = np.isnan(problem.space.held[block.place])
+    matrix = np.asarray(problem.space.matrix(block, problem.stack.covariates)) * free
+    squares = np.einsum("bn,ni,nj->bij", weights, matrix, matrix)
+    return np.vecdot(np.linalg.pinv(squares), ((weights * values) @ matrix)[:, None, :])
+
+
 def constant(problem: Problem, block: Block | None) -> FloatArray:
     """The change of a block's coefficients that adds 1 to every row, or comes closest."""
     if block is None:
@@ -71,7 +80,11 @@ def rough_fit(problem: Problem, threshold: Values = 0.0) -> Rough:
         return y - fitted if stack.offset is None else y - fitted - stack.offset
 
     location = np.zeros((1, 1)) if block is None else np.nan_to_num(space.held[None, block.place])
-    location = location + _projection(problem, block, residuals(location))
+    if space.edged and block is not None and block.keyword and not (units == 1).all():
+        # Among several hills the start matters, so counts must give that of repeated rows.
+        location = location + _weighted_projection(problem, block, residuals(location), units)
+    else:
+        location = location + _projection(problem, block, residuals(location))
     residual = residuals(location)
     known = space.known_shape if block is not None and block.parameter.per is not None else None
     shift, log_shape = profile_fit(residual, failures, units, known).T
