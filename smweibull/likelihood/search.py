@@ -85,8 +85,13 @@ def search(
 
 
 def _race(space: Parametrization, count: int) -> Callable[[Progress], BoolArray] | None:
-    """The race is along one edged parameter. A lead means nothing if it may grow without end."""
-    if len(space.edged) != 1 or any(e.unbounded for e in space.edged[0].parameter.edges or ()):
+    """The race is along one edged parameter. A lead means nothing if it may grow without end.
+
+    With covariates, ascents that are close along that parameter may still be on different hills.
+    """
+    if len(space.edged) != 1 or space.covariate_names:
+        return None
+    if any(edge.unbounded for edge in space.edged[0].parameter.edges or ()):
         return None
     return partial(_redundant, count, int(space.among_free(space.edged[0])[0]))
 

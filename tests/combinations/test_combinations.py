@@ -38,6 +38,19 @@ from tests.combinations.trial import PER_ROW, RESAMPLES, Trial
 
 SEEDS = range(*map(int, os.environ.get("SEEDS", "1").split(":")))
 CASES = [(seed, case) for seed in SEEDS for case in covering(seed)[0]]
+# What longer runs have caught, by seed and by how each differs from the plainest case.
+CAUGHT = {
+    6: "family=odd_weibull,rows=status,counts=whole,covariates=both,offset=fitted,target=linear,"
+    "method=profile",
+    10: "family=exponentiated_weibull,rows=left,counts=fractional,covariates=scale,"
+    "offset=predicted,cov_type=cluster,target=linear,method=wald",
+}
+PLAINEST = Case(*(each[0] for each in FACTORS.values()))
+CASES += [
+    (seed, PLAINEST._replace(**dict(part.split("=") for part in name.split(","))))
+    for seed, name in CAUGHT.items()
+    if seed not in SEEDS
+]
 CRITICAL = stats.chi2.ppf(0.95, 1)
 OURS = (sw.BoundaryWarning, sw.DiagnosticWarning, ConvergenceWarning)
 
