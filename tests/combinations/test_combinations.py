@@ -27,6 +27,7 @@ from tests.combinations.cases import (
     BOOTSTRAPS,
     FACTORS,
     PAIRS,
+    PLAIN,
     THREE,
     Case,
     can_be_spelled,
@@ -45,9 +46,8 @@ CAUGHT = {
     10: "family=exponentiated_weibull,rows=left,counts=fractional,covariates=scale,"
     "offset=predicted,cov_type=cluster,target=linear,method=wald",
 }
-PLAINEST = Case(*(each[0] for each in FACTORS.values()))
 CASES += [
-    (seed, PLAINEST._replace(**dict(part.split("=") for part in name.split(","))))
+    (seed, PLAIN._replace(**dict(part.split("=") for part in name.split(","))))
     for seed, name in CAUGHT.items()
     if seed not in SEEDS
 ]
