@@ -165,9 +165,13 @@ class SingleFit(Fit):
         shown = (
             " The values shown are a point on the way to that limit, and have no standard errors."
         )
-        return self.no_best_fit() + shown
+        return self._no_best_fit() + shown
 
-    def no_best_fit(self) -> str:
+    def note(self) -> str:
+        """`trouble`, for a row of a table that shows no values."""
+        return self._no_best_fit() if self.status[0] == Status.EDGE else self.trouble()
+
+    def _no_best_fit(self) -> str:
         """Of a fit at an edge, the limit that it tends to, and any estimator that avoids it."""
         edge, problem = self.edge, self.problem
         infinite = edge.unbounded and self.by_likelihood and problem.likelihood.has_density

@@ -21,6 +21,18 @@ if TYPE_CHECKING:
     from matplotlib.typing import ColorType
 
 
+def _style(
+    label: str | None,
+    color: ColorType | None,
+    band: bool,
+    alpha: float,
+    method: str | None,
+    draws: DrawOptions,
+) -> Style:
+    wanted = Band(Confidence(alpha), method, Draws(**draws))  # checked even if it is not drawn
+    return Style(label, color, wanted if band else None)
+
+
 class Plots:
     """Each method draws on `ax`, or on a new figure, and returns the Figure without showing it.
 
@@ -69,8 +81,7 @@ class Plots:
         positions. Intervals and ranked sets are shown by Turnbull's estimate, and late entries
         by Kaplan-Meier's. Suspensions are marked along the bottom.
         """
-        wanted = Band(Confidence(alpha), method, Draws(**draws))
-        style = Style(label, color, wanted if band else None)
+        style = _style(label, color, band, alpha, method, draws)
         return plots.probability(self._analysis, ax, exog, style, points)
 
     @quietly
@@ -87,10 +98,8 @@ class Plots:
         **draws: Unpack[DrawOptions],
     ) -> Figure:
         """The fitted reliability against the Kaplan-Meier, or Turnbull, estimate."""
-        wanted = Band(Confidence(alpha), method, Draws(**draws))
-        return plots.survival(
-            self._analysis, ax, exog, Style(label, color, wanted if band else None)
-        )
+        style = _style(label, color, band, alpha, method, draws)
+        return plots.survival(self._analysis, ax, exog, style)
 
     @quietly
     def plot_hazard(
@@ -106,8 +115,8 @@ class Plots:
         **draws: Unpack[DrawOptions],
     ) -> Figure:
         """The fitted hazard, on a log scale."""
-        wanted = Band(Confidence(alpha), method, Draws(**draws))
-        return plots.hazard(self._analysis, ax, exog, Style(label, color, wanted if band else None))
+        style = _style(label, color, band, alpha, method, draws)
+        return plots.hazard(self._analysis, ax, exog, style)
 
     @quietly
     def plot_density(

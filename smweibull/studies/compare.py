@@ -21,7 +21,6 @@ from smweibull.inference.diagnostics.misfit import plain_misfit
 from smweibull.models.fitting import estimated
 from smweibull.models.lifetime import LifetimeModel
 from smweibull.numerics.arrays import quietly
-from smweibull.numerics.newton import Status
 from smweibull.remedies import Message
 from smweibull.reporting.estimates import criteria
 from smweibull.reporting.report import number
@@ -58,9 +57,7 @@ def _tried(row: Candidate, model: Specification | DataError, estimator: Estimato
         return row._replace(note=Message.of(error))
     # A finite supremum is a fair score. A likelihood on its way to infinity is not.
     if not fit.has_score:
-        return row._replace(
-            note=fit.no_best_fit() if fit.status[0] == Status.EDGE else fit.trouble()
-        )
+        return row._replace(note=fit.note())
     note = "" if fit.found[0] else fit.trouble()
     if (misfit := plain_misfit(fit)) is not None:
         note += " " * bool(note) + (

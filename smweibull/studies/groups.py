@@ -30,7 +30,6 @@ from smweibull.models.fitting import beyond_floats
 from smweibull.models.lifetime import PER_ROW, LifetimeModel, capture
 from smweibull.models.ranked import model_for
 from smweibull.numerics.arrays import FloatArray, IntArray, quietly
-from smweibull.numerics.newton import Status
 from smweibull.progress import progress
 from smweibull.results.lifetime import analysis_of
 from smweibull.studies.contenders import as_list
@@ -170,11 +169,7 @@ class _Populations:
         usable = fit.found & np.isfinite(natural).all(axis=1)
         for i in np.flatnonzero(~usable):
             alone = self._alone(fit, i, groups[i])
-            if alone.found[0]:
-                self.notes[groups[i]] = beyond_floats(alone.problem)
-            else:
-                at_edge = alone.status[0] == Status.EDGE
-                self.notes[groups[i]] = alone.no_best_fit() if at_edge else alone.trouble()
+            self.notes[groups[i]] = beyond_floats(alone.problem) if alone.found[0] else alone.note()
         found = np.flatnonzero(usable)
         self.values[groups[found], : len(self.space.names)] = natural[found]
         # Whatever is said of a stack may be true of only one group, so those go one by one.

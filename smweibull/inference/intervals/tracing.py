@@ -143,16 +143,16 @@ class Trace:
         params = coordinates.params(summit.point)
         x, fall = self._visit(cases, params)
         on_profile = (summit.gain < SETTLED) & np.isfinite(x + fall)
-        at_limit = ((summit.point <= surface.low) | (summit.point >= surface.high)).sum(axis=1) > 0
+        above = summit.point >= surface.high
+        pinned = above | (summit.point <= surface.low)
+        at_limit = pinned.sum(axis=1) > 0
         held_back = np.zeros_like(at_limit)
         if (rows := np.flatnonzero(at_limit)).size:
-            above = summit.point[rows] >= surface.high[rows]
-            pinned = above | (summit.point[rows] <= surface.low[rows])
-            slope = _slope_at_limits(pulled(summit.point[rows], rows), pinned)
+            slope = _slope_at_limits(pulled(summit.point[rows], rows), pinned[rows])
             held_back[rows] = np.abs(slope).max(axis=1) > _PRESSING
             if not self._may_run_off:
                 # The likelihood still rises beyond the limit, up to that of the limiting form.
-                rise = np.where(above & (slope > 0), slope, 0.0) @ self._lag
+                rise = np.where(above[rows] & (slope > 0), slope, 0.0) @ self._lag
                 fall[rows] -= np.where(on_profile[rows], rise, 0.0)
         force = pull * (aim - x)
         return Landing(summit.point, params, x, fall, force, on_profile, at_limit, held_back)
