@@ -20,7 +20,7 @@ from smweibull.formula.specification import Specification
 from smweibull.inference.effects import Predictor, Rowset
 from smweibull.inference.fit import Fit
 from smweibull.inference.future.units import Prospects
-from smweibull.inference.intervals.credible import point
+from smweibull.inference.intervals.credible import linear_medians, point
 from smweibull.inference.predictions import check_at, prediction
 from smweibull.inference.targets import Target
 from smweibull.likelihood.parametrization import Parametrization
@@ -305,9 +305,20 @@ class Query:
         ]
         return pd.Series(np.concatenate(parts), index=self.index, name=self.which)
 
-    def etas(self, params: FloatArray) -> list[Values]:
-        """The link parameters: numbers for one row, and arrays for more."""
-        etas = self.space.etas(params, self.space.matrices(self.covariates), self.offset)
+    def etas(self, source: Fit | FloatArray) -> list[Values]:
+        """The link parameters: numbers for one row, and arrays for more.
+
+        They are a fit's estimates, or the values at some parameters. A posterior's are the medians
+        of each row's own, which a sum over the coefficients' medians need not be near.
+        """
+        params = source.params if isinstance(source, Fit) else source
+        matrices = self.space.matrices(self.covariates)
+        etas = self.space.etas(params, matrices, self.offset)
+        if isinstance(source, Fit) and source.posterior is not None:
+            for j, (block, matrix) in enumerate(zip(self.space.blocks, matrices, strict=True)):
+                if matrix is not None and block.free:
+                    medians = linear_medians(source.posterior, matrix, block.place)
+                    etas[j] = etas[j] + (medians - params[:, block.place] @ matrix.T)
         return [eta.item() if eta.size == 1 else eta[0] for eta in etas]
 
 

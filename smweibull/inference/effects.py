@@ -45,6 +45,11 @@ class Rowset(NamedTuple):
     offset: FloatArray | None
     weights: FloatArray
 
+    def part(self, rows: slice) -> Rowset:
+        covariates = {key: matrix[rows] for key, matrix in self.covariates.items()}
+        offset = None if self.offset is None else self.offset[rows]
+        return Rowset(covariates, offset, self.weights[rows])
+
 
 class Predictor(NamedTuple):
     """One kind of prediction, at one time, probability or order."""

@@ -13,7 +13,7 @@ from smweibull.inference.fit import Fit
 from smweibull.inference.intervals import table
 from smweibull.inference.intervals.monte_carlo import monte_carlo_error
 from smweibull.inference.intervals.table import choose_method, interval
-from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.intervals.wald import covariance, standard_error
 from smweibull.inference.request import Confidence, Draws
 from smweibull.inference.student import Test
 from smweibull.inference.targets import Target, coefficients, estimated
@@ -73,8 +73,7 @@ def parameter_errors(
 
 
 def prediction_errors(fit: Fit, query: Query) -> FloatArray:
-    cov = covariance(fit)
-    return np.concatenate([t.estimate_and_error(fit.params, cov)[1] for t in query.targets()])
+    return np.concatenate([standard_error(fit, target) for target in query.targets()])
 
 
 def prediction_method(fit: Fit, query: Query, method: str | None) -> str:

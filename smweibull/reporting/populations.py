@@ -92,7 +92,7 @@ class Population:
     @property
     def ever_fail(self) -> float:
         distribution = self.analysis.fit.space.distribution
-        return float(distribution.ever_fail(self.query.etas(self.analysis.fit.params)))
+        return float(distribution.ever_fail(self.query.etas(self.analysis.fit)))
 
     def of_modes(self) -> list[Population]:
         """Each competing mode as though it acted alone, with the failures known to be its own."""

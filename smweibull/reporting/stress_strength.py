@@ -14,9 +14,9 @@ from smweibull.graphics import canvas, charts
 from smweibull.graphics.canvas import Curve
 from smweibull.inference.intervals.credible import point
 from smweibull.inference.intervals.table import choose_method, interval
-from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.intervals.wald import standard_error
 from smweibull.inference.joint import JointFit
-from smweibull.inference.request import Confidence, Draws
+from smweibull.inference.request import Confidence, Draws, question
 from smweibull.inference.stress_strength import SIDES, reliability
 from smweibull.inference.targets import Target, parameters
 from smweibull.reporting import summary
@@ -39,7 +39,13 @@ def chance_value(fit: JointFit, failure: bool) -> float:
 
 
 def chance_error(fit: JointFit) -> float:
-    return reliability(fit.space).estimate_and_error(fit.params, covariance(fit))[1].item()
+    target = reliability(fit.space)
+    if fit.kept is None:
+        return standard_error(fit, target).item()
+    if (kept := Draws().recalled(fit, question(target, "posterior", "se"))) is not None:
+        return kept.item()
+    # Also for a posterior that an older release saved, which gives the summary that it gave.
+    return target.estimate_and_error(fit.params, fit.kept.cov)[1].item()
 
 
 def chance_bounds(

@@ -195,7 +195,7 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
     ) -> Frozen:
         """The life of the system, or of some of its `modes`, frozen in SciPy's way."""
         query = self._query(exog, modes, "sf", {"exog_shape": exog_shape, "offset": offset})
-        return freeze(query.space.distribution, query.etas(self._fit.params))
+        return freeze(query.space.distribution, query.etas(self._fit))
 
 
 class LimitedFailureResults(LifetimeResults, kind="LimitedFailureResults"):

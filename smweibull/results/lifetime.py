@@ -315,7 +315,7 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         size: ArrayLike | None = None,
     ) -> Frozen:
         """The fitted distribution, frozen in SciPy's way, with one element for each row."""
-        etas = self._analysis.query(exog, exog_shape, offset, size=size).etas(self._fit.params)
+        etas = self._analysis.query(exog, exog_shape, offset, size=size).etas(self._fit)
         return freeze(self._fit.space.distribution, etas)
 
     @property

@@ -15,10 +15,11 @@ from smweibull.errors import DataError, check_choice
 from smweibull.formula.specification import Specification, Specified, specification_of
 from smweibull.formula.variables import Variable, changed, hides_intercept, variables_of
 from smweibull.inference.effects import Predictor, Rowset
-from smweibull.inference.intervals import table
+from smweibull.inference.intervals import credible, table
 from smweibull.inference.intervals.wald import covariance
 from smweibull.inference.predictions import check_at
 from smweibull.inference.request import Confidence, DrawOptions, Draws, Side
+from smweibull.inference.resampling.replicates import by_blocks
 from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import FloatArray, quietly
 from smweibull.remedies import listed
@@ -78,6 +79,13 @@ class Margins(Saved, kind="Margins"):
                 f"The {self._asked.which} is infinite here, or has no log, so has no effects. Try "
                 "which='median', or 'sf'."
             )
+        if self._analysis.fit.posterior is not None and shown:
+            medians = dict(zip(self.names, self.margeff, strict=True))
+            if not all(np.isfinite(medians[name]) for name in self._targets):
+                raise DataError(
+                    f"The {self._asked.which} is infinite in a part of the posterior, so its "
+                    "effects have no median. Try which='median' or 'sf', or a firmer prior."
+                )
 
     @cached_property
     def _predictor(self) -> Predictor:
@@ -219,6 +227,17 @@ class Margins(Saved, kind="Margins"):
             else:
                 yield _Change(name, self._slope(settings, own), False)
 
+    def _of_each_row(self, sets: list[Rowset], logs: bool) -> FloatArray:
+        fit, posterior = self._analysis.fit, self._analysis.fit.posterior
+        if posterior is None:
+            return self._predictor.terms(sets, logs)(fit.params)[0]
+
+        def medians(rows: slice) -> FloatArray:
+            terms = self._predictor.terms([each.part(rows) for each in sets], logs)
+            return credible.medians(terms(posterior.params).T, posterior.weights)
+
+        return by_blocks(len(self._weights), len(posterior.weights), medians)
+
     @cached_property
     @quietly
     def _effects(self) -> dict[str, tuple[Target | FloatArray | None, bool]]:
@@ -227,7 +246,7 @@ class Margins(Saved, kind="Margins"):
         for name, sets, discrete in self._changes():
             effect: Target | FloatArray | None = None
             if sets is not None and self._asked.at == "all":
-                effect = predictor.terms(sets, logs)(self._analysis.fit.params)[0]
+                effect = self._of_each_row(sets, logs)
             elif sets is not None:
                 effect = predictor.effect(sets, logs, f"the effect of {name}")
             found[name] = effect, discrete
@@ -238,6 +257,14 @@ class Margins(Saved, kind="Margins"):
         if self._asked.at == "all":
             raise DataError("at='all' gives each row's effects, without errors. Use at='overall'.")
         return {name: each for name, (each, _) in self._effects.items() if isinstance(each, Target)}
+
+    @cached_property
+    def _at_points(self) -> FloatArray:
+        """Each of `_targets` at each point of the posterior."""
+        posterior = self._analysis.fit.posterior
+        assert posterior is not None
+        values = [each.of_draws(posterior.params[None]) for each in self._targets.values()]
+        return np.reshape(values, (-1, len(posterior.weights)))
 
     @property
     def names(self) -> list[str]:
@@ -256,16 +283,26 @@ class Margins(Saved, kind="Margins"):
                     for each, _ in self._effects.values()
                 ]
             )
-        found = {
-            name: each(self._analysis.fit.params).item() for name, each in self._targets.items()
-        }
+        fit = self._analysis.fit
+        if fit.posterior is None:
+            values = [each(fit.params).item() for each in self._targets.values()]
+        else:
+            values = credible.medians(self._at_points, fit.posterior.weights).tolist()
+        found = dict(zip(self._targets, values, strict=True))
         return np.array([found.get(name, np.nan) for name in self.names])
 
     @cached_property
     @quietly
     def margeff_cov(self) -> FloatArray:
-        """Their covariance, by the delta method."""
+        """Their covariance: by the delta method, or over the draws of a posterior."""
         fit = self._analysis.fit
+        if fit.posterior is not None:
+            cov = np.full((len(self.names),) * 2, np.nan)
+            shown = [self.names.index(name) for name in self._targets]
+            cov[np.ix_(shown, shown)] = credible.covariance_of(
+                self._at_points, fit.posterior.weights
+            )
+            return cov
         found = {name: each.expand(fit.params).gradient[0] for name, each in self._targets.items()}
         gradients = np.array([found.get(name, np.nan * fit.params[0]) for name in self.names])
         return gradients @ covariance(fit)[0] @ gradients.T

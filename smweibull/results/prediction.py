@@ -32,7 +32,7 @@ class PredictionResults(Saved, kind="PredictionResults"):
     @property
     @quietly
     def se(self) -> FloatArray:
-        """Their standard errors, by the delta method."""
+        """Their standard errors: by the delta method, or from the draws of a posterior."""
         return prediction_errors(self._fit, self._query)
 
     @quietly

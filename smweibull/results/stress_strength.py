@@ -88,7 +88,7 @@ class StressStrengthResults(FitResults, kind="StressStrengthResults"):
     @property
     @quietly
     def reliability_bse(self) -> float:
-        """The standard error of R, and so of 1 - R, by the delta method."""
+        """The standard error of R, and so of 1 - R: by the delta method, or from a posterior."""
         return reporting.chance_error(self._fit)
 
     @quietly

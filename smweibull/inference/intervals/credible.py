@@ -1,4 +1,8 @@
-"""Medians and credible bounds from a posterior's weighted points."""
+"""Medians, standard errors and credible bounds from a posterior's weighted points.
+
+Each is computed from the values of the quantity itself at those points. A function of the
+parameters' medians is not its median, and its slope there says little of its spread.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +13,14 @@ from smweibull.inference.fit import Fit, Posterior
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import by_blocks
 from smweibull.inference.targets import Quantity, Target
-from smweibull.numerics.arrays import FloatArray
+from smweibull.likelihood.space import Space
+from smweibull.numerics.arrays import BoolArray, FloatArray
 
 EQUAL_DRAWS = 4000
 _WINDOW = 0.3  # in normal scores
+_CENTRAL = np.array([0.025, 0.5, 0.975])
+_ENDLESS = 1e100  # before a threshold, a link is vast instead of infinite
+_OUTLYING = 5  # widths of the central 95% from the median: 20 standard deviations of a normal
 
 
 def needs(fit: Fit, kind: Quantity) -> str | None:
@@ -66,6 +74,10 @@ def weighted_quantiles(values: FloatArray, weights: FloatArray, levels: FloatArr
     return np.where((np.vecdot(np.isnan(values), weights) > 1e-5)[:, None], np.nan, found)
 
 
+def medians(values: FloatArray, weights: FloatArray) -> FloatArray:
+    return weighted_quantiles(values, weights, np.array([0.5]))[:, 0]
+
+
 def credible_bounds(
     fit: Fit, target: Target, levels: FloatArray, draws: Draws | None = None
 ) -> FloatArray:
@@ -85,10 +97,77 @@ def point(fit: Fit, target: Target) -> FloatArray:
     return credible_bounds(fit, target, np.array([0.5]))[:, 0]
 
 
-def covariance(posterior: Posterior) -> FloatArray:
-    params, weights = posterior.params - posterior.params[0], posterior.weights
-    centred = params - weights @ params
-    return (centred.T * weights @ centred)[None]
+def linear_medians(posterior: Posterior, matrix: FloatArray, place: slice) -> FloatArray:
+    """The median of each row of `matrix` times the parameters at `place`."""
+    params, weights = posterior.params[:, place].T, posterior.weights
+
+    def block(rows: slice) -> FloatArray:
+        return medians(matrix[rows] @ params, weights)
+
+    return by_blocks(len(matrix), len(weights), block) if len(matrix) else np.empty(0)
+
+
+def _outlying(values: FloatArray, central: FloatArray) -> BoolArray:
+    """The points that a variance leaves out, given the quantiles of `values` at `_CENTRAL`.
+
+    After few failures a posterior's variance is often infinite, and a sum over all the points
+    would show only how far out the last of them happens to lie.
+    """
+    low, median, high = central.T[..., None]
+    return ~(np.abs(values - median) <= _OUTLYING * (high - low))
+
+
+def _deviation(values: FloatArray, weights: FloatArray, central: FloatArray) -> FloatArray:
+    """The standard deviation of each row; infinite if just one of its credible bounds is."""
+    low, median, high = central.T
+    width, outlying = high - low, _outlying(values, central)
+    # In units of the width, as the square of a life may overflow.
+    scores = np.where(outlying, 0.0, (values - median[:, None]) / width[:, None])
+    mass = ~outlying @ weights
+    variance = scores**2 @ weights / mass - (scores @ weights / mass) ** 2
+    return np.where((width == 0) | np.isinf(width), width, width * np.sqrt(variance))
+
+
+def standard_error(posterior: Posterior, target: Target) -> FloatArray:
+    """The standard deviation on the link scale, times the inverse link's slope at the median.
+
+    Where a 95% bound is an end of the range, such as a reliability of 1 before a threshold, the
+    link is infinite. The standard deviation is then that of the quantity itself.
+    """
+    params, weights, link = posterior.params[None], posterior.weights, target.link
+
+    def block(rows: slice) -> FloatArray:
+        values = target.part(rows).of_draws(params)
+        central = weighted_quantiles(values, weights, _CENTRAL)
+        error = _deviation(values, weights, central) * np.abs(link.slope(central[:, 1]))
+        if (at_end := (np.abs(central) > _ENDLESS).any(axis=1)).any():
+            natural = np.sort(link.inverse(central[at_end]), axis=1)
+            error[at_end] = _deviation(link.inverse(values[at_end]), weights, natural)
+        return error
+
+    return by_blocks(len(target), len(weights), block)
+
+
+def _covariance(values: FloatArray, weights: FloatArray, judged: FloatArray) -> FloatArray:
+    """Of the rows of `values`, without the points at which any row of `judged` is outlying."""
+    central = weighted_quantiles(judged, weights, _CENTRAL)
+    varies = central[:, 2] > central[:, 0]
+    kept = ~_outlying(judged[varies], central[varies]).any(axis=0)
+    values, weights = values[:, kept], weights[kept] / weights[kept].sum()
+    values = values - values[:, :1]  # so that a constant has no variance, even by rounding
+    centred = values - (values @ weights)[:, None]
+    return centred * weights @ centred.T
+
+
+def covariance_of(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """Of quantities that are on their link scales, from their values (N, R) at the points."""
+    return _covariance(values, weights, values)
+
+
+def covariance(posterior: Posterior, space: Space) -> FloatArray:
+    """Of the internal parameters, (1, P, P)."""
+    params = posterior.params.T
+    return _covariance(params, posterior.weights, space.basis[space.free] @ params)[None]
 
 
 def equal_draws(posterior: Posterior, count: int, rng: np.random.Generator) -> FloatArray:

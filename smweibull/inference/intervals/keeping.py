@@ -33,6 +33,9 @@ def keep(fit: Fit, others: Sequence[Target] = ()) -> Kept:
         request = (fit, target, method, usual, draws)
         answers[question(target, method, usual)] = np.array(table.interval(*request))
         answers[question(target, method, usual, "error")] = np.array(monte_carlo_error(*request))
+    if fit.posterior is not None:
+        for target in others:
+            answers[question(target, method, "se")] = wald.standard_error(fit, target)
     for target in coefficients(fit.space):
         answers[question(target, method, "test")] = np.array(table.test(fit, target, method, draws))
     return kept._replace(answers=answers, remarks=tuple(draws.remarks))

@@ -24,7 +24,7 @@ def covariance(fit: Fit) -> FloatArray:
 
     def compute() -> FloatArray:
         if fit.posterior is not None:
-            return credible.covariance(fit.posterior)
+            return credible.covariance(fit.posterior, fit.space)
         if fit.by_likelihood:
             return likelihood_covariance(fit)
         if not fit.found.any():
@@ -34,6 +34,13 @@ def covariance(fit: Fit) -> FloatArray:
         return (simulated if has_pivots(fit) else bootstrap).covariance(fit)
 
     return fit.remember("covariance", compute) if fit.kept is None else fit.kept.cov
+
+
+def standard_error(fit: Fit, target: Target) -> FloatArray:
+    """On the natural scale: by the delta method, or from the points of a posterior."""
+    if fit.posterior is not None:
+        return credible.standard_error(fit.posterior, target)
+    return target.estimate_and_error(fit.params, covariance(fit))[1]
 
 
 def needs_resamples(fit: Fit) -> bool:
