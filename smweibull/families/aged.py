@@ -1,11 +1,13 @@
 """The life that remains to a unit which has survived to some age.
 
 Its cumulative hazard is a difference of the family's, as S itself underflows at great ages. Where
-that difference would lose its digits, the hazard is integrated instead.
+that difference would lose its digits, the hazard is integrated instead. The survivors of a mixture
+are a mixture of its components' survivors, with new weights, and so are those of limited failure.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -13,16 +15,24 @@ from scipy import special
 
 from smweibull.families.base import Distribution, Etas, Parameter
 from smweibull.families.competing import Competing, incidence_among
-from smweibull.families.limited import Limited
+from smweibull.families.limited import Limited, quantile_of_fraction
 from smweibull.families.links import IDENTITY
+from smweibull.families.mixture import Mixed
 from smweibull.families.weibull import WeibullFamily
-from smweibull.numerics.arrays import BoolArray, FloatArray, Values
+from smweibull.families.weibull3 import ThreeParameterWeibull
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.special import log_cdf_from_w, on_values
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(5)
 _SLIGHT = 1e-4  # of the cumulative hazard so far
 _FAR = 15.0  # a w from which log f - log S has lost more digits than a slope of w does
 _SHORT = 0.1  # of the age
+
+
+def _past_threshold(eta: Etas) -> tuple[FloatArray, Etas]:
+    """The time left before a Weibull's threshold, and its parameters with the age past it."""
+    log_scale, log_shape, threshold, age = eta
+    return np.maximum(threshold - age, 0.0), [log_scale, log_shape, np.maximum(age - threshold, 0)]
 
 
 class Aged(Distribution):
@@ -33,32 +43,55 @@ class Aged(Distribution):
         own = (each._replace(role="other") for each in base.parameters)
         self.parameters = (*own, Parameter("age", IDENTITY))
 
-    def _is_short(self, time: Values, eta: Etas) -> BoolArray:
-        threshold = self.base.threshold(eta[:-1])
-        return time < _SHORT * np.abs(eta[-1] - (0.0 if threshold is None else threshold))
-
     def _used(self, eta: Etas) -> FloatArray:
         """The log of the cumulative hazard up to the age."""
         return self.base.w(eta[-1], eta[:-1])
+
+    def _components(self, eta: Etas) -> list[tuple[FloatArray, Aged, Etas]]:
+        """The log of the share among the survivors, and the life, of each kind that can fail."""
+        base, own, age = self.base, eta[:-1], eta[-1]
+        if isinstance(base, Limited):
+            log_share = special.log_expit(own[-1] + base.family.logsf(age, own[:-1]))
+            return [(log_share, Aged(base.family), [*own[:-1], age])]
+        assert isinstance(base, Mixed)
+        # Each cumulative hazard is taken less the least of them, as it may overflow by itself.
+        used = [family.w(age, links) for family, links in base.each(own)]
+        least = reduce(np.minimum, used)
+        logs = [
+            np.log(weight) - np.where(w == least, 0.0, np.exp(w + np.log(-np.expm1(least - w))))
+            for weight, w in zip(base.weights(own), used, strict=True)
+        ]
+        total = reduce(np.logaddexp, logs)
+        pairs = zip(logs, base.each(own), strict=True)
+        return [(log - total, Aged(family), [*links, age]) for log, (family, links) in pairs]
+
+    def _w_of_components(self, time: Values, eta: Etas) -> FloatArray:
+        each = [(share, life.w(time, own)) for share, life, own in self._components(eta)]
+        failed = reduce(np.logaddexp, (share + on_values(log_cdf_from_w, w) for share, w in each))
+        alive = reduce(np.logaddexp, (share - np.exp(w) for share, w in each))
+        if isinstance(self.base, Limited):
+            odds = eta[-2] + self.base.family.logsf(eta[-1], eta[:-2])
+            alive = np.logaddexp(alive, special.log_expit(-odds))
+        hazard = -np.where(failed < -1, np.log1p(-np.exp(failed)), alive)
+        return np.where(failed < -36, failed, np.log(hazard))
 
     def w(self, time: Values, eta: Etas) -> FloatArray:
         base, own, age = self.base, eta[:-1], eta[-1]
         if isinstance(base, Competing):
             each = [Aged(family).w(time, [*links, age]) for family, links in base.each(own)]
             return reduce(np.logaddexp, (each[j] for j in base.chosen))
+        if isinstance(base, Mixed | Limited):
+            return self._w_of_components(time, eta)
+        if isinstance(base, ThreeParameterWeibull):
+            wait, weibull = _past_threshold(eta)
+            return Aged(WeibullFamily()).w(np.maximum(time - wait, 0.0), weibull)
         if isinstance(base, WeibullFamily):
             share = -np.expm1(-np.exp(own[1]) * np.log1p(np.divide(time, age)))
             return np.where(time == 0, -np.inf, base.w(age + time, own) + np.log(share))
         before, after = self._used(eta), base.w(age + time, own)
         share = np.where(before == -np.inf, 1.0, np.maximum(-np.expm1(before - after), 0.0))
         found = after + np.log(share)
-        if isinstance(base, Limited):  # on its plateau, all the hazard is in the past
-            family = base.family
-            prone = special.log_expit(own[-1]) + family.logsf(age, own[:-1]) + np.exp(before)
-            failing = prone + on_values(log_cdf_from_w, Aged(family).w(time, [*own[:-1], age]))
-            slight = np.where(failing < -36, failing, np.log(-np.log1p(-np.exp(failing))))
-            return np.where(failing < -1, slight, found)
-        if np.any(close := ~(share >= _SLIGHT) & self._is_short(time, eta)):
+        if np.any(close := ~(share >= _SLIGHT) & (time < _SHORT * np.abs(age))):
             pairs = zip(_NODES, np.log(_WEIGHTS), strict=True)
             mean = reduce(np.logaddexp, (self.loghazard(x * time, eta) + c for x, c in pairs))
             return np.where(close, mean + np.log(time), found)
@@ -83,24 +116,49 @@ class Aged(Distribution):
         return np.where(eta[-1] == 0, base.loghazard_at_origin(eta[:-1]), value)
 
     def quantile(self, w: Values, eta: Etas) -> FloatArray:
+        if isinstance(self.base, Limited):
+            ((log_share, life, own),) = self._components(eta)
+            return quantile_of_fraction(life, w, own, log_share)
+        if isinstance(self.base, Mixed):
+            parts = self.base.each(eta[:-1])
+            lives = (Aged(family).quantile(w, [*own, eta[-1]]) for family, own in parts)
+            return self.quantile_from(reduce(np.minimum, lives), w, eta)
+        if isinstance(self.base, ThreeParameterWeibull):
+            wait, weibull = _past_threshold(eta)
+            return wait + Aged(WeibullFamily()).quantile(w, weibull)
         before = self._used(eta)
         end = self.base.quantile(np.logaddexp(before, w), eta[:-1])
         if isinstance(self.base, WeibullFamily):
             share = -np.expm1(-np.logaddexp(0.0, w - before) * np.exp(-eta[1]))
             return np.where(share == 0, 0.0, end * share)
-        life, found = np.exp(w - self.loghazard(0.0, eta)), np.maximum(end - eta[-1], 0.0)
-        if np.any(close := (w - before < np.log(_SLIGHT)) & self._is_short(life, eta)):
-            for _ in range(3):  # the hazard is nearly level, so each round gains several digits
-                life = life * np.exp(np.where(life > 0, w - self.w(life, eta), 0.0))
-            return np.where(close, life, found)
+        guess, found = np.exp(w - self.loghazard(0.0, eta)), np.maximum(end - eta[-1], 0.0)
+        close = (w - before < np.log(_SLIGHT)) & (guess < _SHORT * np.abs(eta[-1]))
+        # Within the rounding of the age, the hazard is level, and the guess is right.
+        found = np.where(close, guess, found)
+        if np.any(close := close & (guess > 1e-14 * np.abs(eta[-1]))):
+            start, goal, *links = (np.broadcast_to(a, close.shape)[close] for a in (guess, w, *eta))
+            found[close] = self.quantile_from(start, goal, links)
         return found
 
     def moment(self, order: int, eta: Etas) -> FloatArray:
-        base = self.base
-        endless = np.isinf(0 * eta[-1] + base.moment(order, eta[:-1]))
-        return np.where(
-            endless, np.inf, np.inf if endless.all() else self.moment_if_finite(order, eta)
+        if isinstance(self.base, Limited):
+            return self.base.moment(order, eta)
+        if isinstance(self.base, Mixed):
+            each = [(share, life.moment(order, own)) for share, life, own in self._components(eta)]
+            terms = (np.where(np.isinf(m), m, np.exp(share) * m) for share, m in each)
+            return np.asarray(sum(terms))
+        return super().moment(order, eta)
+
+    def partial_mean(
+        self, log_function: Callable[..., FloatArray], limit: Values, eta: Etas, more: Etas
+    ) -> FloatArray:
+        if not isinstance(self.base, Mixed | Limited):
+            return super().partial_mean(log_function, limit, eta, more)
+        terms = (
+            np.exp(share) * life.partial_mean(log_function, limit, own, more)
+            for share, life, own in self._components(eta)
         )
+        return np.asarray(sum(terms))
 
     def incidence(self, time: Values, eta: Etas, among: list[int] | None = None) -> FloatArray:
         """Of the chosen modes, while all act, or only those `among` which they are."""

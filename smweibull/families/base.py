@@ -13,9 +13,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from smweibull.families.links import LOG, Link
-from smweibull.numerics.arrays import FloatArray, Values
+from smweibull.numerics.arrays import FloatArray, Rows, Values
+from smweibull.numerics.convergence import report_failure
 from smweibull.numerics.jet import Jet
-from smweibull.numerics.quadrature import log_expectation
+from smweibull.numerics.quadrature import log_expectation, report_integral
+from smweibull.numerics.roots import solve_increasing
 from smweibull.numerics.special import cdf_from_w
 
 Etas = Sequence[Values] | FloatArray
@@ -27,6 +29,7 @@ Role = Literal["location", "shape", "threshold", "other"]
 
 _LOG_TIME_RANGE = 745.0  # exp() of more than this, either way, is 0 or infinite
 _BISECTIONS = 62  # these leave 3e-16 of that range
+_FAR = 1e150, 1e225, 1e300  # times at which a heavy tail has become a power of time
 
 
 class Edge(NamedTuple):
@@ -132,24 +135,65 @@ class Distribution:
         shape = np.broadcast(w, *eta).shape
         to_time = np.sinh if self.whole_line else np.exp
         low, high = np.full(shape, -_LOG_TIME_RANGE), np.full(shape, _LOG_TIME_RANGE)
+        lost = np.zeros(shape, dtype=bool)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            early = self.w(to_time(middle), eta) < w
-            low, high = np.where(early, middle, low), np.where(early, high, middle)
-        return np.where(np.isnan(sum(eta, w)), np.nan, to_time(high))
+            here = self.w(to_time(middle), eta)
+            low, high = np.where(here < w, middle, low), np.where(here < w, high, middle)
+            lost |= np.isnan(here)
+        posed = ~np.isnan(sum(eta, w))
+        if (lost & posed).any():
+            report_failure(
+                "A quantile could not be found, so it is NaN. Check for extreme parameters."
+            )
+        found = np.where(low == -_LOG_TIME_RANGE, to_time(-np.inf), to_time(high))
+        return np.where(posed & ~lost, found, np.nan)
+
+    def quantile_from(self, start: Values, w: Values, eta: Etas) -> FloatArray:
+        """`quantile` of a positive life, by Newton's method on log time; else by bisection."""
+        guess, wanted, *links = np.broadcast_arrays(start, w, *eta)
+        goal, flat = wanted.ravel().astype(float), [link.ravel() for link in links]
+        times = np.where(np.isfinite(goal), guess.ravel(), np.exp(goal))
+        known = ~np.isnan(sum(flat, goal))
+        first, needed = np.clip(np.log(times), -700.0, 700.0), known & np.isfinite(goal)
+        # A start at the end of the floats is kept if the quantile does lie beyond that end.
+        if (ends := np.flatnonzero(needed & (np.abs(first) == 700))).size:
+            excess = self.w(np.exp(first[ends]), [link[ends] for link in flat]) - goal[ends]
+            needed[ends] = ~(excess * first[ends] < 0)
+        posed = np.flatnonzero(needed)
+
+        def equation(y: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
+            time, own = np.exp(y), [link[posed[rows]] for link in flat]
+            here = self.w(time, own)
+            return here - goal[posed[rows]], np.exp(self.loghazard(time, own) + y - here)
+
+        if posed.size:
+            times[posed] = np.exp(solve_increasing(equation, first[posed]))
+        if (lost := posed[np.isnan(times[posed])]).size:
+            times[lost] = Distribution.quantile(self, goal[lost], [link[lost] for link in flat])
+        return np.where(known, times, np.nan).reshape(wanted.shape)
 
     def moment(self, order: int, eta: Etas) -> FloatArray:
-        """E t**order; infinite where it does not exist."""
-        endless = self.logsf(np.inf, eta) > -np.inf
-        return np.where(endless, np.inf, self.moment_if_finite(order, eta, np.inf))
+        """E t**order; infinite where it does not exist.
 
-    def moment_if_finite(self, order: int, eta: Etas, most: float = 1e300) -> FloatArray:
-        """For a moment that is known to exist, a heavy tail may overflow where it adds nothing."""
+        The integral stops where times overflow. If S falls as t**-a from such a time T, the rest
+        is order T**order S(T) / (a - order), and there is no moment unless a exceeds the order.
+        """
+        near, middle, far = (self.logsf(time, eta) for time in _FAR)
+        earlier, power = np.array([near - middle, middle - far]) / np.log(_FAR[2] / _FAR[1])
+        endless = power <= order * (1 + 1e-12)
+        if endless.all():
+            return np.full(endless.shape, np.inf)
 
         def log_power(w: FloatArray, *at: FloatArray) -> FloatArray:
-            return order * np.log(np.minimum(self.quantile(w, at), most))
+            return order * np.log(np.minimum(self.quantile(w, at), _FAR[2]))
 
-        return np.exp(log_expectation(log_power, eta))
+        log_rest = order * np.log(_FAR[2]) + far + np.log(order / (power - order))
+        rest = np.where(far == -np.inf, 0.0, np.exp(log_rest))
+        found = np.exp(log_expectation(log_power, eta)) + rest
+        if (unsure := (rest * np.abs(power - earlier) > 1e-7 * (power - order) * found)).any():
+            report_integral()
+        return np.select([endless, unsure], [np.inf, np.nan], found)
 
     def partial_mean(
         self, log_function: Callable[..., FloatArray], limit: Values, eta: Etas, more: Etas
@@ -169,8 +213,13 @@ class Distribution:
 
     def restricted_mean(self, limit: Values, eta: Etas) -> FloatArray:
         """E min(t, limit)."""
-        if self.whole_line or self.threshold(eta) is not None:
-            # A life may be negative, but the time that it falls short by is not.
+        if (threshold := self.threshold(eta)) is not None and np.any(threshold):
+            since = np.maximum(limit - threshold, 0.0)
+            return np.minimum(limit, threshold) + self.restricted_mean(since, self.from_zero(eta))
+        if self.whole_line:
+            # A life may be negative, but the time that it falls short by is not. A limit that no
+            # unit reaches is lowered, or the difference would lose its digits.
+            limit = np.minimum(limit, self.quantile(np.log(700.0), eta))
             short = self.partial_mean(
                 lambda t, end: np.log(np.maximum(end - t, 0)), limit, eta, [limit]
             )
@@ -215,6 +264,11 @@ class Distribution:
         roles = [parameter.role for parameter in self.parameters]
         return eta[roles.index("threshold")] if "threshold" in roles else None
 
+    def from_zero(self, eta: Etas) -> Etas:
+        """The same distribution with any threshold moved to zero."""
+        pairs = zip(self.parameters, eta, strict=True)
+        return [0.0 if each.role == "threshold" else value for each, value in pairs]
+
     def origin(self, eta: Etas) -> Values:
         """The first time at which a unit can fail."""
         threshold = self.threshold(eta)
@@ -239,9 +293,7 @@ class Distribution:
 
     def loghazard_at_origin(self, eta: Etas) -> FloatArray:
         """The limit of the log hazard at `origin`, from its trend close to it."""
-        pairs = zip(self.parameters, eta, strict=True)
-        from_zero = [0.0 if each.role == "threshold" else value for each, value in pairs]
-        near, nearer = (self.loghazard(tiny, from_zero) for tiny in (1e-150, 1e-300))
+        near, nearer = (self.loghazard(tiny, self.from_zero(eta)) for tiny in (1e-150, 1e-300))
         level = (np.abs(nearer - near) < 1e-9) | ~np.isfinite(near)
         return np.where(level, near, np.sign(nearer - near) * np.inf)
 

@@ -86,9 +86,6 @@ class Competing(Composite):
             return where(early, sum_of, log1mexp(alive))
         return log1mexp(alive)
 
-    def moment(self, order: int, eta: Etas) -> FloatArray:
-        return np.where(self._has_moment(order, eta), self.moment_if_finite(order, eta), np.inf)
-
     def log_hazard_of(self, causes: FloatArray, y: FloatArray, eta: Jets) -> Jet:
         """The summed hazards of some modes."""
         hazards = (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import TypeVar
 
 import numpy as np
@@ -11,15 +12,13 @@ import numpy as np
 from smweibull.errors import DataError
 from smweibull.families.base import Distribution, Etas, Parameter
 from smweibull.families.log_location_scale import Family
-from smweibull.numerics.arrays import FloatArray, Rows, Values
-from smweibull.numerics.roots import solve_increasing
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.remedies import listed
 
 T = TypeVar("T")
 
 # With a third parameter as well, a part of a distribution could seldom be told from the rest.
 PARTS = ("weibull", "exponential", "lognormal", "loglogistic", "inverse_weibull", "gamma")
-_FAR = 1e150, 1e300
 
 
 class Composite(Distribution):
@@ -65,26 +64,5 @@ class Composite(Distribution):
         return [(family, list(eta[place])) for family, place in pairs]
 
     def quantile(self, w: Values, eta: Etas) -> FloatArray:
-        """By Newton's method on log time, from the earliest of the parts' own quantiles."""
-        wanted, *links = np.broadcast_arrays(w, *eta)
-        goal, flat = wanted.ravel().astype(float), [link.ravel() for link in links]
-        start = np.log(
-            np.min([family.quantile(goal, own) for family, own in self.each(flat)], axis=0)
-        )
-        inside = np.flatnonzero(np.abs(start) < 700)
-
-        def equation(y: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
-            time, own = np.exp(y), [link[inside[rows]] for link in flat]
-            here = self.w(time, own)
-            return here - goal[inside[rows]], np.exp(self.loghazard(time, own) + y - here)
-
-        start[inside] = solve_increasing(equation, start[inside]) if inside.size else ()
-        times = np.exp(start)
-        if (lost := np.flatnonzero(np.isnan(times) & ~np.isnan(sum(flat, goal)))).size:
-            times[lost] = super().quantile(goal[lost], [link[lost] for link in flat])
-        return times.reshape(wanted.shape)
-
-    def _has_moment(self, order: int, eta: Etas) -> FloatArray:
-        """Whether survival falls faster than that power of time."""
-        near, far = (self.logsf(time, eta) for time in _FAR)
-        return ~((near - far) <= order * np.log(_FAR[1] / _FAR[0]))
+        earliest = reduce(np.minimum, (family.quantile(w, own) for family, own in self.each(eta)))
+        return self.quantile_from(earliest, w, eta)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
-from smweibull.families.base import Edge, Etas, Jets, Parameter
+from smweibull.families.base import Distribution, Edge, Etas, Jets, Parameter
 from smweibull.families.composite import Composite
 from smweibull.families.links import LOGIT
 from smweibull.families.log_location_scale import Family
@@ -52,12 +54,24 @@ class Limited(Composite):
         return where(early, log1mexp(failed), late)
 
     def quantile(self, w: Values, eta: Etas) -> FloatArray:
-        share = on_values(log_cdf_from_w, w) - special.log_expit(eta[-1])
-        own = np.where(share < -36, share, on_values(mirrored, np.log(-share)))
-        return np.where(share >= 0, np.inf, self.family.quantile(own, eta[:-1]))
+        return quantile_of_fraction(self.family, w, eta[:-1], special.log_expit(eta[-1]))
+
+    def partial_mean(
+        self, log_function: Callable[..., FloatArray], limit: Values, eta: Etas, more: Etas
+    ) -> FloatArray:
+        return self.ever_fail(eta) * self.family.partial_mean(log_function, limit, eta[:-1], more)
 
     def moment(self, order: int, eta: Etas) -> FloatArray:
         return np.where(np.isnan(sum(eta)), np.nan, np.inf)
 
     def ever_fail(self, eta: Etas) -> Values:
         return special.expit(eta[-1])
+
+
+def quantile_of_fraction(
+    life: Distribution, w: Values, eta: Etas, log_fraction: Values
+) -> FloatArray:
+    """The quantile of a population in which a fraction has this life, and the rest never fail."""
+    share = on_values(log_cdf_from_w, w) - log_fraction
+    own = np.where(share < -36, share, on_values(mirrored, np.log(-share)))
+    return np.where(share >= 0, np.inf, life.quantile(np.where(share >= 0, 0.0, own), eta))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import reduce
+from operator import mul
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from smweibull.families.base import Etas, Jets, Parameter
 from smweibull.families.composite import Composite
 from smweibull.families.links import LOGIT
 from smweibull.families.log_location_scale import Family, is_location_scale
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, log_add, where
 from smweibull.numerics.special import log1mexp, softplus
 
@@ -61,6 +62,15 @@ class Mixed(Composite):
         if (early := alive.value > -1e-4).any():  # a sum that is nearly 1 has lost its digits
             return where(early, log1mexp(self.log_cdf_at(y, eta)), alive)
         return alive
+
+    def partial_mean(
+        self, log_function: Callable[..., FloatArray], limit: Values, eta: Etas, more: Etas
+    ) -> FloatArray:
+        # By component, as the mixture's own quantile nearly jumps between two that lie apart.
+        means = (
+            family.partial_mean(log_function, limit, own, more) for family, own in self.each(eta)
+        )
+        return np.asarray(sum(map(mul, self.weights(eta), means)))
 
     def moment(self, order: int, eta: Etas) -> FloatArray:
         pairs = zip(self.weights(eta), self.each(eta), strict=True)

@@ -75,10 +75,7 @@ class Sized(Family):
             return self.base.moment(order, self.as_base(eta))
         if self.whole_line:
             return np.asarray(sum(w * self.quantile(x, eta) ** order for x, w in _RULE))
-        # A heavy tail falls as a power of time, which the size multiplies.
-        near, far = (self.logsf(time, eta) for time in (1e150, 1e300))
-        exists = ~(near - far <= order * np.log(1e150))
-        return np.where(exists, self.moment_if_finite(order, eta), np.inf)
+        return Distribution.moment(self, order, eta)
 
 
 # The trapezoid rule in the log cumulative hazard, for powers of a life that may be negative.

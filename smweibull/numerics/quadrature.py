@@ -5,11 +5,41 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from smweibull.numerics.arrays import FloatArray, IntArray, Values, blocks, row_sums
+from smweibull.numerics.convergence import report_failure
 from smweibull.numerics.special import w_from_logit
 
-_SCOUTS = np.linspace(-10.5, 10.5, 22)  # logits from -18,000 to 18,000
+_SCOUTS = np.linspace(-11.5, 11.5, 24)  # logits from -49,000 to 49,000
 _NEGLIGIBLE = 32.0
-_MOST_NODES = 2**15
+_VANISHING = -1e4  # the log of an expectation so far below any float that its error is harmless
+_MOST_NODES = 2**10  # of the trapezoid rule
+_MOST_PANELS, _MOST_SPLITS = 2**10, 48  # of the adaptive rule
+_ROUGH = 1e-6  # the relative error that is accepted once those are spent
+
+Integrand = Callable[[FloatArray, IntArray], FloatArray]
+
+
+def _clenshaw_curtis(count: int) -> tuple[FloatArray, FloatArray]:
+    """Nodes and weights from 0 to 1. With nodes at its ends, the rule cannot overlook a jump."""
+    angles, orders = np.linspace(0, np.pi, count), np.arange(count)
+    integrals = np.zeros(count)
+    integrals[::2] = 1 / (1 - orders[::2] ** 2)
+    return (1 - np.cos(angles)) / 2, np.linalg.solve(np.cos(np.outer(orders, angles)), integrals)
+
+
+_NODES, _FINE = _clenshaw_curtis(17)
+_COARSE = _clenshaw_curtis(9)[1]  # at every second node
+
+
+def _w_and_log_weight(s: FloatArray) -> tuple[FloatArray, FloatArray]:
+    growth = np.exp(s)
+    logit = (growth - 1 / growth) / 2
+    size = np.abs(logit)
+    weight = np.log((growth + 1 / growth) / (2 * (1 + np.exp(-size)) ** 2)) - size
+    return w_from_logit(logit), weight
+
+
+with np.errstate(divide="ignore"):
+    _SCOUT_WEIGHTS = _w_and_log_weight(_SCOUTS)[1]
 
 
 def log_expectation(
@@ -22,46 +52,94 @@ def log_expectation(
     W is the log cumulative hazard of any distribution, so this is a mean over that distribution.
     The arguments broadcast. The integral runs over s, where sinh(s) is the logit of the
     probability: a coarse pass finds where the mass lies, and the trapezoid rule is then halved
-    there until it agrees with itself to `tol`.
+    there until it agrees with itself to `tol`. If it does not, as when f has a jump or a corner,
+    an adaptive rule takes over. If that fails too, the result is NaN, with a warning.
     """
     arrays = np.broadcast_arrays(*arguments)
     columns = [np.reshape(array, (-1, 1)) for array in arrays]
 
     def log_integrand(s: FloatArray, rows: IntArray) -> FloatArray:
-        growth = np.exp(s)
-        logit = (growth - 1 / growth) / 2
-        size = np.abs(logit)
-        weight = np.log((growth + 1 / growth) / (2 * (1 + np.exp(-size)) ** 2)) - size
-        return log_function(w_from_logit(logit), *(column[rows] for column in columns)) + weight
+        w, weight = _w_and_log_weight(s)
+        return log_function(w, *(column[rows] for column in columns)) + weight
 
     index = np.arange(len(columns[0]))
     parts = [_integrate(log_integrand, index[block], tol) for block in blocks(len(index), 32)]
-    return np.concatenate(parts).reshape(arrays[0].shape)
+    logs = np.concatenate(parts)
+    if (lost := np.isnan(logs)).any() and np.isfinite(np.hstack(columns)[lost]).all(axis=1).any():
+        report_integral()
+    return logs.reshape(arrays[0].shape)
 
 
-def _integrate(
-    log_integrand: Callable[[FloatArray, IntArray], FloatArray], rows: IntArray, tol: float
-) -> FloatArray:
+def report_integral() -> None:
+    report_failure(
+        "An integral over the distribution did not converge, so its value is NaN. The parameters "
+        "may be extreme, or a moment nearly infinite: ask for a quantile instead."
+    )
+
+
+def _integrate(log_integrand: Integrand, rows: IntArray, tol: float) -> FloatArray:
     values = log_integrand(_SCOUTS[None], rows)
-    top = values.max(axis=1, keepdims=True)
-    matters = values >= top - _NEGLIGIBLE
-    low = _SCOUTS[matters.argmax(axis=1)][:, None] - 1
-    width = _SCOUTS[::-1][matters[:, ::-1].argmax(axis=1)][:, None] + 1 - low
+    floor = values.max(axis=1, keepdims=True) - _NEGLIGIBLE
+    # Between two scouts, a monotone f cannot exceed the larger of its values there, nor can the
+    # weight. So a peak that lies between them is not left out.
+    logs = values - _SCOUT_WEIGHTS
+    most = np.maximum(logs[:, :-1], logs[:, 1:])
+    matters = most + np.maximum(_SCOUT_WEIGHTS[:-1], _SCOUT_WEIGHTS[1:]) >= floor
+    low = _SCOUTS[matters.argmax(axis=1)][:, None]
+    width = _SCOUTS[::-1][matters[:, ::-1].argmax(axis=1)][:, None] - low
+
+    def at_fractions(fractions: FloatArray, active: IntArray) -> FloatArray:
+        return log_integrand(low[active] + width[active] * fractions, rows[active])
+
+    result, unsettled = _trapezoid(at_fractions, len(rows), tol)
+    for block in blocks(len(unsettled), _MOST_PANELS, 2**17):
+        result[unsettled[block]] = _adaptive(at_fractions, unsettled[block], tol)
+    cut_off = np.maximum(values[:, 0], values[:, -1]) > result + np.log(_ROUGH)
+    return np.where(cut_off & (result > _VANISHING), np.nan, result + np.log(width[:, 0]))
+
+
+def _trapezoid(log_integrand: Integrand, size: int, tol: float) -> tuple[FloatArray, IntArray]:
+    """Log integrals from 0 to 1, at which ends they vanish; and those that have not converged."""
 
     def log_mean(fractions: FloatArray, active: IntArray) -> FloatArray:
         means = []
         for block in blocks(len(active), len(fractions), 2**16):
-            part = active[block]
-            logs = log_integrand(low[part] + width[part] * fractions, rows[part])
+            logs = log_integrand(fractions, active[block])
             peak = np.nan_to_num(logs.max(axis=1), neginf=0.0)
             means.append(peak + np.log(row_sums(np.exp(logs - peak[:, None])) / len(fractions)))
         return np.concatenate(means)
 
-    count, active = 32, np.arange(len(rows))
+    count, active = 32, np.arange(size)
     result = log_mean(np.arange(count) / count, active)
     while active.size and count < _MOST_NODES:
         before = result[active]
         between = log_mean((np.arange(count) + 0.5) / count, active)
         result[active] = np.logaddexp(before, between) - np.log(2)
         active, count = active[np.abs(result[active] - before) > tol], 2 * count
-    return result + np.log(width[:, 0])
+    return result, active
+
+
+def _adaptive(log_integrand: Integrand, rows: IntArray, tol: float) -> FloatArray:
+    """Log integrals from 0 to 1, by halving each panel on which two nested rules differ."""
+    size, width = len(rows), 1 / 32
+    owner, start = np.arange(size).repeat(32), np.tile(np.arange(32) * width, size)
+    log_sum, log_error = np.full((2, size), -np.inf)  # of the panels that are finished
+    for splits in range(_MOST_SPLITS + 1):
+        logs = log_integrand(start[:, None] + width * _NODES, rows[owner])
+        peak = np.nan_to_num(logs.max(axis=1), neginf=0.0)
+        heights = width * np.exp(logs - peak[:, None])
+        fine, coarse = heights @ _FINE, heights[:, ::2] @ _COARSE
+        areas, errors = peak + np.log(fine), peak + np.log(np.abs(fine - coarse))
+        total = log_sum.copy()
+        np.logaddexp.at(total, owner, areas)
+        split = errors > total[owner] + np.log(tol / 100)
+        spent = np.bincount(owner[split], minlength=size) > _MOST_PANELS / 2
+        split &= ~spent[owner] & (splits < _MOST_SPLITS)
+        np.logaddexp.at(log_sum, owner[~split], areas[~split])
+        np.logaddexp.at(log_error, owner[~split], errors[~split])
+        if not split.any():
+            break
+        width /= 2
+        owner, start = np.tile(owner[split], 2), np.append(start[split], start[split] + width)
+    inaccurate = log_error > log_sum + np.log(_ROUGH)
+    return np.where(inaccurate & (log_sum > _VANISHING), np.nan, log_sum)

@@ -32,7 +32,7 @@ from smweibull.inference.targets import Quantity, Target
 from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.weibull import below_largest, profile_fit
 from smweibull.numerics.arrays import FloatArray, Rows, blocks, row_sums, take, weighted_sums
-from smweibull.numerics.roots import solve_increasing
+from smweibull.numerics.roots import checked_bounds, solve_increasing
 from smweibull.numerics.special import w_from_cdf
 
 _NEGLIGIBLE = 27.0  # the density is followed until it has fallen by this, in logs
@@ -107,7 +107,8 @@ class Conditional(NamedTuple):
             return below - level, np.vecdot(mass, np.sinc(distance)) * width / step
 
         nearest = np.argmax(np.cumsum(self.mass, axis=1) >= level, axis=1)
-        return width * solve_increasing(equation, self.nodes[nearest] / width)
+        roots = solve_increasing(equation, self.nodes[nearest] / width)
+        return width * checked_bounds(roots, self.mass[:, 0])
 
     def solve(self, given: FloatArray, for_v: bool, level: float) -> FloatArray:
         """The v for each given w, or the w for each given v, at which the chance is `level`."""
@@ -128,6 +129,7 @@ class Conditional(NamedTuple):
             return probit - goal, slope * width[rows] * np.cosh(x)
 
         x = solve_increasing(equation, np.full(len(given), np.arcsinh(0.8 * goal)), tol=1e-6)
+        checked_bounds(x, given + self.mass[:, 0])
         return np.where(np.isinf(given), -given, width * np.sinh(x) - given)
 
 

@@ -28,7 +28,7 @@ from smweibull.inference.single import SingleFit
 from smweibull.inference.student import Test, t_quantile
 from smweibull.inference.targets import Quantity, Target
 from smweibull.numerics.arrays import FloatArray, Rows
-from smweibull.numerics.roots import solve_increasing
+from smweibull.numerics.roots import checked_bounds, solve_increasing
 
 _LINEAR = ("location", "other", "linear")
 _CHANCES = ("sf", "cdf", "cumhazard")
@@ -105,7 +105,8 @@ def _solve(given: FloatArray, for_t: bool, degrees: float, level: float) -> Floa
         slope = np.exp((probit[:, None] ** 2 - gap**2) / 2) @ (mass * lever)
         return probit - goal, slope * width[rows] * np.cosh(x)
 
-    move = width * np.sinh(solve_increasing(equation, np.full(len(given), np.arcsinh(goal))))
+    roots = solve_increasing(equation, np.full(len(given), np.arcsinh(goal)))
+    move = width * np.sinh(checked_bounds(roots, given))
     return np.where(np.isinf(given), given, given + (move if for_t else -move))
 
 

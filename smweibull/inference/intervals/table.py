@@ -34,6 +34,7 @@ from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.student import Test
 from smweibull.inference.targets import Quantity, Target
 from smweibull.numerics.arrays import BoolArray, FloatArray
+from smweibull.numerics.convergence import deferred_failures, report_failure
 from smweibull.remedies import asked, one_of
 
 
@@ -233,14 +234,19 @@ def interval(
             )
         return chosen.bounds(own, each, levels, draws if shown else replace(draws, attended=False))
 
-    if chosen.natural:
-        lower, upper = confidence.interval(IDENTITY, partial(plain, fit, target))
-    else:
-        bounds = partial(inverted, plain, fit) if fit.posterior is None else partial(plain, fit)
-        lower, upper = confidence.interval(target.link, lambda at: widened(fit, target, at, bounds))
+    with deferred_failures() as failures:
+        if chosen.natural:
+            lower, upper = confidence.interval(IDENTITY, partial(plain, fit, target))
+        else:
+            bounds = partial(inverted, plain, fit) if fit.posterior is None else partial(plain, fit)
+            mended = partial(widened, fit, target, bounds=bounds)
+            lower, upper = confidence.interval(target.link, mended)
     if target.kind != "effect" and (target.of or target.kind) == "restricted_mean":
         lower, upper = np.minimum([lower, upper], target.at[:, 0])
     lost = np.isnan(lower) | np.isnan(upper)
+    if draws.attended and lost.any():
+        for message in failures:
+            report_failure(message)
     if draws.attended and lost.any() and np.isinf(target(fit.params))[lost].any():
         warn(
             f"The estimate is infinite, and method={method!r} has no bound from there: it is NaN.",
