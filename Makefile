@@ -3,19 +3,25 @@ VENV ?= .venv
 # Extra requirements, such as older releases to test against.
 PINS ?=
 SEEDS ?= 1:21
+# What test-all selects: MARKS=slow leaves out what make test has run.
+MARKS ?=
 BIN = $(VENV)/bin
+# The tests run in parallel processes, so each is held to one thread.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
 
-.PHONY: demo test combinations lint docs benchmark
+.PHONY: demo test test-all combinations lint docs benchmark
 
 demo: $(VENV)/has-plot
 	$(BIN)/python docs/examples/demo.py
 
-# The tests run in parallel processes, so each is held to one thread.
 test: $(VENV)/has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(PYTEST) --maxprocesses 4 -m "not slow"
+
+test-all: $(VENV)/has-test
+	$(PYTEST) --maxprocesses 4 -m "$(MARKS)"
 
 combinations: $(VENV)/has-test
-	SEEDS=$(SEEDS) OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto tests/combinations
+	SEEDS=$(SEEDS) $(PYTEST) tests/combinations
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

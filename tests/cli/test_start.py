@@ -4,6 +4,8 @@ import pickle
 import subprocess
 import sys
 
+import pytest
+
 import smweibull as sw
 from smweibull.cli import choices
 from smweibull.cli.temperatures import SCALES
@@ -47,6 +49,7 @@ def test_a_pickle_opens_before_any_name_is_used():
     assert python("import pickle, sys; print(pickle.load(sys.stdin.buffer).nobs)", saved) == "3"
 
 
+@pytest.mark.slow
 def test_filters_that_are_set_before_first_use_hold_in_threads_too():
     script = """
 import warnings

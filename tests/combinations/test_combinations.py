@@ -1,6 +1,6 @@
 """Where features meet, an answer is refused clearly or obeys what must hold whatever the code does.
 
-``make combinations`` runs it from many more seeds.
+``make test`` runs a share of the cases, ``make test-all`` all, and ``make combinations`` more.
 """
 
 import inspect
@@ -31,7 +31,6 @@ from tests.combinations.cases import (
     PAIRS,
     PLAIN,
     RANKED,
-    ROOTS,
     SEVERAL,
     THREE,
     Case,
@@ -381,15 +380,24 @@ LAWS = [
     saved_equals_unsaved,
 ]
 
-# These ask for the whole answer again, so the quick run draws some: fewest where that is dear.
-REPEATING = [*LAWS[:9], *LAWS[-2:]]
+
+def quick_cases():
+    """A share of the cases, and enough others to hold every value in a case that should work."""
+    cases = covering(0)[0]
+    chosen = {case for case in cases[::8] if case.family not in THREE}
+    held = {value for case in filter(expected_to_work, chosen) for value in enumerate(case)}
+    for case in filter(expected_to_work, reversed(cases)):  # the last are the plainest
+        if not held.issuperset(enumerate(case)):
+            chosen.add(case)
+            held.update(enumerate(case))
+    return chosen
 
 
-def laws_for(seed, case, rng):
-    one = case.family not in THREE and case.model not in (*PAIRS, *SEVERAL)
-    cheap = one and not resamples(case) and case.method not in (*ROOTS, "profile")
-    share = 1.0 if seed else 0.5 if cheap else 0.2
-    return [law for law in LAWS if law not in REPEATING or rng.random() < share]
+def marked(cases):
+    quick = {(0, case) for case in quick_cases()}
+    for seed, case in cases:
+        marks = () if (seed, case) in quick else pytest.mark.slow
+        yield pytest.param(seed, case, id=f"{seed}:{name_of(case)}", marks=marks)
 
 
 def assert_advice_leads_somewhere(trial, said):
@@ -425,7 +433,7 @@ def first_with_an_optimum(case, rng):
 @pytest.mark.filterwarnings(
     "ignore::smweibull.BoundaryWarning", "ignore::smweibull.DiagnosticWarning"
 )
-@pytest.mark.parametrize(("seed", "case"), CASES, ids=[f"{s}:{name_of(c)}" for s, c in CASES])
+@pytest.mark.parametrize(("seed", "case"), list(marked(CASES)))
 def test_it_is_refused_or_obeys_every_law(seed, case):
     rng = np.random.default_rng([seed, zlib.crc32(name_of(case).encode())])
     trial = Trial.of(case, rng)
@@ -450,7 +458,7 @@ def test_it_is_refused_or_obeys_every_law(seed, case):
         assert not ((answer.estimate < answer.lower) | (answer.estimate > answer.upper)).any(), (
             answer
         )
-    for law in laws_for(seed, case, rng):
+    for law in LAWS:
         if not (caught and law is a_refit_at_a_profile_bound_has_its_deviance):
             law(trial, results, answer)
 

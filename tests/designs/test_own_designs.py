@@ -119,6 +119,7 @@ def copy_of(design, drop=()):
     return designs.Custom(lambda dist, rng: design.sample(dist, rng).drop(columns=list(drop)))
 
 
+@pytest.mark.slow
 def test_only_the_causes_that_a_design_records_are_known():
     system, design = sw.distribution("competing_modes", **SYSTEM), designs.Complete(300)
     known, same, masked = (
@@ -132,6 +133,7 @@ def test_only_the_causes_that_a_design_records_are_known():
             asked(designs.RankedSet(3, 10), system)
 
 
+@pytest.mark.slow
 def test_a_simulated_precision_is_right_or_refused():
     life, precision = sw.distribution("weibull", scale=1000, shape=2), sw.planning.precision
 

@@ -22,6 +22,7 @@ def disagreements(table):
     return table[~table.agrees].index.tolist()
 
 
+@pytest.mark.slow
 def test_progressive_point_estimates(example):
     table = example("study_progressive").points(30_000)
     # Least squares at ten failures is heavy-tailed, and the thesis drew 5,000 samples.
@@ -29,6 +30,7 @@ def test_progressive_point_estimates(example):
     assert len(table) == 40
 
 
+@pytest.mark.slow
 def test_progressive_intervals(example):
     table = example("study_progressive").intervals(300, 199)
     # At 300 replicates, the Monte Carlo error is itself about one published tolerance.
@@ -36,6 +38,7 @@ def test_progressive_intervals(example):
     assert len(table) == 14
 
 
+@pytest.mark.slow
 def test_families(example):
     study = example("study_families")
     assert disagreements(study.compared(study.run(list(study.FAMILIES)[:3], 8000))) == [
@@ -45,6 +48,7 @@ def test_families(example):
     assert len(others) == 3 * (5 * 3 + 1) and np.isfinite(others["mean"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::smweibull.BoundaryWarning", "ignore::RuntimeWarning")
 def test_samples_without_a_maximum_are_those_where_the_power_law_beats_scipys_fit():
     edges = []
@@ -90,6 +94,7 @@ def test_ranked_sets(example):
     assert table.loc["minima"].to_numpy() == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_basis_values(example):
     study = example("study_basis")
     table = study.run((6, 20), (3,), 40_000)
@@ -109,6 +114,7 @@ def test_basis_values(example):
     assert ours == pytest.approx(np.maximum(0, 1 - bound).mean(), abs=0.004)
 
 
+@pytest.mark.slow
 def test_the_manuals_coverage_tables(example):
     script = example("measure_coverage")
     assert (

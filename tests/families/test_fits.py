@@ -57,6 +57,7 @@ def messy(family, params, n):
     )
 
 
+@pytest.mark.slow
 @every_family
 @pytest.mark.parametrize("estimator", ["mle", "mps", "lse", "wlse"])
 def test_parameters_are_recovered_from_censored_samples(family, params, estimator):
@@ -68,6 +69,7 @@ def test_parameters_are_recovered_from_censored_samples(family, params, estimato
     assert (np.abs(res.params - pd.Series(params)) < allowed).all()
 
 
+@pytest.mark.slow
 @every_family
 def test_a_regression_on_every_kind_of_row(family, params):
     model = messy(family, params, 1500)
@@ -87,6 +89,7 @@ def test_a_regression_on_every_kind_of_row(family, params):
     assert_allclose(res.predict({"x": 0}, which="quantile", at=0.3), truth, rtol=0.08, atol=0.15)
 
 
+@pytest.mark.slow
 @every_family
 def test_intervals_agree_in_a_large_sample(family, params):
     time, status = censored(family, params, 400)

@@ -60,6 +60,7 @@ def test_a_clean_file_takes_the_short_way(column, end, tmp_path):
     assert_as_the_general_reader(tmp_path / "a.csv", text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("place", "line"),
     [

@@ -199,6 +199,7 @@ def models():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", models())
 def test_every_plot_of_awkward_data(name):
     res = models()[name].fit()

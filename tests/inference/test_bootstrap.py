@@ -111,6 +111,7 @@ def test_working_memory_does_not_grow():
     assert peak(10_000) < 1.25 * peak(1000)
 
 
+@pytest.mark.slow
 def test_under_random_censoring_the_parametric_bootstrap_covers_a_rank_shape():
     design, rng, hits = sw.designs.RandomCensoring(15, 0.33), np.random.default_rng(0), []
     for _ in range(400):

@@ -51,6 +51,7 @@ def test_with_many_clusters_the_scaled_root_is_the_sandwichs_wald_interval():
     assert errors.abs().max(axis=None) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::smweibull.DiagnosticWarning")
 def test_it_holds_a_lower_bound_that_wald_does_not():
     rng, groups, hits = np.random.default_rng(0), np.arange(6).repeat(5), []

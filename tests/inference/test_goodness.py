@@ -47,6 +47,7 @@ def test_censored_statistics_integrate_the_kaplan_meier_distance():
     assert table.loc[["chi2", "r2"]].isna().all().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [
@@ -156,6 +157,7 @@ RECORDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("record", RECORDS)
 def test_the_size_and_the_power_however_the_data_were_recorded(record):
     rng = np.random.default_rng(0)

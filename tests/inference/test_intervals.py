@@ -39,6 +39,7 @@ def covered(design, estimator, method, names, count=3000):
     return hits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m", [3, 5, 20])
 @pytest.mark.parametrize("progressive", [False, True])
 @pytest.mark.parametrize(
@@ -51,6 +52,7 @@ def test_coverage(m, progressive, method, names):
         assert_covers(hits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["rank", "mps", "huber"])
 def test_other_estimators_cover_at_ten_failures(estimator):
     for hits in covered(Complete(10), estimator, "simulated", TARGETS, 2000):

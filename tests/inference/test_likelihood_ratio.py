@@ -16,6 +16,7 @@ def clustered(seed, clusters=20, size=5):
     return model, {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
 
 
+@pytest.mark.slow
 def test_it_holds_its_size_under_clusters():
     adjusted, plain = np.transpose(
         [

@@ -34,6 +34,7 @@ def three_parameters(seed, n=25, shape=2.2):
         return t, sw.LifetimeModel(t, family="weibull3").fit()
 
 
+@pytest.mark.slow
 def test_the_thresholds_bounds_are_the_first_crossings_or_the_ends_of_its_range():
     kinds = set()
     for t, res in filter(lambda pair: pair[1].converged, map(three_parameters, range(16))):
@@ -174,6 +175,7 @@ def test_a_region_that_does_not_close_says_so():
     assert_allclose(falls, -np.log(0.05), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "limit", "seed", "within"),
     [

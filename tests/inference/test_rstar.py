@@ -158,6 +158,7 @@ def turning():
     raise AssertionError("none turned")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::smweibull.DiagnosticWarning")
 def test_past_a_turn_intervals_stay_nested_and_agree_with_the_test():
     res = turning()
@@ -254,6 +255,7 @@ def test_groups_each_get_their_own_best_method():
     assert table.note.str.contains("1,999 samples").tolist() == [False] * 20 + [True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "targets"),
     [

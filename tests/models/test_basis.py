@@ -80,6 +80,7 @@ def test_any_quantile_and_confidence():
         res.basis(confidence=95)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["menon", Rank("hazen", "bergman", "y-on-x")], ids=str)
 def test_other_estimators_simulate_their_bounds(estimator):
     rng = np.random.default_rng(1)

@@ -68,6 +68,7 @@ def test_competing_modes_match_the_reference(name):
         assert_allclose(found, expected, 1e-5)
 
 
+@pytest.mark.slow
 def test_partly_known_causes_with_intervals_truncation_and_a_family_each():
     rng, n = np.random.default_rng(0), 45
     x = rng.uniform(-1, 1, n)
@@ -277,6 +278,7 @@ def test_goodness_of_fit_tells_two_causes_from_one():
     assert bundled("circuits", sw.LimitedFailure).fit().goodness_of_fit(49).pvalue.min() > 0.05
 
 
+@pytest.mark.slow
 def test_the_best_bound_on_a_system_holds_where_walds_does_not():
     life = sw.distribution("competing_modes", a_scale=3, a_shape=0.8, b_scale=1, b_shape=4)
     options = {"intervals": ["wald", "best"], "targets": ["B10"], "side": "lower", "rng": 1}

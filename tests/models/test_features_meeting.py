@@ -91,6 +91,7 @@ def test_the_errors_of_a_studys_widths_are_their_spread_over_seeds():
         assert runs[column].std() / runs[f"{column}_mcse"].mean() == pytest.approx(1, abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_bca_bound_is_its_spread_over_seeds():
     res = sw.Weibull(MPA).fit()
     frames = [res.conf_int(0.2, method="bca", n_resamples=400, rng=seed) for seed in range(40)]

@@ -36,6 +36,7 @@ def share_reached(scale, shapes, weight, n, samples=30, starts=100):
     return np.mean(mixture.summits(problem).value[0] >= wide.value[0] - 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [(0.2, (1.5, 5), 0.3, 40), (0.7, (2, 3), 0.5, 30)])
 def test_the_best_regular_maximum_is_reached(truth):
     assert share_reached(*truth) >= 0.95

@@ -121,6 +121,7 @@ def test_covariates_and_every_interval():
     assert pickle.loads(pickle.dumps(res)).summary().as_text() == text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "estimator"), [("weibull", "mle"), ("exponential", "mml")])
 def test_simulated_intervals_cover_under_the_design(family, estimator):
     rng, hits = np.random.default_rng(0), []

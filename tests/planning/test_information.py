@@ -56,6 +56,7 @@ def test_every_design_has_joined():
     assert set(designs.__all__) <= set(DESIGNS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("design", "family"), PAIRS)
 @np.errstate(all="ignore")
 def test_it_is_the_variance_of_the_scores(design, family):

@@ -84,6 +84,7 @@ def test_results_are_identical_for_any_number_of_jobs():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_the_same_call_runs_on_a_dask_cluster():
     from dask.distributed import Client, LocalCluster
@@ -193,6 +194,7 @@ def test_a_misspecified_family_has_true_lives_but_no_true_parameters():
         sw.simulate(Complete(20), stats.fisk(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "method", "n_reps"),
     [
@@ -207,6 +209,7 @@ def test_reliability_intervals_that_hold_at_ten_a_side(family, method, n_reps):
     assert abs(row.coverage - 0.95) < 3 * np.sqrt(0.95 * 0.05 / n_reps)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "n_reps", "least"),
     [("wald", 1500, 0.92), ("profile", 400, 0.9), ("percentile", 200, 0.85)],
