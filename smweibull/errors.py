@@ -52,20 +52,25 @@ def raising_doubts() -> Iterator[None]:
         _STRICT.reset(token)
 
 
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the user's own line, however deep in the library the cause lies."""
-    if _STRICT.get():
-        raise category(message)
+def users_frame() -> tuple[FrameType | None, int]:
+    """The call that entered the library, and its stack level as the caller of this sees it."""
     package = os.path.dirname(__file__) + os.sep
     wrappers = ("numpy", "functools")
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = sys._getframe(1)
     level = 1
     while frame is not None and (
         frame.f_code.co_filename.startswith(package)
         or frame.f_globals.get("__name__", "").startswith(wrappers)
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(category(message), stacklevel=level)
+    return frame, level
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line, however deep in the library the cause lies."""
+    if _STRICT.get():
+        raise category(message)
+    warnings.warn(category(message), stacklevel=users_frame()[1])
 
 
 def check_choice(option: str, value: object, choices: Iterable[str]) -> None:

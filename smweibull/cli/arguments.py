@@ -61,6 +61,7 @@ def _add_data(parser: argparse.ArgumentParser, predicts: bool) -> None:
         "--removals": "units withdrawn at each failure of a progressive test",
         "--upper": "upper ends of intervals; empty while a unit is still running",
         "--entry": "ages at which observation began",
+        "--id": "rows with one label are episodes of one unit, each from --entry to --time",
         "--right-truncation": "ages by which units had to fail to be in the data; or one age",
         "--size": "lengths, areas or volumes of specimens; --at COLUMN=VALUE gives the part's",
         "--rank": "ranks in ranked sets",

@@ -2,7 +2,7 @@
 
 EXAMPLES = (
     "aarset", "armature_bars", "bearing_cage", "capacitors", "circuits", "fans", "fluid",
-    "fluid_progressive", "jute", "jute_ranked_sets", "motorettes", "shock_absorbers",
+    "fluid_progressive", "heart", "jute", "jute_ranked_sets", "motorettes", "shock_absorbers",
     "turbine_wheels",
 )  # fmt: skip
 ESTIMATORS = (

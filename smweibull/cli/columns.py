@@ -11,6 +11,7 @@ import pandas as pd
 from smweibull.cli import ages, covariates
 from smweibull.cli.covariates import Covariates, labels_in
 from smweibull.cli.doubts import point_out
+from smweibull.cli.fleet import check_whole_units, out_of_service
 from smweibull.cli.modes import failures_among, read_modes
 from smweibull.cli.names import find, matching, suggests
 from smweibull.cli.rows import Units, note_gaps
@@ -35,8 +36,10 @@ _BESIDE = ("suspensions", "suspension_counts")
 _OTHERS = ("status", "censored", *_BESIDE)
 # What the columns of the bundled data are called.
 _EXAMPLES = {
-    "time": ("time", "hours", "minutes", "km", "strength", "lower"),
-    "status": ("failed", "mode"),
+    "time": ("time", "hours", "minutes", "km", "strength", "lower", "stop"),
+    "status": ("failed", "mode", "died"),
+    "entry": ("start",),
+    "id": ("unit",),
     "counts": ("count",),
     "removals": ("removed",),
     **{flag: (flag,) for flag in ("upper", "rank", "set_size")},
@@ -56,7 +59,9 @@ def _one_limit(ledger: Ledger, options: Namespace) -> float | None:
 def _chosen(ledger: Ledger, options: Namespace) -> dict[str, str]:
     """The column for each flag that has one."""
     table = ledger.table
-    given = {flag: getattr(options, flag) for flag in ("time", "mode", *_NUMBERS, *_AGES, *_OTHERS)}
+    given = {
+        flag: getattr(options, flag) for flag in ("time", "mode", "id", *_NUMBERS, *_AGES, *_OTHERS)
+    }
     if _one_limit(ledger, options) is not None:
         del given["right_truncation"]
     chosen = {flag: find(name, table) for flag, name in given.items() if name is not None}
@@ -150,6 +155,8 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
     for flag, keyword in _NUMBERS.items():
         if flag in chosen:
             columns[keyword] = _exact(ledger, chosen[flag], flag, None)
+    if "id" in chosen:
+        columns["id"] = _labels(ledger, [chosen["id"]], "id").iloc[:, 0]
     if "mode" in chosen:
         columns["mode"] = read_modes(ledger, chosen["mode"], status if by_mode else None)
     if (
@@ -200,6 +207,12 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
         "status": chosen.get("status") or chosen.get("censored", "status"),
     }
     units = Units(columns, names, regression, groups, batch, condition)
+    if options.command == "forecast" and options.units is None and options.age is None:
+        if "id" in chosen:
+            check_whole_units(ledger, chosen["id"], groups)
+        if options.failed and status is not None:
+            cells = ledger.table.shown(chosen["status"])
+            units = units._replace(gone=out_of_service(cells, chosen["status"], status))
     for flag, values in beside.items():
         units = with_suspensions(units, flag, chosen[flag], values)
     if not options.example:

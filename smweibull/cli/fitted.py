@@ -21,7 +21,7 @@ from smweibull.remedies import Message
 from smweibull.reporting.report import Report, one_line
 from smweibull.results.lifetime import LifetimeResults, analysis_of
 
-_OF_WEIBAYES = {"endog", "status", "freq_weights", "entry", "missing", "upper", "resolution"}
+_OF_WEIBAYES = {"endog", "status", "freq_weights", "entry", "id", "missing", "upper", "resolution"}
 _OF_RANKED_SETS = {"endog", "rank", "set_size", "missing"}
 
 

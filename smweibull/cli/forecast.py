@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smweibull.cli.fitted import Fitted
+from smweibull.cli.fleet import without_those_gone
 from smweibull.cli.output import Outcome
 from smweibull.cli.rows import Units
 from smweibull.errors import DataError
@@ -33,7 +34,7 @@ def forecast(options: Namespace, units: Units) -> Outcome:
     if options.plot and options.by:
         raise DataError("A forecast's plot is of one fleet. Choose it with --where, not --by.")
     fitted = Fitted.of(options, units, predicts=own_fleet)
-    found = fitted.results.forecast(
+    found = without_those_gone(fitted.results, units.gone).forecast(
         horizons,
         age=options.age,
         units=options.units,

@@ -12,14 +12,14 @@ from smweibull.files.words import answer_of, folded, state_of
 from smweibull.remedies import listed
 
 
-def _means_no_cause(cell: str) -> bool:
+def means_no_cause(cell: str) -> bool:
     return is_missing(cell) or state_of(cell) == 0 or answer_of(cell) == 0 or folded(cell) == "ok"
 
 
 def failures_among(cells: pd.Series, name: str) -> list[str]:
     """The values that are causes, where nothing else says which units failed."""
     values = sorted(cells.unique())
-    idle = [value for value in values if _means_no_cause(value)]
+    idle = [value for value in values if means_no_cause(value)]
     letters = [value for value in idle if len(value) == 1 and value.isalpha()]
     if letters and letters == idle:
         raise DataError(

@@ -21,13 +21,13 @@ class Units(NamedTuple):
     groups: pd.DataFrame  # the columns of --by
     batch: pd.Series | None
     condition: pd.Series | None
+    gone: pd.Series | None = None  # for a forecast, the suspensions that are not in service
 
     def rows(self, chosen: Any) -> Units:
         """Those at some positions, or of a mask."""
         regression = self.regression._replace(values=self.regression.values.iloc[chosen])
-        labels = (
-            None if each is None else each.iloc[chosen] for each in (self.batch, self.condition)
-        )
+        others = self.batch, self.condition, self.gone
+        labels = (None if each is None else each.iloc[chosen] for each in others)
         columns, groups = self.columns.iloc[chosen], self.groups.iloc[chosen]
         return Units(columns, self.names, regression, groups, *labels)
 

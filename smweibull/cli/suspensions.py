@@ -27,7 +27,7 @@ def censored(
     if upper is not None:
         ended = upper < np.inf
         _refuse_clash(running & ended, f"{mark} where --upper has an end")
-        return {"endog": values.mask(below, 0), "upper": upper.mask(below & ~ended, values)}
+        return {"endog": values.mask(below), "upper": upper.mask(below & ~ended, values)}
     if status is None:
         if not times.sides.any():
             return {"endog": values}
@@ -37,7 +37,8 @@ def censored(
     if not below.any():
         return {"endog": values, "status": status}
     ends, unknown = times.as_intervals((status == 0).to_numpy()), status.isna() & ~below
-    return {"endog": ends[0].mask(unknown), "upper": ends[1].mask(unknown)}
+    # Below a limit there is no lower end, as 0 would be one to the normal family.
+    return {"endog": ends[0].mask(unknown | below), "upper": ends[1].mask(unknown)}
 
 
 def with_suspensions(units: Units, flag: str, name: str, values: pd.Series) -> Units:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from smweibull.data.columns import Column
 from smweibull.data.modes import status_from
@@ -65,9 +66,7 @@ def _ends(columns: dict[str, Column], whole_line: bool) -> tuple[FloatArray, Flo
     ages = [
         columns[name] for name in ("endog", "upper", "entry", "right_truncation") if name in columns
     ]
-    # On the whole line, 0 is a point like any other once some value lies below it.
-    signed = whole_line and any((c.values[np.isfinite(c.values)] < 0).any() for c in ages)
-    origin = -np.inf if signed else 0.0
+    origin = -np.inf if whole_line else 0.0
     time.refuse(
         (np.isposinf if whole_line and upper is not None else np.isinf)(time.values),
         "but a time must be finite. For a unit still running, give its age with status 0.",
@@ -146,6 +145,8 @@ def _counted(stack: Stack, columns: dict[str, Column]) -> Stack:
         values = values / values.max()
         # With a mean of 1, the log-likelihood is of the size that this many units would give.
         units = stack.weighted(stack.units)[0] * (values > 0)
+        if "id" in columns:  # a unit counts once, in however many episodes
+            units = units * ~pd.Index(columns["id"].values).duplicated()
         if not units.any():
             raise DataError(f"{column.name!r} is 0 in every row that has units. Correct it.")
         stack = replace(stack, sampling=(values * units.sum() / (units @ values))[None])

@@ -5,13 +5,13 @@ Those have no row labels. Their index carries a mark, so that they are matched b
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from smweibull.errors import DataError
+from smweibull.errors import DataError, users_frame
 
 # Whatever a user passed. It is examined here, at the door, and goes no farther.
 Raw: TypeAlias = Any
@@ -104,6 +104,31 @@ def converted(value: Raw) -> Raw:
             table = _without_arrow(value)
         return _by_position(table) if isinstance(table, pd.Series | pd.DataFrame) else table
     return value
+
+
+def callers_tables() -> Iterator[pd.DataFrame]:
+    """The DataFrames among the variables of the code that called the library."""
+    if (frame := users_frame()[0]) is not None:
+        values = [*frame.f_locals.values(), *frame.f_globals.values()]
+        yield from (value for value in values if isinstance(value, pd.DataFrame))
+
+
+def column_behind(value: Raw, tables: Iterable[pd.DataFrame]) -> str | None:
+    """The name of a Series, if it is that very column of one of the tables.
+
+    The name alone proves nothing, as ``data.mm / 1000`` is still called "mm".
+    """
+    if not (isinstance(value, pd.Series) and isinstance(value.name, str)):
+        return None
+    for table in tables:
+        if list(table.columns).count(value.name) != 1:
+            continue
+        column = table[value.name]
+        if column.index.is_unique and len(column) > len(value):
+            column = column.reindex(value.index)
+        if column.equals(value):
+            return value.name
+    return None
 
 
 def as_frame(data: Raw) -> pd.DataFrame:

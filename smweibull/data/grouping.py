@@ -19,4 +19,7 @@ def labels_for(sample: Sample, value: object, name: str) -> pd.Series:
         vector = source.select(vector, name)
     if (missing := np.asarray(pd.isna(vector))).any():
         raise DataError(f"{name!r} has no label in {name_rows(missing, source.index)}. Give one.")
-    return pd.Series(np.asarray(vector)[sample.informative])
+    labels = np.asarray(vector)
+    if sample.episodes is not None:
+        sample.episodes.check_constant(labels, f"label in {name!r}", source.index)
+    return pd.Series(labels[sample.stack_rows])

@@ -15,7 +15,8 @@ import pandas as pd
 from smweibull.data import columns as cols
 from smweibull.data.censoring import Support, encode
 from smweibull.data.columns import Cells
-from smweibull.data.containers import Raw
+from smweibull.data.containers import Raw, callers_tables, column_behind
+from smweibull.data.episodes import Episodes, IdColumn
 from smweibull.data.scheme import describe
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
@@ -84,6 +85,8 @@ class Facts:
     right_truncated: float
     resolution: float | None  # NaN if the rows differ in it
     weighted: bool  # by sampling weights
+    size_column: str | None  # the column in which new rows may give their sizes
+    unequal_rows: int  # the number of rows if they differ in weight, and otherwise 0
 
     @property
     def ended(self) -> float:
@@ -136,13 +139,78 @@ class Sample:
     covariate_names: dict[str, list[str]]
     covariates: pd.DataFrame | None = None  # the columns that a formula's right sides read
     clusters: IntArray | None = None  # from cluster() in a formula: a code for each row
+    episodes: Episodes | None = None  # without them, each row is a unit
+    out_of_service: BoolArray | None = None  # suspended rows whose units are known to be gone
+    size_column: str | None = None
 
     @cached_property
+    def _fitted(self) -> tuple[Stack, IntArray]:
+        if self.episodes is not None:
+            return self.episodes.joined(self.rows, self.informative)
+        kept = np.flatnonzero(self.informative)
+        return (self.rows if len(kept) == self.rows.width else self.rows.columns(kept)), kept
+
+    @property
     def stack(self) -> Stack:
         """The rows that bear on a fit: not those of weight 0, nor those never at risk."""
-        if np.count_nonzero(self.informative) == len(self.informative):
+        return self._fitted[0]
+
+    @property
+    def stack_rows(self) -> IntArray:
+        """For each row of `stack`, its place among `rows`."""
+        return self._fitted[1]
+
+    @property
+    def stack_by_episode(self) -> Stack:
+        """As `stack`, with no episodes joined. Models with other covariates have the same rows."""
+        if self.episodes is None:
+            return self.stack
+        rows = self.episodes.order[self.informative[self.episodes.order]]
+        return self.rows.columns(rows).of_units(self.episodes.unit[rows])
+
+    @cached_property
+    def histories(self) -> Stack:
+        """As `stack`, but with every unit, in the order of `unit_index`."""
+        if self.episodes is None:
             return self.rows
-        return self.rows.columns(np.flatnonzero(self.informative))
+        return self.episodes.joined(self.rows, np.ones(self.rows.width, dtype=bool))[0]
+
+    @property
+    def unit_index(self) -> pd.Index:
+        """The units' labels: their ids, or else those of their rows."""
+        return self.source.index if self.episodes is None else self.episodes.ids
+
+    @property
+    def last_rows(self) -> IntArray:
+        """The row in which each unit was last seen."""
+        return np.arange(self.rows.width) if self.episodes is None else self.episodes.last_rows
+
+    def sum_by_unit(self, values: FloatArray) -> FloatArray:
+        """From a row of values for each row of `stack` to one for each of `unit_index`."""
+        sums = np.zeros((len(self.last_rows), *values.shape[1:]))
+        if self.episodes is None:
+            sums[self.stack_rows] = values
+        else:
+            np.add.at(sums, self.episodes.unit[self.stack_rows], values)
+        return sums
+
+    def row_weights(self, whole_line: bool) -> FloatArray:
+        """For a mean over the units. A unit's episodes share its weight by their lengths."""
+        weights = self.rows.weighted(self.rows.units)[0]
+        if self.episodes is None:
+            return weights
+        return weights * self.episodes.shares(self.rows, whole_line)
+
+    @property
+    def in_service(self) -> FloatArray:
+        """For each of `last_rows`, its units that are still running.
+
+        Those that were withdrawn at another's failure are not.
+        """
+        running = (self.rows.above * (self.rows.ended == 0) * self.rows.counts)[0]
+        if self.out_of_service is not None:
+            running = np.where(self.out_of_service, 0.0, running)
+        return running[self.last_rows]
 
     @property
     def has_offset(self) -> bool:
@@ -156,7 +224,8 @@ class Sample:
         def limited(ages: FloatArray | None) -> float:
             return total(None if ages is None else rows.units * np.isfinite(ages))
 
-        rows = self.rows.as_recorded()
+        rows = self.histories.whole_lives().as_recorded()
+        weights = rows.weighted(rows.units)
         return Facts(
             name=self.name,
             plan=describe(self.stack),
@@ -171,6 +240,8 @@ class Sample:
             right_truncated=limited(rows.limit),
             resolution=self.rows.common_resolution,
             weighted=rows.sampling is not None,
+            size_column=self.size_column,
+            unequal_rows=self.rows.width if np.ptp(weights) or rows.width < self.rows.width else 0,
         )
 
 
@@ -204,6 +275,14 @@ def to_columns(vectors: Mapping[str, Cells], labels: pd.Index | None) -> dict[st
     }
 
 
+def id_column(value: Cells, source: Source) -> IdColumn:
+    """From a label of any type for each of the user's rows."""
+    name = cols.label(value, "id")
+    codes, ids = pd.factorize(cols.aligned(value, name, source.labels, source.length))
+    places = source.select(np.where(codes < 0, np.nan, codes), name)
+    return IdColumn(name, places, source.index, pd.Index(ids), np.bincount(codes[codes >= 0]))
+
+
 def _like_status(matrix: FloatArray) -> bool:
     return matrix.shape[1] == 1 and np.unique(matrix).tolist() == [0, 1]
 
@@ -226,7 +305,8 @@ def read_arguments(arguments: Mapping[str, Raw], missing: str, support: Support)
         for key in list(given)
         if holds_covariates(key)
     }
-    columns = to_columns(given, source.labels)
+    ids = {"id": id_column(given.pop("id"), source)} if "id" in given else {}
+    columns = to_columns(given, source.labels) | ids
     if set(columns) == {"endog"} and "exog" in tables and _like_status(tables["exog"][0]):
         warn(
             "The second argument is 'exog', the covariates, but holds one column of 0 and 1. If "
@@ -241,7 +321,10 @@ def read_arguments(arguments: Mapping[str, Raw], missing: str, support: Support)
     if (incomplete := incomplete_rows(gaps, missing, source.labels)) is not None:
         source, columns = drop_rows(source, columns, incomplete, gaps)
         tables = {key: (matrix[~incomplete], names) for key, (matrix, names) in tables.items()}
-    return assemble(columns, tables, source, support)
+    sample = assemble(columns, tables, source, support)
+    if "size" in columns:
+        sample = replace(sample, size_column=column_behind(arguments["size"], callers_tables()))
+    return sample
 
 
 def incomplete_rows(
@@ -302,7 +385,9 @@ def drop_rows(
             DiagnosticWarning,
         )
     labels = source.index
-    return source, {key: cols.Column(c.name, c.values[~mask], labels) for key, c in columns.items()}
+    return source, {
+        k: replace(c, values=c.values[~mask], labels=labels) for k, c in columns.items()
+    }
 
 
 def check_covariates(matrix: FloatArray, names: list[str], labels: pd.Index | None) -> None:
@@ -340,7 +425,7 @@ def assemble(
         if len(names) > 1 or not (matrix == 1).all():
             covariates[key], covariate_names[key] = matrix, names
     if "size" in columns:
-        name = columns["size"].name  # by which new rows can give theirs
+        name = columns["size"].name
         taken = name == "size" and any("size" in n for own in covariate_names.values() for n in own)
         covariates[SIZE] = log_sizes(columns["size"])
         covariate_names[SIZE] = ["specimen size" if taken else name]
@@ -349,5 +434,6 @@ def assemble(
     for array in (*rows.arrays.values(), *covariates.values(), rows.offset):
         if array is not None:
             array.flags.writeable = False
-    name = columns["endog"].name
-    return Sample(rows, informative, source, "time" if name == "endog" else name, covariate_names)
+    name = "time" if columns["endog"].name == "endog" else columns["endog"].name
+    episodes = Episodes.of(columns, rows) if "id" in columns else None
+    return Sample(rows, informative, source, name, covariate_names, episodes=episodes)

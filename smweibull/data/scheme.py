@@ -76,8 +76,12 @@ def type_one_time(stack: Stack) -> float | None:
 
 def describe(stack: Stack) -> str:
     """The plan of one sample, for a summary."""
-    notes = {"rounded": stack.resolution is not None, "weighted": stack.sampling is not None}
-    kind = _censoring(replace(stack.as_recorded(), sampling=None))
+    notes = {
+        "rounded": stack.resolution is not None,
+        "weighted": stack.sampling is not None,
+        "in episodes": stack.unit is not None,
+    }
+    kind = _censoring(replace(stack.whole_lives().as_recorded(), sampling=None))
     return ", ".join([kind, *(word for word, holds in notes.items() if holds)])
 
 

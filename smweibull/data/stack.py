@@ -53,6 +53,9 @@ class Stack:
     Those arrays are (B, n), or (1, n) where the samples share them; an infinite `entry` or `limit`
     is none. Samples of unequal sizes are padded with rows of weight 0. `offset` and `covariates`,
     which is keyed by keywords such as "exog", are always shared, and have no axis for the samples.
+
+    Nor has `unit`, which is there only if some unit has several rows. Those are its episodes, and
+    stand together in the order of age. A row of weight 0 is then an episode that it did not reach.
     """
 
     time: FloatArray
@@ -72,6 +75,7 @@ class Stack:
     sampling: FloatArray | None = None
     resolution: FloatArray | None = None
     causes: FloatArray | None = None  # of each failure, as the sum of 2**j over its possible modes
+    unit: IntArray | None = None  # a code for each row
 
     def __len__(self) -> int:
         return max(len(self.time), len(self.failed), 1 if self.weight is None else len(self.weight))
@@ -158,6 +162,21 @@ class Stack:
             resolution=None,
         )
 
+    def from_zero(self) -> Stack:
+        """As a family of positive times reads it: an entry or a lower end at 0 is none."""
+        stack = self
+        if self.entry is not None:
+            stack = replace(stack, entry=np.where(self.entry > 0, self.entry, -np.inf))
+        if self.between is None or self.upper is None:
+            return stack
+        opened = self.between * (self.time == 0)
+        return replace(
+            stack,
+            time=np.where(opened > 0, self.upper, self.time),
+            below=opened if self.below is None else self.below + opened,
+            between=self.between - opened,
+        )
+
     @property
     def mates(self) -> tuple[FloatArray, FloatArray]:
         """Per row, the others of its set that lie above it and below it."""
@@ -172,8 +191,62 @@ class Stack:
 
     @property
     def units(self) -> FloatArray:
-        """Per row, the units on test before weighting."""
+        """Per row, the units on test before weighting. A unit counts in each of its episodes."""
         return self.ended + self.above
+
+    @property
+    def first_episodes(self) -> IntArray:
+        """The row in which each unit begins."""
+        if self.unit is None:
+            return np.arange(self.width)
+        return np.flatnonzero(np.diff(self.unit, prepend=-1))
+
+    @property
+    def unit_numbers(self) -> IntArray:
+        """Per row, the place of its unit among `first_episodes`."""
+        if self.unit is None:
+            return np.arange(self.width)
+        return np.cumsum(np.diff(self.unit, prepend=-1) != 0) - 1
+
+    @property
+    def continued(self) -> BoolArray:
+        """Per row, whether its unit goes on in the next one."""
+        if self.unit is None:
+            return np.zeros((1, self.width), dtype=bool)
+        goes_on = (np.diff(self.unit) == 0) & (self.counts[:, 1:] > 0)
+        return np.pad(goes_on, ((0, 0), (0, 1)))
+
+    def in_earlier_episodes(self, values: FloatArray) -> FloatArray:
+        """Per row, the sum of these `values` (B, n) over its unit's rows before it."""
+        values = np.where(self.continued, values, 0.0)
+        before = np.cumsum(values, axis=1) - values
+        return before - before[:, self.first_episodes[self.unit_numbers]]
+
+    def of_units(self, unit: IntArray | None) -> Stack:
+        """The same rows, as the episodes of these units."""
+        if unit is not None and np.diff(unit).all():
+            unit = None
+        return self if unit is self.unit else replace(self, unit=unit)
+
+    def spanning(self, first: IntArray, last: IntArray) -> Stack:
+        """Rows that enter as the `first` do, and are otherwise the `last`."""
+        rows = replace(self.columns(last), unit=None)
+        if self.entry is None or np.isneginf(entry := self.entry[:, first]).all():
+            return replace(rows, entry=None)
+        return replace(rows, entry=entry)
+
+    def whole_lives(self) -> Stack:
+        """One sample with a row for each unit, which has the covariates of its last episode."""
+        if self.unit is None:
+            return self
+        first = self.first_episodes
+        return self.spanning(first, np.append(first[1:], self.width) - 1)
+
+    def last_episodes(self) -> Stack:
+        """The same rows, with a weight of 0 in all but the last that each unit reached."""
+        if self.unit is None:
+            return self
+        return replace(self, weight=self.counts * ~self.continued, unit=None)
 
     @property
     def counts(self) -> FloatArray:
@@ -228,7 +301,7 @@ class Stack:
             limit=None if kept.limit is None or np.isinf(kept.limit).all() else kept.limit,
             offset=None if self.offset is None else self.offset[index],
             covariates={key: matrix[index] for key, matrix in self.covariates.items()},
-        )
+        ).of_units(None if self.unit is None else self.unit[index])
 
     def without_padding(self) -> Stack:
         """One sample, without its rows of weight 0, and without weights if the others are 1."""
@@ -241,7 +314,7 @@ class Stack:
         """One sample's `rows` (B, n) as B samples, padded where they are not `real`."""
         kept = self.columns(rows.ravel())._mapped(lambda array: array.reshape(rows.shape))
         weight = real.astype(float) if kept.weight is None else real * kept.weight
-        return replace(kept, weight=weight)
+        return replace(kept, weight=weight, unit=None)
 
     @classmethod
     def beside(cls, parts: Sequence[Stack]) -> Stack:
@@ -259,7 +332,7 @@ class Stack:
 
     def merged(self) -> Stack:
         """With equal rows as one that counts them, if that saves at least half of the rows."""
-        if not self.one_population:
+        if not self.one_population or self.unit is not None:
             return self
         size = (len(self), self.width)
         codes = np.zeros(size[0] * size[1], dtype=np.intp)
@@ -296,6 +369,7 @@ class Stack:
             between=None if split.between is None else split.between * ~added,
             weight=split.counts * np.where(added, removed, 1.0),
             ordered=False,
+            unit=None if self.unit is None else np.append(self.unit, self.unit.max() + 1 + mixed),
         )
         return unit_rows, origin
 

@@ -51,6 +51,12 @@ _CATALOGUE = {
         "The fluid test as a progressive sample: 5 specimens are withdrawn at the first failure.",
         f"The subset of Nelson's (1982) data that reproduces table 7.4 of {_GEZER}.",
     ),
+    "heart": (
+        "103 patients of the Stanford heart transplant programme, in 172 episodes (start, stop] "
+        "of days. 'transplant' becomes 1 at the operation, and 'age' is years less 48.",
+        "Crowley and Hu (1977), Journal of the American Statistical Association 72, through R's "
+        "survival package.",
+    ),
     "jute": (
         "Breaking strengths of jute fibres, 30 at a gauge length of 10 mm and 30 at 20 mm.",
         f"Xia et al. (2009), as printed in {_IPEK}.",

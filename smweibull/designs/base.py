@@ -137,6 +137,11 @@ def check_time(time: float, otherwise: str) -> None:
         raise DataError(f"time must be finite, but is {time!r}. Or use {otherwise}.")
 
 
+def can_be_negative(law: Law) -> bool:
+    """If so, 0 is a time like any other, and not the beginning."""
+    return bool(law.quantile(np.array(-np.inf)) < 0)
+
+
 def hazard_by(law: Law, time: float) -> float:
     """The cumulative hazard when a test stops."""
     if time <= law.quantile(np.array(-np.inf)):
@@ -161,6 +166,8 @@ def as_columns(design: Design, stack: Stack, law: Law | None = None) -> Columns:
     """A stack of the design's as the columns that users give to a model, each (B, n)."""
     columns = design._columns(stack)
     shape = columns["time"].shape
+    if law is not None and stack.below is not None and can_be_negative(law):
+        columns["time"] = np.where(stack.below > 0, np.nan, columns["time"])
     if law is not None and isinstance(law.family, Competing) and stack.causes is not None:
         labels = np.array([None, *law.family.parts], dtype=object)
         modes = labels[np.frexp(stack.causes)[1]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from smweibull.data.stack import Stack
 from smweibull.designs import expected
-from smweibull.designs.base import Columns, Design, as_numbers
+from smweibull.designs.base import Columns, Design, as_numbers, can_be_negative
 from smweibull.designs.distribution import Law
 from smweibull.errors import DataError
 from smweibull.numerics.arrays import IntArray
@@ -91,18 +91,19 @@ class LateEntry(Design, kind="LateEntry"):
 
     def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
         entry = np.array([self.entry])
-        used, stop = np.where(entry > 0, law.hazard(entry), 0.0), entry + self.duration
+        late = (entry > 0) | can_be_negative(law)
+        used, stop = np.where(late, law.hazard(entry), 0.0), entry + self.duration
         if not np.isfinite(used).all():
             raise DataError(f"No unit survives to an entry at {max(self.entry)!r}. Lower it.")
         life = law.quantile(np.log(used + rng.standard_exponential((count, self._width))))
         failed = (life <= stop).astype(float)
-        late = np.where(entry > 0, entry, -np.inf)
-        return Stack(np.minimum(life, stop), failed, 1 - failed, entry=late)
+        entry = np.where(late, entry, -np.inf)
+        return Stack(np.minimum(life, stop), failed, 1 - failed, entry=entry)
 
     def _expected(self, law: Law) -> Stack:
         ages, counts = np.unique(self.entry, return_counts=True)
         entry = ages[:, None]
-        used = np.where(entry > 0, law.hazard(entry), 0.0)
+        used = np.where((entry > 0) | can_be_negative(law), law.hazard(entry), 0.0)
         reach = np.inf if self.duration == np.inf else law.hazard(entry + self.duration)
         hazard, chance = expected.between(0.0, reach - used, 81)
         return expected.failures(law, (used + hazard).ravel(), (counts[:, None] * chance).ravel())

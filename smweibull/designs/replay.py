@@ -11,6 +11,7 @@ from smweibull.data.stack import Stack
 from smweibull.designs.ranked import ranked_hazards
 from smweibull.designs.watch import Inspections, Stops
 from smweibull.families.base import Distribution
+from smweibull.limits import MOST_UNITS, check_limit
 from smweibull.numerics.arrays import FloatArray, IntArray
 
 _RARE = 1e-15  # the chance that is left out in each tail
@@ -22,11 +23,16 @@ class Replay:
 
     `etas` are the link parameters in each row of `stack`, which has no removals. Many running units
     in one row are drawn as one binomial, so only their failures cost anything.
+
+    A unit goes through its episodes until it fails. It stays in its last one until it leaves.
     """
 
     def __init__(self, stack: Stack, distribution: Distribution, etas: list[FloatArray]) -> None:
-        self.stack, self.distribution = stack, distribution
         self.etas = [np.broadcast_to(eta, (1, stack.width)) for eta in etas]
+        if stack.unit is not None and stack.weight is not None:
+            stack, rows = _one_by_one(stack)
+            self.etas = [eta[:, rows] for eta in self.etas]
+        self.stack, self.distribution = stack, distribution
         self.tally = Tally.of(stack, distribution, [eta[:, :1] for eta in self.etas])
         if self.tally is not None:
             self.width = self.tally.cells.width
@@ -36,10 +42,11 @@ class Replay:
         crowd = running & (counts > 1)
         self.units = np.flatnonzero(~crowd).repeat(counts[~crowd])
         self.crowds, self.sizes = np.flatnonzero(crowd), counts[crowd]
-        self.inspections = Inspections(stack)
+        self.inspections = Inspections(stack, -np.inf if distribution.whole_line else 0.0)
         # A failure that was rounded up to the end of the test was still before it.
         seen = np.where(self.inspections.rounded | running, stack.time[0], stack.ends[1][0])
-        self.stops = Stops(stack, seen, running, None if stack.entry is None else stack.entry[0])
+        entry = None if stack.entry is None else stack.entry[0]
+        self.stops = Stops(stack, seen, running & ~stack.continued[0], entry)
         self.used = np.zeros(stack.width) if stack.entry is None else self._hazard(stack.entry)
         until = np.where(crowd, stack.time, np.inf if stack.limit is None else stack.limit)
         self.chance = -np.expm1(self.used - self._hazard(until))
@@ -67,6 +74,7 @@ class Replay:
         weight = np.hstack([np.ones((count, len(self.units))), real, self.sizes - failing])
         own, life = self.stack.columns(rows), self._lives(rows, count, rng)
         stop = np.minimum(self.stops.draw(rows, count, rng), self.inspections.last(rows))
+        stop = np.where(own.continued, own.time, stop)
         if own.limit is not None:  # such a unit is in the data only if its failure is seen
             stop = np.where(np.isfinite(own.limit), np.inf, stop)
         # A unit that never fails is still running when the records end.
@@ -78,6 +86,8 @@ class Replay:
         early, exact = np.isinf(lower) & ~running, (lower >= upper) & ~running
         closed = ~(running | early | exact)
         time = np.where(running, stop, np.where(closed, lower, upper))
+        if own.unit is not None:
+            weight = weight * (own.in_earlier_episodes((~running).astype(float)) == 0)
         return replace(
             own,
             time=time,
@@ -86,9 +96,20 @@ class Replay:
             below=early.astype(float) if early.any() else None,
             between=closed.astype(float) if closed.any() else None,
             upper=np.where(closed, upper, time + np.abs(time)) if closed.any() else None,
-            weight=weight if len(self.crowds) else None,
+            weight=weight if len(self.crowds) or own.unit is not None else None,
             ordered=False,
         )
+
+
+def _one_by_one(stack: Stack) -> tuple[Stack, IntArray]:
+    """Each counted unit with episodes of its own, and the rows that those are copies of."""
+    counts = stack.counts[0].astype(np.intp)
+    check_limit(counts.sum(), MOST_UNITS, "episodes to draw from the fit", TOO_MANY)
+    rows = np.arange(stack.width).repeat(counts)
+    copy = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    unit = stack.unit_numbers[rows] * counts.max() + copy
+    order = np.argsort(unit, kind="stable")
+    return replace(stack.columns(rows[order]), weight=None, unit=unit[order]), rows[order]
 
 
 class Tally:
@@ -110,7 +131,7 @@ class Tally:
         if stack.failed.any() or np.abs(phase - np.round(phase)).max() > 1e-6:
             return None
         top, units = recorded.time.max() + step / 2, int(stack.counts.sum())
-        origin = 0.0 if recorded.time.min() >= 0 else -np.inf
+        origin = -np.inf if distribution.whole_line else 0.0
         ends = distribution.quantile(np.log([[_RARE, -np.log(_RARE)]]), etas)[0]
         first, last = (np.maximum(ends, origin) - top) / step
         if not 0 < last - first < units:

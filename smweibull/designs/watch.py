@@ -6,6 +6,8 @@ and Hinkley (1997, section 3.5).
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 
@@ -13,17 +15,52 @@ from smweibull.data.stack import Stack
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 
 _SURE = 50.0  # a cumulative hazard that no unit survives
-_STRATUM = 3  # units to a condition, on average, for each to have had stops of its own
+# The units that a condition needs, on average, to show its own stops; and more where the
+# conditions are only some of the covariates, and units leave each at several times.
+_FEWEST, _ENOUGH = 3, 10
 
 
-def _conditions(stack: Stack) -> IntArray:
-    """A code for each row's test condition, or one for all if nearly every row has its own."""
-    if stack.covariates:
-        table = pd.DataFrame(np.hstack(list(stack.covariates.values())))
-        codes = table.groupby(list(table)).ngroup().to_numpy()
-        if _STRATUM * (codes.max() + 1) <= min(stack.counts.sum(), 2 * stack.width):
-            return codes
-    return np.zeros(stack.width, dtype=np.intp)
+def _conditions(stack: Stack, time: FloatArray, left: BoolArray) -> IntArray:
+    """A code for each row's test condition: the units whose stops may stand for each other.
+
+    Conditions are made of the covariates, the size and the offset with which units begin. If some
+    of those columns give conditions that were each stopped at one time, they are the ones.
+    Otherwise they are as many columns as leave enough units in each, those with few values first.
+    """
+    codes = np.zeros(stack.width, dtype=np.intp)
+    if stack.one_population:
+        return codes
+    offsets = [] if stack.offset is None else [stack.offset]
+    first = stack.first_episodes
+    table = np.column_stack([*stack.covariates.values(), *offsets])[first[stack.unit_numbers]]
+    units = min(stack.counts[0, first].sum(), 2 * len(first))
+    columns = sorted((pd.factorize(column)[0] for column in table.T), key=np.max)
+
+    def crossed(codes: IntArray, column: IntArray) -> IntArray:
+        return pd.factorize(codes * (column.max() + 1) + column)[0]
+
+    def has_room(codes: IntArray, each: int) -> bool:
+        return each * (codes.max() + 1) <= units
+
+    def overruns(codes: IntArray) -> float:
+        """The units that were seen after another of their condition had left."""
+        stops = np.full(codes.max() + 1, np.inf)
+        np.minimum.at(stops, codes[left], time[left])
+        return float(stack.counts[0] @ (time > stops[codes]))
+
+    discrete = [column for column in columns if column.any() and has_room(column, _FEWEST)]
+    chosen = codes
+    for column in sorted(discrete, key=overruns):
+        if overruns(chosen) and has_room(finer := crossed(chosen, column), _FEWEST):
+            chosen = finer
+    if not overruns(chosen):
+        return chosen
+    if has_room(every := reduce(crossed, columns), _FEWEST):
+        return every
+    for column in discrete:
+        if has_room(finer := crossed(codes, column), _ENOUGH):
+            codes = finer
+    return codes
 
 
 class Stops:
@@ -38,7 +75,7 @@ class Stops:
     ) -> None:
         self.time, self.left = time, left
         self.start, self.end = np.zeros((2, len(time)), dtype=np.intp)
-        conditions, counts, stops, hazards = _conditions(stack), stack.counts[0], [], []
+        conditions, counts, stops, hazards = _conditions(stack, time, left), stack.counts[0], [], []
         order = np.argsort(conditions, kind="stable")
         total = 0
         for rows in np.split(order, np.flatnonzero(np.diff(conditions[order])) + 1):
@@ -81,15 +118,15 @@ class Inspections:
     | intervals that do not overlap | inspected at all their ends |
     | any other intervals, or rounding | inspected regularly, with its own interval as the step |
 
-    A unit that is still running takes the step of one that has failed.
+    A unit that is still running takes the step of one that has failed. Time begins at `origin`.
     """
 
-    def __init__(self, stack: Stack) -> None:
+    def __init__(self, stack: Stack, origin: float) -> None:
         lower, upper = (ends[0] for ends in stack.ends)
         time, exact, running = stack.time[0], stack.failed[0] > 0, stack.above[0] > 0
         known = np.zeros(stack.width) if stack.resolution is None else stack.resolution[0]
         self.rounded, self.running, self.time = known > 0, running, time
-        self.origin = 0.0 if time.min() >= 0 else -np.inf
+        self.origin = origin
         inspected = ~exact & ~running & ~self.rounded
         early, closed = inspected & np.isinf(lower), inspected & np.isfinite(lower)
         self.once = early.any() and (early | running).all()

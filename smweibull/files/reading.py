@@ -120,7 +120,8 @@ def _add_censoring(columns: dict[str, pd.Series], bounded: dict[str, Measured]) 
         columns[name], columns[label] = map(_narrowed, measured.as_intervals(running))
         warn(
             f"{name!r} has values below a limit, which are now intervals from 0 to {label!r}. "
-            f"Fit them with upper=data[{label!r}].",
+            f"Fit them with upper=data[{label!r}]. For the normal or the log Weibull, which can be "
+            "negative, replace those zeros with NaN.",
             DiagnosticWarning,
         )
 

@@ -17,7 +17,7 @@ from smweibull.data import columns as cols
 from smweibull.data import sample as door
 from smweibull.data.censoring import Support
 from smweibull.data.columns import Cells
-from smweibull.data.containers import Raw, as_frame, converted
+from smweibull.data.containers import Raw, as_frame, column_behind, converted
 from smweibull.data.sample import Sample, Source
 from smweibull.data.subsets import select_subset
 from smweibull.errors import DataError, check_choice
@@ -37,7 +37,13 @@ class Formulas:
     text: str
     shape_text: str | None
     right_sides: dict[str, RightSide]  # keyed "exog", "exog_shape" and, for offset(), "offset"
-    offset_column: str | None
+    offset_column: str | None  # the column that offset= named
+
+    def gives_offset(self, rows: pd.DataFrame) -> bool:
+        """Whether new rows have what their offset is made of."""
+        if "offset" in self.right_sides:
+            return set(self.right_sides["offset"].columns) <= set(rows)
+        return self.offset_column in rows
 
     @property
     def columns(self) -> list[str]:
@@ -153,6 +159,7 @@ def _columns(
     """Those of the left side, and of the keywords."""
     labels = source.index
     vectors = {key: cols.aligned(v, key, labels, len(labels)) for key, v in response.items()}
+    ids = {}
     for key, value in per_row.items():
         value = door.for_every_row(key, value, len(frame))
         if key in vectors:
@@ -160,8 +167,16 @@ def _columns(
         vector = (
             cols.column_of(frame, value) if isinstance(value, str) else cols.as_vector(value, key)
         )
-        vectors[key] = source.select(vector, cols.label(vector, key))
-    return door.to_columns(vectors, labels)
+        if key == "id":
+            ids[key] = door.id_column(vector, source)
+        else:
+            vectors[key] = source.select(vector, cols.label(vector, key))
+    return door.to_columns(vectors, labels) | ids
+
+
+def _column_named(argument: object, frame: pd.DataFrame) -> str | None:
+    """The column that a keyword names, or that it was given whole."""
+    return argument if isinstance(argument, str) else column_behind(argument, [frame])
 
 
 def parse(
@@ -226,8 +241,10 @@ def parse(
         if labels_in.shape != (sample.rows.width, 1):
             raise DataError("cluster() must hold one label for each row.")
         sample = replace(sample, clusters=pd.factorize(labels_in[:, 0])[0])
-    offset = per_row.get("offset")
-    formulas = Formulas(formula, shape_text, built, offset if isinstance(offset, str) else None)
+        if sample.episodes is not None:
+            sample.episodes.check_constant(labels_in[:, 0], "cluster", source.index)
+    sample = replace(sample, size_column=_column_named(per_row.get("size"), frame))
+    formulas = Formulas(formula, shape_text, built, _column_named(per_row.get("offset"), frame))
     read = {name: table[name] for side in built.values() for name in side.columns}
     copies = {name: np.array(v) for name, v in read.items() if np.ndim(v) == 1}
     covariates = pd.DataFrame(copies, copy=False)

@@ -21,7 +21,7 @@ from smweibull.inference.effects import Predictor, Rowset
 from smweibull.inference.fit import Fit
 from smweibull.inference.future.units import Prospects
 from smweibull.inference.intervals.credible import linear_medians, point
-from smweibull.inference.predictions import check_at, prediction
+from smweibull.inference.predictions import check_at, check_linear, prediction
 from smweibull.inference.targets import Target
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.numerics.arrays import FloatArray, IntArray, Values, blocks
@@ -167,10 +167,10 @@ class Query:
         offset = None if self.offset is None else self.offset[[number]]
         return Query(self.space, pd.RangeIndex(1), covariates, offset, has_rows=False)
 
-    def sized(self, size: ArrayLike | None, exog: Raw = None) -> Query:
+    def sized(self, size: ArrayLike | None, exog: Raw = None, column: str | None = None) -> Query:
         """For specimens of one size, by default 1, or of one for each row, as in `aged`.
 
-        New rows may have their sizes in a column of the fitted one's name.
+        If the fitted sizes were a `column` of the data, new rows may have theirs there too.
         """
         if SIZE not in self.space.covariate_names:
             if size is not None:
@@ -180,12 +180,16 @@ class Query:
                 )
             return self
         (name,), exog = self.space.covariate_names[SIZE], converted(exog)
-        if (
-            size is None
-            and isinstance(exog, pd.DataFrame | pd.Series)
-            and name in (rows := as_rows(exog))
-        ):
-            size = rows[name].to_numpy()
+        if size is None and isinstance(exog, pd.DataFrame | pd.Series):
+            rows = as_rows(exog)
+            if column in rows:
+                size = rows[column].to_numpy()
+            elif name in rows:
+                raise DataError(
+                    f"The new rows have a column {name!r}, but the fitted sizes were not given as "
+                    "that column, and may have been computed from it. Pass the new rows' sizes as "
+                    "size=, in the same unit."
+                )
         query, sizes = self.each_with(1.0 if size is None else size, "size")
         logs = log_sizes(cols.Column("size", sizes, query.index if query.has_rows else None))
         return replace(query, covariates=query.covariates | {SIZE: logs})
@@ -233,9 +237,14 @@ class Query:
     def prospects(self) -> Prospects:
         return Prospects(self.space, len(self.index), self.covariates, self.offset, self.age)
 
+    def _checked(self, which: str, at: ArrayLike | None) -> FloatArray | None:
+        if which == "linear":
+            check_linear(self.space.distribution, self.covariates)
+        return check_at(self.space.distribution, which, at)
+
     def ask(self, which: str, at: ArrayLike | None) -> Query:
         """Every row at every value of `at`; a Series with the rows' index gives each its own."""
-        values = check_at(self.space.distribution, which, at)
+        values = self._checked(which, at)
         index, rows = self.index, np.arange(len(self.index))
         labels = at.index if isinstance(at, pd.Series) and self.has_rows else None
         if values is None or (labels is not None and labels.equals(index)):
@@ -271,7 +280,7 @@ class Query:
             raise DataError(
                 f"The mean needs a prediction for every row, but {where}. Choose the rows."
             )
-        values = check_at(self.space.distribution, which, at)
+        values = self._checked(which, at)
         index = pd.RangeIndex(1) if values is None else pd.Index(values, name="at")
         weights = np.ones(len(self.index)) if weights is None else weights
         return replace(self, index=index, which=which, at=values, weights=weights)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from smweibull.data.sample import regressors
+from smweibull.data.sample import SIZE, regressors
 from smweibull.errors import DataError
 from smweibull.formula.factor import Factor, values_of
 from smweibull.formula.specification import Specification
@@ -96,6 +96,7 @@ def variables_of(specification: Specification) -> list[Variable]:
     chosen: dict[str, Variable] = {}
     for code, (side, factor, about) in factors.items():
         others = {name for other, names in reads.items() if other != code for name in names}
+        others.update(_keyword_columns(specification).values())
         chosen |= {grouping[name].name: grouping[name] for name in reads[code] if name in grouping}
         if side is formulas.right_sides.get("offset") or set(reads[code]) <= set(grouping):
             continue
@@ -112,6 +113,14 @@ def variables_of(specification: Specification) -> list[Variable]:
                     levels = {level: level for level in sorted(table[name].dropna().unique())}
                     chosen[name] = Variable(name, table[name].to_numpy(), levels, name)
     return list(chosen.values())
+
+
+def _keyword_columns(specification: Specification) -> dict[str, str]:
+    """The covariates that are also the offset or the size, which then move with them."""
+    formulas = specification.formulas
+    assert formulas is not None
+    named = {"offset": formulas.offset_column, SIZE: specification.sample.size_column}
+    return {key: name for key, name in named.items() if name and name in formulas.columns}
 
 
 def _table(specification: Specification) -> pd.DataFrame:
@@ -156,4 +165,8 @@ def changed(
     offset = formulas.right_sides.get("offset")
     if offset and set(offset.columns) & set(formulas.columns):
         keys.append("offset")
-    return {key: formulas.right_sides[key].matrix_with(table, given, grouped) for key in keys}
+    matrices = {key: formulas.right_sides[key].matrix_with(table, given, grouped) for key in keys}
+    for key, name in _keyword_columns(specification).items():
+        values = table[[name]].to_numpy(float)
+        matrices[key] = np.log(values) if key == SIZE else values
+    return matrices

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from smweibull.data.sample import SIZE
 from smweibull.families.aged import Aged
 from smweibull.families.base import Etas
 from smweibull.families.links import IDENTITY, LOG, Link
@@ -144,5 +145,7 @@ class Predictor(NamedTuple):
         first, last = (prediction(self.space, "linear", None, sets[i].covariates) for i in (0, -1))
         moves = (last.loadings - first.loadings).reshape(-1, self.space.size)
         zeros = linalg.orth(moves.T, 1e-8).T
-        same = np.array_equal(np.asarray(sets[0].offset), np.asarray(sets[-1].offset))
+        # An offset or a size that moves has an effect whatever the coefficients are.
+        before, after = ([rows.offset, rows.covariates.get(SIZE)] for rows in (sets[0], sets[-1]))
+        same = all(map(np.array_equal, before, after))  # type: ignore[arg-type]
         return replace(target, name=name, zeros=zeros if same else None, step=_STEP)

@@ -212,6 +212,11 @@ class Fit(ABC):
     def trusts_model(self) -> bool:
         return self.dependence.cov_type == "nonrobust"
 
+    @property
+    def can_be_simulated(self) -> bool:
+        """Whether samples that are drawn from the fitted model repeat the experiment."""
+        return self.trusts_model and all(stack.unit is None for stack in self.stacks)
+
     @cached_property
     def loglike(self) -> FloatArray:
         return self.value(self.params) if self.kept is None else self.kept.loglike

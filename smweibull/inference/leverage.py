@@ -70,8 +70,10 @@ def _corrected(fit: SingleFit) -> _Corrected:
     np.add.at(sums, groups, scores @ axes * weight[:, None])
     if len(repeats) * fit.space.size**2 > _MOST_VALUES:
         return _Corrected(axes, sums.T @ (sums * repeats[:, None]), None, repeats)
-    stack = replace(fit.problem.stack.by_unit()[0], weight=weight[None])
-    own = -log_likelihood(stack, fit.space).hessian_by_group(fit.params, groups)
+    stack = fit.problem.stack.by_unit()[0]
+    unit = stack.unit_numbers
+    likelihood = log_likelihood(replace(stack, weight=weight[None, unit]), fit.space)
+    own = -likelihood.hessian_by_group(fit.params, groups[unit])
     leverage = _as_shares(axes.T @ own @ axes, repeats)
     values, vectors = np.linalg.eigh(leverage * np.minimum(repeats, 1)[:, None, None])
     if not (values < _ALONE).all():

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from smweibull.data.columns import as_floats
 from smweibull.data.containers import converted
+from smweibull.data.sample import SIZE
 from smweibull.errors import DataError, check_choice
 from smweibull.families.aged import Aged
 from smweibull.families.base import Distribution, Etas
 from smweibull.families.competing import Competing
 from smweibull.families.links import CDF, IDENTITY, LOG, SURVIVAL, Link
+from smweibull.families.sized import Sized
 from smweibull.families.weibull import WeibullFamily
 from smweibull.inference.targets import AT_TIMES, PREDICTIONS, Function, Quantity, Target, parameter
 from smweibull.likelihood.parametrization import Parametrization
@@ -62,6 +64,15 @@ def check_at(distribution: Distribution, which: str, at: ArrayLike | None) -> Fl
     return values
 
 
+def check_linear(distribution: Distribution, covariates: Mapping[str, FloatArray]) -> None:
+    """Refuse the linear predictor of specimens whose size takes them out of their family."""
+    if isinstance(distribution, Sized) and not distribution.keeps_family and covariates[SIZE].any():
+        raise DataError(
+            f"Only a specimen of size 1 is {distribution.name}, so other sizes have no linear "
+            "predictor. Use which='median', or the Weibull."
+        )
+
+
 def definition(distribution: Distribution, which: str) -> tuple[Link, Function]:
     """The scale on which a prediction is bounded, and its value there."""
     life = distribution.time_link
@@ -82,6 +93,8 @@ def definition(distribution: Distribution, which: str) -> tuple[Link, Function]:
         return CDF, lambda eta, at: w_from_cdf(system.incidence(at, eta))
     if which == "hazard":
         return LOG, lambda eta, at: _log_hazard(distribution, eta, at)
+    if which == "linear" and isinstance(distribution, Sized) and distribution.keeps_family:
+        return IDENTITY, lambda eta, at: np.asarray(distribution.as_base(eta)[0])
     if which == "linear":
         first = 0
         if isinstance(distribution, Competing):

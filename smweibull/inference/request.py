@@ -15,6 +15,7 @@ from smweibull.inference.fit import Fit, Resampling, T
 from smweibull.inference.targets import Target
 from smweibull.limits import MOST_DRAWS
 from smweibull.numerics.arrays import BoolArray, FloatArray, Seed
+from smweibull.remedies import Message, Remedy
 
 Side = Literal["two-sided", "lower", "upper"]
 
@@ -27,10 +28,24 @@ class Confidence:
 
     alpha: float = 0.05
     side: str = "two-sided"
+    option: Literal["alpha", "confidence"] = "alpha"  # by which the user gave the level
 
     def __post_init__(self) -> None:
         check_probability("alpha", self.alpha)
+        if self.alpha > 0.5:  # nearly always, alpha and the confidence were mixed up
+            meant = 1 - self.alpha if self.option == "alpha" else self.alpha
+            remedy = Remedy(f"{self.option}={meant:g}", "confidence", (f"{self.alpha:g}",))
+            warn(
+                f"These bounds have a confidence of only {100 * (1 - self.alpha):g}%. For "
+                f"{100 * self.alpha:g}%, use " + Message(remedy) + ".",
+                DiagnosticWarning,
+            )
         check_choice("side", self.side, ("two-sided", "lower", "upper"))
+
+    def caption(self, method: str) -> str:
+        """What a table's bounds are, such as "95% lower bound, Wald"."""
+        kind = "interval" if self.side == "two-sided" else f"{self.side} bound"
+        return f"{100 * (1 - self.alpha):.10g}% {kind}, {method}"
 
     @property
     def tail(self) -> float:

@@ -15,6 +15,7 @@ from smweibull.families.mixture import Mixed
 from smweibull.inference.fit import Fit
 from smweibull.inference.nesting import NOT_NESTED, matched
 from smweibull.inference.request import Draws
+from smweibull.inference.resampling.plans import from_model
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray, blocks
@@ -76,11 +77,8 @@ def compared(full: SingleFit, restricted: SingleFit, draws: Draws) -> tuple[floa
         restricted.status,
         Problem(full.problem.stack, restricted.space),
     )
-    (resampler,), count, rng = (
-        null.resamplers("parametric"),
-        draws.n_resamples or _COUNT,
-        draws.generator(),
-    )
+    resampler = from_model(null.problem, null.params, null.design)
+    count, rng = draws.n_resamples or _COUNT, draws.generator()
     ratios = []
     with progress(count, "resampling") as bar:
         for block in blocks(count, resampler.width, 2**13):

@@ -132,11 +132,16 @@ class SingleFit(Fit):
     def unit_terms(self, params: FloatArray, rows: Rows = ALL) -> UnitTerms:
         stack, origin, likelihood, constants = self._by_unit
         values, scores = likelihood.by_row(params, stack.width, rows)
+        values, counts = values + take(constants, rows), take(stack.counts, rows)
+        if stack.unit is not None:
+            first = stack.first_episodes
+            values, scores = (np.add.reduceat(part, first, axis=1) for part in (values, scores))
+            counts, origin = counts[:, first], origin[first]
         clusters = self.dependence.clusters
         return UnitTerms(
-            values + take(constants, rows),
+            values,
             scores,
-            np.broadcast_to(take(stack.counts, rows), values.shape),
+            np.broadcast_to(counts, values.shape),
             None if clusters is None else clusters[origin],
         )
 
@@ -169,6 +174,13 @@ class SingleFit(Fit):
             raise DataError(
                 "Samples drawn from the model have independent units, so they would ignore the "
                 "clusters and claim too much. To draw whole clusters, use " + way + "."
+            )
+        if stack.unit is not None:
+            raise DataError(
+                "Samples cannot be drawn from the model, as the episodes do not show what a "
+                "unit's covariates would have been after its failure. To draw whole units, use "
+                + setting("kind", "cases")
+                + "."
             )
         return [from_model(self.problem, self.params, self.design, not self.by_likelihood)]
 

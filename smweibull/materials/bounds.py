@@ -68,7 +68,13 @@ def weibull(group: Group, asked: Tolerance) -> Bound:
     time, space = group.values[None], plain_space(FAMILIES["weibull"])
     fit = SingleFit.attempted(Problem(Stack(time, 0 * time + 1, 0 * time), space))
     target = prediction(space, "quantile", np.array([asked.p]))
-    lower = interval(fit, target, "exact", Confidence(1 - asked.confidence, "lower"), Draws())[0]
+    lower = interval(
+        fit,
+        target,
+        "exact",
+        Confidence(1 - asked.confidence, "lower", "confidence"),
+        Draws(),
+    )[0]
     return Bound(lower.item(), np.exp(target(fit.params)).item(), "exact")
 
 

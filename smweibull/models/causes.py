@@ -37,6 +37,12 @@ class _OfSeveralCauses(LifetimeModel):
     def _keywords(cls) -> list[str]:
         return [name for name in super()._keywords() if name != "size"]
 
+    def _own_init_kwds(self) -> dict[str, Raw]:
+        raise DataError(
+            f"statsmodels cannot build a {type(self).__name__} model again. Give it a model of "
+            "one cause, such as sw.Weibull."
+        )
+
 
 class CompetingModes(_OfSeveralCauses, kind="CompetingModes"):
     """A unit fails by whichever of several independent modes comes first.

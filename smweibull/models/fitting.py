@@ -129,10 +129,10 @@ def _explain(obstacle: Obstacle, sample: Sample) -> str:
     """Add to a reason the rows that it speaks of and, if they form one, their level."""
     if obstacle.rows is None:
         return obstacle.reason
-    index = sample.source.index[sample.informative]
+    index = sample.source.index[sample.stack_rows]
     where = f"These are {name_rows(obstacle.rows, index)}"
     for name, column in () if sample.covariates is None else sample.covariates.items():
-        values = column[sample.informative]
+        values = column.iloc[sample.stack_rows]
         inside = values[obstacle.rows].unique()
         if len(inside) <= 3 and not values[~obstacle.rows].isin(inside).any():
             where += f": those with {name} = {listed(inside.tolist(), 'or')}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cache, cached_property
 from inspect import signature
-from typing import Any, ClassVar, Literal, NoReturn, Self
+from typing import Any, ClassVar, Literal, NamedTuple, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from smweibull.data.censoring import Support
 from smweibull.data.containers import Raw
-from smweibull.data.sample import Sample, read_arguments
-from smweibull.errors import DiagnosticWarning, warn
+from smweibull.data.sample import DATA_REMOVED, Sample, read_arguments
+from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.line import PlotLine
 from smweibull.estimators.robust import Robust
@@ -43,7 +43,7 @@ from smweibull.saving import Record, Saved
 
 PER_ROW = (
     "status", "upper", "entry", "removals", "freq_weights", "offset", "rank", "set_size", "weights",
-    "resolution", "right_truncation", "size",
+    "resolution", "right_truncation", "size", "id",
 )  # fmt: skip
 
 _signature = cache(signature)
@@ -54,6 +54,22 @@ def capture(eval_env: int | patsy.EvalEnvironment) -> patsy.EvalEnvironment:
     if isinstance(eval_env, int) and eval_env == -1:
         return patsy.EvalEnvironment([{}])
     return patsy.EvalEnvironment.capture(eval_env, reference=2)
+
+
+class _SameRows(NamedTuple):
+    """All that a model knows of its rows, passed as ``status`` when statsmodels builds it again."""
+
+    sample: Sample
+
+    def checked(self, endog: Raw, exog: Raw) -> Sample:
+        rows = self.sample.rows.as_recorded()
+        own_exog: Raw = rows.covariates.get("exog")
+        if not (np.array_equal(endog, rows.time[0]) and np.array_equal(exog, own_exog)):
+            raise DataError(
+                "statsmodels has changed the times or the covariates, but cannot carry their "
+                "censoring along. For Mediation, use method='parametric'."
+            )
+        return self.sample
 
 
 class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kind="LifetimeModel"):
@@ -71,9 +87,14 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         1 or True: failed at `endog`. 0 or False: still running then.
     upper : array_like, optional
         Upper ends. Equal to `endog`: failed then. Infinite or NaN: still running.
-        With `endog` 0 or NaN: failed at some time up to `upper`.
+        With `endog` NaN: failed at some time up to `upper`. A lower end of 0 means the same,
+        except to the normal and the log Weibull, for which 0 is a value like any other.
     entry : array_like, optional
         The age at which each unit came under observation (left truncation).
+    id : array_like, optional
+        Rows with one label are successive episodes of one unit, each from `entry` to `endog`. The
+        unit's hazard at any age is that of its covariates at that age. Without it, each row is a
+        unit.
     removals : array_like, optional
         Units withdrawn at each failure of a progressive test. Rows may come in any order.
     freq_weights : array_like, optional
@@ -129,6 +150,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         resolution: ArrayLike | None = None,
         right_truncation: ArrayLike | None = None,
         size: ArrayLike | None = None,
+        id: ArrayLike | None = None,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
         self._read(
@@ -147,6 +169,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
             resolution=resolution,
             right_truncation=right_truncation,
             size=size,
+            id=id,
         )
 
     _one_cause: ClassVar[bool] = True
@@ -164,6 +187,8 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
     ) -> tuple[Sample, Formulas | None]:
         if isinstance(parsed := arguments["endog"], Parsed):
             return parsed
+        if isinstance(rows := arguments.get("status"), _SameRows):
+            return rows.checked(arguments["endog"], arguments.get("exog")), None
         return read_arguments(arguments, missing, support), None
 
     @classmethod
@@ -275,6 +300,32 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
     def nobs(self) -> float:
         """The number of units: freq_weights and removals count, and sampling weights do not."""
         return self._specification.data.facts.units
+
+    @property
+    def freq_weights(self) -> FloatArray:
+        """The count behind each row of `score_obs`, as statsmodels' sandwich functions read it.
+
+        They divide by its root, so a count of 0 is given as the smallest positive number.
+        """
+        if not isinstance(sample := self._specification.data, Sample):
+            raise AttributeError(DATA_REMOVED)
+        return np.maximum(sample.rows.counts[0, sample.last_rows], np.finfo(float).tiny)
+
+    def _get_init_kwds(self) -> dict[str, Raw]:
+        """The keywords with which statsmodels builds this model again from `endog` and `exog`."""
+        if self._specification.formulas is not None:
+            raise DataError(
+                "statsmodels cannot build a censored model again from its formula. Pass it a model "
+                "that was made from arrays, such as sw.Weibull(time, exog, status=failed)."
+            )
+        sample, keywords = self._specification.sample, self._own_init_kwds()
+        only_times = sample.rows.has_only("covariates") and not sample.rows.above.any()
+        if only_times and sample.rows.causes is None and set(sample.covariate_names) <= {"exog"}:
+            return keywords
+        return keywords | {"status": _SameRows(sample)}
+
+    def _own_init_kwds(self) -> dict[str, Raw]:
+        return {"family": self.family} if "family" in self._keywords() else {}
 
     def initialize(self) -> None:
         """Nothing to prepare: degrees of freedom belong to a fit, which may hold parameters."""
@@ -428,19 +479,18 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         space, sample = self._specification.space, self._specification.sample
         internal, stack = space.internal(params), sample.stack
         (values,), (scores,) = self._plain.likelihood.by_row(internal[None], stack.width)
-        table = np.zeros((sample.rows.width, 1 + len(space.names)))
-        table[sample.informative, 0] = values + stack.weighted(ranked_constants(stack))[0]
-        table[sample.informative, 1:] = scores[:, space.visible] / space.slopes(internal)
-        return table[:, 0], table[:, 1:]
+        values = values + stack.weighted(ranked_constants(stack))[0]
+        scores = scores[:, space.visible] / space.slopes(internal)
+        return sample.sum_by_unit(values), sample.sum_by_unit(scores)
 
     @quietly
     def loglikeobs(self, params: ArrayLike) -> FloatArray:
-        """Each row's share of `loglike`, weight included."""
+        """Each row's share of `loglike`, weight included. With ``id``, it is each unit's."""
         return self._by_row(params)[0]
 
     @quietly
     def score_obs(self, params: ArrayLike) -> FloatArray:
-        """Each row's share of `score`, weight included."""
+        """Each row's share of `score`, weight included. With ``id``, it is each unit's."""
         return self._by_row(params)[1]
 
     def _derivatives(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
@@ -478,7 +528,8 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
     ) -> pd.Series:
         """As ``results.predict``, at any parameters."""
         space, given = self._specification.space, {"exog": exog, "exog_shape": exog_shape}
-        query = Query.of(self._specification, space, given, offset).sized(size, exog).aged(age)
+        query = Query.of(self._specification, space, given, offset)
+        query = query.sized(size, exog, self._specification.data.size_column).aged(age)
         return query.ask(which, at).values(space.internal(params)[None])
 
     def _free_data(self) -> None:
@@ -525,6 +576,7 @@ class Weibull(LifetimeModel, kind="Weibull"):
         resolution: ArrayLike | None = None,
         right_truncation: ArrayLike | None = None,
         size: ArrayLike | None = None,
+        id: ArrayLike | None = None,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
         super().__init__(
@@ -541,5 +593,6 @@ class Weibull(LifetimeModel, kind="Weibull"):
             resolution=resolution,
             right_truncation=right_truncation,
             size=size,
+            id=id,
             missing=missing,
         )

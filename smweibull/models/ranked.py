@@ -66,6 +66,10 @@ class RankedSetModel(LifetimeModel, kind="RankedSetModel"):
 
         def fit(self, **options: Raw) -> RankedSetResults: ...  # type: ignore[override]
 
+    def _own_init_kwds(self) -> dict[str, Raw]:
+        above, below = (mates[0] for mates in self._specification.sample.rows.mates)
+        return {"family": self.family, "rank": below + 1, "set_size": above + below + 1}
+
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:
         return RankedSetResults
 

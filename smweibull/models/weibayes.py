@@ -44,6 +44,7 @@ class Weibayes(LifetimeModel, kind="Weibayes"):
         freq_weights: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         removals: ArrayLike | None = None,
+        id: ArrayLike | None = None,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
         if (
@@ -53,7 +54,7 @@ class Weibayes(LifetimeModel, kind="Weibayes"):
         ):
             raise DataError(f"shape must be one positive number, but is {shape!r}.")
         self.shape: float = float(shape)
-        columns = {"freq_weights": freq_weights, "entry": entry, "removals": removals}
+        columns = {"freq_weights": freq_weights, "entry": entry, "removals": removals, "id": id}
         self._read("weibull", missing, endog=endog, status=status, **columns)
         sample = self._specification.sample
         if not sample.rows.has_only("counts", "entry") or sample.clusters is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smweibull.data.containers import Raw
-from smweibull.data.sample import SIZE, Facts, Sample
+from smweibull.data.sample import SIZE, Facts, Sample, regressors
 from smweibull.errors import DataError
 from smweibull.estimators.line import PlotLine
 from smweibull.estimators.robust import Robust
@@ -22,7 +22,8 @@ from smweibull.inference.efficiency import relative_efficiency
 from smweibull.inference.intervals.keeping import keep
 from smweibull.inference.likelihood_ratio import NullTest, against_null
 from smweibull.inference.single import SingleFit
-from smweibull.numerics.arrays import FloatArray, quietly
+from smweibull.likelihood.problem import Problem
+from smweibull.numerics.arrays import FloatArray, IntArray, quietly
 from smweibull.reporting import causes, sizes, weibayes
 from smweibull.reporting.lines import LineFit
 
@@ -37,6 +38,25 @@ class Findings(NamedTuple):
     notes: Sequence[str]
     fewest: float | None  # the failures of the mode that has the fewest
     exposures: FloatArray | None = None  # of a Weibayes fit, at other shapes
+
+
+def _same_rows(pairs: Sequence[tuple[FloatArray, FloatArray | None]]) -> IntArray | None:
+    """For each row that is asked about, its row of the data; None if they are other rows.
+
+    Each pair has a column of the first, and the same column of the data. The two may differ in
+    order, and by a constant, as the ages of the same units on a later day do.
+    """
+    varying = [(asked, own) for asked, own in pairs if np.ptp(asked)]
+    if not varying:
+        return np.arange(len(pairs[0][0]))
+    asked = np.array([column for column, _ in varying])
+    own = np.array([np.ravel(column) for _, column in varying if column is not None])
+    if own.shape != asked.shape:
+        return None
+    asked_order, own_order = np.lexsort(asked), np.lexsort(own)
+    shifts = np.ptp(asked[:, asked_order] - own[:, own_order], axis=1)
+    same = (shifts <= 1e-9 * np.abs(asked).max(axis=1)).all()
+    return own_order[np.argsort(asked_order)] if same else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +89,8 @@ class Analysis:
     ) -> Query:
         covariates = {"exog": exog, "exog_shape": exog_shape}
         query = Query.of(self.specification, self.fit.space, covariates, offset)
-        query = query.sized(self.for_rows(query, size, "size") if exog is None else size, exog)
+        size = self.for_rows(query, size, "size") if exog is None else size
+        query = query.sized(size, exog, self.specification.data.size_column)
         return query.aged(self.for_rows(query, age, "age") if exog is None else age)
 
     def of_data(self) -> Query:
@@ -78,6 +99,57 @@ class Analysis:
         if logs is None:
             return self.query(None)
         return self.query(None, size=pd.Series(np.exp(logs[:, 0]), self.sample.source.index))
+
+    @property
+    def row_weights(self) -> FloatArray:
+        return self.sample.row_weights(self.fit.space.distribution.whole_line)
+
+    def weights_of(self, query: Query, offset_given: bool) -> FloatArray | None:
+        """The weights in a mean over rows for which no covariates were given; None if equal.
+
+        A regression's rows are then the data's. Without covariates, the ages, sizes or offsets
+        may be of new units, which count once each, so they are compared with the data's own.
+        """
+        data, count = self.specification.data, len(query.index)
+        if regressors(data.covariate_names) or (data.has_offset and not offset_given):
+            return self.row_weights
+        if not data.facts.unequal_rows or not query.has_rows:
+            return None
+        lengths = [data.facts.unequal_rows, data.facts.unequal_rows + data.facts.dropped_rows]
+        if count not in (lengths if isinstance(data, Facts) else [*lengths, data.source.length]):
+            return None
+        rows, kept = self.sample.rows, np.arange(count)
+        if count != rows.width:
+            kept = self.sample.source.select(np.arange(self.sample.source.length), "age")
+        pairs = [
+            (query.age, rows.time[0]),
+            (query.offset, rows.offset),
+            (query.covariates.get(SIZE), rows.covariates.get(SIZE)),
+        ]
+        places = _same_rows(
+            [(np.ravel(asked)[kept], own) for asked, own in pairs if asked is not None]
+        )
+        if places is None:
+            raise DataError(
+                f"There are {count:,} values, as many as the data have rows, but they are not the "
+                "data's own. So it is unclear whether the mean should take the data's weights. "
+                "For new units that count once each, pass their table as exog too. For the "
+                "data's weights, leave out average=True, and use np.average(..., weights=...)."
+            )
+        weights = np.zeros(count)
+        weights[kept] = self.row_weights[places]
+        return weights
+
+    def fit_by_episode(self) -> SingleFit:
+        """The same fit, on the episodes as they were given."""
+        sample, fit = self.sample, self.fit
+        if sample.episodes is None:
+            return fit
+        stack, dependence = sample.stack_by_episode, fit.dependence
+        if dependence.clusters is not None:
+            of_unit = dependence.clusters[sample.stack.first_episodes]
+            dependence = dependence._replace(clusters=of_unit[stack.unit_numbers])
+        return replace(fit, data=Problem(stack, fit.space), dependence=dependence)
 
     def for_rows(self, query: Query, value: Raw, name: str) -> Raw:
         """A column of the user's table, which also has the dropped rows, for the fitted ones."""

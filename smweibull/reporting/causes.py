@@ -33,7 +33,9 @@ def of_mode(
     assert isinstance(system, Competing)
     j = list(system.parts).index(mode)
     rows = competing.of_modes(Problem(sample.rows, fit.space))[j].stack
-    own = Specification(system.parts[mode], replace(sample, rows=rows), specification.formulas)
+    failed_otherwise = (sample.rows.ended > rows.ended)[0]
+    sample = replace(sample, rows=rows, out_of_service=failed_otherwise)
+    own = Specification(system.parts[mode], sample, specification.formulas)
     return own, competing.of_modes(fit.problem)[j]
 
 

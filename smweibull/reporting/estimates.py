@@ -94,12 +94,20 @@ def prediction_bounds(
     return np.vstack([np.column_stack(part) for part in parts])
 
 
+def name_bounds(frame: pd.DataFrame, confidence: Confidence, method: str, label: str) -> None:
+    """Say what a table's bounds are: in its header for readers, and in ``attrs`` for programs."""
+    frame.columns = frame.columns.rename(confidence.caption(label))
+    frame.attrs |= {"method": method, "alpha": confidence.alpha, "side": confidence.side}
+
+
 def prediction_frame(
     fit: Fit, query: Query, method: str | None, confidence: Confidence, draws: Draws
 ) -> pd.DataFrame:
     bounds = prediction_bounds(fit, query, method, confidence, draws)
     figures = np.column_stack([query.values(fit), prediction_errors(fit, query), bounds])
     frame = pd.DataFrame(figures, query.index, ["predicted", "se", "ci_lower", "ci_upper"])
+    chosen = prediction_method(fit, query, method)
+    name_bounds(frame, confidence, chosen, table.METHODS[chosen].label)
     errors = prediction_bounds(fit, query, method, confidence, draws, monte_carlo_error)
     if errors.any():
         frame.attrs["mc_error"] = errors.tolist()

@@ -37,7 +37,7 @@ class LineFit(NamedTuple):
             "residual": residual,
             "weight": weight,
         }
-        index = sample.source.index[sample.informative][order.repeat(counts[order])]
+        index = sample.source.index[sample.stack_rows][order.repeat(counts[order])]
         set_apart = None
         if isinstance(estimator, Robust):
             share = weight / full_weight(estimator)

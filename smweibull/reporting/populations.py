@@ -34,7 +34,7 @@ _MOST_MARKS = 10**5  # that counts are spread into; beyond that, a row has one
 
 def marks_of(stack: Stack, steps: Steps | None = None) -> Marks:
     """Failures at their median adjusted ranks or, where ranks are unknown, at the empirical CDF."""
-    suspensions = np.unique(stack.time[stack.above > 0])
+    suspensions = np.unique(stack.time[(stack.above > 0) & ~stack.continued])
     few = stack.total(stack.failed)[0] <= max(_MOST_MARKS, stack.width)
     if stack.right_censored and whole_counts(stack) and few:
         points = Points.of(stack)
@@ -175,7 +175,7 @@ def _regressors(analysis: Analysis) -> pd.DataFrame:
     if sample.covariates is not None:
         assert analysis.specification.formulas is not None
         own = sample.covariates.filter(analysis.specification.formulas.columns)
-        return own[sample.informative].reset_index(drop=True)
+        return own.iloc[sample.stack_rows].reset_index(drop=True)
     columns = {
         name: values
         for key, names in regressors(sample.covariate_names).items()
@@ -195,7 +195,7 @@ def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
     specification, offset = analysis.specification, None
     formulas = specification.formulas
     if exog is not None and specification.data.has_offset:
-        offset = None if formulas and formulas.offset_column in as_rows(exog) else 0
+        offset = None if formulas and formulas.gives_offset(as_rows(exog)) else 0
     # Without a formula, one table has to hold the covariates of both the scale and the shape.
     shared = exog if isinstance(exog, pd.DataFrame) and not formulas else None
     sized = SIZE in analysis.facts.covariate_names
@@ -216,7 +216,7 @@ def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
             for i in range(len(table))
         ]
     sample = analysis.sample
-    kept = np.flatnonzero(sample.informative)
+    kept = sample.stack_rows
     columns = pd.DataFrame(np.column_stack(arrays)[kept])
     codes = columns.groupby(list(columns)).ngroup().to_numpy()
     if codes.max() >= _MOST_POPULATIONS:

@@ -40,8 +40,9 @@ def residuals(analysis: Analysis, ax: Axes | None, kind: str) -> Figure:
     stack, family = sample.stack, fit.space.distribution
     etas = fit.space.etas_of(fit.params, stack)
     if kind != "cox-snell":
-        median = np.broadcast_to(family.quantile(np.log(np.log(2)), etas), stack.time.shape)[0]
-        ended, used = stack.ended[0], cox_snell(stack, fit.space, fit.params)
+        last = ~stack.continued
+        median = np.broadcast_to(family.quantile(np.log(np.log(2)), etas), last.shape)[last]
+        ended, used = stack.ended[last], cox_snell(stack, fit.space, fit.params)
         residual = ended - used if kind == "martingale" else deviance(ended, used)
         canvas.log_axis_if_wide(ax.xaxis, median)
         ax.axhline(0, color="C0", linewidth=1)
@@ -111,7 +112,7 @@ def life(
     )
     given["exog"] = new if given["exog"] is None and not regressors(names) else given["exog"]
     rows = Query.of(specification, analysis.fit.space, given, 0)
-    rows = rows.sized(None, new)
+    rows = rows.sized(new[names[SIZE][0]].to_numpy() if SIZE in names else None)
     x: FloatArray = new[covariate].to_numpy()
     seen = column.to_numpy()
     if not smooth:

@@ -54,7 +54,7 @@ class Labels(NamedTuple):
 
 
 def unit_counts(facts: Facts) -> list[tuple[str, str]]:
-    always = {"Units": facts.units, "Failures": facts.failures, "Suspensions": facts.suspensions}
+    always = {"Units": facts.units, "Failures": facts.ended, "Suspensions": facts.suspensions}
     if_any = {
         "Left-censored": facts.left_censored,
         "Interval-censored": facts.interval_censored,

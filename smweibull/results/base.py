@@ -63,6 +63,11 @@ class FitResults(Saved, LikelihoodModelResults):
         raise NotImplementedError
 
     @property
+    def _comparable_fit(self) -> Fit:
+        """The fit on rows that any other model of the same data has too."""
+        return self._fit
+
+    @property
     def nobs(self) -> float:
         raise NotImplementedError
 
@@ -253,9 +258,18 @@ class FitResults(Saved, LikelihoodModelResults):
     def t_test(
         self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, use_t: bool | None = None
     ) -> ContrastResults:
-        """Wald tests of linear hypotheses, such as ``"shape = 1"``. See statsmodels."""
+        """Wald tests of linear hypotheses, such as ``"shape = 1"``. See statsmodels.
+
+        A hypothesis on held parameters alone has no test, so its statistic and p-value are NaN.
+        """
         cov = None if cov_p is None else np.asarray(cov_p)
-        return self._results.t_test(self._constraints(r_matrix), cov, use_t)
+        test = self._results.t_test(self._constraints(r_matrix), cov, use_t)
+        # statsmodels takes 1 / 0 as 0, which gives a held parameter a p-value of 1.
+        untestable = np.where(np.ravel(test.sd) > 0, 0.0, np.nan)
+        for name in ("statistic", "tvalue", "pvalue"):
+            values = getattr(test, name)
+            setattr(test, name, values + untestable.reshape(np.shape(values)))
+        return test
 
     def _constraints(self, r_matrix: Hypotheses) -> tuple[FloatArray, FloatArray]:
         """Read by patsy, whose names the parameters have, whichever engine statsmodels uses."""
@@ -326,8 +340,11 @@ class FitResults(Saved, LikelihoodModelResults):
             raise TypeError("compare_lr_test takes the results of a fit from this library.")
         if any(np.isnan(each.params).any() for each in (self, restricted)):
             raise DataError("A likelihood-ratio test needs both fits to have an estimate.")
-        if simulated_ratio.applies(self._fit, restricted._fit):
-            fits = cast(tuple[SingleFit, SingleFit], (self._fit, restricted._fit))
+        larger, smaller = self._fit, restricted._fit
+        if [rows.width for rows in larger.stacks] != [rows.width for rows in smaller.stacks]:
+            larger, smaller = self._comparable_fit, restricted._comparable_fit
+        if simulated_ratio.applies(larger, smaller):
+            fits = cast(tuple[SingleFit, SingleFit], (larger, smaller))
             statistic, pvalue, degrees, lost = simulated_ratio.compared(
                 *fits, Draws(n_resamples, rng)
             )
@@ -336,7 +353,7 @@ class FitResults(Saved, LikelihoodModelResults):
                     f"{lost:,} samples had no restricted fit, and are left out.", DiagnosticWarning
                 )
             return statistic, pvalue, degrees
-        test, degrees = nesting.compared(self._fit, restricted._fit)
+        test, degrees = nesting.compared(larger, smaller)
         return test.announced().statistic, test.pvalue, degrees
 
     @quietly

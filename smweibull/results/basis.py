@@ -185,7 +185,13 @@ def compute(
     fit, facts = analysis.fit, analysis.facts
     (target,) = query.ask("quantile", p).targets()
     method = table.choose_method(fit, [target], method or fit.intervals or "best")
-    request = (fit, target, method, Confidence(1 - confidence, "lower"), draws)
+    request = (
+        fit,
+        target,
+        method,
+        Confidence(1 - confidence, "lower", "confidence"),
+        draws,
+    )
     value = table.interval(*request)[0].item()
 
     results = _run_checks(fit, analysis.specification.data, batches)

@@ -162,7 +162,7 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
         ``at=np.inf`` gives their share of all failures.
         """
         query = self._query(exog, modes, which, rows)
-        return self._asked(query, exog is None, which, at, average).values(self._fit)
+        return self._asked(query, {"exog": exog, **rows}, which, at, average).values(self._fit)
 
     @quietly
     def get_prediction(
@@ -182,7 +182,8 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
             own = self._of_mode(alone[0])  # which may have an estimate, although another has none
             if isinstance(own, LifetimeResults):
                 return own.get_prediction(exog, which=which, at=at, average=average, **rows)
-        return PredictionResults(self._fit, self._asked(query, exog is None, which, at, average))
+        asked = self._asked(query, {"exog": exog, **rows}, which, at, average)
+        return PredictionResults(self._fit, asked)
 
     @quietly
     def get_distribution(  # type: ignore[override]
@@ -226,9 +227,10 @@ class MixtureResults(LifetimeResults, kind="MixtureResults"):
     @property
     @quietly
     def membership(self) -> pd.DataFrame:
-        """For each row's unit, the chance that it is of each component."""
-        chances = mixture.membership(self._sample.rows, self._mixed, self._fit.params)[:, 0]
-        return pd.DataFrame(chances.T, self._sample.source.index, self._numbers)
+        """For each unit, the chance that it is of each component."""
+        lives = self._sample.histories.whole_lives()
+        chances = mixture.membership(lives, self._mixed, self._fit.params)[:, 0]
+        return pd.DataFrame(chances.T, self._sample.unit_index, self._numbers)
 
     @property
     def rivals(self) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def choose_dependence(
     if "groups" in options:
         labels = labels_for(sample, options["groups"], "groups").to_numpy()
     elif sample.clusters is not None:
-        labels = sample.clusters[sample.informative]
+        labels = sample.clusters[sample.stack_rows]
         options.setdefault("use_correction", False)  # as in R
     else:
         raise DataError("cov_type='cluster' needs cov_kwds={'groups': a label for each row}.")

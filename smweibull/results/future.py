@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 
 from smweibull.data.columns import Column, as_floats, column_of
 from smweibull.data.containers import Raw, converted
-from smweibull.data.sample import regressors
-from smweibull.errors import DataError
+from smweibull.data.episodes import probable_episodes
+from smweibull.data.sample import Sample, regressors
+from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.families.competing import Competing
 from smweibull.formula.query import NewRows, Query, as_rows
 from smweibull.inference.future import one_unit, plausible
 from smweibull.inference.request import Confidence, Draws, Side
-from smweibull.numerics.arrays import FloatArray, Seed, quietly
+from smweibull.numerics.arrays import FloatArray, IntArray, Seed, quietly
 from smweibull.remedies import Message, Remedy
+from smweibull.reporting.estimates import name_bounds
 from smweibull.reporting.forecast import COLUMNS
 from smweibull.results.forecast import Forecast
 
@@ -26,6 +28,10 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from smweibull.reporting.analysis import Analysis
+
+_DESCRIBE = Message(
+    "Describe a fleet with ", Remedy("age=", "age"), " and ", Remedy("units=", "units"), "."
+)
 
 
 def acting(query: Query, modes: Sequence[str] | str | None) -> Query:
@@ -55,21 +61,37 @@ def _still_running(analysis: Analysis) -> tuple[Query, FloatArray]:
             "With sampling weights, the data do not show the size of the fleet. Give age= and "
             "units=."
         )
-    # Units that were withdrawn at another's failure are not in service.
     if rows.ranked and rows.above.any():
         raise DataError(
             "These units were chosen by their rank, which a forecast would ignore. Describe a "
             "fleet of others with units= and age=."
         )
-    units = (rows.above * (rows.ended == 0) * rows.counts)[0]
+    units = sample.in_service
     if not (running := np.flatnonzero(units)).size:
-        raise DataError(
-            "No unit in the data is still running, so nobody is at risk. Describe a fleet with "
-            + Message(Remedy("age=", "age"), " and ", Remedy("units=", "units"), ".")
-        )
-    query = query.taken(running if query.has_rows else 0 * running)
-    index, age = sample.source.index[running], rows.time[0, running]
+        raise DataError("No unit in the data is still running, so nobody is at risk. " + _DESCRIBE)
+    _check_episodes(sample, running)
+    last = sample.last_rows[running]
+    query = query.taken(last if query.has_rows else 0 * last)
+    index, age = sample.unit_index[running], rows.time[0, last]
     return replace(query, index=index, age=age, has_rows=True), units[running]
+
+
+def _check_episodes(sample: Sample, running: IntArray) -> None:
+    """The units that seem to be `running` may have gone on in other rows."""
+    if sample.episodes is not None:
+        sample.episodes.refuse(
+            sample.last_rows[running[sample.episodes.incomplete[running]]],
+            sample.source.index,
+            "has other rows that were left out of the fit, so it may not be running now. "
+            + _DESCRIBE,
+        )
+    elif count := probable_episodes(sample.rows):
+        warn(
+            f"{count:,} suspensions end at an age at which another row enters. If those rows are "
+            "episodes of the same units, this forecast counts units more than once, and some that "
+            "have failed. Say which rows are one unit with " + Message(Remedy("id=", "id")) + ".",
+            DiagnosticWarning,
+        )
 
 
 def _given(
@@ -181,7 +203,7 @@ class Future:
 
         figures = query.ask("median", None).values(fit), *confidence.interval(link, bounds)
         frame = pd.DataFrame(np.column_stack(figures), query.index, COLUMNS)
-        frame.attrs["method"] = method
+        name_bounds(frame, confidence, method, method)
         return frame
 
     @quietly
@@ -206,7 +228,8 @@ class Future:
             In the units of the ages: how much longer each unit will have run.
         age, units, exog, exog_shape, offset, size : optional
             A fleet: `units` (by default one) at each `age` (by default new) with these covariates.
-            Either may name a column of `exog`. Without any, it is the data's units still running.
+            Either may name a column of `exog`. Without any, it is the data's units still running,
+            each with the covariates of its last episode.
         max_age : float, optional
             Failures after this age, such as the end of a warranty, are not counted.
         modes : list of str, optional

@@ -23,6 +23,8 @@ from smweibull.saving import Record, Saved
 class Influence(Saved, kind="Influence"):
     """How far each row pulls the estimate, to first order. A row with a count is one of its units.
 
+    With ``id``, there is a row for each unit, with all its episodes.
+
     Attributes
     ----------
     dfbeta : DataFrame
@@ -57,7 +59,7 @@ class Influence(Saved, kind="Influence"):
 
 
 def influence_in(analysis: Analysis) -> Influence:
-    """By one Newton step from the fit, for each row left out."""
+    """By one Newton step from the fit, for each unit left out."""
     fit, sample, space = analysis.fit, analysis.sample, analysis.fit.space
     if not fit.by_likelihood:
         raise DataError(
@@ -65,10 +67,10 @@ def influence_in(analysis: Analysis) -> Influence:
             + setting("estimator", "mle")
             + ". A robust fit's weights are in its plot_points."
         )
-    scores, each = np.zeros((sample.rows.width, space.size)), replace(sample.stack, weight=None)
-    scores[sample.informative] = log_likelihood(each, space).by_row(fit.params, each.width)[1][0]
+    each = replace(sample.stack, weight=None)
+    scores = sample.sum_by_unit(log_likelihood(each, space).by_row(fit.params, each.width)[1][0])
     moves = scores @ model_covariance(fit)[0]
-    dfbeta = pd.DataFrame(moves @ space.jacobian(fit.params[0]).T, sample.source.index, space.names)
+    dfbeta = pd.DataFrame(moves @ space.jacobian(fit.params[0]).T, sample.unit_index, space.names)
     errors = standard_errors(fit)
     dfbetas = dfbeta / np.where(errors == 0, 1.0, errors)
     return Influence(dfbeta, dfbetas, np.vecdot(moves, scores), len(space.free))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from smweibull.data.containers import Raw
 from smweibull.data.grouping import labels_for
 from smweibull.data.sample import Sample
 from smweibull.designs.distribution import Frozen, freeze
@@ -72,6 +73,10 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
     @property
     def _sample(self) -> Sample:
         return self._analysis.sample
+
+    @property
+    def _comparable_fit(self) -> SingleFit:
+        return self._analysis.fit_by_episode()
 
     @property
     def nobs(self) -> float:
@@ -232,14 +237,15 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         return frame
 
     def _asked(
-        self, query: Query, own_rows: bool, which: str, at: ArrayLike | None, average: bool
+        self, query: Query, given: Mapping[str, Raw], which: str, at: Raw, average: bool
     ) -> Query:
-        data = self._analysis.specification.data
-        if average:
-            fitted = own_rows and isinstance(data, Sample) and query.index.equals(data.source.index)
-            rows = self._sample.rows if fitted else None
-            return query.averaged(which, at, None if rows is None else rows.weighted(rows.units)[0])
-        return query.ask(which, self._analysis.for_rows(query, at, "at") if own_rows else at)
+        """`given` has the arguments that the rows of the `query` were made from."""
+        analysis = self._analysis
+        new_rows = any(given.get(key) is not None for key in ("exog", "exog_shape"))
+        if not average:
+            return query.ask(which, at if new_rows else analysis.for_rows(query, at, "at"))
+        weights = None if new_rows else analysis.weights_of(query, given.get("offset") is not None)
+        return query.averaged(which, at, weights)
 
     @quietly
     def predict(
@@ -272,7 +278,8 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
             For the new rows, where a formula does not supply them.
         average : bool
             Give the mean over the rows, such as standardized survival. The data's own rows count
-            by their units. The rows are taken as fixed, so add nothing to the error.
+            by their units, and each row of `exog` counts once. The rows are taken as fixed, so add
+            nothing to the error.
         age : float or array_like, optional
             For units that have survived to this age, or each row to its own. Lives and `at` then
             count from it.
@@ -285,8 +292,9 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         >>> res.predict(which="sf", at=[1, 10]).round(3).tolist()
         [0.865, 0.425]
         """
+        rows = {"exog": exog, "exog_shape": exog_shape, "offset": offset}
         query = self._analysis.query(exog, exog_shape, offset, age, size)
-        return self._asked(query, exog is None, which, at, average).values(self._fit)
+        return self._asked(query, rows, which, at, average).values(self._fit)
 
     @quietly
     def get_prediction(
@@ -302,8 +310,9 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         size: ArrayLike | None = None,
     ) -> PredictionResults:
         """As `predict`, with standard errors and bounds: call ``summary_frame()`` on the result."""
+        rows = {"exog": exog, "exog_shape": exog_shape, "offset": offset}
         query = self._analysis.query(exog, exog_shape, offset, age, size)
-        return PredictionResults(self._fit, self._asked(query, exog is None, which, at, average))
+        return PredictionResults(self._fit, self._asked(query, rows, which, at, average))
 
     @quietly
     def get_distribution(

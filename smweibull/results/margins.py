@@ -17,7 +17,7 @@ from smweibull.formula.variables import Variable, changed, hides_intercept, vari
 from smweibull.inference.effects import Predictor, Rowset
 from smweibull.inference.intervals import credible, table
 from smweibull.inference.intervals.wald import covariance
-from smweibull.inference.predictions import check_at
+from smweibull.inference.predictions import check_at, check_linear
 from smweibull.inference.request import Confidence, DrawOptions, Draws, Side
 from smweibull.inference.resampling.replicates import by_blocks
 from smweibull.inference.targets import Target
@@ -104,8 +104,7 @@ class Margins(Saved, kind="Margins"):
 
     @cached_property
     def _weights(self) -> FloatArray:
-        rows = self._analysis.sample.rows
-        units = rows.weighted(rows.units)[0]
+        units = self._analysis.row_weights
         return units / units.sum()
 
     def _typical(self, values: FloatArray) -> FloatArray:
@@ -130,6 +129,10 @@ class Margins(Saved, kind="Margins"):
         for key, value in self._asked.atexog.items():
             name = columns[key] if isinstance(key, int) and 0 <= key < len(columns) else str(key)
             name = by_column.get(name, name)
+            if pd.api.types.is_list_like(value):
+                raise DataError(
+                    f"atexog takes one value of {name!r}. Call get_margeff once for each."
+                )
             if name not in variables or value not in (variables[name].levels or [value]):
                 levels = "".join(
                     f" {v.name!r} has {listed(v.levels)}." for v in variables.values() if v.levels
@@ -149,6 +152,8 @@ class Margins(Saved, kind="Margins"):
                 "A term has no finite value or slope at these covariates, as a log or a root has "
                 "none at zero. Choose others with at= or atexog=."
             )
+        if self._asked.which == "linear":
+            check_linear(self._analysis.fit.space.distribution, covariates)
         offset = (
             covariates.pop("offset")[:, 0]
             if "offset" in covariates

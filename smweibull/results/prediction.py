@@ -7,6 +7,7 @@ from typing import Self
 
 import pandas as pd
 
+from smweibull.errors import DataError
 from smweibull.formula.query import Query
 from smweibull.inference.fit import Fit, Resampling
 from smweibull.inference.request import Confidence, Draws, Side
@@ -63,10 +64,18 @@ class PredictionResults(Saved, kind="PredictionResults"):
     ) -> pd.DataFrame:
         """A DataFrame with the columns predicted, se, ci_lower and ci_upper.
 
-        Where a method simulates, ``attrs["mc_error"]`` has each row's two Monte Carlo errors.
+        Its header names the level and the method, and so do ``attrs["alpha"]``, ``attrs["side"]``
+        and ``attrs["method"]``. Where a method simulates, ``attrs["mc_error"]`` has each row's
+        two Monte Carlo errors.
         """
         request = (method, Confidence(alpha, side), Draws(n_resamples, rng, kind))
         return prediction_frame(self._fit, self._query, *request)
+
+    def __repr__(self) -> str:
+        try:
+            return repr(self.summary_frame())
+        except DataError:  # the default bounds need data that have been removed
+            return repr(self._query.values(self._fit))
 
     def _record(self) -> Record:
         return {"fit": write_fit(self._fit), "query": write_query(self._query)}

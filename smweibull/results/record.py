@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 
+from smweibull.data.episodes import Episodes
 from smweibull.data.sample import Facts, Sample, Source
 from smweibull.data.stack import Stack
 from smweibull.designs.base import Design
@@ -33,15 +34,19 @@ KEYS: dict[type, tuple[str, ...]] = {
     Stack: (
         "time", "failed", "above", "below", "between", "upper", "weight", "entry", "mates_above",
         "mates_below", "offset", "covariates", "ordered", "limit", "sampling", "resolution",
-        "causes",
+        "causes", "unit",
     ),
     Facts: (
         "name", "plan", "covariate_names", "has_offset", "failures", "suspensions", "left_censored",
         "interval_censored", "truncated", "dropped_rows", "right_truncated", "resolution",
-        "weighted",
+        "weighted", "size_column", "unequal_rows",
     ),
     Source: ("length", "labels", "positions", "dropped"),
-    Sample: ("rows", "informative", "source", "name", "covariate_names", "covariates", "clusters"),
+    Sample: (
+        "rows", "informative", "source", "name", "covariate_names", "covariates", "clusters",
+        "episodes", "out_of_service", "size_column",
+    ),
+    Episodes: ("ids", "unit", "order", "unchanged", "incomplete"),
     Formulas: ("text", "shape_text", "right_sides", "offset_column"),
     Dependence: ("cov_type", "clusters", "correction", "groups", "degrees"),
     Replicates: ("kinds", "params", "cov", "own_cov"),
@@ -68,15 +73,17 @@ def write(item: object) -> Record:
 def write_data(data: Sample | Facts) -> Record:
     if isinstance(data, Facts):
         return {"facts": write(data)}
-    return {"sample": write(data) | {"rows": write(data.rows), "source": write(data.source)}}
+    parts = {"rows": write(data.rows), "source": write(data.source)}
+    return {"sample": write(data) | parts | {"episodes": data.episodes and write(data.episodes)}}
 
 
 def read_data(record: Record) -> Sample | Facts:
     if "facts" in record:
         return Facts(**record["facts"])
     sample = record["sample"]
+    parts = {"rows": Stack(**sample["rows"]), "source": Source(**sample["source"])}
     return Sample(
-        **sample | {"rows": Stack(**sample["rows"]), "source": Source(**sample["source"])}
+        **sample | parts | {"episodes": sample["episodes"] and Episodes(**sample["episodes"])}
     )
 
 

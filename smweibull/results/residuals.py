@@ -7,13 +7,13 @@ import pandas as pd
 
 from smweibull.inference.diagnostics import residuals
 from smweibull.inference.diagnostics.concordance import concordance
-from smweibull.numerics.arrays import quietly
+from smweibull.numerics.arrays import FloatArray, quietly
 from smweibull.reporting.analysis import Analysis
 from smweibull.results.influence import Influence, influence_in
 
 
 class Residuals:
-    """Each has a value, or a row, for every row of the data that was kept."""
+    """Residuals have a value for each row that was kept or, with ``id``, for each unit."""
 
     _analysis: Analysis
 
@@ -28,41 +28,46 @@ class Residuals:
     @property
     @quietly
     def resid(self) -> pd.Series:
-        """Each row's time less `fittedvalues`. For a suspension, the true residual is larger.
+        """Each unit's time less `fittedvalues`. For a suspension, the true residual is larger.
 
-        An interval counts by its middle, and a left-censored time by its limit.
+        An interval counts by its middle, and a left-censored time by its limit. A unit whose
+        episodes differ has no one mean life, so NaN.
         """
-        rows = self._analysis.sample.rows.as_recorded()
+        sample = self._analysis.sample
+        rows = sample.histories.whole_lives().as_recorded()
         (lower,), (upper,) = rows.ends
         middle = np.where(np.isfinite(lower + upper), lower + (upper - lower) / 2, rows.time[0])
-        return middle - self.fittedvalues
+        means = self.fittedvalues.to_numpy()[sample.last_rows]
+        several = np.bincount(sample.histories.unit_numbers) > 1
+        return pd.Series(np.where(several, np.nan, middle - means), sample.unit_index)
 
     @property
     @quietly
     def resid_cox_snell(self) -> pd.Series:
-        """The hazard that each row's unit accumulated while watched.
+        """The hazard that each unit accumulated while watched.
 
         If the model holds, these are a censored sample of standard exponentials. For a unit that
         failed unseen, it is the mean over the interval.
         """
-        hazard = residuals.cox_snell(
-            self._analysis.sample.rows, self._analysis.fit.space, self._analysis.fit.params
-        )
-        return pd.Series(hazard, self._analysis.sample.source.index)
+        sample, fit = self._analysis.sample, self._analysis.fit
+        hazard = residuals.cox_snell(sample.histories, fit.space, fit.params)
+        return pd.Series(hazard, sample.unit_index)
+
+    @property
+    def _failed(self) -> FloatArray:
+        return self._analysis.sample.rows.ended[0, self._analysis.sample.last_rows]
 
     @property
     def resid_martingale(self) -> pd.Series:
         """Failures observed less failures expected, for one unit of each row."""
-        return self._analysis.sample.rows.ended[0] - self.resid_cox_snell
+        return self._failed - self.resid_cox_snell
 
     @property
     @quietly
     def resid_deviance(self) -> pd.Series:
         """Martingale residuals made nearly symmetric. A positive one is an early failure."""
         hazard = self.resid_cox_snell
-        return pd.Series(
-            residuals.deviance(self._analysis.sample.rows.ended[0], hazard.to_numpy()), hazard.index
-        )
+        return pd.Series(residuals.deviance(self._failed, hazard.to_numpy()), hazard.index)
 
     @property
     @quietly
@@ -81,5 +86,5 @@ class Residuals:
 
     @quietly
     def get_influence(self) -> Influence:
-        """How far each row pulls the estimate: ``dfbeta``, ``dfbetas`` and ``cooks_distance``."""
+        """How far each unit pulls the estimate: ``dfbeta``, ``dfbetas`` and ``cooks_distance``."""
         return influence_in(self._analysis)

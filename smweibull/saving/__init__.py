@@ -15,15 +15,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from smweibull.saving import format1, format2
+from smweibull.saving import format1, format2, format3
 from smweibull.saving.format1 import Record
 
 __all__ = ["FORMAT_VERSION", "KINDS", "Record", "Saved", "restore"]
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 KINDS: dict[str, type[Saved]] = {}
-_MIGRATIONS = {1: format1, 2: format2}  # by the version that each reads
+_MIGRATIONS = {1: format1, 2: format2, 3: format3}  # by the version that each reads
 
 
 class Saved:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 from smweibull.saving.format1 import Record
 
@@ -28,12 +29,16 @@ _ADDED: dict[tuple[str, str], Record] = {
 _OPAQUE = ("extras", "variables", "transforms", "fixed")
 
 
-def _completed(record: Record) -> Record:
-    added = next((new for keys, new in _ADDED.items() if set(keys) <= record.keys()), {})
-    return added | {
-        key: _completed(value) if type(value) is dict and key not in _OPAQUE else value
+def completed(added_to: Callable[[Record], Record], record: Record) -> Record:
+    """A record in which each part has gained the keys that are `added_to` it."""
+    return added_to(record) | {
+        key: completed(added_to, value) if type(value) is dict and key not in _OPAQUE else value
         for key, value in record.items()
     }
+
+
+def _added_to(part: Record) -> Record:
+    return next((new for keys, new in _ADDED.items() if set(keys) <= part.keys()), {})
 
 
 PARTS: dict[str, Callable[[Record], Record]] = {}
@@ -45,5 +50,5 @@ CHANGES: dict[str, Callable[[Record], Record]] = dict.fromkeys(
         *("BootstrapResults", "PairBootstrapResults", "StressStrengthResults"),
         *("PredictionResults", "Basis"),
     ),
-    _completed,
+    partial(completed, _added_to),
 )

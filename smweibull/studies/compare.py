@@ -36,6 +36,7 @@ from smweibull.reporting.report import number
 from smweibull.studies.contenders import Contenders, as_list, labelled
 
 _TWINS = {"weibull_geometric": "The same model as marshall_olkin_weibull, with tilt = 1 - p."}
+_OF_FRACTION = ("exog_fraction", "fraction_formula")
 
 
 class Candidate(NamedTuple):
@@ -105,12 +106,15 @@ def candidate_model(
     """The modes' labels, which only one model reads, still say which units failed."""
     arguments = {key: value for key, value in arguments.items() if value is not None}
     options = {key: arguments.pop(key) for key in ("mode", "components") if key in arguments}
+    of_fraction = {key: arguments.pop(key) for key in _OF_FRACTION if key in arguments}
 
     def built(kind: type[LifetimeModel], **more: Raw) -> LifetimeModel:
         return (kind.from_formula if by_formula else kind)(**arguments | more)
 
     if name in SEVERAL and {"rank", "set_size"} & arguments.keys():
         raise DataError("Ranked sets are fitted with one cause. Choose one family.")
+    if name in SEVERAL and "size" in arguments:
+        raise DataError("size= is for a model of one cause. Choose one family.")
     if name == "competing_modes":
         if "mode" not in options:
             raise DataError("Competing modes need each failure's cause. Pass mode=.")
@@ -128,7 +132,9 @@ def candidate_model(
         arguments["status"] = codes > 0
     if name == "mixture":
         return built(Mixture, components=options.get("components", 2))
-    return built(LimitedFailure) if name in SEVERAL else built(model_for(arguments), family=name)
+    if name == "limited_failure":
+        return built(LimitedFailure, **of_fraction)
+    return built(model_for(arguments), family=name)
 
 
 @quietly
@@ -233,7 +239,7 @@ def _by_formula(
         return as_table(rows), dropped
     with caught_warnings():  # they have been given once
         models = [_model("normal", arguments | {"formula": text}, True) for text in each]
-    first, *others = (model.sample.stack for model in models)
+    first, *others = (model.sample.stack_by_episode for model in models)
     for other in others:
         matched(first, other)
     table = pd.concat(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from smweibull.data.columns import aligned, as_vector, at_positions, column_of
+from smweibull.data.columns import aligned, as_vector, at_positions, column_of, label
 from smweibull.data.containers import Raw, as_frame, labels_of
 from smweibull.data.stack import Stack
 from smweibull.data.subsets import select_subset
@@ -84,7 +84,8 @@ def fit_groups(
     grouped = frame.groupby([column_of(frame, key) for key in keys], dropna=False, observed=True)
     index, codes = grouped.size().index, grouped.ngroup().to_numpy()
     options = {"eval_env": capture(eval_env), **columns}
-    model = model_for(columns).from_formula(formula, frame, **options)
+    ids = {} if columns.get("id") is None else {"id": _within_groups(columns["id"], frame, codes)}
+    model = model_for(columns).from_formula(formula, frame, **options | ids)
     specification, chosen = specification_of(model), get_estimator(estimator)
     sample = specification.sample
     if wrong := [name for name in as_list(lives) if life_fraction(name) is None]:
@@ -108,15 +109,15 @@ def fit_groups(
         problem = quietly(specification.problem)(fixed)
         targets = {name: named_target(problem.space, name) for name in as_list(lives)}
         groups = _Populations(problem, chosen, targets, method, Confidence(alpha, side), len(index))
-        table = groups.fit(kept[sample.informative])
+        table = groups.fit(kept[sample.stack_rows])
 
-    rows = sample.rows
+    rows = sample.histories.whole_lives()
     for name, per_row in (
         ("nobs", rows.units),
         ("failures", rows.ended),
         ("suspensions", rows.units - rows.ended),
     ):
-        totals = np.bincount(kept, (rows.counts * per_row)[0], len(index))
+        totals = np.bincount(kept[sample.last_rows], (rows.counts * per_row)[0], len(index))
         table[name] = totals.astype(int) if (totals % 1 == 0).all() else totals
     chosen_rows = select_subset(frame, columns.get("subset")).positions
     offered = np.bincount(
@@ -128,6 +129,17 @@ def fit_groups(
         for notes in zip(table.pop("note"), _losses(table, offered), strict=True)
     ]
     return table.set_axis(index)
+
+
+def _within_groups(given: Raw, frame: pd.DataFrame, codes: IntArray) -> pd.Series:
+    """Ids that no two groups share, as each group is fitted without the others' rows."""
+    vector = column_of(frame, given) if isinstance(given, str) else as_vector(given, "id")
+    ids = pd.Series(np.asarray(aligned(vector, "id", labels_of(frame), len(frame))), frame.index)
+    shared = pd.Series(codes).groupby(ids.to_numpy()).transform("nunique").to_numpy() > 1
+    if shared.any():
+        within = [f"{unit} in group {code + 1}" for unit, code in zip(ids, codes, strict=True)]
+        ids = ids.astype(object).mask(shared, np.array(within, dtype=object))
+    return ids.rename(label(vector, "id"))
 
 
 def _losses(table: pd.DataFrame, offered: IntArray) -> list[str]:
@@ -175,6 +187,7 @@ class _Populations:
         by_likelihood = isinstance(self.estimator, MaximumLikelihood)
         self.stacked = by_likelihood and self.method in _STACKED
         self.stacked &= self.whole.sampling is None  # a sandwich is of one sample
+        self.stacked &= self.whole.unit is None  # and so are sums over a unit's episodes
         groups = np.flatnonzero(failures > 0)
         groups = groups if by_likelihood else self._suited(groups)
         with progress(len(groups), "fitting groups") as bar:

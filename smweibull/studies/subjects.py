@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from smweibull.data.stack import Stack
-from smweibull.designs.base import Design, draw_stack, draw_tables, has_own_tables, width_of
+from smweibull.designs.base import (
+    Design,
+    can_be_negative,
+    draw_stack,
+    draw_tables,
+    has_own_tables,
+    width_of,
+)
 from smweibull.designs.distribution import Frozen, Law
 from smweibull.designs.regression import Regression
 from smweibull.errors import DataError, check_choice
@@ -104,7 +111,7 @@ class Sampling(NamedTuple):
                 f"The distribution gives negative values, which the {fitted.name} family cannot "
                 "fit. Use a positive distribution, or family='log_weibull'."
             )
-        return stack
+        return stack.from_zero() if can_be_negative(self.law) and not fitted.whole_line else stack
 
 
 class Subject(NamedTuple):

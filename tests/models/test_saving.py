@@ -91,7 +91,12 @@ def test_every_released_format_opens(version):
 
 
 def advised(text):
-    """A summary that is built anew from a saved fit gives today's advice."""
+    """A summary that is built anew from a saved fit gives today's advice.
+
+    Its failures include those that were found at inspections, which formats 1 to 3 left out.
+    """
+    if "-censored:" in text:
+        text = re.sub(r"Failures: +[\d,]+", "Failures:", text)
     return re.sub(r'use method="[\w-]+"', 'use method="best"', text)
 
 

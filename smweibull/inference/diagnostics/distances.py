@@ -58,6 +58,7 @@ def _from_product_limit(fit: SingleFit) -> FloatArray:
 def _from_ranges(fit: SingleFit) -> FloatArray:
     stack = fit.problem.stack.by_unit()[0]
     lower, upper = (-np.expm1(-ends) for ends in hazard_ends(stack, fit.space, fit.params))
+    stack = stack.last_episodes()
     n = stack.total(stack.units)[:, None]
     share = stack.weighted(stack.units) / n
     lower, upper = (np.where(share > 0, ends, 0.5) for ends in (lower, upper))  # padding

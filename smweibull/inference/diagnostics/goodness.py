@@ -51,9 +51,8 @@ def _check(fit: SingleFit) -> None:
 def _rounding(fit: SingleFit, resampler: Resampler, lattice: Lattice) -> Resampler:
     stack = fit.problem.stack
     # Where the data have no zero, none could be written down.
-    first = stack.time[stack.failed > 0].min()
-    least = -np.inf if first < 0 else min(first, lattice.above(np.zeros(1)).item())
-    if fit.space.distribution.whole_line and first > 0:
+    least = min(stack.time[stack.failed > 0].min(), lattice.above(np.zeros(1)).item())
+    if fit.space.distribution.whole_line:
         least = -np.inf
 
     def draw(count: int, rng: np.random.Generator) -> Stack:

@@ -62,10 +62,11 @@ def _interval_gaps(stack: Stack, lower: FloatArray, upper: FloatArray) -> Gaps:
 def plain_misfit(fit: SingleFit) -> tuple[float, float] | None:
     """The fractions failed by the fit and by the data, where they differ beyond doubt."""
     stack = fit.problem.stack.by_unit()[0]
+    lower, upper = (-np.expm1(-ends[0]) for ends in hazard_ends(stack, fit.space, fit.params))
+    stack = stack.last_episodes()
     if stack.sampling is not None:  # Kish's effective number of units
         share = stack.total(stack.units) / stack.total(stack.units * stack.sampling)
         stack = replace(stack, weight=stack.weighted(share[:, None]), sampling=None)
-    lower, upper = (-np.expm1(-ends[0]) for ends in hazard_ends(stack, fit.space, fit.params))
     if stack.below is None and stack.between is None:
         fitted, seen, distance = _product_limit_gaps(stack, lower)
     else:

@@ -13,7 +13,10 @@ from smweibull.numerics.arrays import FloatArray
 def hazard_ends(
     stack: Stack, space: Parametrization, params: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The cumulative hazard (B, n) at `stack.ends`, given a unit's truncation or its rank."""
+    """The cumulative hazard (B, n) at `stack.ends`, given a unit's truncation or its rank.
+
+    That of an episode includes the unit's earlier ones.
+    """
     family, etas = space.distribution, space.etas_of(params, stack)
 
     def own(time: FloatArray) -> FloatArray:
@@ -36,18 +39,24 @@ def hazard_ends(
         return np.where(np.isfinite(stack.limit), -np.log1p(-chance), hazard)
 
     lower, upper = map(given_the_rest, stack.ends)
-    return lower, upper
+    earlier = 0.0 if stack.unit is None else stack.in_earlier_episodes(lower)
+    return lower + earlier, upper + earlier
 
 
 def cox_snell(stack: Stack, space: Parametrization, params: FloatArray) -> FloatArray:
     """The hazard that each unit accumulated while watched: its mean, if it failed unseen."""
     lower, upper = hazard_ends(stack, space, params)
-    return np.where(stack.ended > stack.failed, lower + _mean_below(upper - lower), lower)[0]
+    hazard = np.where(stack.ended > stack.failed, lower + _mean_below(upper - lower), lower)
+    return hazard[~stack.continued]
 
 
 def as_exponentials(stack: Stack, space: Parametrization, params: FloatArray) -> Stack:
-    """One sample's rows with those hazards as their times, and nothing left to allow for."""
-    lower, upper = (np.maximum(ends, 1e-300) for ends in hazard_ends(stack, space, params))
+    """One sample's units with those hazards as their times, and nothing left to allow for."""
+    lower, upper = (
+        np.maximum(ends[:, ~stack.continued[0]], 1e-300)
+        for ends in hazard_ends(stack, space, params)
+    )
+    stack = stack.whole_lives()
     return replace(
         stack.pooled(),
         time=lower if stack.below is None else np.where(stack.below > 0, upper, lower),

@@ -28,7 +28,7 @@ _BUDGET = 10**6  # rows in all
 def count(fit: Fit, draws: Draws) -> int:
     """The number of samples to draw; 0 if none can be, or the data are too large to need it."""
     width = sum(stack.width for stack in fit.stacks)
-    if not (fit.trusts_model and fit.resamplable) or (
+    if not (fit.can_be_simulated and fit.resamplable) or (
         draws.n_resamples is None and width * _FEWEST > _BUDGET
     ):
         return 0

@@ -105,7 +105,7 @@ class Cases:
         if not whole_counts(stack):
             raise DataError(_WHOLE_UNITS)
         self.stack = stack.in_order() if stack.plain else stack
-        self.case, self.counts = np.arange(stack.width), self.stack.counts[0]
+        self.case, self.counts = stack.unit_numbers, self.stack.counts[0, stack.first_episodes]
         self.weight = np.ones((1, stack.width))
 
     def with_counts(self, counts: FloatArray) -> Stack:
