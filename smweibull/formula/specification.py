@@ -35,13 +35,16 @@ class Specification:
     def sample(self) -> Sample:
         return rows_of(self.data)
 
+    def space_with(self, fixed: Mapping[str, float] | None) -> Parametrization:
+        if fixed is None:
+            return self.space
+        if not hasattr(fixed, "keys"):
+            raise TypeError("fixed maps names to values, as in fixed={'shape': 2}.")
+        return Parametrization(self.space.distribution, self.space.covariate_names, dict(fixed))
+
     def problem(self, fixed: Mapping[str, float] | None = None) -> Problem:
-        space, stack = self.space, self.sample.stack
-        if fixed is not None:
-            if not hasattr(fixed, "keys"):
-                raise TypeError("fixed maps names to values, as in fixed={'shape': 2}.")
-            space = Parametrization(space.distribution, space.covariate_names, dict(fixed))
-        return Problem(stack, space.whitened(stack))
+        stack = self.sample.stack
+        return Problem(stack, self.space_with(fixed).whitened(stack))
 
     def without_data(self) -> Specification:
         return replace(self, data=self.data.facts)

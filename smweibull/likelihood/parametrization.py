@@ -147,8 +147,11 @@ class Parametrization(Space):
         """Where a block's estimated parts stand among the free parameters."""
         return np.flatnonzero((self.free >= block.place.start) & (self.free < block.place.stop))
 
-    def whitened(self, stack: Stack) -> Parametrization:
-        """The same parameters in the basis that suits these covariates."""
+    def whitened(self, stack: Stack, spreads: Mapping[int, float] | None = None) -> Parametrization:
+        """The same parameters in the basis that suits these covariates.
+
+        `spreads` has those of any priors on coefficients, by their places. Each counts as a row.
+        """
         if not stack.width or not self.covariate_names:
             return self
         white = copy(self)
@@ -158,7 +161,8 @@ class Parametrization(Space):
                 matrix, free = stack.covariates[block.keyword], self.free[self.among_free(block)]
                 columns = free - block.place.start
                 names = [self.covariate_names[block.keyword][column] for column in columns]
-                white.basis[free[:, None], free] = _whitening(matrix, columns, names)
+                rows = _with_prior_rows(matrix, block, spreads) if spreads else matrix
+                white.basis[free[:, None], free] = _whitening(rows, columns, names)
                 some = matrix[:: 1 + stack.width // 1000]
                 spread = some.max(axis=0) - some.min(axis=0)
                 if (remote := (spread > 0) & (np.abs(some[0]) > 100 * spread)).any():
@@ -208,6 +212,16 @@ class Parametrization(Space):
 def plain_space(distribution: Distribution) -> Parametrization:
     """The distribution alone, with no covariates and nothing fixed."""
     return Parametrization(distribution)
+
+
+def _with_prior_rows(matrix: FloatArray, block: Block, spreads: Mapping[int, float]) -> FloatArray:
+    """The covariates, and for each prior a row that observes its coefficient alone."""
+    places = range(block.place.start, block.place.stop)
+    weights = 1 / np.array([spreads.get(place, np.inf) for place in places])
+    sizes = np.abs(matrix).max(axis=0)
+    # A very firm or a very vague prior is not allowed to spoil the digits of the data's share.
+    limited = np.where(sizes > 0, np.clip(weights, 1e-6 * sizes, sizes), weights)
+    return np.vstack([matrix, np.diag(limited)[weights > 0]])
 
 
 def _whitening(matrix: FloatArray, columns: IntArray, names: list[str]) -> FloatArray:
