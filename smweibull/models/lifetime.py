@@ -25,9 +25,8 @@ from smweibull.formula.parsing import Formulas, Parsed, parse
 from smweibull.formula.query import NewRows, Query
 from smweibull.formula.specification import Specification, Specified
 from smweibull.formula.variables import spans_constant
-from smweibull.inference.bayes.posterior import with_priors
+from smweibull.inference.bayes.posterior import with_priors, without_priors
 from smweibull.inference.fit import CovType
-from smweibull.inference.single import SingleFit
 from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.rows import ranked_constants
 from smweibull.models import fitting
@@ -436,7 +435,8 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         ----------
         Meeker and Escobar (1998). See the manual's methods page.
         """
-        plain = SingleFit.attempted(self._specification.problem(fixed))
+        stack, space = self._specification.sample.stack, self._specification.space_with(fixed)
+        plain = without_priors(stack, space, prior)
         plain.dependence = choose_dependence(
             self._specification.sample, plain.estimator, None, None
         )

@@ -1,9 +1,9 @@
-"""The highest point of a posterior, and whether the posterior is proper."""
+"""The highest point of a posterior."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from scipy import linalg
@@ -13,19 +13,23 @@ from smweibull.families.competing import Competing
 from smweibull.families.mixture import Mixed
 from smweibull.inference.bayes.priors import Prior
 from smweibull.inference.fit import Fit
-from smweibull.inference.funnel import Funnel
 from smweibull.inference.joint import placed
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood import competing, mixture
-from smweibull.likelihood.existence import obstacle
-from smweibull.likelihood.parametrization import Block
 from smweibull.likelihood.starts import rough_fit, starting_values
 from smweibull.numerics.arrays import FloatArray, IntArray, outer
 from smweibull.numerics.newton import Expansion, Status, maximise
 from smweibull.remedies import listed
 
-_FAR = 30.0  # on a link scale, where any proper tail has begun to fall
 _RIVAL = 8.0  # a hill that is lower by less than this may hold some of the mass
+
+
+class Peak(NamedTuple):
+    """Of the log posterior with each prior taken as normal, which `expand` gives."""
+
+    mode: FloatArray
+    cov: FloatArray  # of the free parameters
+    expand: Callable[[FloatArray], Expansion]
 
 
 def flat_names(fit: Fit, priors: list[Prior]) -> dict[int, str]:
@@ -41,42 +45,6 @@ def refuse(names: list[str], why: str) -> NoReturn:
         + " (or on a B-life, for the scale)" * ("scale" in names)
         + "."
     )
-
-
-def _narrowing(one: SingleFit) -> list[Block]:
-    """The shapes that the likelihood lets grow without end."""
-    space, system = one.space, one.space.distribution
-    if one.found[0]:
-        return []
-    parts, places = [one.problem], [slice(None)]
-    if isinstance(system, Competing):
-        parts, places = competing.of_modes(one.problem), system.places
-    narrow = [
-        at
-        for part, at in zip(parts, places, strict=True)
-        if (found := obstacle(part)) and found.narrows
-    ]
-    return [block for at in narrow for block in space.blocks[at] if block.parameter.role == "shape"]
-
-
-def check_structure(fit: Fit, flat: dict[int, str]) -> None:
-    """Refuse flat priors where the likelihood is known to level off."""
-    for one, at in placed(fit):
-        stack, space = one.problem.stack, one.space
-        free_life = space.location is not None and any(i in flat for i in at[space.location.place])
-        late = free_life and stack.entry is not None and np.isfinite(stack.entry).all()
-        for why, blocks in {
-            "nothing has failed": space.blocks * (not stack.ended.any()),
-            "the data allow a shape without limit": _narrowing(one),
-            "a component can vanish": space.blocks * isinstance(space.distribution, Mixed),
-            "the likelihood levels off towards a limit of the model": [
-                block
-                for block in space.blocks
-                if block.parameter.edges or (late and block.parameter.role == "shape")
-            ],
-        }.items():
-            if names := [flat[i] for block in blocks for i in at[block.place] if i in flat]:
-                refuse(names, why)
 
 
 def units_of(fit: Fit) -> FloatArray:
@@ -126,11 +94,24 @@ def _starts(fit: Fit, priors: list[Prior]) -> FloatArray:
     return np.vstack([own, linalg.solve_triangular(space.basis, np.nan_to_num(links).T).T])
 
 
-def peak(fit: Fit, priors: list[Prior], wide: bool = False) -> tuple[FloatArray, FloatArray]:
-    """The mode and the covariance of the free parameters, with each prior taken as normal.
+def peak(fit: Fit, priors: list[Prior], wide: bool = False) -> Peak:
+    """Where the integration is to begin. A `wide` normal spans the prior's far tails.
 
-    They only tell the integration where to begin. A `wide` normal spans the prior's far tails.
+    A density that rises for ever with a shape may yet have a finite mass, as it also narrows. So
+    if there is no highest point, the shapes are held near their starts, and `propriety` decides.
     """
+    try:
+        return _search(fit, priors, wide, np.empty(0, dtype=np.intp))
+    except NoEstimateError:
+        shapes = np.zeros(fit.space.size, dtype=bool)
+        for one, at in placed(fit):
+            for block in one.space.blocks:
+                shapes[at[block.place]] = block.parameter.role == "shape"
+        return _search(fit, priors, wide, np.flatnonzero(shapes))
+
+
+def _search(fit: Fit, priors: list[Prior], wide: bool, restrained: IntArray) -> Peak:
+    """The `restrained` parameters get a standard normal prior about their first start."""
     free, units, starts = fit.space.free, units_of(fit), _starts(fit, priors)
     low, centres, high = np.reshape([p.middle for p in priors], (-1, 3)).T.copy()
     spreads = np.array([each.reach / 2 for each in priors]) if wide else (high - low) / 2
@@ -141,13 +122,22 @@ def peak(fit: Fit, priors: list[Prior], wide: bool = False) -> tuple[FloatArray,
         params[:, free] += points * units
         return params
 
-    def objective(points: FloatArray, rows: IntArray) -> Expansion:
-        value, gradient, hessian = fit.expand(params := at(points, rows))
+    def expand(params: FloatArray) -> Expansion:
+        value, gradient, hessian = fit.expand(params)
         for prior, centre, spread in zip(priors, centres, spreads, strict=True):
             own = prior.target.expand(params)
             z, slope = (own.value - centre) / spread, own.gradient / spread
             value, gradient = value - z * z / 2, gradient - z[:, None] * slope
             hessian = hessian - outer(slope, slope)
+        if restrained.size:
+            moves = (params - starts[0])[:, restrained]
+            value = value - (moves**2).sum(axis=1) / 2
+            gradient[:, restrained] -= moves
+            hessian[:, restrained, restrained] -= 1
+        return Expansion(value, gradient, hessian)
+
+    def objective(points: FloatArray, rows: IntArray) -> Expansion:
+        value, gradient, hessian = expand(at(points, rows))
         hessian = hessian[:, free[:, None], free] * np.outer(units, units)
         return Expansion(value, gradient[:, free] * units, hessian)
 
@@ -178,38 +168,4 @@ def peak(fit: Fit, priors: list[Prior], wide: bool = False) -> tuple[FloatArray,
     for rival in modes[value > value[best] - _RIVAL]:
         gap = (rival - modes[best])[free]
         cov = cov + np.outer(gap, gap) / 4
-    return modes[best], cov
-
-
-def check_tails(
-    fit: Fit,
-    flat: dict[int, str],
-    frames: list[Funnel],
-    density: Callable[[FloatArray], FloatArray],
-) -> None:
-    """Refuse a posterior that does not fall away along each coefficient, and their own axes."""
-    units, space, rays = units_of(fit), fit.space, []
-    alone = np.linalg.inv(space.basis)[np.ix_(space.free, space.free)].T
-    # Along a line that moves a location and a shape at once, even a proper one may rise again.
-    blocks = [
-        at[block.place] for one, at in placed(fit) for block in one.space.blocks if block.free
-    ]
-    together = [np.flatnonzero(np.isin(space.free, places)) for places in blocks]
-    for frame in frames:
-        scaled, axes = frame.cov / np.outer(units, units), np.zeros((len(units), len(units)))
-        for own in together:
-            axes[np.ix_(own, own)] = np.linalg.eigh(scaled[np.ix_(own, own)])[1].T
-        axes = np.vstack([axes, alone / np.linalg.norm(alone, axis=1, keepdims=True)])
-        rays.append(np.vstack([axes, -axes]))
-    each = [
-        (frame, reach * axes * units)
-        for reach in (0, _FAR, 2 * _FAR)
-        for frame, axes in zip(frames, rays, strict=True)
-    ]
-    values = density(np.vstack([frame.params(points) for frame, points in each]))
-    top, near, far = (values + np.concatenate([f.log_jacobian(at) for f, at in each])).reshape(
-        3, -1
-    )
-    for axis in np.vstack(rays)[(far > top - 1e4) & (far > near - 0.8)][-1:]:
-        moves = np.abs(space.basis[:, space.free] @ axis)
-        refuse([flat[max(flat, key=moves.__getitem__)]], "the data do not bound every parameter")
+    return Peak(modes[best], cov, expand)

@@ -7,6 +7,7 @@ integration. In more they are scrambled Sobol' points, and so importance samplin
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -16,10 +17,11 @@ import numpy as np
 from scipy import linalg, special
 from scipy.stats import qmc
 
+from smweibull.data.stack import Stack
 from smweibull.errors import DataError, DiagnosticWarning, NoEstimateError, warn
-from smweibull.estimators.mle import PosteriorMedian
+from smweibull.estimators.mle import MaximumLikelihood, PosteriorMedian
 from smweibull.families.mixture import Mixed
-from smweibull.inference.bayes import peak
+from smweibull.inference.bayes import peak, propriety
 from smweibull.inference.bayes.priors import Prior, read
 from smweibull.inference.fit import Fit, Posterior
 from smweibull.inference.funnel import Funnel, root_of
@@ -28,8 +30,10 @@ from smweibull.inference.intervals.credible import weighted_quantiles
 from smweibull.inference.joint import placed
 from smweibull.inference.request import DEFAULT_SEED, Draws
 from smweibull.inference.single import SingleFit
-from smweibull.numerics.arrays import FloatArray
-from smweibull.numerics.newton import Status
+from smweibull.likelihood.parametrization import Parametrization
+from smweibull.likelihood.problem import Problem
+from smweibull.numerics.arrays import FloatArray, IntArray
+from smweibull.numerics.newton import Expansion, Status, maximise
 from smweibull.remedies import listed
 
 _COUNTS = 2000, 6000, 2**15  # by the number of parameters
@@ -39,6 +43,7 @@ _ENOUGH = 1000  # effective draws, which place a 2.5% tail to within a fifth of 
 _ROUNDS = 25
 _SMOOTH = 0.6  # the share of points that are effective, in one or two dimensions
 _CONFLICT = 0.002
+_UNINFORMED = 1e4  # a coefficient's spread from one unit's data, over that from its prior
 
 
 @lru_cache(maxsize=8)
@@ -122,7 +127,7 @@ def _with_care(
     """From large pilots that span the priors' tails and the likelihood, so that no hill is lost."""
     free, spans = fit.space.free, []
     if any(prior.is_spiky for prior in priors):
-        spans.append(peak.peak(fit, priors, wide=True))
+        spans.append(peak.peak(fit, priors, wide=True)[:2])
         spans += [(fit.params[0], model_covariance(fit)[0][np.ix_(free, free)])] * bool(
             fit.found[0]
         )
@@ -135,11 +140,31 @@ def _with_care(
     return max(each, key=lambda one: one.share)
 
 
+def _highest_likelihood(fit: Fit, start: FloatArray) -> float:
+    """Where there is no one maximum, as much as a search from `start` reaches."""
+    if not any(stack.ended.any() for stack in fit.stacks):
+        return 0.0  # the likelihood rises to 1
+    if np.isfinite(fit.loglike[0]):
+        return float(fit.loglike[0])
+    free, units = fit.space.free, peak.units_of(fit)
+
+    def objective(points: FloatArray, rows: IntArray) -> Expansion:
+        params = start[None].copy()
+        params[:, free] += points * units
+        value, gradient, hessian = fit.expand(params)
+        hessian = hessian[:, free[:, None], free] * np.outer(units, units)
+        return Expansion(value, gradient[:, free] * units, hessian)
+
+    origin = np.zeros((1, len(free)))
+    summit = maximise(objective, origin, origin - 1e4, origin + 1e4, 100)
+    # A likelihood that is still rising may be unbounded, which is no sign of a conflict.
+    return float(summit.value[0]) if summit.gain[0] < 0.01 else np.nan
+
+
 def _conflict(fit: Fit, priors: list[Prior], params: FloatArray) -> list[str]:
     """The least that the data's deviance and the priors' squared scores add to is chi-square."""
     values, scores = fit.value(params), np.array([prior.scores(params) for prior in priors])
-    # Without failures, the likelihood rises to 1.
-    top = np.fmax(fit.loglike[0] if any(s.ended.any() for s in fit.stacks) else 0.0, values.max())
+    top = np.fmax(_highest_likelihood(fit, params[0]), values.max())
     misfit = 2 * (top - values) + (scores**2).sum(axis=0)
     if not special.chdtrc(len(priors), np.nanmin(misfit)) < _CONFLICT:
         return []
@@ -152,18 +177,15 @@ def _conflict(fit: Fit, priors: list[Prior], params: FloatArray) -> list[str]:
 
 
 def _posterior(fit: Fit, priors: list[Prior], draws: Draws) -> Posterior:
-    flat = peak.flat_names(fit, priors)
-    peak.check_structure(fit, flat)
-    mode, cov = peak.peak(fit, priors)
-    frames = [Funnel.of(fit, mode, cov, bent) for bent in (True, False)]
-    if flat:
-        peak.check_tails(fit, flat, frames, partial(_log_posterior, fit, priors))
+    propriety.check_structure(fit, priors)
+    mode, cov, _ = top = peak.peak(fit, priors)
+    doubts = propriety.check_tails(fit, priors, top, partial(_log_posterior, fit, priors))
     size, rows = len(cov), sum(each.width for each in fit.stacks)
     most, pilot = int(np.clip(_BUDGET // rows, 2**11, _MOST)), max(300, 180 * size)
     seed = DEFAULT_SEED if draws.rng is None else int(draws.generator().integers(2**63))
     good, usual = _SMOOTH if size <= 2 else _SMOOTH / 2, min(_COUNTS[min(size, 3) - 1], most)
     # Nearly every posterior is one smooth hill, for which one small pilot and a few points will do.
-    chosen = _adapted(fit, priors, frames[0], pilot, 1 if size <= 2 else _ROUNDS)
+    chosen = _adapted(fit, priors, Funnel.of(fit, mode, cov), pilot, 1 if size <= 2 else _ROUNDS)
     if smooth := chosen.share > good and not any(prior.is_spiky for prior in priors):
         points, logs = chosen.weighed(fit, priors, draws.n_resamples or usual, seed)
         smooth = _effective(special.softmax(logs)) > good * len(logs)
@@ -179,7 +201,7 @@ def _posterior(fit: Fit, priors: list[Prior], draws: Draws) -> Posterior:
     weights = special.softmax(logs)
     params, weights = chosen.frame.params(points[weights > 1e-14]), weights[weights > 1e-14]
     some = np.vstack([mode, params[:: 1 + len(params) // 200]])
-    doubts = _conflict(fit, priors, some) if priors else []
+    doubts += _conflict(fit, priors, some) if priors else []
     if (effective := _effective(weights)) < (100 if draws.n_resamples else _ENOUGH):
         doubts.append(
             f"The posterior rests on only {effective:,.0f} effective draws, so its bounds are "
@@ -187,6 +209,32 @@ def _posterior(fit: Fit, priors: list[Prior], draws: Draws) -> Posterior:
         )
     beliefs = [each.belief for each in priors]
     return Posterior(params, weights / weights.sum(), len(points), beliefs, doubts)
+
+
+def without_priors(
+    stack: Stack, space: Parametrization, given: Mapping[str, Any] | None
+) -> SingleFit:
+    """The fit by maximum likelihood, which need not exist, in a basis that suits the posterior.
+
+    Where priors tell far more of some coefficients than the data do, as of a slope at one stress,
+    they join the data in deciding that basis. No maximum is then sought.
+    """
+    priors = read(space, given) if space.covariate_names else []
+    spreads = {
+        each.place: spread
+        for each in priors
+        if each.target.kind == "other" and 0 < (spread := np.ptp(each.middle) / 2) < np.inf
+    }
+    with contextlib.suppress(NoEstimateError):
+        white = space.whitened(stack)
+        if all(np.linalg.norm(white.basis[i]) < _UNINFORMED * own for i, own in spreads.items()):
+            return SingleFit.attempted(Problem(stack, white))
+    try:
+        white = space.whitened(stack, spreads)
+    except NoEstimateError as error:
+        raise NoEstimateError(f"The posterior is improper. {error} Or give it a prior.") from None
+    params, status = white.held[None].copy(), np.array([Status.NONE])
+    return SingleFit(white, MaximumLikelihood(), params, status, Problem(stack, white))
 
 
 def with_priors(fit: Fit, given: Mapping[str, Any] | None, draws: Draws) -> list[SingleFit]:
