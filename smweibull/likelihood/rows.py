@@ -38,6 +38,8 @@ def _ranked(distribution: Distribution, y: FloatArray, mates: FloatArray, eta: J
 def _between(distribution: Distribution, y: FloatArray, upper: FloatArray, eta: Jets) -> Jet:
     start, end = distribution.log_sf_at(y, eta), distribution.log_sf_at(upper, eta)
     result = start + log1mexp(end - start)
+    if (none_left := end.value - start.value < -1e100).any():
+        result = jet.where(none_left, start, result)  # whose derivatives would be 0 * inf
     early = end.value > -1e-100  # the derivatives square the reciprocal of this
     if early.any():
         start, end = distribution.log_cdf_at(y, eta), distribution.log_cdf_at(upper, eta)
