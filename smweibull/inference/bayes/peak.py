@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
@@ -21,6 +22,7 @@ from smweibull.numerics.arrays import FloatArray, IntArray, outer
 from smweibull.numerics.newton import Expansion, Status, maximise
 from smweibull.remedies import listed
 
+_LEVEL_RIDGE = 25.0  # the variance of a log shape
 _RIVAL = 8.0  # a hill that is lower by less than this may hold some of the mass
 
 
@@ -100,18 +102,33 @@ def peak(fit: Fit, priors: list[Prior], wide: bool = False) -> Peak:
     A density that rises for ever with a shape may yet have a finite mass, as it also narrows. So
     if there is no highest point, the shapes are held near their starts, and `propriety` decides.
     """
-    try:
-        return _search(fit, priors, wide, np.empty(0, dtype=np.intp))
-    except NoEstimateError:
-        shapes = np.zeros(fit.space.size, dtype=bool)
-        for one, at in placed(fit):
-            for block in one.space.blocks:
-                shapes[at[block.place]] = block.parameter.role == "shape"
-        return _search(fit, priors, wide, np.flatnonzero(shapes))
+    restraint, free = _restraint(fit, flat_names(fit, priors)), fit.space.free
+    with contextlib.suppress(NoEstimateError):
+        found = _search(fit, priors, wide, None)
+        # Far along a ridge that is level to rounding, a search also stops.
+        if np.vdot(restraint[np.ix_(free, free)], found.cov) < _LEVEL_RIDGE:
+            return found
+    return _search(fit, priors, wide, restraint)
 
 
-def _search(fit: Fit, priors: list[Prior], wide: bool, restrained: IntArray) -> Peak:
-    """The `restrained` parameters get a standard normal prior about their first start."""
+def _restraint(fit: Fit, flat: dict[int, str]) -> FloatArray:
+    """The precision of a normal prior of variance about 1, on each row's log shape that is flat."""
+    precision = np.zeros((fit.space.size, fit.space.size))
+    for one, at in placed(fit):
+        for block in one.space.blocks:
+            places = at[block.place]
+            if block.parameter.role == "shape" and any(i in flat for i in places):
+                matrix = one.space.matrix(block, one.problem.stack.covariates)
+                rows = (
+                    np.ones((1, 1)) if matrix is None else matrix * np.isin(places, fit.space.free)
+                )
+                leverages = np.vecdot(rows, rows) / len(rows)  # the columns are orthonormal
+                precision[np.ix_(places, places)] = rows.T * leverages @ rows
+    return precision
+
+
+def _search(fit: Fit, priors: list[Prior], wide: bool, restraint: FloatArray | None) -> Peak:
+    """A `restraint` is the precision of one more normal prior, about the first start."""
     free, units, starts = fit.space.free, units_of(fit), _starts(fit, priors)
     low, centres, high = np.reshape([p.middle for p in priors], (-1, 3)).T.copy()
     spreads = np.array([each.reach / 2 for each in priors]) if wide else (high - low) / 2
@@ -129,11 +146,10 @@ def _search(fit: Fit, priors: list[Prior], wide: bool, restrained: IntArray) -> 
             z, slope = (own.value - centre) / spread, own.gradient / spread
             value, gradient = value - z * z / 2, gradient - z[:, None] * slope
             hessian = hessian - outer(slope, slope)
-        if restrained.size:
-            moves = (params - starts[0])[:, restrained]
-            value = value - (moves**2).sum(axis=1) / 2
-            gradient[:, restrained] -= moves
-            hessian[:, restrained, restrained] -= 1
+        if restraint is not None:
+            pull = (params - starts[0]) @ restraint
+            value = value - np.vecdot(pull, params - starts[0]) / 2
+            gradient, hessian = gradient - pull, hessian - restraint
         return Expansion(value, gradient, hessian)
 
     def objective(points: FloatArray, rows: IntArray) -> Expansion:

@@ -193,11 +193,11 @@ def _posterior(fit: Fit, priors: list[Prior], draws: Draws) -> Posterior:
         chosen = _with_care(
             fit, priors, mode, cov, max(pilot, min(most, draws.n_resamples or most) // 16)
         )
-        if not chosen.share:
-            raise NoEstimateError("The data are impossible under these priors. Check their units.")
         points, logs = chosen.weighed(
             fit, priors, draws.n_resamples or (usual if chosen.share > 0.7 else most), seed
         )
+        if not (chosen.share and np.isfinite(logs).any()):
+            raise NoEstimateError("The data are impossible under these priors. Check their units.")
     weights = special.softmax(logs)
     params, weights = chosen.frame.params(points[weights > 1e-14]), weights[weights > 1e-14]
     some = np.vstack([mode, params[:: 1 + len(params) // 200]])
