@@ -174,6 +174,8 @@ class Margins(Saved, kind="Margins"):
     def _slope(self, settings: Mapping[str, Variable], own: Variable) -> list[Rowset]:
         space, params = self._analysis.fit.space, self._analysis.fit.params
         here, spread = settings.get(own.name, own).values, own.values.std()
+        if not np.ptp(own.values):  # as at one stress, where a prior gives the slope
+            spread = _STEP * (abs(own.values[0]) or 1.0)
         inwards = np.where(here < own.values.mean(), 1.0, -1.0)
 
         def moved(step: ArrayLike, factor: ArrayLike = 1.0) -> Rowset:
