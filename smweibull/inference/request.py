@@ -134,7 +134,8 @@ class Draws:
             or asked not in (answers := fit.kept.answers or {})
         ):
             return None
-        self.remarks.update(fit.kept.remarks)
+        for text in fit.kept.remarks:
+            self.remark(text)
         return answers[asked].copy()
 
     def remark(self, text: str) -> None:

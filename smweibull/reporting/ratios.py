@@ -39,6 +39,13 @@ def ratios(
             "Without an intercept, the coefficients of a factor are lives and not ratios. Fit the "
             "model with one."
         )
+    if constant is None and fit.kept is not None:
+        warn(
+            "No column is named as the intercept, and remove_data() has freed the data that would "
+            "show one. If a column is constant, or dummies add up to 1, their figures are lives "
+            "and not ratios.",
+            DiagnosticWarning,
+        )
     if kind == "hazard" and (family.name not in _PROPORTIONAL or of_shape):
         cause = "a shape that varies" if of_shape else f"the {family.name} family"
         raise DataError(

@@ -202,6 +202,12 @@ def compute(
             + in_python(" See its summary()."),
             DiagnosticWarning,
         )
+    if fit.kept is not None:
+        warn(
+            "The checks behind this basis value need the data, which remove_data() has freed, so "
+            "outliers or a poor fit would go unnoticed. Use a result that has its data.",
+            DiagnosticWarning,
+        )
     notes = _notes(fit, target, facts, method, draws)
     if SIZE in query.covariates:
         doubts = [note for note in analysis.findings.notes if note.startswith("WARNING: ")]

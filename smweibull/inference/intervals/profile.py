@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from smweibull.errors import DiagnosticWarning, warn
+from smweibull.errors import warn
 from smweibull.families.base import Etas
 from smweibull.families.links import LOG, SIGNED_LOG_GAP
 from smweibull.inference.fit import Fit
@@ -302,18 +302,15 @@ def bounds_at(
             ConvergenceWarning,
         )
     if draws.attended and in_valley.any() and target.kind != "threshold":
-        warn(
+        draws.remark(
             "These data cannot rule out the edge at which this family's likelihood is infinite, so "
             "a profile bound is only the end of its range. Hold a parameter with "
             + holding()
-            + ", "
-            "or use another family.",
-            DiagnosticWarning,
+            + ", or use another family."
         )
     if draws.attended and split.any():
-        warn(
+        draws.remark(
             "The likelihood has a second hill, so some values beyond a profile bound fit these "
-            "data as well as it does. The interval is only the range around the estimate.",
-            DiagnosticWarning,
+            "data as well as it does. The interval is only the range around the estimate."
         )
     return value

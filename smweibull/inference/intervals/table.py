@@ -216,6 +216,14 @@ def simulation_size(fit: Fit, target: Target, method: str, draws: Draws) -> tupl
     return METHODS[method].draws(part, own.kind, draws) if fit.found.any() else (0, 0)
 
 
+def _recalled(fit: Fit, method: str, key: str, draws: Draws) -> FloatArray | None:
+    """An answer that was kept when the data were freed, with the warnings that it had."""
+    kept = draws.recalled(fit, key)
+    if kept is not None and method in bootstrap.BOOTSTRAPS:
+        replicates(fit, draws)  # which warns if many had no estimate
+    return kept
+
+
 def interval(
     fit: Fit, target: Target, method: str, confidence: Confidence, draws: Draws
 ) -> tuple[FloatArray, FloatArray]:
@@ -223,7 +231,7 @@ def interval(
     if not fit.found.any() and method != "weibayes":
         nothing = np.full(max(len(target), len(fit.params)), np.nan)
         return nothing, nothing
-    if (kept := draws.recalled(fit, question(target, method, confidence))) is not None:
+    if (kept := _recalled(fit, method, question(target, method, confidence), draws)) is not None:
         return kept[0], kept[1]
     (fit, target), chosen = _narrowed(fit, target, method), METHODS[method]
 
@@ -257,7 +265,7 @@ def interval(
 
 def test(fit: Fit, target: Target, method: str, draws: Draws) -> Test:
     """That a coefficient or an effect is zero: the test that the method's interval inverts."""
-    if (kept := draws.recalled(fit, question(target, method, "test"))) is not None:
+    if (kept := _recalled(fit, method, question(target, method, "test"), draws)) is not None:
         return Test(*kept.tolist())
     function = METHODS[method].test
     return function(fit, target, draws) if function and fit.found[0] else Test(np.nan, np.nan)

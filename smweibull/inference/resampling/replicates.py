@@ -89,8 +89,8 @@ def _drawn(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replicates:
     return Replicates(kinds, params, space.rescaled(own, params - fit.params), own[None])
 
 
-def _resample(fit: Fit, draws: Draws) -> Replicates:
-    drawn = _drawn(fit, draws, draws.generator())
+def _checked(fit: Fit, draws: Draws, drawn: Replicates) -> Replicates:
+    """The same replicates, with a warning if many have no estimate."""
     failed, count = ~drawn.found, len(drawn.params)
     many = _MANY_AT_ONE_END if "fraction" in fit.space.names else _MANY_FAILED
     if draws.attended and failed.mean() > many:
@@ -106,9 +106,12 @@ def _resample(fit: Fit, draws: Draws) -> Replicates:
 
 def replicates(fit: Fit, draws: Draws) -> Replicates:
     """The bootstrap of one sample."""
-    if fit.kept is not None and fit.kept.replicates is not None and draws.is_default:
-        return fit.kept.replicates
-    return draws.remember(fit, "replicates", lambda: _resample(fit, draws))
+    kept = fit.kept.replicates if fit.kept is not None and draws.is_default else None
+    return draws.remember(
+        fit,
+        "replicates",
+        lambda: _checked(fit, draws, kept or _drawn(fit, draws, draws.generator())),
+    )
 
 
 def quantiles(values: FloatArray, levels: FloatArray) -> FloatArray:
