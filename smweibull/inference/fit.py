@@ -123,6 +123,10 @@ class Kept(NamedTuple):
     method: str | None = None
     answers: dict[str, FloatArray] | None = None
     remarks: tuple[str, ...] = ()
+    # Which of "exact" bounds and "normal" draws held for the future, and the oldest age in the
+    # data. Both are None in a file from before they were recorded.
+    prediction_methods: tuple[str, ...] | None = None
+    oldest: float | None = None
 
 
 class Fit(ABC):

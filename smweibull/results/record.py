@@ -52,7 +52,7 @@ KEYS: dict[type, tuple[str, ...]] = {
     Replicates: ("kinds", "params", "cov", "own_cov"),
     Kept: (
         "loglike", "cov", "trouble", "replicates", "design", "whole_counts", "method", "answers",
-        "remarks",
+        "remarks", "prediction_methods", "oldest",
     ),
     NullTest: ("llnull", "statistic", "pvalue", "why_not"),
     Findings: (

@@ -13,6 +13,7 @@ _ADDED: dict[tuple[str, str], Record] = {
     ("mates_above", "ordered"): {"unit": None},
     ("left_censored", "dropped_rows"): {"size_column": None, "unequal_rows": 0},
     ("informative", "source"): {"episodes": None, "out_of_service": None, "size_column": None},
+    ("whole_counts", "trouble"): {"prediction_methods": None, "oldest": None},
 }
 
 
