@@ -2,9 +2,12 @@
 
 import contextlib
 import warnings
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import smweibull as sw
 from smweibull.designs import RandomCensoring, Regression, TypeI, TypeII
@@ -95,6 +98,129 @@ def fleets(n_reps=2000):
     return tabulated(trials, n_reps)
 
 
+class Ridge(NamedTuple):
+    """A true life, a way to draw a model of about so many failures, and a fleet to forecast."""
+
+    sf: Callable
+    model: Callable
+    age: float
+    horizon: float
+
+
+def stopped(lives, stop, model=sw.LifetimeModel, **options):
+    times = lives[lives < stop]
+    counts = np.append(np.ones(len(times)), len(lives) - len(times))
+    status = np.arange(len(counts)) < len(times)
+    return model(np.append(times, stop), status=status, freq_weights=counts, **options)
+
+
+def three_parameters(family, **params):
+    """Stopped at 70% failed. The survivors are forecast until 90% have."""
+    life = sw.distribution(family, scale=1, **params)
+    stop, end = life.ppf([0.7, 0.9])
+
+    def model(failures, rng):
+        return stopped(life.ppf(rng.random(round(failures / 0.7))), stop, family=family)
+
+    return Ridge(life.sf, model, stop, end - stop)
+
+
+def limited(seen):
+    """8% can fail, and the test saw this share of those. It is forecast to five times as long."""
+    stop = LIFE.ppf(seen)
+
+    def model(failures, rng):
+        units = round(failures / (0.08 * seen))
+        lives = np.where(rng.random(units) < 0.08, LIFE.ppf(rng.random(units)), np.inf)
+        return stopped(lives, stop, sw.LimitedFailure)
+
+    return Ridge(lambda time: 1 - 0.08 * LIFE.cdf(time), model, stop, 4 * stop)
+
+
+def mixture(ratio):
+    """30% have lives that are shorter by this ratio. New units are forecast to their scale."""
+
+    def model(failures, rng):
+        weak = rng.random(failures) < 0.3
+        return sw.Mixture(LIFE.ppf(rng.random(failures)) / np.where(weak, ratio, 1))
+
+    return Ridge(
+        lambda time: 0.3 * LIFE.sf(ratio * time) + 0.7 * LIFE.sf(time), model, 0, 1 / ratio
+    )
+
+
+def right_truncated(seen):
+    """Only this share of the units is known of. New ones are forecast to that age."""
+    limit = LIFE.ppf(seen)
+
+    def model(failures, rng):
+        return sw.Weibull(LIFE.ppf(seen * rng.random(failures)), right_truncation=limit)
+
+    return Ridge(LIFE.sf, model, 0, limit)
+
+
+def left_truncated(missed):
+    """Every unit entered when this share had failed. New ones are forecast to that age."""
+    entry = LIFE.ppf(missed)
+
+    def model(failures, rng):
+        lives = LIFE.isf((1 - missed) * rng.random(failures))
+        return sw.Weibull(lives, entry=np.full(failures, entry))
+
+    return Ridge(LIFE.sf, model, 0, entry)
+
+
+RIDGES = {
+    "limited failure, a quarter seen": limited(0.25),
+    "limited failure, 90% seen": limited(0.9),
+    "right-truncated at 30%": right_truncated(0.3),
+    "right-truncated at 80%": right_truncated(0.8),
+    "left-truncated at 50%": left_truncated(0.5),
+    "mixture, scales 3 apart": mixture(3),
+    "mixture, scales 10 apart": mixture(10),
+    "weibull3": three_parameters("weibull3", shape=2, threshold=1),
+    "exponentiated_weibull": three_parameters("exponentiated_weibull", shape=1.5, power=2),
+    "gamma_weibull": three_parameters("gamma_weibull", shape=1.5, k=2),
+    "marshall_olkin_weibull": three_parameters("marshall_olkin_weibull", shape=1.5, tilt=3),
+    "weibull_geometric": three_parameters("weibull_geometric", shape=2, p=0.7),
+    "odd_weibull": three_parameters("odd_weibull", shape=2, theta=0.7),
+}
+
+
+def chances_on_a_ridge(case, res, units=10_000, **options):
+    """That each bound holds: the lower and upper on a fleet's count, and then on one new life."""
+    forecast = res.forecast(case.horizon, age=case.age, units=units)
+    _, fewest, most = forecast.summary_frame(0.1, **options).iloc[0]
+    _, shortest, longest = res.prediction_interval(0.1, **options).iloc[0]
+    count = stats.binom(units, 1 - case.sf(case.age + case.horizon) / case.sf(case.age))
+    outlived = 0.0 if np.isinf(longest) else case.sf(longest)
+    return count.sf(fewest - 1), count.cdf(most), case.sf(shortest), 1 - outlived
+
+
+def on_a_ridge(case, failures, n_reps, seed=0):
+    """Percentages: of samples without an estimate or warned of, and of the others' bounds held."""
+    rng, chances, refused, warned = np.random.default_rng(seed), [], 0, 0
+    for _ in range(n_reps):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                res = case.model(failures, rng).fit()
+            with warnings.catch_warnings(action="error", category=sw.DiagnosticWarning):
+                options = {"n_resamples": 500}
+                chances.append(chances_on_a_ridge(case, res, **options))
+        except sw.NoEstimateError:
+            refused += 1
+        except sw.DiagnosticWarning:
+            warned += 1
+    held = np.mean(chances, axis=0) if chances else np.full(4, np.nan)
+    names = ["no estimate", "warned", "fleet, lower", "fleet, upper", "unit, lower", "unit, upper"]
+    return 100 * pd.Series([refused / n_reps, warned / n_reps, *held], names)
+
+
+def ridges(n_reps=200):
+    cells = [(name, failures) for name in RIDGES for failures in (30, 400)]
+    return pd.DataFrame({cell: on_a_ridge(RIDGES[cell[0]], cell[1], n_reps) for cell in cells}).T
+
+
 if __name__ == "__main__":
-    for measure in (one_unit, fleets):
+    for measure in (one_unit, fleets, ridges):
         print(measure().sort_index().round(1).to_string(), end="\n\n", flush=True)

@@ -35,6 +35,8 @@ class Funnel(NamedTuple):
                 if (shape := one.space.blocks[block.parameter.per]).free and not shape.keyword:
                     own = np.flatnonzero(np.isin(free, at[block.place]))
                     s = int(np.searchsorted(free, at[shape.place.start]))
+                    if cov[s, s] == 0:  # the shape is held
+                        continue
                     shear[own, s] = lever = -cov[own, s] / cov[s, s]
                     bends.append((own, s, lever))
         return cls(centre, free, bends, shear @ cov @ shear.T)
@@ -45,6 +47,13 @@ class Funnel(NamedTuple):
             moves[:, own] = (lever + points[:, own]) * np.exp(-points[:, s, None]) - lever
         params[:, self.free] += moves
         return params
+
+    def tangents(self, points: FloatArray) -> FloatArray:
+        """The moves of the free parameters, to first order."""
+        moves = points.copy()
+        for own, s, lever in self.bends:
+            moves[:, own] -= lever * points[:, s, None]
+        return moves
 
     def mirrored(self, params: FloatArray) -> FloatArray:
         """The same points, with each shape as far on the other side of the centre's."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from smweibull.estimators.robust import Robust
 from smweibull.formula.query import NewRows, Query
 from smweibull.formula.specification import Specification
 from smweibull.inference.efficiency import relative_efficiency
-from smweibull.inference.intervals.keeping import keep
+from smweibull.inference.future.keeping import keep_for_predictions
 from smweibull.inference.likelihood_ratio import NullTest, against_null
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood.problem import Problem
@@ -197,4 +197,5 @@ class Analysis:
 
     def without_data(self) -> Analysis:
         kept = self.null, self.findings
-        return Analysis(self.fit.without_data(keep), self.specification.without_data(), kept)
+        fit = self.fit.without_data(partial(keep_for_predictions, self.facts.ended))
+        return Analysis(fit, self.specification.without_data(), kept)

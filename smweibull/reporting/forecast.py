@@ -15,6 +15,7 @@ from smweibull.graphics import canvas
 from smweibull.graphics.canvas import Curve
 from smweibull.inference.future import plausible
 from smweibull.inference.future.fleet import Fleet, count_quantiles
+from smweibull.inference.future.keeping import oldest_age
 from smweibull.inference.intervals import weibayes
 from smweibull.inference.request import Confidence, Draws
 from smweibull.inference.single import SingleFit
@@ -60,7 +61,7 @@ class Outlook(NamedTuple):
         fleet, method = self.fleet, plausible.choose(self.fit, method)
         if (fleet.units % 1).any() or fleet.units.sum() >= 2**62:
             raise DataError("Bounds on a count need whole units. Give them with age= and units=.")
-        each, source = plausible.plausible(self.fit, self.facts.ended, method, draws)
+        each, source, _ = plausible.plausible(self.fit, self.facts.ended, method, draws)
         order, rng = np.argsort(self.horizons), draws.generator()
 
         def within(horizon: float, levels: FloatArray) -> FloatArray:
@@ -75,6 +76,8 @@ class Outlook(NamedTuple):
             return np.asarray(rising[np.argsort(order)])
 
         ends = np.clip(confidence.interval(IDENTITY, bounds), 0, fleet.units.sum())
+        if np.isnan(ends).any():
+            draws.remark("Too many draws gave no chance of failing, so a bound is NaN.")
         index = pd.Index(self.horizons, name="horizon")
         frame = pd.DataFrame(np.column_stack([self.expected(), *ends]), index, COLUMNS)
         frame.attrs |= {"method": method, "source": source}
@@ -133,20 +136,23 @@ def build(
         f"Bounds are on the number that will be seen, and are from {frame.attrs['source']}.",
         "Failed units are not replaced.",
     ]
-    if (reach := min(fleet.kinds.age.max() + horizons.max(), fleet.max_age)) > 1.5 * _oldest(fit):
+    reach, oldest = min(fleet.kinds.age.max() + horizons.max(), fleet.max_age), oldest_age(fit)
+    if oldest is None:
         notes.append(
-            f"Units reach the age {reach:g}, and the data only {_oldest(fit):g}, so this rests on "
+            f"Units reach the age {reach:g}. The data have been removed, so it is not known "
+            "whether they reached as far."
+        )
+    elif reach > 1.5 * oldest:
+        notes.append(
+            f"Units reach the age {reach:g}, and the data only {oldest:g}, so this rests on "
             "the model holding beyond them."
         )
+    notes += draws.remarks
     tables = [
         Table(each, "l" + "r" * (len(each[0]) - 1))
         for each in (rows, worst)[: 1 + bool(fit.found[0])]
     ]
     return Report("Forecast of Failures", [Table.of_facts(left, right), *tables], notes)
-
-
-def _oldest(fit: SingleFit) -> float:
-    return np.inf if fit.data is None else float(fit.data.stack.time.max())
 
 
 def plot(outlook: Outlook, ax: Axes | None, method: str | None, confidence: Confidence) -> Figure:

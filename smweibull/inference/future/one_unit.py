@@ -23,6 +23,8 @@ from smweibull.numerics.special import cdf_from_w, w_from_cdf
 
 _BUDGET = 2 * 10**6  # rows times draws
 _FEWEST = 200
+_RESIDUAL = 1e-3  # as a share of the chance that a bound fails
+_MOST_STEPS = 80
 
 
 def is_exact(fit: SingleFit, units: Prospects) -> bool:
@@ -34,13 +36,23 @@ def is_exact(fit: SingleFit, units: Prospects) -> bool:
 def _bisected(
     rising: Callable[[FloatArray], FloatArray], goal: float, count: int, reach: float, steps: int
 ) -> FloatArray:
-    """Where, within `reach` of zero, each of `count` functions meets `goal`; else infinite."""
+    """Where, within `reach` of zero, each of `count` probabilities meets `goal`.
+
+    It is infinite where that lies further out, and NaN where the residual does not become small.
+    A search goes on past `steps` only while its own residual is not.
+    """
     low, high = np.full(count, -reach), np.full(count, reach)
-    for _ in range(steps):
-        value = rising(middle := (low + high) / 2)
-        low, high = np.where(value < goal, middle, low), np.where(value < goal, high, middle)
-    found = np.where(high == reach, np.inf, np.where(low == -reach, -np.inf, middle))
-    return np.where(np.isnan(value), np.nan, found)
+    tolerance, settled = _RESIDUAL * min(goal, 1 - goal), np.zeros(count, dtype=bool)
+    for step in range(1, _MOST_STEPS + 1):
+        residual = rising(middle := (low + high) / 2) - goal
+        if step >= steps:
+            above, below = (high == reach) & (residual < 0), (low == -reach) & (residual >= 0)
+            settled = above | below | (np.abs(residual) <= tolerance)
+            if (settled | np.isnan(residual)).all():
+                break
+        low = np.where(~settled & (residual < 0), middle, low)
+        high = np.where(~settled & ~(residual < 0), middle, high)
+    return np.select([above, below, settled], [np.inf, -np.inf, middle], np.nan)
 
 
 def _failed(units: Prospects, time: FloatArray, etas: list[FloatArray]) -> FloatArray:
@@ -54,7 +66,7 @@ def _calibrated(units: Prospects, own: FloatArray, refits: FloatArray, level: fl
     def held(x: FloatArray) -> FloatArray:
         return _failed(units, distribution.quantile(np.sinh(x), drawn), truth)
 
-    w = np.sinh(np.clip(_bisected(held, level, units.size, 6.5, 24), -6.5, 6.5))
+    w = np.sinh(_bisected(held, level, units.size, 6.5, 24))
     return distribution.quantile(w, truth)[0]
 
 
@@ -111,19 +123,33 @@ def quantiles(
             which
         ]
     count = draws.n_resamples or max(_FEWEST, _BUDGET // units.size)
-    params, *mirrored = (each[:count] for each in plausible(fit, failures, method, draws).each)
+    drawn = plausible(fit, failures, method, draws)
+    if fit.kept is not None and "exact" in (fit.kept.prediction_methods or ()) and rows.age is None:
+        draws.remark(
+            "Exact bounds need the data, which remove_data() has freed, so these are approximate."
+        )
+    params, *more = (each[:count] for each in drawn.each)
 
     def bound(part: Prospects, level: float, is_low: bool) -> FloatArray:
+        wider = np.minimum if is_low else np.maximum
         if method == "posterior":
             return _averaged(part, params, level)
+        if not drawn.are_refits:  # a long ridge can pull the average inside the fit's own quantile
+            plug_in = part.distribution.quantile(w_from_cdf(np.array(level)), part.etas(fit.params))
+            averages = [_averaged(part, each, level) for each in (params, *more)]
+            return np.asarray(wider.reduce([plug_in[0], *averages]))
         found = _calibrated(part, fit.params, params, level)
         # Calibration is exact only where the censoring does not depend on the parameters.
-        for others in mirrored if fit.design is None else ():
-            found = (np.fmin if is_low else np.fmax)(found, _averaged(part, others, level))
+        for mirrored in more if fit.design is None else ():
+            found = wider(found, _averaged(part, mirrored, level))
         return found
 
     def block(some: slice) -> FloatArray:
         part = units.part(np.arange(units.size)[some])
         return np.column_stack([bound(part, *each) for each in zip(levels, low, strict=True)])
 
-    return by_blocks(units.size, len(params), block)[which]
+    times = by_blocks(units.size, len(params), block)
+    described = ~np.isnan(units.etas(params[:1])).any(axis=(0, 1))  # no covariate or age is missing
+    if np.isnan(times[described]).any():
+        draws.remark("The search for a prediction bound did not reach its level, so it is NaN.")
+    return times[which]

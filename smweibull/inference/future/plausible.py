@@ -8,35 +8,40 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from smweibull.errors import DataError, DiagnosticWarning, NoEstimateError, check_choice, warn
+from smweibull.errors import DataError, NoEstimateError, check_choice
 from smweibull.families.competing import Competing
 from smweibull.families.log_location_scale import is_location_scale
 from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
+from smweibull.inference.fit import Kept, Resampling
 from smweibull.inference.funnel import Funnel, root_of
+from smweibull.inference.future.profile_draws import is_quadratic, profile_draws
 from smweibull.inference.intervals import credible, weibayes
 from smweibull.inference.intervals.wald import covariance
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import DEFAULT_COUNT, replicates
 from smweibull.inference.single import SingleFit
+from smweibull.likelihood import mixture
 from smweibull.likelihood.competing import causes_in
 from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray
-from smweibull.remedies import asked, one_of
+from smweibull.remedies import asked, one_of, setting
 
 METHODS = ("exact", "bootstrap", "plug-in", "posterior", "weibayes")
 
 # Failures for each parameter, from which refits are as good as normal; or nearly, in a large table.
 _MANY, _ENOUGH = 100, 15
+_FEWEST_DEGREES = 3
 _LARGE = 2500  # rows
 _AGE_STEP = 0.02  # on the log scale, to which a large table's suspensions are rounded for refits
 
 
 class Plausible(NamedTuple):
-    """One or two sets of draws (R, P). A fleet's bound is the more cautious of theirs."""
+    """Sets of draws (R, P). A bound is the most cautious of theirs."""
 
     each: list[FloatArray]
     source: str
+    are_refits: bool = True  # or stand in for them; else the truth is distributed as they are
 
 
 def choose(fit: SingleFit, method: str | None, exact: bool = False) -> str:
@@ -66,14 +71,42 @@ def _frame(fit: SingleFit) -> Funnel:
     return Funnel.of(fit, fit.params[0], covariance(fit)[0][np.ix_(free, free)])
 
 
-def _normal(fit: SingleFit, count: int, rng: np.random.Generator) -> FloatArray:
-    free, frame = fit.space.free, _frame(fit)
-    half = rng.standard_normal((-(-count // 2), len(free)))
-    scores = np.stack([half, -half], axis=1).reshape(-1, len(free))
-    if fit.dependence.groups:
-        degrees = fit.dependence.groups - 1
+def _scores(fit: SingleFit, degrees: float, draws: Draws) -> FloatArray:
+    """Standard multivariate t, (R, F), in opposite pairs."""
+    count, size, rng = draws.n_resamples or DEFAULT_COUNT, len(fit.space.free), draws.generator()
+    half = rng.standard_normal((-(-count // 2), size))
+    scores = np.stack([half, -half], axis=1).reshape(-1, size)
+    if np.isfinite(degrees):
         scores *= np.sqrt(degrees / rng.chisquare(degrees, (len(scores), 1)))
-    return frame.params(scores @ root_of(frame.cov).T)
+    return scores
+
+
+def _normal(fit: SingleFit, draws: Draws) -> Plausible:
+    frame, groups = _frame(fit), fit.dependence.groups
+    scores = _scores(fit, groups - 1 if groups else np.inf, draws)
+    params = frame.params(scores @ root_of(frame.cov).T)
+    return Plausible([params], f"{len(params):,} draws from the fit's large-sample distribution")
+
+
+def _close_rivals(fit: SingleFit) -> FloatArray:
+    """A mixture's other maxima (N, P) that a one-sided 95% likelihood bound cannot rule out."""
+    if not isinstance(fit.space.distribution, Mixed):
+        return fit.params[:0]
+    maxima = fit.remember("maxima", lambda: mixture.summits(fit.problem))
+    deviances = 2 * (fit.loglike - maxima.value[:, 0])
+    return maxima.params[(deviances > 1e-3) & (deviances < special.chdtri(1, 0.1)), 0]
+
+
+def _profiled(fit: SingleFit, failures: float, draws: Draws) -> Plausible | None:
+    """Student's t, on half the failures a parameter, allows for the bias of the deviance's root."""
+    degrees = max(failures / (2 * len(fit.space.free)), _FEWEST_DEGREES)
+    params = draws.remember(
+        fit, "profile draws", lambda: profile_draws(fit, _frame(fit), _scores(fit, degrees, draws))
+    )
+    if params is None:
+        return None
+    rivals = [np.broadcast_to(rival, params.shape) for rival in _close_rivals(fit)]
+    return Plausible([params, *rivals], f"{len(params):,} draws along the likelihood", False)
 
 
 def _coarse(fit: SingleFit) -> SingleFit:
@@ -86,8 +119,6 @@ def _coarse(fit: SingleFit) -> SingleFit:
 
 def _rarest(fit: SingleFit) -> float:
     """The failures behind the mode, the component or the covariates' row that has the fewest."""
-    if fit.data is None:
-        return np.inf
     stack, distribution = fit.problem.stack, fit.space.distribution
     failed = (stack.ended * stack.counts)[0]
     groups, fewest = [failed], failed.sum()
@@ -109,52 +140,112 @@ def _rarest(fit: SingleFit) -> float:
     return float(fewest)
 
 
-def _mirrored(fit: SingleFit, frame: Funnel, refits: FloatArray) -> list[FloatArray]:
-    """Refits repeat a fit's bias, while the truth lies the other way.
-
-    That is the shape's or, if it is known, the scale's. Beside a third parameter, whose ridge with
-    the shape is curved, the opposite of a plausible point is not one.
-    """
+def _can_be_mirrored(fit: SingleFit) -> bool:
+    """Beside a third parameter the ridge is curved, so a plausible point's opposite is not one."""
     distribution = fit.space.distribution
-    if not (is_location_scale(distribution) or isinstance(distribution, Competing | Sized)):
+    return is_location_scale(distribution) or isinstance(distribution, Competing | Sized)
+
+
+def _mirrored(fit: SingleFit, frame: Funnel, refits: FloatArray) -> list[FloatArray]:
+    """Refits repeat the bias of the shape, or else of the scale, but the truth is opposite."""
+    if not _can_be_mirrored(fit):
         return []
     if frame.bends:
         return [frame.mirrored(refits)]
     return [2 * fit.params - refits] * (fit.space.known_shape is not None)
 
 
-def _resampled(fit: SingleFit, failures: float, draws: Draws) -> Plausible:
-    if not fit.trusts_model and fit.dependence.groups and draws.attended:
-        warn(
-            "These bounds allow for the clusters in the fit, but take future failures to be "
-            "independent. If those cluster too, the bounds are too narrow.",
-            DiagnosticWarning,
-        )
-    large = fit.data is not None and fit.problem.stack.width > _LARGE
-    cannot = fit.data is None or not fit.resamplable
-    each = failures / len(fit.space.free)
-    if (
-        fit.by_likelihood
-        and each >= (_ENOUGH if large or cannot else _MANY)
-        and _rarest(fit) >= _ENOUGH
-    ):
-        params = _normal(fit, draws.n_resamples or DEFAULT_COUNT, draws.generator())
-        return Plausible(
-            [params], f"{len(params):,} draws from the fit's large-sample distribution"
-        )
-    frame = _frame(fit)
-    if large and fit.problem.plain and fit.trusts_model and not fit.space.distribution.whole_line:
-        fit = fit.remember("coarse", lambda: _coarse(fit))
-    drawn = replicates(
-        fit, replace(draws, advises=False, kind="parametric" if fit.trusts_model else None)
-    )
+def _is_large(fit: SingleFit) -> bool:
+    return fit.problem.stack.width > _LARGE
+
+
+def _has_many(fit: SingleFit, failures: float) -> bool:
+    least = _ENOUGH if _is_large(fit) or not fit.resamplable else _MANY
+    return failures / len(fit.space.free) >= least and _rarest(fit) >= _ENOUGH
+
+
+def _is_quadratic(fit: SingleFit) -> bool:
+    if not fit.by_likelihood or len(_close_rivals(fit)):
+        return False
+    return fit.remember("quadratic", lambda: is_quadratic(fit, _frame(fit)))
+
+
+def _may_have_ridge(fit: SingleFit) -> bool:
+    """Whether the likelihood can level off towards a limit of the model, where refits are lost."""
+    stack = fit.problem.stack
+    all_late = stack.entry is not None and np.isfinite(stack.entry[:, stack.first_episodes]).all()
+    truncated = stack.limit is not None or all_late
+    edged = any(block.free and block.parameter.edges for block in fit.space.blocks)
+    return bool(truncated or edged or isinstance(fit.space.distribution, Mixed))
+
+
+def normal_draws_hold(fit: SingleFit, failures: float) -> bool:
+    """Whether failures are many, and the likelihood is seen to be near quadratic."""
+    return _has_many(fit, failures) and _is_quadratic(fit)
+
+
+def _refitted(fit: SingleFit, draws: Draws, rounded: SingleFit | None = None) -> Plausible:
+    """`rounded` is the same fit with fewer rows, to be resampled in its place."""
+    kind: Resampling | None = "parametric" if fit.can_be_simulated else None
+    drawn = replicates(rounded or fit, replace(draws, advises=False, kind=kind))
     if not drawn.found.any():
         raise NoEstimateError(
             "No resample had an estimate, so there are no bounds. Raise n_resamples."
         )
-    lost = f", of which {drawn.n_failed:,} had no estimate" * bool(drawn.n_failed)
-    refits, source = drawn.params[drawn.found], f"{len(drawn.params):,} bootstrap refits{lost}"
-    return Plausible([refits, *_mirrored(fit, frame, refits)], source)
+    source = f"{len(drawn.params):,} bootstrap refits"
+    if drawn.n_failed:
+        source += f", of which {drawn.n_failed:,} had no estimate"
+    refits = drawn.params[drawn.found]
+    return Plausible([refits, *_mirrored(fit, _frame(fit), refits)], source)
+
+
+def _without_data(fit: SingleFit, kept: Kept, failures: float, draws: Draws) -> Plausible:
+    if "normal" in (kept.prediction_methods or ()):
+        return _normal(fit, draws)
+    enough = fit.by_likelihood and failures / len(fit.space.free) >= _ENOUGH
+    found = _normal(fit, draws) if enough else _refitted(fit, draws)
+    draws.remark(
+        f"These bounds are from {found.source}. Whether those hold here cannot be checked without "
+        "the data, which remove_data() has freed, so they may be too narrow. Use a result that "
+        "has its data."
+    )
+    return found
+
+
+def _resampled(fit: SingleFit, failures: float, draws: Draws) -> Plausible:
+    if not fit.trusts_model and fit.dependence.groups:
+        draws.remark(
+            "These bounds allow for the clusters in the fit, but take future failures to be "
+            "independent. If those cluster too, the bounds are too narrow."
+        )
+    if fit.kept is not None:
+        return _without_data(fit, fit.kept, failures, draws)
+    if normal_draws_hold(fit, failures):
+        return _normal(fit, draws)
+    ridge, many = _may_have_ridge(fit), _has_many(fit, failures)
+    if fit.by_likelihood and fit.trusts_model and (ridge or many or not _can_be_mirrored(fit)):
+        profiled = _profiled(fit, failures, draws)
+        if profiled is not None:
+            return profiled
+    only_normal = fit.by_likelihood and many and not fit.resamplable
+    if ridge and not fit.by_likelihood:
+        draws.remark(
+            "These bounds are from refits, which can be too narrow for truncated data or a family "
+            "with a third parameter. Bounds that follow the likelihood need "
+            + setting("estimator", "mle")
+            + "."
+        )
+    elif (ridge or only_normal) and not _is_quadratic(fit):
+        draws.remark(
+            "The likelihood is far from quadratic, so some parameters are poorly determined, and "
+            "these bounds may be too narrow. Fix a parameter, or fit a simpler model."
+        )
+    if only_normal:
+        return _normal(fit, draws)
+    whole_line = fit.space.distribution.whole_line
+    if _is_large(fit) and fit.problem.plain and fit.trusts_model and not whole_line:
+        return _refitted(fit, draws, fit.remember("coarse", lambda: _coarse(fit)))
+    return _refitted(fit, draws)
 
 
 def plausible(fit: SingleFit, failures: float, method: str, draws: Draws) -> Plausible:
@@ -170,5 +261,5 @@ def plausible(fit: SingleFit, failures: float, method: str, draws: Draws) -> Pla
         return _resampled(fit, failures, draws)
     count = draws.n_resamples or credible.EQUAL_DRAWS
     return Plausible(
-        [credible.equal_draws(fit.posterior, count, draws.generator())], "the posterior"
+        [credible.equal_draws(fit.posterior, count, draws.generator())], "the posterior", False
     )

@@ -1,0 +1,221 @@
+"""Parameter draws that follow a likelihood which is far from quadratic.
+
+One parameter is drawn so that the signed root of its profile deviance has a given distribution, and
+stays at the boundary of the parameter space where the profile never falls that far. The others are
+drawn from their normal distribution given that one, and each draw is then moved along its ray until
+the deviance is what a quadratic likelihood would give it. So the draws fill the likelihood's own
+confidence regions, however these bend. See Bates and Watts (1988, chapter 6) on profile traces.
+"""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from smweibull.inference.funnel import Funnel, root_of
+from smweibull.inference.information import model_covariance
+from smweibull.inference.single import SingleFit
+from smweibull.likelihood.starts import rough_fit
+from smweibull.likelihood.terrain import surface_around
+from smweibull.numerics.arrays import FloatArray, IntArray, invert
+
+# A "root" is that of the deviance, so it counts standard errors where the likelihood is quadratic.
+_CHECKED_ROOT = 2.0
+_QUADRATIC = 0.1  # a root this much short of 1.645, as a share, still holds 93%
+_LAST_ROOT, _NEEDED_ROOT = 4.5, 2.5  # where a profile ends, and how far it must be traced
+_LEAST_RISE, _MOST_RISE = 0.45, 1.2  # of the root, in a step that is neither doubled nor halved
+_STEPS, _SUBDIVISIONS = 40, 8
+_ITERATIONS, _REACHED = 30, 1e-3  # of a constrained fit, and the deviance that it may leave
+_RAY_STEPS, _RAY_RESIDUAL = 6, 0.05
+_MOST_UNSETTLED = 0.05  # the share of draws that may miss their deviance
+_LEAST_STRETCH = 0.85  # of the rays, on average: they are cut short where a second ridge bends
+_TRIED = 3  # parameters, as the one to profile
+
+
+def _roots(top: FloatArray, values: FloatArray) -> FloatArray:
+    """Infinite where the likelihood is zero or undefined."""
+    return np.where(np.isfinite(values), np.sqrt(2 * np.maximum(top - values, 0.0)), np.inf)
+
+
+def departures(fit: SingleFit, frame: Funnel) -> FloatArray:
+    """How far the deviance's root is from a quadratic's, as a share, at two standard errors.
+
+    It is evaluated in the coordinates of `frame`, both ways along each free parameter's linearised
+    profile, and then along each principal axis. A row is a direction's worse side.
+    """
+    free, errors = fit.space.free, np.sqrt(np.diag(frame.cov))
+    variances, axes = np.linalg.eigh(frame.cov / np.outer(errors, errors))
+    principal = (axes * np.sqrt(np.abs(variances))).T * errors
+    points = _CHECKED_ROOT * np.vstack([frame.cov / errors[:, None], principal])
+    moves = frame.tangents(points)
+    quadratic = np.sqrt(np.vecdot(moves @ fit.information()[0][np.ix_(free, free)], moves))
+    found = _roots(fit.loglike, fit.value(frame.params(np.vstack([points, -points]))))
+    return np.asarray(np.abs(found.reshape(2, -1) / quadratic - 1).max(axis=0))
+
+
+def is_quadratic(fit: SingleFit, frame: Funnel) -> bool:
+    """Whether normal draws in the coordinates of `frame` describe the likelihood."""
+    return bool(np.isfinite(frame.cov).all() and (departures(fit, frame) <= _QUADRATIC).all())
+
+
+def _given_an_estimate(roots: FloatArray) -> FloatArray:
+    """The normal scores of one side of a profile, from the estimate outwards.
+
+    Where the boundary lies at a root b, a truth at the root x gives an estimate only with the
+    chance Phi(b - x). Among such samples, its tail area is therefore Phi(-x) / Phi(b - x).
+    """
+    roots = np.maximum.accumulate(roots)
+    tails = special.ndtr(-roots) / special.ndtr(roots.max(initial=0.0) - roots)
+    return np.maximum.accumulate(np.maximum(-special.ndtri(np.minimum(tails, 0.5)), 0.0))
+
+
+class _Profile(NamedTuple):
+    """The maxima with one parameter held at each of N values, in their order."""
+
+    held: int  # its position among the free parameters
+    params: FloatArray  # (N, P)
+    loglike: FloatArray
+    signed_roots: FloatArray  # rising
+    frames: list[Funnel]  # of the other parameters, at each
+
+
+class _Tracer:
+    """Constrained fits along one free parameter, whose place is in the search's coordinates."""
+
+    def __init__(self, fit: SingleFit, held: int) -> None:
+        self.fit, self.held, self.rough = fit, held, rough_fit(fit.problem)
+        self.at, self.others = fit.space.free[held], np.delete(fit.space.free, held)
+        surface = surface_around(fit.problem, self.rough, fit.params[None])
+        self.is_log_gap = held in surface.coordinates.thresholds
+        self.anchor = surface.coordinates.anchor[0, self.at]
+        self.fitted = surface.coordinates.locate(fit.params)[0, held]
+        self.limits = {-1: surface.low[0, held], 1: surface.high[0, held]}
+        block = next(b for b in fit.space.blocks if b.place.start <= self.at < b.place.stop)
+        edges = block.parameter.edges
+        self.unbounded = {-1: bool(edges and edges[0].unbounded), 1: False}
+
+    def maxima(self, places: FloatArray, starts: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The parameters and log-likelihoods, which are NaN where no maximum was reached."""
+        starts = starts.copy()
+        starts[:, self.at] = self.anchor + (-np.exp(places) if self.is_log_gap else places)
+        surface = surface_around(self.fit.problem, self.rough, starts[:, None])
+        start = surface.coordinates.locate(starts)
+        surface = surface.pinned(self.held, start[:, self.held])
+        found = surface.climb(start, _ITERATIONS, lambda progress: progress.gain < _REACHED)
+        reached = (found.gain < _REACHED) & np.isfinite(found.value)
+        return surface.coordinates.params(found.point), np.where(reached, found.value, np.nan)
+
+    def side(self, way: int) -> list[tuple[float, FloatArray]] | None:
+        """Places and maxima, from the estimate outwards; None if the profile was lost too soon."""
+        fit, cov = self.fit, model_covariance(self.fit)[0]
+        unit = -np.exp(self.fitted) if self.is_log_gap else 1.0
+        slope = cov[self.at] / cov[self.at, self.at] * unit
+        first_step = step = np.sqrt(cov[self.at, self.at]) / abs(unit) / 2
+        place, params, root = self.fitted, fit.params[0], 0.0
+        points = [(place, params)]
+        for _ in range(_STEPS):
+            if root > _LAST_ROOT or way * (self.limits[way] - place) <= 0:
+                return points
+            ahead = np.clip(place + way * step, self.limits[-1], self.limits[1])
+            # The straight continuation can overshoot, so the last maximum is a start too.
+            starts = np.array([params + slope * (ahead - place), params])
+            found, values = self.maxima(np.full(2, ahead), starts)
+            roots = _roots(fit.loglike, values)
+            best, step = roots.argmin(), abs(ahead - place)
+            rise = roots[best] - root
+            if rise > _MOST_RISE:
+                step /= 2
+                continue
+            if self.unbounded[way] and rise <= 0:  # towards an infinite likelihood, not a fit
+                return points
+            slope = (found[best] - params) / (ahead - place)
+            place, params, root = ahead, found[best], roots[best]
+            points.append((place, params))
+            if abs(rise) < 0.01 and abs(place - self.fitted) > 100 * first_step:  # level for good
+                return points
+            if rise < _LEAST_RISE:
+                step *= 2
+        return points if root > _NEEDED_ROOT else None
+
+    def profile(self) -> _Profile | None:
+        fit, below, above = self.fit, self.side(-1), self.side(1)
+        if below is None or above is None:
+            return None
+        rows = [np.append(place, params) for place, params in below[:0:-1] + above]
+        finer = [np.linspace(a, b, _SUBDIVISIONS, endpoint=False) for a, b in pairwise(rows)]
+        table = np.vstack([*finer, rows[-1]])
+        params, values = self.maxima(table[:, 0], table[:, 1:])
+        hessian = fit.expand(params).hessian[:, self.others[:, None], self.others]
+        cov = fit.space.embed(invert(-hessian), self.others)
+        usable = np.isfinite(values) & np.isfinite(cov).all(axis=(1, 2))
+        roots, is_below = _roots(fit.loglike, values), table[:, 0] < self.fitted
+        if not usable.any() or (np.isfinite(values) & ~usable & (roots < _NEEDED_ROOT)).any():
+            return None
+        signed_roots = np.concatenate(
+            [
+                -_given_an_estimate(roots[usable & is_below][::-1])[::-1],
+                _given_an_estimate(roots[usable & ~is_below]),
+            ]
+        )
+        free = np.ix_(fit.space.free, fit.space.free)
+        frames = [Funnel.of(fit, params[i], cov[i][free]) for i in np.flatnonzero(usable)]
+        return _Profile(self.held, params[usable], values[usable], signed_roots, frames)
+
+
+def _around(fit: SingleFit, profile: _Profile, scores: FloatArray) -> FloatArray | None:
+    """A draw for each row of `scores`, or None if the others are far from normal given the one."""
+    numbers = np.arange(len(profile.params))
+    nodes = np.rint(np.interp(scores[:, profile.held], profile.signed_roots, numbers)).astype(int)
+    others = np.delete(np.arange(scores.shape[1]), profile.held)
+    params, rays = profile.params[nodes], np.zeros_like(scores)
+    if not others.size:
+        return params
+    for node in np.unique(nodes):
+        block = np.ix_(nodes == node, others)
+        rays[block] = scores[block] @ root_of(profile.frames[node].cov[np.ix_(others, others)]).T
+    goals, stretch = np.linalg.norm(scores[:, others], axis=1), np.ones(len(scores))
+
+    def roots_at(rows: IntArray) -> FloatArray:
+        for node in np.unique(nodes[rows]):
+            some = rows[nodes[rows] == node]
+            params[some] = profile.frames[node].params(rays[some] * stretch[some, None])
+        return _roots(profile.loglike[nodes[rows]], fit.value(params[rows]))
+
+    # The secant method, on the logs of the root and the stretch.
+    rows, power = np.arange(len(scores)), np.ones(len(scores))
+    roots = roots_at(rows)
+    for _ in range(_RAY_STEPS):
+        rows = np.flatnonzero(np.abs(roots - goals) > _RAY_RESIDUAL * np.maximum(goals, 1.0))
+        if not rows.size:
+            break
+        change = np.clip((goals[rows] / roots[rows]) ** (1 / power[rows]), 0.5, 1.5)
+        stretch[rows] *= change
+        before, roots[rows] = roots[rows], roots_at(rows)
+        slopes = np.log(roots[rows] / before) / np.log(change)
+        power[rows] = np.clip(np.nan_to_num(slopes, nan=1.0), 0.3, 5.0)
+    unsettled = np.abs(roots - goals) > _RAY_RESIDUAL * np.maximum(goals, 1.0)
+    if unsettled.mean() > _MOST_UNSETTLED or np.minimum(stretch, 2).mean() < _LEAST_STRETCH:
+        return None
+    impossible = np.isinf(roots)
+    params[impossible] = profile.params[nodes[impossible]]
+    return params
+
+
+def profile_draws(fit: SingleFit, frame: Funnel, scores: FloatArray) -> FloatArray | None:
+    """Draws (R, P) whose deviances are the sums of squares of `scores` (R, F), or None if none are.
+
+    The parameter to profile is one that can run to a boundary, or else one with a large departure.
+    """
+    space = fit.space
+    if not np.isfinite(frame.cov).all():
+        return None
+    bounded = [int(space.among_free(block)[0]) for block in space.edged]
+    worst_first = np.argsort(-departures(fit, frame)[: len(space.free)].round(3), kind="stable")
+    for held in list(dict.fromkeys([*bounded, *worst_first.tolist()]))[:_TRIED]:
+        profile = fit.remember(("profile trace", held), _Tracer(fit, held).profile)
+        if profile is not None and (params := _around(fit, profile, scores)) is not None:
+            return params
+    return None

@@ -1,0 +1,94 @@
+"""Bounds on the future where the likelihood is far from quadratic."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import smweibull as sw
+from smweibull.inference.future.one_unit import _bisected
+
+MEASURE = runpy.run_path(str(Path(__file__).parents[2] / "docs/examples/measure_predictions.py"))
+RIDGES = MEASURE["RIDGES"]
+
+
+def source(res):
+    return res.forecast(0.5, units=1000).summary_frame(n_resamples=100).attrs["source"]
+
+
+def test_normal_draws_need_a_quadratic_likelihood():
+    rng = np.random.default_rng(1)
+    ridge, bounded = (RIDGES[f"limited failure, {seen} seen"] for seen in ("a quarter", "90%"))
+    assert "along the likelihood" in source(ridge.model(400, rng).fit())
+    assert "large-sample" in source(bounded.model(20_000, rng).fit())
+    assert "large-sample" in source(sw.Weibull(rng.weibull(2, 200)).fit())
+
+
+def test_a_vast_fleet_has_the_profile_bounds_of_its_chance():
+    limit, rng = 1.5, np.random.default_rng(0)
+    time = stats.weibull_min(2).ppf(rng.random(300) * stats.weibull_min(2).cdf(limit))
+
+    def loglike(chance):  # the highest with this chance of failing by the limit
+        def minus(shape):
+            life = stats.weibull_min(shape, scale=limit / (-np.log1p(-chance)) ** (1 / shape))
+            return len(time) * np.log(chance) - life.logpdf(time).sum()
+
+        return -optimize.minimize_scalar(minus, bounds=(0.5, 5)).fun
+
+    res = sw.Weibull(time, right_truncation=limit).fit()
+    forecast = res.forecast(limit, units=10**9).summary_frame(0.1, n_resamples=10_000)
+    estimate, *ends = forecast.iloc[0] / 10**9
+    roots = [np.sqrt(2 * (loglike(estimate) - loglike(end))) for end in ends]
+    assert "along the likelihood" in forecast.attrs["source"]
+    assert_allclose(roots, stats.t(75).ppf(0.95), atol=0.1)
+
+
+def test_refits_on_a_ridge_warn_at_every_call():
+    model = RIDGES["limited failure, a quarter seen"].model(400, np.random.default_rng(1))
+    forecast = model.fit(cov_type="HC0").forecast(1, units=100)
+    for _ in range(2):
+        with pytest.warns(sw.DiagnosticWarning) as caught:
+            forecast.summary_frame(n_resamples=20)
+        assert any("far from quadratic" in str(each.message) for each in caught)
+
+
+def test_a_bisection_is_judged_by_its_residual():
+    def found(function):
+        return _bisected(function, 0.95, 1, 10.0, 10).item()
+
+    assert found(lambda x: stats.norm.cdf(x, 1, 1e-9)) == pytest.approx(1 + 1.645e-9, abs=1e-12)
+    assert found(lambda x: 0.9 * stats.norm.cdf(x)) == np.inf
+    assert np.isnan(found(lambda x: 1.0 * (x > 1)))
+    assert np.isnan(found(lambda x: np.where(x > 1, np.nan, stats.norm.cdf(x))))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "failures"),
+    [
+        ("limited failure, a quarter seen", 400),
+        ("right-truncated at 30%", 400),
+        ("exponentiated_weibull", 30),
+    ],
+)
+def test_bounds_hold_on_a_ridge_without_a_warning(name, failures):
+    found = MEASURE["on_a_ridge"](RIDGES[name], failures, 100)
+    assert found["warned"] <= 2
+    assert found["fleet, lower":].min() > 91  # the Monte Carlo error is up to 2.5
+
+
+def test_episodes_are_resampled_as_whole_units():
+    life = np.random.default_rng(0).weibull(2, 40) + 0.2
+    later = np.tile([0.0, 1.0], 40)
+    model = sw.Weibull(
+        np.where(later, life.repeat(2), 0.2),
+        np.column_stack([np.ones(80), later * (np.arange(80) % 4 == 1)]),
+        status=later,
+        entry=0.2 * later,
+        id=np.arange(40).repeat(2),
+    )
+    forecast = model.fit().forecast(1, exog=[[1, 0]], units=100)
+    assert "refits" in forecast.summary_frame(n_resamples=50).attrs["source"]
