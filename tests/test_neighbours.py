@@ -18,6 +18,9 @@ from pandas.testing import assert_frame_equal
 from stargazer.stargazer import Stargazer
 from statsmodels.imputation import mice
 from statsmodels.iolib.summary2 import summary_col
+from statsmodels.regression.linear_model import OLS
+from statsmodels.stats import sandwich_covariance
+from statsmodels.stats.mediation import Mediation
 
 import smweibull as sw
 from tests.support import ROOT, bundled, motorettes, regression_data
@@ -115,3 +118,60 @@ def test_the_oldest_run_pins_every_declared_minimum():
     pinned = (ROOT / ".ci/oldest.txt").read_text(encoding="utf-8").splitlines()[1:]
     assert pinned == [each.replace(">=", "==") for each in declared]
     assert all(metadata.version(each.partition("==")[0]) for each in pinned)
+
+
+def mediated():
+    rng = np.random.default_rng(0)
+    treated = rng.integers(0, 2, 300) * 1.0
+    exog = np.column_stack([np.ones(300), treated, 0.8 * treated + rng.normal(size=300)])
+    life = np.exp(exog @ [1, 0.3, 0.5]) * rng.weibull(2, 300)
+    return np.minimum(life, 3), exog, life < 3
+
+
+def test_mediation_keeps_the_censoring_or_is_refused():
+    time, exog, failed = mediated()
+    outcome, mediator = sw.Weibull(time, exog, status=failed), OLS(exog[:, 2], exog[:, :2])
+    analysis = Mediation(outcome, mediator, [1, 1], 2)
+    with pytest.raises(sw.DataError, match="parametric"):
+        analysis.fit("bootstrap", n_rep=2)
+    res, (untreated, effect) = outcome.fit(), mediator.fit().params
+    noise = mediator.fit().resid
+    means = [
+        res.predict(np.column_stack([exog[:, 0], exog[:, 0] * x, untreated + effect * x + noise]))
+        for x in (0, 1)
+    ]
+    total = analysis.fit(n_rep=200).summary().Estimate["Total effect"]
+    assert total == pytest.approx(np.mean(means[1] - means[0]), rel=0.25)
+
+
+def test_a_model_is_built_again_from_its_keywords():
+    time, exog, failed = mediated()
+    counts = np.arange(300) % 3
+    for model in (
+        sw.LifetimeModel(time, exog, family="lognormal"),
+        sw.Weibull(time * failed, exog, upper=time, freq_weights=counts, exog_shape=exog[:, :2]),
+        sw.RankedSetModel(time, exog, rank=counts + 1, set_size=3, status=failed),
+    ):
+        again = type(model)(model.endog, model.exog, **model._get_init_kwds())
+        np.testing.assert_allclose(again.fit().params, model.fit().params)
+
+
+def test_statsmodels_sandwiches_take_the_counts():
+    time, exog, failed = mediated()
+    res = sw.Weibull(time, exog, status=failed, freq_weights=np.arange(300) % 4).fit()
+    theirs = sandwich_covariance.cov_white_simple(res, use_correction=False)
+    np.testing.assert_allclose(theirs, res.get_robustcov_results("HC0").cov_params())
+
+
+def test_a_held_parameter_has_no_t_test():
+    time, exog, failed = mediated()
+    res = sw.Weibull(time, exog, status=failed).fit(fixed={"shape": 2})
+    assert np.isnan(res.t_test("shape = 1").pvalue)
+    both = res.t_test("shape = 1, x1 = 0")
+    np.testing.assert_allclose(both.pvalue, [np.nan, res.pvalues["x1"]])
+    np.testing.assert_allclose(both.summary_frame()["z"], [np.nan, res.tvalues["x1"]])
+
+
+def test_predict_takes_the_columns_of_a_formula_untransformed():
+    res = motorettes()
+    np.testing.assert_allclose(res.predict(res.model.exog, transform=False), res.predict())

@@ -127,10 +127,12 @@ def prediction(
     age: FloatArray | None = None,
 ) -> Target:
     """Predictions of one kind; each argument has one row, or one for each prediction."""
-    if which == "median":
-        which, at = "quantile", np.array([0.5])
     distribution, matrices = space.distribution, space.matrices(covariates or {})
     count = max([1, *(len(matrix) for matrix in matrices if matrix is not None)])
+    if at is not None and which in ("mean", "median", "linear", "rate"):
+        count = max(count, len(at))  # its values are not read, but it has one for each prediction
+    if which == "median":
+        which, at = "quantile", np.array([0.5])
     loadings = np.zeros((count, len(matrices), space.size))
     for j, (block, matrix) in enumerate(zip(space.blocks, matrices, strict=True)):
         loadings[:, j, block.place] = 1.0 if matrix is None else matrix

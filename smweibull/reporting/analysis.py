@@ -86,9 +86,11 @@ class Analysis:
         offset: ArrayLike | None = None,
         age: ArrayLike | None = None,
         size: ArrayLike | None = None,
+        transform: bool = True,
     ) -> Query:
         covariates = {"exog": exog, "exog_shape": exog_shape}
-        query = Query.of(self.specification, self.fit.space, covariates, offset)
+        model = self.specification if transform else replace(self.specification, formulas=None)
+        query = Query.of(model, self.fit.space, covariates, offset)
         size = self.for_rows(query, size, "size") if exog is None else size
         query = query.sized(size, exog, self.specification.data.size_column)
         return query.aged(self.for_rows(query, age, "age") if exog is None else age)

@@ -20,6 +20,7 @@ from smweibull.inference.intervals import weibayes
 from smweibull.inference.request import Confidence, Draws
 from smweibull.inference.single import SingleFit
 from smweibull.numerics.arrays import FloatArray
+from smweibull.reporting.estimates import name_bounds
 from smweibull.reporting.report import Report, Table, count, number, percent
 
 if TYPE_CHECKING:
@@ -80,7 +81,8 @@ class Outlook(NamedTuple):
             draws.remark("Too many draws gave no chance of failing, so a bound is NaN.")
         index = pd.Index(self.horizons, name="horizon")
         frame = pd.DataFrame(np.column_stack([self.expected(), *ends]), index, COLUMNS)
-        frame.attrs |= {"method": method, "source": source}
+        frame.attrs["source"] = source
+        name_bounds(frame, confidence, method, method)
         return frame
 
     def of_modes(self) -> dict[str, Outlook]:

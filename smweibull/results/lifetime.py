@@ -259,6 +259,7 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         average: bool = False,
         age: ArrayLike | None = None,
         size: ArrayLike | None = None,
+        transform: bool = True,
     ) -> pd.Series:
         """Predict lives, reliabilities or hazards.
 
@@ -285,6 +286,9 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
             count from it.
         size : float or array_like, optional
             For a model with sizes, that of the part; by default 1.
+        transform : bool
+            As in statsmodels: False takes `exog` and `exog_shape` as the columns that the formulas
+            make, and not as those that they read.
 
         Examples
         --------
@@ -293,7 +297,7 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         [0.865, 0.425]
         """
         rows = {"exog": exog, "exog_shape": exog_shape, "offset": offset}
-        query = self._analysis.query(exog, exog_shape, offset, age, size)
+        query = self._analysis.query(exog, exog_shape, offset, age, size, transform)
         return self._asked(query, rows, which, at, average).values(self._fit)
 
     @quietly
@@ -308,10 +312,11 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         average: bool = False,
         age: ArrayLike | None = None,
         size: ArrayLike | None = None,
+        transform: bool = True,
     ) -> PredictionResults:
         """As `predict`, with standard errors and bounds: call ``summary_frame()`` on the result."""
         rows = {"exog": exog, "exog_shape": exog_shape, "offset": offset}
-        query = self._analysis.query(exog, exog_shape, offset, age, size)
+        query = self._analysis.query(exog, exog_shape, offset, age, size, transform)
         return PredictionResults(self._fit, self._asked(query, rows, which, at, average))
 
     @quietly

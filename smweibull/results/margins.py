@@ -110,7 +110,7 @@ class Margins(Saved, kind="Margins"):
     def _typical(self, values: FloatArray) -> FloatArray:
         """Along the first axis, with as many of each row as it has units."""
         if self._asked.at != "median":
-            return self._weights @ values * (self._asked.at != "zero")
+            return self._weights @ values
         halves = np.quantile(
             values, [0.5 - 1e-12, 0.5 + 1e-12], 0, weights=self._weights, method="inverted_cdf"
         )
@@ -120,10 +120,10 @@ class Margins(Saved, kind="Margins"):
         """Where the variables are held, if not at their own values."""
         at, values = self._asked.at, {}
         for name, each in variables.items() if at in ("mean", "median", "zero") else ():
-            if not each.levels or at == "zero":
-                values[name] = (
-                    next(iter(each.levels.values())) if each.levels else self._typical(each.values)
-                )
+            if at == "zero":
+                values[name] = next(iter(each.levels.values()), 0.0)
+            elif not each.levels:
+                values[name] = self._typical(each.values)
         columns = self._analysis.fit.space.names
         by_column = {each.column: name for name, each in variables.items()}
         for key, value in self._asked.atexog.items():
@@ -145,7 +145,12 @@ class Margins(Saved, kind="Margins"):
         return {name: _at(variables[name], value) for name, value in values.items()}
 
     def _rows(self, settings: Mapping[str, Variable], factor: ArrayLike) -> Rowset:
-        covariates = dict(self._analysis.sample.rows.covariates)  # specimens keep their sizes
+        rows = self._analysis.sample.rows
+        # An offset or a size stays as it was, unless it is made of the variables that are changed.
+        covariates = dict(rows.covariates)
+        covariates |= {} if rows.offset is None else {"offset": rows.offset[:, None]}
+        if self._asked.at == "zero":
+            covariates = {key: np.zeros_like(matrix) for key, matrix in covariates.items()}
         covariates |= changed(self._analysis.specification, settings)
         if not all(np.isfinite(matrix).all() for matrix in covariates.values()):
             raise DataError(
@@ -154,22 +159,15 @@ class Margins(Saved, kind="Margins"):
             )
         if self._asked.which == "linear":
             check_linear(self._analysis.fit.space.distribution, covariates)
-        offset = (
-            covariates.pop("offset")[:, 0]
-            if "offset" in covariates
-            else self._analysis.sample.rows.offset
-        )
-        factor = np.broadcast_to(factor, len(self._weights))
-        if self._asked.at in ("overall", "all"):
-            return Rowset(
-                covariates, offset, factor * (self._weights if self._asked.at == "overall" else 1)
-            )
-        # Only the columns of factors still vary, and their shares or medians are taken.
-        one = {
-            k: (m[0] if self._asked.at == "zero" else self._typical(m))[None]
-            for k, m in covariates.items()
-        }
-        return Rowset(one, None if offset is None else self._typical(offset[:, None]), factor[:1])
+        weights = np.broadcast_to(factor, len(self._weights))
+        if self._asked.at == "overall":
+            weights = weights * self._weights
+        elif self._asked.at != "all":
+            # Only the columns of factors still vary, and their shares or medians are taken.
+            covariates = {key: self._typical(matrix)[None] for key, matrix in covariates.items()}
+            weights = weights[:1]
+        offset = covariates.pop("offset")[:, 0] if "offset" in covariates else None
+        return Rowset(covariates, offset, weights)
 
     def _slope(self, settings: Mapping[str, Variable], own: Variable) -> list[Rowset]:
         space, params = self._analysis.fit.space, self._analysis.fit.params

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import bundled, motorettes
+import smweibull as sw
+from tests.support import bundled, motorettes, reference
 
 NONE_FAILED = "hours,failed\n" + "500,0\n" * 10
 
@@ -52,3 +53,25 @@ def test_without_failures_a_fixed_shape_gives_weibayes(run):
     assert again["conf_int"]["scale"][0] == pytest.approx(1041.987)
     found = run("basis t.csv --fixed shape=2 --format json", file="hours\n" + "500+\n" * 10)
     assert found["value"] == pytest.approx(296.522, rel=1e-5)
+
+
+def test_units_that_failed_otherwise_are_not_in_the_fleet(run):
+    shocks, line = sw.datasets.load("shock_absorbers"), "forecast t.csv --horizon 900 --format json"
+    line += " --method plug-in --time km --status mode --failed M1"
+    found = run(line, file=shocks.to_csv(index=False))
+    own = sw.CompetingModes(shocks.km, mode=shocks["mode"]).fit().modes["M1"]
+    assert found["forecast"][0]["failures"] == pytest.approx(own.forecast(900).predicted.item())
+    assert "mode = 'M2' are suspensions in the fit" in found["warnings"][0]
+    unclear = shocks.fillna("M3").to_csv(index=False)
+    assert "still running" in run(line, file=unclear, status=2)
+
+
+def test_episodes_are_one_unit_by_their_id(run):
+    line = "forecast t.csv --time stop --entry start --status died --horizon 365 --format json "
+    line += "--method plug-in --covariate age --covariate surgery --covariate transplant"
+    found = run(line + " --id unit", file=sw.datasets.load("heart").to_csv(index=False))
+    expected = reference("episodes")["heart"]["deaths_in_365_days"]
+    assert (found["nobs"], found["forecast"][0]["failures"]) == (103, pytest.approx(expected, 1e-5))
+    assert "--id" in run(line)["warnings"][0]
+    for flag in ("--where start=0", "--by transplant"):
+        assert "parts the episodes" in run(f"{line} --id unit {flag}", status=2)

@@ -45,6 +45,7 @@ FACTORS = {
         "ranked, censored",
         "right-truncated",
         "doubly truncated",
+        "episodes",
     ],
     "counts": ["none", "whole", "fractional", "sampling"],
     "covariates": ["none", "scale", "shape", "both", "fraction"],
@@ -116,7 +117,7 @@ def can_be_spelled(c):
             not pair or c.asked != "with use_t",
             c.model != "Weibayes"
             or (
-                c.rows in (*_EXACT_ROWS, "status", "entry")
+                c.rows in (*_EXACT_ROWS, "status", "entry", "episodes")
                 and (no_options and c.fixed == "none" and not own_columns)
                 and (c.counts != "sampling" and c.resolution == "none")
             ),
@@ -172,7 +173,7 @@ def expected_to_work(c):
         and by_design and c.model != "one shape" and c.target != "reliability",
         **dict.fromkeys(("profile", "rstar"), mle and trusted),
         "weibayes": weibull and known_shape and by_design and one and simple and not pair
-        and c.rows in (*_EXACT_ROWS, "status", "entry"),
+        and c.rows in (*_EXACT_ROWS, "status", "entry", "episodes"),
         "posterior": trusted and c.model != "WeibullRLM",
         "rstar-sandwich": mle and not trusted and not pair,
         **dict.fromkeys(BOOTSTRAPS, whole or c.cov_type == "cluster"),
@@ -210,7 +211,7 @@ def is_quick(c):
     dear = [
         c.family in ("gamma", "gamma_weibull", "flexible_weibull"),
         c.model in (*PAIRS, "Mixture"),
-        c.rows == "entry" or "truncated" in c.rows,
+        c.rows in ("entry", "episodes") or "truncated" in c.rows,
         c.covariates in ("shape", "both"),
         c.target in ("mean", "moment", "restricted_mean", "average", "effect", *FUTURE),
         c.age == "aged",

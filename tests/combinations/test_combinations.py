@@ -39,7 +39,7 @@ from tests.combinations.cases import (
     expected_to_work,
     name_of,
 )
-from tests.combinations.trial import AGES, PER_ROW, RESAMPLES, Trial
+from tests.combinations.trial import AGES, PER_ROW, RESAMPLES, Trial, as_new_units, cut
 
 SEEDS = range(*map(int, os.environ.get("SEEDS", "1").split(":")))
 CASES = [(seed, case) for seed in SEEDS for case in covering(seed)[0]]
@@ -142,7 +142,7 @@ def a_fitted_offset_equals_stretched_times(trial, results, answer):
     def absorbed(data):
         times = [name for name in AGES if name in data]
         if trial.whole_line:
-            new = {name: (data[name] - data.offset).where(data[name] > 0, 0) for name in times}
+            new = {name: data[name] - data.offset for name in times}
         else:
             times += ["resolution"] * ("resolution" in data)
             new = {name: data[name] * np.exp(-data.offset) for name in times}
@@ -173,9 +173,8 @@ def counts_equal_repeated_rows(trial, results, answer):
                     gone.assign(status=False).drop(columns="mode", errors="ignore"),
                 ]
             )
-        return data.drop(columns=["freq_weights", "removals"], errors="ignore").reset_index(
-            drop=True
-        )
+        data = data.drop(columns=["freq_weights", "removals"], errors="ignore")
+        return as_new_units(data.reset_index(drop=True))
 
     other, columns = trial.changed(repeated), 1 if resamples(case) else 3
     # Repeated rows turn the coefficients' basis, and with it the few points of a posterior.
@@ -193,7 +192,8 @@ def sampling_weights_give_the_estimate_of_counts_in_any_unit(trial, results, ans
     columns = steady_columns(case)
     assert_same(scaled.answer().iloc[:, :columns], answer.iloc[:, :columns], "weights", 2e-4)
     tables = [trial.data, *[trial.stress] * (case.model in PAIRS)]
-    assert results.nobs == sum(len(data) + np.sum(data.get("removals", 0)) for data in tables)
+    units = [len(set(data.get("id", data.index))) for data in tables]
+    assert results.nobs == sum(units) + sum(np.sum(data.get("removals", 0)) for data in tables)
     if case.rows not in RANKED and case.model != "one shape":
         counted = trial.changed(lambda data: data.rename(columns={"weights": "freq_weights"}))
         # Along a flat ridge, twenty times the units may exhaust the search, which then says so.
@@ -220,6 +220,16 @@ def a_resolution_equals_its_intervals(trial, results, answer):
     assert_same(found, answer.iloc[:, :columns], "resolution", 1e-6)
 
 
+def cutting_rows_into_episodes_changes_nothing(trial, results, answer):
+    case = trial.case
+    if case.model == "WeibullRLM" or case.rows in (*RANKED, "removals") or "truncated" in case.rows:
+        return
+    other = trial.changed(lambda data: cut(data, trial.whole_line))
+    again = other.fit()
+    assert_same([again.llf, again.nobs], [results.llf, results.nobs], "episodes", 1e-9)
+    assert_same(other.answer(again), answer, "episodes", 1e-4 if case.target == "effect" else 1e-7)
+
+
 def a_formula_equals_its_arrays(trial, results, answer):
     assert_same(replace(trial, by_formula=True).answer(), answer, "formula", 1e-7)
 
@@ -229,6 +239,7 @@ def a_stack_equals_its_samples(trial, results, answer):
     if not fit.resamplable or fit.posterior is not None:
         return
     kind = "parametric" if fit.dependence.clusters is None and len(trial.data) < 20 else None
+    kind = None if trial.case.rows == "episodes" else kind
     kind = None if trial.case.estimator != "mle" else kind
     stacks = [quietly(each.draw)(3, rng) for each in quietly(fit.resamplers)(kind)]
     together = quietly(fit.refit)(stacks)
@@ -261,6 +272,7 @@ def a_group_equals_its_own_fit(trial, results, answer):
     plain = (case.covariates, case.size) == ("none", "none") and case.offset != "fitted"
     # The neighbour has other kinds of row in the same places, and one row more.
     neighbour = trial.stress.iloc[np.arange(-1, len(trial.stress))[::-1]]
+    neighbour = as_new_units(neighbour.reset_index(drop=True))
     both = pd.concat([trial.data.assign(part=0), neighbour.assign(part=1)], ignore_index=True)
     options = {name: name for name in PER_ROW if name in both} | {"family": case.family}
     options |= {"shape_formula": "~ x"} if case.covariates in ("shape", "both") else {}
@@ -339,7 +351,7 @@ def repeated_clusters_add_no_certainty(trial, results, answer):
     case = trial.case
     if case.cov_type != "cluster" or case.estimator != "mle":
         return
-    other = trial.changed(lambda data: pd.concat([data] * 4, ignore_index=True))
+    other = trial.changed(lambda data: as_new_units(pd.concat([data] * 4, ignore_index=True)))
     again = other.fit()
     # These are widened towards the model's own bounds, which repeated rows do narrow.
     columns = 1 if case.method in ("best", "rstar-sandwich") else steady_columns(case)
@@ -370,6 +382,7 @@ LAWS = [
     counts_equal_repeated_rows,
     sampling_weights_give_the_estimate_of_counts_in_any_unit,
     a_resolution_equals_its_intervals,
+    cutting_rows_into_episodes_changes_nothing,
     a_formula_equals_its_arrays,
     a_stack_equals_its_samples,
     a_group_equals_its_own_fit,

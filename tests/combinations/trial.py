@@ -15,7 +15,7 @@ TRUTHS = dict(CASES[::-1]) | {name: {"loc": 20, "scale": 2} for name in ("log_we
 AGES = ["t", "upper", "entry", "right_truncation"]
 TIMES = [*AGES, "resolution"]
 PER_ROW = ["status", "upper", "entry", "removals", "freq_weights", "offset", "rank", "set_size"]
-PER_ROW += ["weights", "resolution", "right_truncation", "size"]
+PER_ROW += ["weights", "resolution", "right_truncation", "size", "id"]
 RESAMPLES = 60
 
 
@@ -28,6 +28,28 @@ def _survivors(data, last):
     never = dict.fromkeys({"upper", "right_truncation"} & set(data), np.inf)
     never |= dict.fromkeys({"removals"} & set(data), 0)
     return data.assign(t=3 * last, **never, **_status(data, 0))
+
+
+def cut(data, whole_line, share=0.4):
+    """Each row that is long enough as two episodes of one unit, the first where the row stood."""
+    start = data.get("entry", pd.Series(-np.inf if whole_line else 0.0, data.index))
+    data = data.assign(entry=start, id=data.get("id", data.index))
+    since, until = start.clip(lower=0), data.t - data.get("resolution", 0)
+    age = (since + share * (until - since))[until > since]
+    running = {"upper": np.inf} if "upper" in data else {"status": False}
+    data = data if "upper" in data else data.assign(status=data.get("status", True))
+    first = data.loc[age.index].assign(
+        t=age, **running, **dict.fromkeys({"mode"} & set(data), None)
+    )
+    whole = pd.concat([first, data.drop(age.index)]).sort_index()
+    return pd.concat([whole, data.loc[age.index].assign(entry=age)], ignore_index=True)
+
+
+def as_new_units(data):
+    """Repeated rows with ids of their own."""
+    if "id" not in data:
+        return data
+    return data.assign(id=data.id * 100 + data.groupby(["id", "entry"]).cumcount())
 
 
 def draw(case, rng, factor=1.0):
@@ -59,10 +81,11 @@ def draw(case, rng, factor=1.0):
         data = data.assign(status=t <= np.sort(t)[-4], t=np.minimum(t, np.sort(t)[-4]))
     elif case.rows == "removals":
         data["removals"] = rng.integers(0, 3, n) * some
-    elif case.rows in ("status", "ranked, censored"):
+    elif case.rows in ("status", "ranked, censored", "episodes"):
         data = data.assign(status=~some, t=t * np.where(some, rng.uniform(0.7, 1, n), 1))
     elif case.rows == "left":
         data = data.assign(upper=np.where(some, 1.3 * t + (t == 0) * t.mean(), t), t=t * ~some)
+        data["t"] = data.t.mask(some & ("loc" in TRUTHS[case.family]))
     elif case.rows == "intervals":
         step = np.ptp(t) / 9
         lower = np.floor(t / step) * step
@@ -86,6 +109,11 @@ def draw(case, rng, factor=1.0):
         data["weights"] = rng.uniform(10, 30, n)
     elif case.counts != "none":
         data["freq_weights"] = rng.integers(1, 4, n) * (1 if case.counts == "whole" else 0.7)
+    if case.rows == "episodes":  # a covariate changes, and some units go unwatched for a while
+        data = cut(data, "loc" in TRUTHS[case.family])
+        earlier = data.duplicated("id", keep="last")
+        data.loc[earlier, "x"] += rng.uniform(-0.3, 0.3, earlier.sum())
+        data.loc[earlier & (data.id % 2 == 0), "t"] *= 0.9
     return data.sample(frac=1, random_state=rng).reset_index(drop=True)
 
 
