@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from smweibull.data.sample import SIZE
 from smweibull.errors import DataError, check_choice
 from smweibull.formula.specification import Specification, Specified, specification_of
 from smweibull.formula.variables import Variable, changed, hides_intercept, variables_of
@@ -151,13 +152,13 @@ class Margins(Saved, kind="Margins"):
         covariates |= {} if rows.offset is None else {"offset": rows.offset[:, None]}
         if self._asked.at == "zero":
             covariates = {key: np.zeros_like(matrix) for key, matrix in covariates.items()}
-        covariates |= changed(self._analysis.specification, settings)
+        covariates |= (moved := changed(self._analysis.specification, settings))
         if not all(np.isfinite(matrix).all() for matrix in covariates.values()):
             raise DataError(
                 "A term has no finite value or slope at these covariates, as a log or a root has "
                 "none at zero. Choose others with at= or atexog=."
             )
-        if self._asked.which == "linear":
+        if self._asked.which == "linear" and SIZE in moved:
             check_linear(self._analysis.fit.space.distribution, covariates)
         weights = np.broadcast_to(factor, len(self._weights))
         if self._asked.at == "overall":

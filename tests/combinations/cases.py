@@ -188,6 +188,7 @@ def expected_to_work(c):
             c.model != "one shape" or c.family == "weibull",
             not pair or one,
             c.size == "none" or (c.family in _LOCATION_SCALE and c.target != "rate"),
+            c.size == "none" or c.target != "linear" or c.family in (*WEIBULLS, "log_weibull"),
             c.age == "new" or c.target not in ("linear", "rate"),
             c.target not in FUTURE or whole or c.cov_type == "cluster",
             not several or (c.family in PARTS and c.target not in ("rate", "hazard ratio")),
