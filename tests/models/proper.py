@@ -156,7 +156,8 @@ def limited(rng):
     failed = data[np.isfinite(data.upper)]  # the others may be among those that cannot fail
     data.loc[len(data)] = [400, np.inf]
     model = sw.LimitedFailure(data.lower, upper=data.upper)
-    return model, {"fraction": FRACTION}, proper_if_flat(failed)
+    law = FRACTION if rng.random() < 0.5 else stats.uniform(0.05, 0.3)
+    return model, {"fraction": law}, proper_if_flat(failed)
 
 
 def stress_strength(rng):
@@ -173,7 +174,21 @@ def threshold(rng):
     return model, {"shape": stats.uniform(1.5, 2)}, timed(data) > 1
 
 
+def bounded_threshold(rng):
+    data, reaches = units(rng, ("exact",), 3), rng.random() < 0.5
+    law = stats.uniform(0, data.upper.min() * (1.2 if reaches else 0.8))
+    # A failure that the threshold can rise to says nothing of a shape near zero.
+    return alone(data, rng, family="weibull3"), {"threshold": law}, len(data) - reaches > 1
+
+
+def bounded_scale(rng):
+    data = units(rng)
+    model = alone(data, rng, family="weibull")
+    return model, {"scale": stats.uniform(1, 400)}, timed(data) > 0 and growth(data) < 0
+
+
 KINDS = [
     flat, many_units, shape_prior, life_prior, late_entry, right_truncated, scale_by_group,
     shape_by_group, both_by_group, two_stresses, competing, limited, stress_strength, threshold,
+    bounded_threshold, bounded_scale,
 ]  # fmt: skip

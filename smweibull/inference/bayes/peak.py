@@ -18,6 +18,7 @@ from smweibull.inference.joint import placed
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood import competing, mixture
 from smweibull.likelihood.starts import rough_fit, starting_values
+from smweibull.likelihood.thresholds import first_failure
 from smweibull.numerics.arrays import FloatArray, IntArray, outer
 from smweibull.numerics.newton import Expansion, Status, maximise
 from smweibull.remedies import listed
@@ -44,8 +45,7 @@ def flat_names(fit: Fit, priors: list[Prior]) -> dict[int, str]:
 def refuse(names: list[str], why: str) -> NoReturn:
     raise NoEstimateError(
         f"The posterior is improper: {why}. Add a prior on {listed(names)}"
-        + " (or on a B-life, for the scale)" * ("scale" in names)
-        + "."
+        + (" (or on a B-life, for the scale)." if "scale" in names else ".")
     )
 
 
@@ -59,6 +59,18 @@ def units_of(fit: Fit) -> FloatArray:
             if role == "threshold" or (whole_line and role == "location"):
                 units[at[block.place]] = np.ptp(time) or np.abs(time).max() or 1.0
     return units[fit.space.free]
+
+
+def first_failures(fit: Fit) -> list[tuple[int, float, float]]:
+    """For each free threshold, its place, the first failure, and how many are exactly then."""
+    found = []
+    for one, at in placed(fit):
+        if (block := one.space.threshold) is not None and block.free:
+            stack = one.problem.stack
+            first = first_failure(stack).item()
+            if count := stack.weighted(stack.failed)[stack.time == first].sum().item():
+                found.append((int(at[block.place.start]), first, count))
+    return found
 
 
 def _usual_starts(one: SingleFit) -> FloatArray:
@@ -99,14 +111,19 @@ def _starts(fit: Fit, priors: list[Prior]) -> FloatArray:
 def peak(fit: Fit, priors: list[Prior], wide: bool = False) -> Peak:
     """Where the integration is to begin. A `wide` normal spans the prior's far tails.
 
-    A density that rises for ever with a shape may yet have a finite mass, as it also narrows. So
-    if there is no highest point, the shapes are held near their starts, and `propriety` decides.
+    A density that rises for ever, with a shape or as a threshold nears the first failure, may yet
+    have a finite mass. So the search is then kept from those limits, and `propriety` decides.
     """
     restraint, free = _restraint(fit, flat_names(fit, priors)), fit.space.free
     with contextlib.suppress(NoEstimateError):
         found = _search(fit, priors, wide, None)
-        # Far along a ridge that is level to rounding, a search also stops.
-        if np.vdot(restraint[np.ix_(free, free)], found.cov) < _LEVEL_RIDGE:
+        # A search also stops far along a ridge that is level to rounding, or at a first failure.
+        level = np.vdot(restraint[np.ix_(free, free)], found.cov) > _LEVEL_RIDGE
+        touching = any(
+            first - found.mode[place] < 1e-6 * units_of(fit)[np.searchsorted(free, place)]
+            for place, first, _ in first_failures(fit)
+        )
+        if not (level or touching):
             return found
     return _search(fit, priors, wide, restraint)
 
@@ -128,11 +145,15 @@ def _restraint(fit: Fit, flat: dict[int, str]) -> FloatArray:
 
 
 def _search(fit: Fit, priors: list[Prior], wide: bool, restraint: FloatArray | None) -> Peak:
-    """A `restraint` is the precision of one more normal prior, about the first start."""
+    """A `restraint` is the precision of one more normal prior, about the first start.
+
+    With it, the density is also multiplied by each threshold's distance from the first failure.
+    """
     free, units, starts = fit.space.free, units_of(fit), _starts(fit, priors)
     low, centres, high = np.reshape([p.middle for p in priors], (-1, 3)).T.copy()
     spreads = np.array([each.reach / 2 for each in priors]) if wide else (high - low) / 2
     centres = np.nan_to_num(centres, neginf=0.0)  # of a prior so vague that it is nearly flat
+    barriers = [] if restraint is None else first_failures(fit)
 
     def at(points: FloatArray, rows: IntArray) -> FloatArray:
         params = starts[rows]
@@ -150,6 +171,11 @@ def _search(fit: Fit, priors: list[Prior], wide: bool, restraint: FloatArray | N
             pull = (params - starts[0]) @ restraint
             value = value - np.vecdot(pull, params - starts[0]) / 2
             gradient, hessian = gradient - pull, hessian - restraint
+            for place, first, count in barriers:
+                gap = first - params[:, place]
+                value = value + count * np.log(gap)
+                gradient[:, place] -= count / gap
+                hessian[:, place, place] -= count / gap**2
         return Expansion(value, gradient, hessian)
 
     def objective(points: FloatArray, rows: IntArray) -> Expansion:

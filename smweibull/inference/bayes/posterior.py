@@ -141,11 +141,13 @@ def _with_care(
 
 
 def _highest_likelihood(fit: Fit, start: FloatArray) -> float:
-    """Where there is no one maximum, as much as a search from `start` reaches."""
+    """Where there is no one maximum, what a search from `start` reaches; NaN if unbounded."""
     if not any(stack.ended.any() for stack in fit.stacks):
         return 0.0  # the likelihood rises to 1
-    if np.isfinite(fit.loglike[0]):
+    if all(one.has_score for one, _ in placed(fit)):
         return float(fit.loglike[0])
+    if peak.first_failures(fit):
+        return np.nan  # the likelihood is infinite there
     free, units = fit.space.free, peak.units_of(fit)
 
     def objective(points: FloatArray, rows: IntArray) -> Expansion:
@@ -157,8 +159,9 @@ def _highest_likelihood(fit: Fit, start: FloatArray) -> float:
 
     origin = np.zeros((1, len(free)))
     summit = maximise(objective, origin, origin - 1e4, origin + 1e4, 100)
-    # A likelihood that is still rising may be unbounded, which is no sign of a conflict.
-    return float(summit.value[0]) if summit.gain[0] < 0.01 else np.nan
+    # A likelihood that still rises, or has narrowed to a point, may be unbounded.
+    bounded = summit.gain[0] < 0.01 and np.abs(summit.hessian).max() < 1e12
+    return float(summit.value[0]) if bounded else np.nan
 
 
 def _conflict(fit: Fit, priors: list[Prior], params: FloatArray) -> list[str]:

@@ -14,8 +14,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,14 +27,13 @@ from smweibull.errors import NoEstimateError
 from smweibull.families.links import LOGIT
 from smweibull.families.log_location_scale import is_location_scale
 from smweibull.families.mixture import Mixed
-from smweibull.inference.bayes.peak import Peak, flat_names, refuse, units_of
+from smweibull.inference.bayes.peak import Peak, first_failures, flat_names, refuse, units_of
 from smweibull.inference.bayes.priors import Prior
 from smweibull.inference.fit import Fit
 from smweibull.inference.funnel import root_of
 from smweibull.inference.joint import placed
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood.parametrization import Block
-from smweibull.likelihood.thresholds import first_failure
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.numerics.newton import Expansion, Summit, maximise
 from smweibull.remedies import listed
@@ -47,6 +46,7 @@ _RAYS = np.array([[40.0, 80.0], [320.0, 640.0]])  # pairs of distances, in sprea
 _LEVEL = -0.05  # a log mass that falls more slowly than this, for each unit of distance, is level
 # Distances along a line. A whole number of them fit in a step, so their error cancels from a slope.
 _LINE = np.exp(np.arange(-22.0, 30.0, _STEP / 3))
+_UNBOUNDED = "the data do not bound every parameter"
 _MOST_SUBSETS = 12
 _FEW_VALUES = 12  # a column with no more distinct values than this may code a factor
 
@@ -147,7 +147,7 @@ class _Paths(NamedTuple):
 
     params: FloatArray  # (D, T, P)
     roots: FloatArray  # (D, T, p, p): of the covariance of the parameters that are maximised
-    heights: FloatArray  # (D, T): the log posterior; -inf once it is negligible
+    heights: FloatArray  # (D, T): the log posterior; -inf once the likelihood is negligible
     converged: BoolArray  # (D, T)
 
 
@@ -160,7 +160,7 @@ class _Tails:
 
     @cached_property
     def floor(self) -> float:
-        """A log posterior below any level at which the likelihood may yet stop falling."""
+        """A log-likelihood below any level at which it may yet stop falling."""
         units = sum(stack.total(stack.units).item() for stack in self.fit.stacks)
         return self.fit.value(self.peak.mode[None]).item() - 1e3 - 30 * units
 
@@ -169,6 +169,22 @@ class _Tails:
         units = np.ones(self.fit.space.size)
         units[self.fit.space.free] = units_of(self.fit)
         return units
+
+    @cached_property
+    def supports(self) -> FloatArray:
+        """Limits (2, P) within the bounded priors, which the search takes for normal ones.
+
+        A location has none: if the data narrow to a time that its prior excludes, no mass is there.
+        """
+        limits = np.repeat([[-np.inf], [np.inf]], self.fit.space.size, axis=1)
+        for prior in self.priors:
+            space = self.fit.space
+            plain = not prior.is_life and not space.is_coefficient[space.names.index(prior.name)]
+            if plain and prior.target.kind not in ("location", "signed"):
+                inside = prior.on_link(prior.quantiles(np.array([0.002, 0.998])))
+                bounded = np.isfinite(prior.on_link(np.array(prior.law.support(), dtype=float)))
+                limits[bounded, prior.place] = inside[bounded]
+        return limits
 
     def internal(self, changes: FloatArray, places: IntArray) -> FloatArray:
         moves = np.zeros((len(changes), self.fit.space.size))
@@ -204,25 +220,25 @@ class _Tails:
         capped = np.minimum(self.units[others] / np.sqrt(cov.diagonal()), 1.0)  # for a flat top
         root = np.tile(capped[:, None] * root_of(cov), (count, 1, 1))
         # The last move is repeated as it would be if it died out, stayed, or grew with 1 / shape.
-        growth = np.append(0.0, np.exp(_STEP * np.arange(-1, 3)))[:, None, None]
+        factors = np.append(0.0, np.exp(_STEP * np.arange(-1, 3)))[:, None, None]
         live = np.arange(count)
         for step in range(steps):
             last, before = (params[live, max(step - back, 0)][:, others] for back in (1, 2))
-            guesses = np.tile(params[live, step], (len(growth), 1, 1))
-            guesses[..., others] = last + growth * (last - before)
-            values = self.density(guesses.reshape(-1, size)).reshape(len(growth), -1)
+            guesses = np.tile(params[live, step], (len(factors), 1, 1))
+            guesses[..., others] = last + factors * (last - before)
+            values = self.density(guesses.reshape(-1, size)).reshape(len(factors), -1)
             found = guesses[values.argmax(axis=0), np.arange(len(live))]
             if len(others):
                 summit = self._maximised(found, root[live], others)
                 found[:, others] += np.vecdot(root[live], summit.point[:, None])
                 root[live] = root[live] @ _rescaling(-summit.hessian)
                 converged[live, step] = summit.gain < 0.02
+                found[:, others] = np.clip(found[:, others], *self.supports[:, others])
             params[live, step], roots[live, step] = found, root[live]
-            height = self.density(found)
-            seen = (self.fit.value(found) > self.floor) & np.isfinite(height)
-            heights[live[seen], step] = height[seen]
+            seen = self.fit.value(found) > self.floor
             if not (live := live[seen]).size:
                 break
+            heights[live, step] = self.density(found[seen])
         return _Paths(params, roots, heights, converged)
 
     def across(self, params: FloatArray, root: FloatArray, others: IntArray) -> tuple[float, float]:
@@ -236,7 +252,9 @@ class _Tails:
         values = self.density(np.vstack([params, *lines]))
         rises = (values[1:] - values[0]).reshape(len(others), -1)
         widths = special.logsumexp(rises + np.log(np.abs(distances)), axis=1)
-        return float(widths.sum()), float(rises.max())
+        # Where several lines pass a higher point, its height counts once.
+        tops = np.maximum(rises.max(axis=1), 0.0)
+        return float((widths - tops).sum() + tops.max()), float(tops.max())
 
     def level_masses(
         self, moves: FloatArray, places: IntArray, geometric: bool
@@ -251,53 +269,49 @@ class _Tails:
 
         others = np.setdiff1d(self.fit.space.free, places)
         paths = self.paths(moves, reaches(_DISTANCES), others)
-        # No width grows faster than 1 / shape**2.
+        distances = np.append(_DISTANCES[-3:], _BEYOND)
+        far = (self.peak.mode + reaches(distances)[:, None] * moves[:, None]).reshape(
+            -1, moves.shape[1]
+        )
+        own = [each.log_density(far) for each in self.priors if each.place in places]
+        priors = np.nan_to_num(sum(own, np.zeros(len(far))), nan=-np.inf, neginf=-np.inf).reshape(
+            len(moves), -1
+        )
+
+        steep = _STEP * (2 * len(others) + 2)  # no width grows faster than 1 / shape**2
         fall = paths.heights[:, -2] - paths.heights[:, -1]
         unconverged = np.isfinite(fall) & ~paths.converged[:, -3:].all(axis=1)
+        unconverged &= priors[:, 1] - priors[:, 2] < steep  # or else the prior settles it
         level, unknown = np.zeros((2, len(moves)), dtype=bool)
         steps = [0, -3, -2, -1]
-        for i in np.flatnonzero(unconverged | (fall < _STEP * (2 * len(others) + 2))):
+        for i in np.flatnonzero(unconverged | (fall < steep)):
             widths, rises = np.transpose(
                 [self.across(paths.params[i, j], paths.roots[i, j], others) for j in steps]
             )
             # Derivatives may overflow at a true maximum, so the values have the last word.
             unknown[i] = unconverged[i] and rises[1:].max() > 1
-            masses = paths.heights[i, steps] + widths + geometric * _DISTANCES[steps]
+            masses = paths.heights[i, steps] + widths + (_DISTANCES[steps] if geometric else 0.0)
             if _final_slope(masses[1:]) < _LEVEL:
                 continue
             # The likelihood's share is by now a straight line, but a prior may still curb it.
-            distances = np.append(_DISTANCES[-3:], _BEYOND)
-            params = self.peak.mode + reaches(distances)[:, None] * moves[i]
-            own = [each.log_density(params) for each in self.priors if each.place in places]
-            prior = np.nan_to_num(sum(own, 0 * distances), nan=-np.inf, neginf=-np.inf)
+            prior = priors[i]
             data = masses[1:] - prior[:3]
             beyond = data[-1] + _final_slope(data) * (_BEYOND - _DISTANCES[-1]) + prior[3:]
             rises = beyond[-1] - beyond[-2] > _LEVEL * (_BEYOND[-1] - _BEYOND[-2])
             level[i] = rises or beyond.max() > masses[0] - 10
         return level, unknown
 
-    def check_first_failure(self, one: SingleFit, at: IntArray) -> None:
-        """With r failures tied first, the mass at a threshold there is infinite if k < 1 - 1/r."""
-        space, stack = one.space, one.problem.stack
-        if space.threshold is None or not space.threshold.free or space.shape is None:
-            return
-        gaps, lower = np.array([1e-7, 1e-10]), np.arange(0, 5, 0.25)
-        params = np.tile(self.peak.mode, (len(gaps), len(lower), 1))
-        first = first_failure(stack).item()
-        params[..., at[space.threshold.place]] = first - (abs(first) or 1.0) * gaps[:, None, None]
-        if space.shape.free:
-            matrix = space.matrix(space.shape, stack.covariates)
-            constant = 1.0 if matrix is None else np.linalg.lstsq(matrix, np.ones(len(matrix)))[0]
-            free = np.isnan(space.held[space.shape.place])
-            params[..., at[space.shape.place]] -= lower[:, None] * constant * free
-        near, nearer = self.density(np.vstack(list(params))).reshape(len(gaps), -1)
-        tied = stack.weighted(stack.failed)[stack.time == first].sum()
-        if tied > 1 and (np.isfinite(near) & (nearer - near > np.log(gaps[0] / gaps[1]))).any():
-            raise NoEstimateError(
-                f"The posterior is improper: several failures are tied at {first:g}, and its mass "
-                "is infinite as the threshold rises to them. If the times were rounded, give their "
-                f"resolution. Or use a prior on the threshold that ends below {first:g}."
-            )
+    def uniform(self, one: SingleFit, at: IntArray, lower: FloatArray) -> FloatArray:
+        """The mode with one shape for all rows, as far as it is free, less each of `lower`."""
+        block, params = one.space.shape, np.tile(self.peak.mode, (len(lower), 1))
+        assert block is not None
+        free, places = np.isnan(one.space.held[block.place]), at[block.place]
+        matrix = one.space.matrix(block, one.problem.stack.covariates)
+        matrix = (np.ones((1, 1)) if matrix is None else matrix)[:, free]
+        means = matrix.mean(axis=0)  # the columns are orthonormal, so these make a constant
+        level = means @ self.peak.mode[places[free]]
+        params[:, places[free]] = (level - lower)[:, None] * means
+        return params
 
 
 def _rescaling(bend: FloatArray) -> FloatArray:
@@ -313,16 +327,86 @@ def _final_slope(masses: FloatArray) -> float:
     return float(later + (later - earlier) / np.expm1(_STEP))
 
 
-def _free_blocks(fit: Fit) -> Iterator[tuple[SingleFit, int, IntArray]]:
-    """Each block that may have a level tail, by its population, its number and its places."""
-    seen: set[int] = set()
-    for one, at in placed(fit):
-        if isinstance(one.space.distribution, Mixed):  # all of its parameters have priors
+def _moved(
+    fit: Fit, stack: Stack, block: Block, places: IntArray, changes: FloatArray
+) -> list[str]:
+    """The names of the parameters that the simplest of these changes moves."""
+    sizes = np.abs(stack.covariates[block.keyword]).max(axis=0) if block.keyword else 1.0
+    moves = np.abs(changes) * sizes > 1e-6
+    names = dict(zip(fit.space.visible.tolist(), fit.space.names, strict=True))
+    return [names[i] for i in places[moves[moves.sum(axis=1).argmin()]]]
+
+
+def _check_rays(tails: _Tails, one: SingleFit, at: IntArray, number: int) -> None:
+    """Of the block with this number, refuse flat coefficients that the likelihood leaves open."""
+    block, stack = one.space.blocks[number], one.problem.stack
+    places = at[block.place]
+    if not (flat := np.isin(places, list(flat_names(tails.fit, tails.priors)))).any():
+        return
+    etas = one.space.etas_of(tails.peak.mode[None, at], stack)
+    spread, changes = (
+        np.max(one.space.distribution.units(etas)[number]),
+        _directions(stack, block, flat),
+    )
+    if (level := tails.level_rays(spread * tails.internal(changes, places))).any():
+        refuse(_moved(tails.fit, stack, block, places, changes[level]), _UNBOUNDED)
+
+
+def _check_masses(tails: _Tails, one: SingleFit, at: IntArray, block: Block) -> list[str]:
+    """Refuse a block whose marginal mass is level. Returns the names for which that is unknown."""
+    fit, stack, places = tails.fit, one.problem.stack, at[block.place]
+    without_prior = flat_names(fit, tails.priors)
+    free, flat = np.isin(places, fit.space.free), np.isin(places, list(without_prior))
+    changes = _directions(stack, block, free)
+    if flat.any() and (flat != free).any():
+        changes = np.vstack([_directions(stack, block, flat), changes])
+    if not len(changes):
+        return []
+    moves, starts = tails.units * tails.internal(changes, places), [tails]
+    is_time = block.parameter.role == "threshold"
+    if block is one.space.shape and block.keyword and stack.truncated:
+        # Truncated units reach their limit, such as a Pareto, only if they share a shape.
+        mode = tails.uniform(one, at, np.zeros(1))[0]
+        starts.append(replace(tails, peak=tails.peak._replace(mode=mode)))
+    level, unknown = np.any([each.level_masses(moves, places, is_time) for each in starts], axis=0)
+    if level.any():
+        names = _moved(fit, stack, block, places, changes[level])
+        if not (vague := [name for name in names if name not in without_prior.values()]):
+            refuse(names, _UNBOUNDED)
+        raise NoEstimateError(
+            "The posterior is improper, or too wide to integrate: the data do not bound "
+            f"{listed(vague)}, and the prior falls too slowly to do so. Use one with thinner tails "
+            "at both ends, such as a firm lognormal for a shape or a normal for a coefficient."
+        )
+    return _moved(fit, stack, block, places, changes[unknown]) if unknown.any() else []
+
+
+def _check_threshold(tails: _Tails, one: SingleFit, at: IntArray) -> None:
+    """Refuse an infinite mass where the priors let a threshold rise to the first r failures.
+
+    At a gap g, they give the density a factor g**(r k - r), whose integral is infinite for any k
+    below 1 - 1 / r. That of a single failure does not fall with k, so it bounds no shape.
+    """
+    space, stack, flat = one.space, one.problem.stack, flat_names(tails.fit, tails.priors)
+    for place, first, count in first_failures(tails.fit):
+        if place not in at or space.location is None or space.shape is None:
             continue
-        for j, block in enumerate(one.space.blocks):
-            if block.free and at[block.place.start] not in seen:
-                seen.add(at[block.place.start])
-                yield one, j, at[block.place]
+        gaps = (abs(first) or 1.0) * np.array([1e-7, 1e-10])
+        params = tails.uniform(one, at, np.tile(np.arange(0, 5, 0.25), 2))
+        params[:, place] = first - gaps.repeat(len(params) // 2)
+        near, nearer = tails.density(params).reshape(2, -1)
+        if count > 1 and (np.isfinite(near) & (nearer - near > np.log(gaps[0] / gaps[1]))).any():
+            raise NoEstimateError(
+                f"The posterior is improper: several failures are tied at {first:g}, and its mass "
+                "is infinite as the threshold rises to them. If the times were rounded, give their "
+                f"resolution. Or let the threshold's prior end below {first:g}."
+            )
+        too_few = stack.weighted(_timed(stack)).sum() - 1 <= sum(
+            i in flat for i in at[space.location.place]
+        )
+        shapes = at[space.shape.place]
+        if too_few and np.isfinite(nearer).any() and all(i in flat for i in shapes):
+            refuse([flat[i] for i in shapes], _UNBOUNDED)
 
 
 def check_tails(
@@ -331,53 +415,20 @@ def check_tails(
     """Refuse a posterior whose mass does not fall away. Returns a warning if that is unknown."""
     if all(_is_surely_proper(one) for one, _ in placed(fit)):
         return []
-    tails, flat, space = _Tails(fit, priors, peak, density), flat_names(fit, priors), fit.space
-    names, undecided = dict(zip(space.visible.tolist(), space.names, strict=True)), []
-
-    def moved(changes: FloatArray, places: IntArray, stack: Stack, block: Block) -> list[int]:
-        """The places that the simplest of these changes moves."""
-        sizes = np.abs(stack.covariates[block.keyword]).max(axis=0) if block.keyword else 1.0
-        moves = np.abs(changes) * sizes > 1e-6
-        return list(places[moves[moves.sum(axis=1).argmin()]])
-
-    for one, j, places in _free_blocks(fit):
-        block, stack = one.space.blocks[j], one.problem.stack
-        role, free = block.parameter.role, np.isin(places, space.free)
-        without_prior = np.isin(places, list(flat))
-        if without_prior.any() and (role == "location" or block.parameter.link is LOGIT):
-            at = next(at for each, at in placed(fit) if each is one)
-            etas = one.space.etas_of(peak.mode[None, at], stack)
-            spread = np.max(one.space.distribution.units(etas)[j])
-            changes = _directions(stack, block, without_prior)
-            if (level := tails.level_rays(spread * tails.internal(changes, places))).any():
-                own = moved(changes[level], places, stack, block)
-                refuse([names[i] for i in own], "the data do not bound every parameter")
-        if role == "location":
-            continue
-        changes = _directions(stack, block, free)
-        if without_prior.any() and (without_prior != free).any():
-            changes = np.vstack([_directions(stack, block, without_prior), changes])
-        if not len(changes):
-            continue
-        moves = tails.units * tails.internal(changes, places)
-        level, unknown = tails.level_masses(moves, places, role == "threshold")
-        if level.any():
-            own = moved(changes[level], places, stack, block)
-            if all(i in flat for i in own):
-                refuse([names[i] for i in own], "the data do not bound every parameter")
-            vague = listed([names[i] for i in own if i not in flat])
-            raise NoEstimateError(
-                f"The posterior is improper, or too wide to integrate: the data do not bound "
-                f"{vague}, and the prior falls too slowly to do so. Use one with thinner tails at "
-                "both ends, such as a firm lognormal for a shape or a normal for a coefficient."
-            )
-        if unknown.any():
-            undecided += [names[i] for i in moved(changes[unknown], places, stack, block)]
+    tails, undecided = _Tails(fit, priors, peak, density), []
     for one, at in placed(fit):
-        tails.check_first_failure(one, at)
+        if isinstance(one.space.distribution, Mixed):  # all of its parameters have priors
+            continue
+        _check_threshold(tails, one, at)
+        for number, block in enumerate(one.space.blocks):
+            is_location = block.parameter.role == "location"
+            if block.free and (is_location or block.parameter.link is LOGIT):
+                _check_rays(tails, one, at, number)
+            if block.free and not is_location:
+                undecided += _check_masses(tails, one, at, block)
     if not undecided:
         return []
     return [
-        f"The posterior could not be followed far enough along {listed(undecided)} to show that it "
-        "is proper. If it is not, these figures mean nothing. Use a firm prior there."
+        f"The posterior could not be followed far enough along {listed(dict.fromkeys(undecided))} "
+        "to show that it is proper. If it is not, these figures mean nothing. Use a firm prior."
     ]
