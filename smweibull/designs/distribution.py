@@ -124,6 +124,12 @@ class FamilyDistribution(stats.rv_continuous):
     ) -> float:
         """As SciPy's, which integrates over time and can miss the mass. This runs over w."""
         family, eta = self.family, list(args)
+        if isinstance(family, Mixed) and lb is None and ub is None:
+            means = [
+                _unfrozen(part.key).expect(func, own, loc, scale, None, None, False, **options)
+                for part, own in family.each(eta)
+            ]
+            return float(family.weights(eta) @ means)
 
         def w_at(time: float | None, default: float) -> float:
             if time is None or np.isinf(time):

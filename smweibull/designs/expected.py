@@ -11,13 +11,17 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import special, stats
+from scipy import interpolate, special, stats
 
 from smweibull.data.stack import Stack
 from smweibull.designs.distribution import Law
+from smweibull.families.mixture import Mixed
 from smweibull.numerics.arrays import FloatArray, Values, blocks
 
 NODES = 401
+
+_BULK = 8.0  # the logits of a component's CDF within which the nodes must follow it
+_COMPONENT_W = np.concatenate([np.arange(-24, -6, 0.1), np.arange(-6, 3.3, 0.01)])
 
 
 def between(low: Values, high: Values, size: int = NODES) -> tuple[FloatArray, FloatArray]:
@@ -31,9 +35,45 @@ def between(low: Values, high: Values, size: int = NODES) -> tuple[FloatArray, F
     return low - left, np.exp(-low) * share * early * late * np.cosh(s) * step
 
 
+def skips_a_component(law: Law, time: FloatArray) -> bool:
+    """Whether a mixture's component rises by more than 1 in logits from one node to the next."""
+    if not isinstance(law.family, Mixed) or law.eta is None:
+        return False
+    logits = [
+        part.logcdf(time, own) - part.logsf(time, own)
+        for part, own in law.family.each(list(law.eta))
+    ]
+    return bool((np.diff(np.clip(logits, -_BULK, _BULK)) > 1).any())
+
+
+def _by_component(
+    law: Law, hazard: FloatArray, counts: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The same failures, on a midpoint rule that is also cut at each component's own quantiles.
+
+    The failures up to a cumulative hazard are smooth in it, even where a mixture's life nearly
+    jumps. So they are interpolated, within each rising run of the nodes.
+    """
+    assert isinstance(law.family, Mixed) and law.eta is not None
+    times = [part.quantile(_COMPONENT_W, own) for part, own in law.family.each(list(law.eta))]
+    cuts = np.union1d(hazard, law.hazard(np.concatenate(times)))
+    cuts = cuts[(cuts >= hazard.min()) & (cuts <= hazard.max())]
+    masses = np.zeros(len(cuts) - 1)
+    for run in np.split(np.arange(len(hazard)), 1 + np.flatnonzero(np.diff(hazard) < 0)):
+        nodes, first = np.unique(hazard[run], return_index=True)
+        if len(nodes) > 1:
+            so_far = (np.cumsum(counts[run]) - counts[run] / 2)[first]
+            curve = interpolate.PchipInterpolator(nodes, so_far)
+            masses += np.diff(curve(np.clip(cuts, nodes[0], nodes[-1])))
+    return (cuts[:-1] + cuts[1:]) / 2, np.maximum(masses, 0.0)
+
+
 def failures(law: Law, hazard: FloatArray, counts: FloatArray) -> Stack:
     """So many failures at each cumulative hazard."""
     time = np.atleast_2d(law.quantile(np.log(hazard)))
+    if skips_a_component(law, time):
+        hazard, counts = _by_component(law, hazard, counts)
+        time = np.atleast_2d(law.quantile(np.log(hazard)))
     ones = np.ones((1, time.shape[1]))
     return Stack(time, ones, -ones, weight=np.atleast_2d(counts))
 

@@ -10,6 +10,7 @@ from smweibull.data.stack import Stack
 from smweibull.designs.base import Design, draw_stack, expected_rows, width_of
 from smweibull.designs.causes import cause_chances
 from smweibull.designs.distribution import Law
+from smweibull.designs.expected import skips_a_component
 from smweibull.errors import DataError
 from smweibull.families.competing import Competing
 from smweibull.likelihood.parametrization import Parametrization
@@ -92,7 +93,8 @@ def expected_information(
     design: Design, law: Law, space: Parametrization, params: FloatArray
 ) -> tuple[FloatArray, float]:
     """(P, P) at `params`, which are the law's; and the failures to expect."""
-    if (rows := expected_rows(design, law)) is None:
+    rows = expected_rows(design, law)
+    if rows is None or (rows.ranked and skips_a_component(law, rows.time)):
         return _simulated(design, law, space, params)
     if np.isinf(rows.time).any():
         draw_stack(design, law, 1, np.random.default_rng(0))  # which may say why

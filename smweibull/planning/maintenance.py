@@ -9,6 +9,7 @@ from scipy import optimize, special
 
 from smweibull.designs.distribution import Frozen, Law
 from smweibull.errors import DataError, whole_number
+from smweibull.families.composite import Composite
 from smweibull.limits import MOST_DRAWS
 from smweibull.numerics.arrays import FloatArray, Seed, Values, quietly
 from smweibull.planning.rehearsal import Rehearsal, rehearsal, share
@@ -31,7 +32,10 @@ class Service:
             raise DataError(
                 f"{dist.cdf(0):.0%} of these lives are negative. Use a positive family."
             )
-        ages = self.law.quantile(_W)
+        ages, (_, family, eta, _) = self.law.quantile(_W), self.law
+        if isinstance(family, Composite) and eta is not None:
+            # A part may come and go between two quantiles of the whole.
+            ages = np.append(ages, [part.quantile(_W, own) for part, own in family.each(list(eta))])
         self.ages = np.unique(np.append(0.0, ages[(ages > 0) & np.isfinite(ages)]))
         self.served = np.append(0.0, np.cumsum(self._between(self.ages[:-1], self.ages[1:])))
         self.mean = float(dist.mean()) if dist.cdf(0) == 0 else self.served[-1]

@@ -13,6 +13,7 @@ from smweibull.designs.base import Design, hazard_by
 from smweibull.designs.censoring import TypeI
 from smweibull.designs.distribution import Frozen, Law
 from smweibull.errors import DataError, DiagnosticWarning, warn
+from smweibull.families.sized import Sized
 from smweibull.inference.expected import expected_information
 from smweibull.inference.predictions import named_target
 from smweibull.numerics.arrays import FloatArray, Seed, invert, quietly
@@ -34,6 +35,12 @@ def _family(dist: Frozen) -> str | None:
         raise DataError(
             f"A plan needs a family that can be fitted, and SciPy's {dist.dist.name} with these "
             "arguments is none. Build one with sw.distribution."
+        )
+    if isinstance(law.family, Sized):
+        raise DataError(
+            f"At another size, a {law.family.name} life is no longer {law.family.name}, so a plan "
+            "has no family to fit. Fit specimens of the size to be tested without size=, or use "
+            "the Weibull, which keeps its family at every size."
         )
     return None if law.family is law.usual_family else law.family.name
 

@@ -14,6 +14,7 @@ from smweibull.designs.distribution import Frozen, Law, distribution
 from smweibull.errors import DataError, whole_number
 from smweibull.inference.predictions import life_fraction
 from smweibull.numerics.arrays import Seed, quietly
+from smweibull.numerics.quadrature import report_integral
 from smweibull.numerics.special import w_from_cdf
 from smweibull.planning.proposal import Proposal
 from smweibull.planning.rehearsal import Rehearsal
@@ -22,6 +23,7 @@ from smweibull.reporting.report import Report, Table, count, number
 
 _MOST_UNITS, _MOST_FAILURES = 10_000, 500
 _SHAPES = (0.5, 1, 2, 4)
+_NEGLIGIBLE, _MOST_BEYOND = 1e-9, 0.2  # shares of an integral, at its last node and beyond it
 
 
 def _weibull(shape: float = 1.0) -> Frozen:
@@ -44,10 +46,28 @@ def _criterion(target: str) -> Criterion:
 
 
 def _lengths(design: Progressive, dists: Iterable[Frozen]) -> list[float]:
-    laws = [Law.of(dist) for dist in dists]
+    """The mean time of the last failure, for each distribution."""
     last = expected.places_of_failures(np.array(design.removals, float))[1]
     hazard, chance = expected.at_places(last)
-    return [float(law.quantile(np.log(hazard[chance > 0])) @ chance[chance > 0]) for law in laws]
+
+    def length(law: Law) -> float:
+        rows = expected.failures(law, hazard[chance > 0], chance[chance > 0])
+        times, terms = rows.time[0], rows.time[0] * rows.counts[0]
+        if not terms[-1] > _NEGLIGIBLE * abs(terms.sum()):
+            return float(terms.sum())
+        # A heavy tail goes on past the last node. The last failure outlasts t with a chance that
+        # falls as S(t) to the power of the units then at risk, and t itself makes up for some.
+        fall = (design.removals[-1] + 1) * np.diff(law.hazard(times[-2:])).item()
+        decay = fall - np.log(times[-1] / times[-2])
+        if not decay > 1e-6 * fall:
+            return np.inf
+        rest = terms[-1] * (1 / decay - 0.5)
+        if rest > _MOST_BEYOND * terms.sum():
+            report_integral()
+            return np.nan
+        return float(terms.sum() + rest)
+
+    return [length(Law.of(dist)) for dist in dists]
 
 
 @dataclass(frozen=True, eq=False)

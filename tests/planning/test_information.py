@@ -88,3 +88,18 @@ def test_few_failures_among_very_many_units():
     life = sw.distribution("exponential", scale=1)
     for design in (designs.TypeII(10**7, 25), designs.Progressive([400] * 25)):
         assert sw.planning.precision(design, life) == pytest.approx(0.2, 1e-5)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [designs.Complete(100), designs.Progressive([0] * 100), designs.LateEntry([0, 50] * 50)],
+    ids=lambda design: type(design).__name__,
+)
+def test_components_that_lie_apart_have_the_information_of_separate_samples(design):
+    life = sw.distribution(
+        "mixture", scale_1=100, shape_1=40, weight_1=0.05, scale_2=1000, shape_2=40
+    )
+    of_shape = np.pi**2 / 6 + (1 - np.euler_gamma) ** 2
+    expected = [5 * 40**2, 5 * of_shape, 100 * 0.05 * 0.95, 95 * 40**2, 95 * of_shape]
+    information = Proposal(design, life, "B10").expectation[0]
+    assert_allclose(np.diag(information), expected, rtol=0.015)

@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import smweibull as sw
 from smweibull import designs, planning
@@ -240,3 +240,36 @@ def test_a_copy_of_an_accelerated_plan_can_be_changed():
     before, other = plan.precision, plan.copy()
     other["units"] = [40, 0, 20]
     assert plan.precision == before > other.precision
+
+
+@pytest.mark.parametrize("family", ["lognormal", "normal", "loglogistic", "inverse_weibull"])
+def test_a_life_that_leaves_its_family_at_another_size(family):
+    rng = np.random.default_rng(0)
+    size = np.repeat([1.0, 4.0], 30)
+    fit = sw.LifetimeModel(100 * rng.weibull(9, 60) / size ** (1 / 9), size=size, family=family)
+    with pytest.warns(sw.DiagnosticWarning, match="unit of size"):
+        life = fit.fit().get_distribution(size=20)
+    with pytest.raises(sw.DataError, match="without size="):
+        planning.sample_size(life, time=100)
+    with pytest.raises(sw.DataError, match="without size="):
+        planning.progressive(10, 5).simulate(life)
+    assert planning.replacement(life, planned_cost=1, failure_cost=5).age < life.median()
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 1.1, 1.5, 4])
+def test_the_expected_length_under_a_heavy_tail(shape):
+    """The longest of five log-logistic lives has a mean only above a shape of 1."""
+    mean = 5 * special.beta(5 + 1 / shape, 1 - 1 / shape) if shape > 1 else np.inf
+    life = sw.distribution("loglogistic", scale=1, shape=shape)
+    assert planning.progressive(5, 5).expected_length(life) == pytest.approx(mean, rel=1e-3)
+
+
+def test_replacement_just_before_a_narrow_component():
+    life = sw.distribution(
+        "mixture", scale_1=100, shape_1=300, weight_1=0.05, scale_2=1000, shape_2=3000
+    )
+    ages = np.linspace(0, 1010, 202_001)
+    served = integrate.cumulative_trapezoid(life.sf(ages), ages)
+    rates = (1 + 4 * life.cdf(ages[1:])) / served
+    plan = planning.replacement(life, planned_cost=1, failure_cost=5)
+    assert_allclose([plan.age, plan.cost_rate], [ages[1 + rates.argmin()], rates.min()], rtol=1e-5)
