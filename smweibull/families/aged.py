@@ -20,7 +20,7 @@ from smweibull.families.links import IDENTITY
 from smweibull.families.mixture import Mixed
 from smweibull.families.weibull import WeibullFamily
 from smweibull.families.weibull3 import ThreeParameterWeibull
-from smweibull.numerics.arrays import FloatArray, Values
+from smweibull.numerics.arrays import BoolArray, FloatArray, Values
 from smweibull.numerics.special import log_cdf_from_w, on_values
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(5)
@@ -42,6 +42,10 @@ class Aged(Distribution):
         self.base, self.name, self.label = base, base.name, base.label
         own = (each._replace(role="other") for each in base.parameters)
         self.parameters = (*own, Parameter("age", IDENTITY))
+
+    def _is_short(self, time: Values, age: Values) -> BoolArray:
+        """On the whole line, zero is no special age, and a slight hazard is short enough."""
+        return np.less(time, np.inf if self.base.whole_line else _SHORT * np.abs(age))
 
     def _used(self, eta: Etas) -> FloatArray:
         """The log of the cumulative hazard up to the age."""
@@ -90,8 +94,8 @@ class Aged(Distribution):
             return np.where(time == 0, -np.inf, base.w(age + time, own) + np.log(share))
         before, after = self._used(eta), base.w(age + time, own)
         share = np.where(before == -np.inf, 1.0, np.maximum(-np.expm1(before - after), 0.0))
-        found = after + np.log(share)
-        if np.any(close := ~(share >= _SLIGHT) & (time < _SHORT * np.abs(age))):
+        found = np.where(after == np.inf, after, after + np.log(share))
+        if np.any(close := ~(share >= _SLIGHT) & self._is_short(time, age)):
             pairs = zip(_NODES, np.log(_WEIGHTS), strict=True)
             mean = reduce(np.logaddexp, (self.loghazard(x * time, eta) + c for x, c in pairs))
             return np.where(close, mean + np.log(time), found)
@@ -104,7 +108,7 @@ class Aged(Distribution):
         base, own, end = self.base, eta[:-1], eta[-1] + time
         value, w = base.loghazard(end, own), base.w(end, own)
         if np.any(far := (w > _FAR) & (np.abs(end) < 1e300)):
-            step = 1e-5 * np.abs(end)
+            step = 1e-5 * np.abs(end - own[0] if base.whole_line else end)
             slope = (base.w(end + step, own) - base.w(end - step, own)) / (2 * step)
             return np.where(far & (slope > 0), w + np.log(slope), value)
         return value
@@ -132,7 +136,7 @@ class Aged(Distribution):
             share = -np.expm1(-np.logaddexp(0.0, w - before) * np.exp(-eta[1]))
             return np.where(share == 0, 0.0, end * share)
         guess, found = np.exp(w - self.loghazard(0.0, eta)), np.maximum(end - eta[-1], 0.0)
-        close = (w - before < np.log(_SLIGHT)) & (guess < _SHORT * np.abs(eta[-1]))
+        close = (w - before < np.log(_SLIGHT)) & self._is_short(guess, eta[-1])
         # Within the rounding of the age, the hazard is level, and the guess is right.
         found = np.where(close, guess, found)
         if np.any(close := close & (guess > 1e-14 * np.abs(eta[-1]))):

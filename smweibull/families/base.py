@@ -16,9 +16,9 @@ from smweibull.families.links import LOG, Link
 from smweibull.numerics.arrays import FloatArray, Rows, Values
 from smweibull.numerics.convergence import report_failure
 from smweibull.numerics.jet import Jet
-from smweibull.numerics.quadrature import log_expectation, report_integral
+from smweibull.numerics.quadrature import log_expectation
 from smweibull.numerics.roots import solve_increasing
-from smweibull.numerics.special import cdf_from_w
+from smweibull.numerics.special import cdf_from_w, log_cdf_from_w, on_values
 
 Etas = Sequence[Values] | FloatArray
 Jets = Sequence[Jet]
@@ -29,7 +29,7 @@ Role = Literal["location", "shape", "threshold", "other"]
 
 _LOG_TIME_RANGE = 745.0  # exp() of more than this, either way, is 0 or infinite
 _BISECTIONS = 62  # these leave 3e-16 of that range
-_FAR = 1e150, 1e225, 1e300  # times at which a heavy tail has become a power of time
+_FAR = 1e225, 1e300  # times at which a heavy tail has become a power of time
 
 
 class Edge(NamedTuple):
@@ -179,21 +179,18 @@ class Distribution:
         The integral stops where times overflow. If S falls as t**-a from such a time T, the rest
         is order T**order S(T) / (a - order), and there is no moment unless a exceeds the order.
         """
-        near, middle, far = (self.logsf(time, eta) for time in _FAR)
-        earlier, power = np.array([near - middle, middle - far]) / np.log(_FAR[2] / _FAR[1])
+        near, far = (self.logsf(time, eta) for time in _FAR)
+        power = (near - far) / np.log(_FAR[1] / _FAR[0])
         endless = power <= order * (1 + 1e-12)
         if endless.all():
             return np.full(endless.shape, np.inf)
 
         def log_power(w: FloatArray, *at: FloatArray) -> FloatArray:
-            return order * np.log(np.minimum(self.quantile(w, at), _FAR[2]))
+            return order * np.log(np.minimum(self.quantile(w, at), _FAR[1]))
 
-        log_rest = order * np.log(_FAR[2]) + far + np.log(order / (power - order))
-        rest = np.where(far == -np.inf, 0.0, np.exp(log_rest))
-        found = np.exp(log_expectation(log_power, eta)) + rest
-        if (unsure := (rest * np.abs(power - earlier) > 1e-7 * (power - order) * found)).any():
-            report_integral()
-        return np.select([endless, unsure], [np.inf, np.nan], found)
+        log_rest = order * np.log(_FAR[1]) + far + np.log(order / (power - order))
+        rest = np.where(far > -np.inf, np.exp(log_rest), 0.0)
+        return np.where(endless, np.inf, np.exp(log_expectation(log_power, eta)) + rest)
 
     def partial_mean(
         self, log_function: Callable[..., FloatArray], limit: Values, eta: Etas, more: Etas
@@ -205,7 +202,9 @@ class Distribution:
             share = -np.expm1(-used)
             early, late = share * cdf_from_w(w), np.logaddexp(-used, np.log(share) - np.exp(w))
             own = np.log(-np.where(early < 0.5, np.log1p(-early), late))
-            life = self.quantile(np.where(w < -40, w + np.log(share), own), at[:size])
+            if (tiny := early < 1e-290).any():  # the product underflows, but its log does not
+                own = np.where(tiny, on_values(log_cdf_from_w, w) + np.log(share), own)
+            life = self.quantile(own, at[:size])
             return log_function(life, *at[size:])
 
         mean = np.exp(log_expectation(log_part, [hazard, *eta, *more]))

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
-from smweibull.numerics.arrays import FloatArray, Values
+from smweibull.numerics.arrays import FloatArray, Rows, Values
 from smweibull.numerics.jet import Jet
+from smweibull.numerics.roots import solve_increasing
 from smweibull.numerics.special import log1mexp, on_values
 
 _TINY = 1e-280
@@ -65,6 +66,18 @@ def _far_quantile(k: FloatArray, hazard: FloatArray) -> FloatArray:
     return x
 
 
+def _early_log_quantile(k: FloatArray, log_p: FloatArray, start: FloatArray) -> FloatArray:
+    """The same for the lower tail, whose leading term is not enough at a large k."""
+
+    def equation(z: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
+        own, goal = k[rows], log_p[rows]
+        log_tail = _log_tail(own, z, upper=False)
+        slope = np.exp(own * z - np.exp(z) - special.gammaln(own) - log_tail)
+        return 1 - log_tail / goal, -slope / goal
+
+    return solve_increasing(equation, np.maximum(start, np.log(k) - np.sqrt(-4 * log_p / k)))
+
+
 def log_gamma_quantile(k: Values, w: Values) -> FloatArray:
     """The log of the gamma quantile at which the log cumulative hazard is `w`."""
     k, w = np.broadcast_arrays(k, w)
@@ -76,4 +89,7 @@ def log_gamma_quantile(k: Values, w: Values) -> FloatArray:
         x[far] = _far_quantile(k[far], hazard[far])
     log_p = np.where(w < -36, w, on_values(log1mexp, -hazard))
     leading = (log_p + special.gammaln(k + 1)) / k  # P is x**k / k! for small x
-    return np.where((leading < -36) | (w < -700), leading, np.log(x))
+    logs = np.where((leading < -36) | (w < -700), leading, np.log(x))
+    if (early := (leading >= -36) & (w < -700)).any():
+        logs[early] = _early_log_quantile(k[early], w[early], leading[early])
+    return logs

@@ -9,6 +9,7 @@ from smweibull.numerics.convergence import report_failure
 from smweibull.numerics.special import w_from_logit
 
 _SCOUTS = np.linspace(-11.5, 11.5, 24)  # logits from -49,000 to 49,000
+_FAR_SCOUTS = np.linspace(-24.5, 24.5, 50)  # for a mean that is nearly infinite
 _NEGLIGIBLE = 32.0
 _VANISHING = -1e4  # the log of an expectation so far below any float that its error is harmless
 _MOST_NODES = 2**10  # of the trapezoid rule
@@ -36,10 +37,6 @@ def _w_and_log_weight(s: FloatArray) -> tuple[FloatArray, FloatArray]:
     size = np.abs(logit)
     weight = np.log((growth + 1 / growth) / (2 * (1 + np.exp(-size)) ** 2)) - size
     return w_from_logit(logit), weight
-
-
-with np.errstate(divide="ignore"):
-    _SCOUT_WEIGHTS = _w_and_log_weight(_SCOUTS)[1]
 
 
 def log_expectation(
@@ -77,16 +74,18 @@ def report_integral() -> None:
     )
 
 
-def _integrate(log_integrand: Integrand, rows: IntArray, tol: float) -> FloatArray:
-    values = log_integrand(_SCOUTS[None], rows)
+def _integrate(
+    log_integrand: Integrand, rows: IntArray, tol: float, scouts: FloatArray = _SCOUTS
+) -> FloatArray:
+    values, weights = log_integrand(scouts[None], rows), _w_and_log_weight(scouts)[1]
     floor = values.max(axis=1, keepdims=True) - _NEGLIGIBLE
     # Between two scouts, a monotone f cannot exceed the larger of its values there, nor can the
     # weight. So a peak that lies between them is not left out.
-    logs = values - _SCOUT_WEIGHTS
-    most = np.maximum(logs[:, :-1], logs[:, 1:])
-    matters = most + np.maximum(_SCOUT_WEIGHTS[:-1], _SCOUT_WEIGHTS[1:]) >= floor
-    low = _SCOUTS[matters.argmax(axis=1)][:, None]
-    width = _SCOUTS[::-1][matters[:, ::-1].argmax(axis=1)][:, None] - low
+    logs = values - weights
+    most = np.maximum(logs[:, :-1], logs[:, 1:]) + np.maximum(weights[:-1], weights[1:])
+    matters = most >= floor
+    low = scouts[matters.argmax(axis=1)][:, None]
+    width = scouts[::-1][matters[:, ::-1].argmax(axis=1)][:, None] - low
 
     def at_fractions(fractions: FloatArray, active: IntArray) -> FloatArray:
         return log_integrand(low[active] + width[active] * fractions, rows[active])
@@ -94,8 +93,14 @@ def _integrate(log_integrand: Integrand, rows: IntArray, tol: float) -> FloatArr
     result, unsettled = _trapezoid(at_fractions, len(rows), tol)
     for block in blocks(len(unsettled), _MOST_PANELS, 2**17):
         result[unsettled[block]] = _adaptive(at_fractions, unsettled[block], tol)
-    cut_off = np.maximum(values[:, 0], values[:, -1]) > result + np.log(_ROUGH)
-    return np.where(cut_off & (result > _VANISHING), np.nan, result + np.log(width[:, 0]))
+    result += np.log(width[:, 0])
+    at_ends = np.maximum(values[:, 0], values[:, -1])
+    if (cut_off := (at_ends > result + np.log(tol)) & (result > _VANISHING)).any():
+        again = scouts is _SCOUTS
+        result[cut_off] = (
+            _integrate(log_integrand, rows[cut_off], tol, _FAR_SCOUTS) if again else np.nan
+        )
+    return result
 
 
 def _trapezoid(log_integrand: Integrand, size: int, tol: float) -> tuple[FloatArray, IntArray]:

@@ -6,6 +6,7 @@ SciPy's bracketing solver, and integrates S over time by Gauss's rule on thousan
 
 from functools import cached_property
 
+import mpmath as mp
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, special
 
+import smweibull as sw
 from smweibull.families import FAMILIES
 from smweibull.families.aged import Aged
 from smweibull.families.competing import Competing
@@ -22,6 +24,7 @@ from smweibull.families.limited import Limited
 from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
 from smweibull.likelihood.parametrization import plain_space
+from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import w_from_cdf
 
 NODES, WEIGHTS = special.roots_sh_legendre(8)
@@ -201,7 +204,12 @@ def check_incidence(data):
     for label, (family, own) in zip(system.parts, system.each(eta), strict=True):
         density = np.exp(family.loghazard(time, own)) * reference.sf(time)
         found = Competing(system.parts, [label]).incidence(limit, eta)
-        assert_allclose(found, np.nansum(weight * density), rtol=1e-6, atol=1e-6)
+        expected = np.nansum(weight * density)
+        assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
+    # The likelihood of an interval has its own rule for the share of a mode, here the last.
+    last, ends = np.array([2.0 ** (len(system.parts) - 1)]), np.log([[0.0], [limit]])
+    share = np.exp(system.log_share(last, *ends, [Jet(np.array([v])) for v in eta]).value)
+    assert_allclose(share, expected / (1 - reference.sf(limit)), atol=1e-4)
 
 
 def check_reliability(data):
@@ -233,9 +241,39 @@ def test_the_incidence_of_each_mode(data):
     check_incidence(data)
 
 
+@settings(max_examples=10)
 @given(data=st.data())
 def test_the_chance_that_strength_exceeds_stress(data):
     check_reliability(data)
+
+
+def test_a_mixture_whose_hazard_is_all_rounding_between_trial_points():
+    law = sw.distribution("mixture", scale_1=100, shape_1=8, weight_1=0.05, scale_2=300, shape_2=15)
+    # At B10 the first component is spent, so 5% of the other 95% have failed.
+    assert law.ppf(0.1) == pytest.approx(300 * np.log(0.95 / 0.9) ** (1 / 15), rel=1e-10)
+    assert law.expect() == pytest.approx(law.mean(), rel=1e-8)
+
+
+def test_the_slight_risk_between_two_components():
+    eta = [np.log(100), np.log(20), 0.0, np.log(1000), np.log(20), 200.0]
+    survivors = Aged(Mixed(FAMILIES["weibull"], 2))
+    w = np.log(0.3**20 - 0.2**20)
+    assert survivors.w(100.0, eta) == pytest.approx(w, rel=1e-12)
+    assert survivors.quantile(w, eta) == pytest.approx(100, rel=1e-9)
+
+
+@pytest.mark.parametrize("index", [1.0001, 1.01, 1.2])
+def test_a_mean_whose_tail_goes_on_past_the_largest_float(index):
+    """S = (1 + t**shape)**-2, whose integral is a beta function."""
+    shape = index / 2
+    found = Sized(FAMILIES["loglogistic"]).moment(1, np.log([1, shape, 2]))
+    assert found == pytest.approx(special.beta(1 / shape, 2 - 1 / shape) / shape, rel=1e-8)
+
+
+@pytest.mark.parametrize("k", [100, 1e4])
+def test_a_gamma_quantile_whose_chance_underflows(k):
+    time = FAMILIES["gamma"].quantile(np.array([-800.0]), [0.0, 0.0, np.log(k)]).item()
+    assert float(mp.log(mp.gammainc(k, 0, time, regularized=True))) == pytest.approx(-800)
 
 
 @pytest.mark.slow

@@ -105,7 +105,8 @@ def _solve(given: FloatArray, for_t: bool, degrees: float, level: float) -> Floa
         slope = np.exp((probit[:, None] ** 2 - gap**2) / 2) @ (mass * lever)
         return probit - goal, slope * width[rows] * np.cosh(x)
 
-    roots = solve_increasing(equation, np.full(len(given), np.arcsinh(goal)))
+    # At the most nodes, a huge noncentrality makes the probit rise by a small step at each.
+    roots = solve_increasing(equation, np.full(len(given), np.arcsinh(goal)), jump=0.05)
     move = width * np.sinh(checked_bounds(roots, given))
     return np.where(np.isinf(given), given, given + (move if for_t else -move))
 

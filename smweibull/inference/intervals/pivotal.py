@@ -17,6 +17,7 @@ from smweibull.inference.resampling.replicates import by_blocks, quantiles
 from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import Quantity, Target
 from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.roots import checked_bounds
 
 _COUNT = 100_000
 _JOINT_COUNT = 20_000  # each draw of a reliability costs an integral
@@ -80,4 +81,5 @@ def pivot_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> 
         return known_shape_bounds(each[0], target, levels)
     exposures = [Exposure(Points.of(one.problem.stack)) for one in each]
     q = 2 * special.gammaincinv(sum(exposure.count[0] - 1 for exposure in exposures), levels)
-    return np.column_stack([solve_shape(exposures, np.full(len(fit.params), end)) for end in q])
+    roots = [solve_shape(exposures, np.full(len(fit.params), end)) for end in q]
+    return checked_bounds(np.column_stack(roots), fit.params[:, :1])
