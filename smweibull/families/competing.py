@@ -25,8 +25,8 @@ from smweibull.remedies import listed
 # 1, and where any has used these. The first panel may be endless, and a steep mode acts only at its
 # very end, so its rule is a double exponential one from there. The others are Gauss and Legendre's.
 _LATER = 6.0, 36.0
-# If any mode has less spread in log time than this, there is also a cut at each one's onset.
-_STEEP, _ONSET = 0.05, 1e-8
+_ONSET = 1e-8  # one more cut for each mode, if any of them begins abruptly
+_STEEP = 0.05  # a spread in log time
 _WITHIN, _WITHIN_WEIGHTS = special.roots_sh_legendre(24)
 _STEPS, _STEP = np.linspace(-3.2, 5.4, 56, retstep=True)
 _BELOW = np.exp(_STEPS - np.exp(-_STEPS))
@@ -35,6 +35,11 @@ _BELOW_WEIGHTS = _STEP * _BELOW * (1 + np.exp(-_STEPS))
 
 def holds(causes: FloatArray, j: int) -> BoolArray:
     return (causes.astype(np.int64) >> j) & 1 > 0
+
+
+def _begins_abruptly(family: Family, eta: Etas) -> bool:
+    """The inverse Weibull does at any shape, as its CDF is a double exponential in log time."""
+    return family.name == "inverse_weibull" or bool(np.any(family.units(eta)[0] < _STEEP))
 
 
 class Competing(Composite):
@@ -108,7 +113,7 @@ class Competing(Composite):
             return [np.fmin(np.maximum(np.log(time), lower + 1e-9), upper) for time in times]
 
         cuts = ends(1.0)
-        if any(np.any(family.units(own)[0] < _STEEP) for family, own, _ in each):
+        if any(_begins_abruptly(family, own) for family, own, _ in each):
             cuts += ends(_ONSET)
         if (np.min(cuts, axis=0) < upper).any():
             cuts += [np.min(ends(hazard), axis=0) for hazard in _LATER]

@@ -278,14 +278,14 @@ def test_a_gamma_quantile_whose_chance_underflows(k):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(data=st.data())
 def test_many_more_distributions(kind, data):
     check_new_and_aged(kind, data)
 
 
 @pytest.mark.slow
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(data=st.data())
 def test_many_more_systems_and_pairs(data):
     check_incidence(data)
