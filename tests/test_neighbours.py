@@ -156,11 +156,12 @@ def test_a_model_is_built_again_from_its_keywords():
         np.testing.assert_allclose(again.fit().params, model.fit().params)
 
 
-def test_statsmodels_sandwiches_take_the_counts():
+@pytest.mark.parametrize("fixed", [None, {"x1": 0.2}])
+def test_statsmodels_sandwiches_take_the_counts_and_what_is_held(fixed):
     time, exog, failed = mediated()
-    res = sw.Weibull(time, exog, status=failed, freq_weights=np.arange(300) % 4).fit()
+    res = sw.Weibull(time, exog, status=failed, freq_weights=np.arange(300) % 4).fit(fixed=fixed)
     theirs = sandwich_covariance.cov_white_simple(res, use_correction=False)
-    np.testing.assert_allclose(theirs, res.get_robustcov_results("HC0").cov_params())
+    np.testing.assert_allclose(theirs, res.get_robustcov_results("HC0").cov_params(), atol=1e-12)
 
 
 def test_a_held_parameter_has_no_t_test():

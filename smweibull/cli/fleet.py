@@ -26,7 +26,8 @@ def out_of_service(cells: pd.Series, name: str, status: pd.Series) -> pd.Series 
         gone = cells.isin(others) & (status == 0)
         warn(
             f"The {gone.sum():,} rows with {name} = {listed(others[:10], 'or')} are suspensions in "
-            "the fit, but are taken to have left service, so are not in the forecast.",
+            "the fit, but are taken to have left service, so are not in the forecast. If they are "
+            "still running, leave those cells blank.",
             DiagnosticWarning,
         )
         return gone

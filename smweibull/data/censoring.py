@@ -17,6 +17,10 @@ from smweibull.remedies import Message, Remedy
 # The values at which a family has a density.
 Support = Literal["positive", "from zero", "whole line"]
 
+# The key in the ``attrs`` of the tables that we make. It lists their columns of lower ends in which
+# 0 stands for none, so that a family which can be negative does not take it for a value.
+OPEN_AT_ZERO = "open_at_zero"
+
 _AT_ZERO = (
     "but a failure at time zero has no Weibull likelihood. If the values were rounded, give their "
     "step as " + Message(Remedy("resolution=", "resolution")) + ". Or give it as an interval: "

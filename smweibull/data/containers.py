@@ -126,7 +126,7 @@ def column_behind(value: Raw, tables: Iterable[pd.DataFrame]) -> str | None:
         column = table[value.name]
         if column.index.is_unique and len(column) > len(value):
             column = column.reindex(value.index)
-        if column.equals(value):
+        if np.array_equal(column.to_numpy(object, na_value=0), value.to_numpy(object, na_value=0)):
             return value.name
     return None
 

@@ -25,7 +25,8 @@ _OF_THE_UNIT = {"freq_weights": "count", "weights": "sampling weight"}
 class IdColumn(Column):
     """The ``id`` of each row, as its place among `ids`.
 
-    `rows_per_id` counts the rows of the user's whole table, before any were left out.
+    `rows_per_id` counts the rows of the user's whole table, before any were left out. A row
+    without an id may be any unit's, so counts for each.
     """
 
     ids: pd.Index
@@ -40,7 +41,7 @@ class Episodes:
     unit: IntArray  # of each row
     order: IntArray  # the rows by unit, and within a unit by age
     unchanged: BoolArray  # in that order: whether a row goes on from the one before, as it was
-    incomplete: BoolArray  # of each unit: whether a subset or a missing value took rows from it
+    incomplete: BoolArray  # of each unit: whether a subset or a missing value may have cut it
 
     @classmethod
     def of(cls, columns: Mapping[str, Column], rows: Stack) -> Episodes:
@@ -105,11 +106,11 @@ class Episodes:
         if not rows.size:
             return
         unit, others = self.unit[rows[0]], len(np.unique(self.unit[rows])) - 1
-        where = name_rows(self.unit == unit, labels)
+        (label,), where = self.ids[[unit]].tolist(), name_rows(self.unit == unit, labels)
+        message = f"The unit {label!r} ({where}) " + complaint
         if others:
-            where += f"; so do {others:,} more"
-        (label,) = self.ids[[unit]].tolist()
-        raise DataError(f"The unit with {self.ids.name} = {label!r} ({where}) " + complaint)
+            message += f" The same holds for {others:,} more."
+        raise DataError(message)
 
     def check_constant(self, values: np.ndarray, what: str, labels: pd.Index | None) -> None:
         """Refuse a value for each row that should be one for each unit, but is not."""
@@ -147,6 +148,12 @@ class Episodes:
         return length / np.bincount(self.unit, length)[self.unit]
 
 
+def covariates_change(stack: Stack) -> bool:
+    """Whether some unit's episodes differ in more than the gaps between them."""
+    earlier = np.flatnonzero(stack.continued[0])
+    return not _same_covariates(stack, earlier, earlier + 1).all()
+
+
 def _same_covariates(rows: Stack, earlier: IntArray, later: IntArray) -> BoolArray:
     same = np.ones(len(earlier), dtype=bool)
     offsets = [] if rows.offset is None else [rows.offset[:, None]]
@@ -160,7 +167,8 @@ def probable_episodes(rows: Stack) -> int:
     """How many suspensions seem to go on in another row, as that enters at the same age.
 
     Rounded ages also coincide by chance. So the answer is 0 unless every late entry has such a
-    suspension, or far more have than when the suspensions are moved by a few steps of the rounding.
+    suspension, or such pairs are far commoner than chance makes them: among all rows, against ages
+    a few steps of the rounding apart; or among neighbouring rows, against any two.
     """
     if rows.entry is None:
         return 0
@@ -180,6 +188,12 @@ def probable_episodes(rows: Stack) -> int:
         return int(np.minimum(entries.to_numpy(), moved.to_numpy()).sum())
 
     found = pairs(0)
-    by_chance = np.mean([pairs(shift) for shift in (-4, -3, -2, -1, 1, 2, 3, 4)])
-    beyond_chance = found > 1 and special.pdtrc(found - 1, by_chance + 0.05) < 1e-3
-    return found if found == late.sum() or beyond_chance else 0
+    by_chance = sum(map(pairs, (-4, -3, -2, -1, 1, 2, 3, 4))) / 8
+    neighbours = running[:-1] & np.isclose(rows.time[0, :-1], rows.entry[0, 1:], _SAME_AGE, 0)
+    any_two = entries.mul(exits).sum() / rows.width
+    evident = _beyond_chance(found, by_chance) or _beyond_chance(neighbours.sum(), any_two)
+    return found if found == late.sum() or evident else 0
+
+
+def _beyond_chance(count: int, expected: float) -> bool:
+    return bool(count > 1 and special.pdtrc(count - 1, expected + 0.05) < 1e-3)

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smweibull.data import columns as cols
-from smweibull.data.censoring import check_counts
+from smweibull.data.censoring import OPEN_AT_ZERO, check_counts
 from smweibull.data.containers import Raw, converted, labels_of
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
 from smweibull.numerics.arrays import BoolArray, FloatArray
@@ -291,4 +291,6 @@ def from_returns(shipped: ArrayLike, returns: ArrayLike, *, exact: bool = False)
             "freq_weights": np.append(failed, running).astype(np.int64),
         }
     )
-    return rows[rows.freq_weights > 0].reset_index(drop=True)
+    rows = rows[rows.freq_weights > 0].reset_index(drop=True)
+    rows.attrs[OPEN_AT_ZERO] = ["time"]
+    return rows

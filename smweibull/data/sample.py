@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from smweibull.data import columns as cols
-from smweibull.data.censoring import Support, encode
+from smweibull.data.censoring import OPEN_AT_ZERO, Support, encode
 from smweibull.data.columns import Cells
 from smweibull.data.containers import Raw, callers_tables, column_behind
 from smweibull.data.episodes import Episodes, IdColumn
@@ -142,6 +142,8 @@ class Sample:
     episodes: Episodes | None = None  # without them, each row is a unit
     out_of_service: BoolArray | None = None  # suspended rows whose units are known to be gone
     size_column: str | None = None
+    # The column that a formula computed the status from, if it tells the suspensions apart.
+    mode_column: str | None = None
 
     @cached_property
     def _fitted(self) -> tuple[Stack, IntArray]:
@@ -269,10 +271,15 @@ def missing_by_column(columns: Mapping[str, cols.Column]) -> dict[str, BoolArray
 def to_columns(vectors: Mapping[str, Cells], labels: pd.Index | None) -> dict[str, cols.Column]:
     """Aligned vectors as floats, keyed as before."""
     names = {key: cols.label(vector, key) for key, vector in vectors.items()}
-    return {
+    columns = {
         key: cols.Column(names[key], cols.as_floats(vector, names[key], labels), labels)
         for key, vector in vectors.items()
     }
+    marked = getattr(vectors["endog"], "attrs", {}).get(OPEN_AT_ZERO, ())
+    if "upper" in columns and names["endog"] in marked:
+        lower, upper = columns["endog"].values, columns["upper"].values
+        lower[(lower == 0) & (upper > 0) & np.isfinite(upper)] = np.nan
+    return columns
 
 
 def id_column(value: Cells, source: Source) -> IdColumn:
@@ -280,7 +287,8 @@ def id_column(value: Cells, source: Source) -> IdColumn:
     name = cols.label(value, "id")
     codes, ids = pd.factorize(cols.aligned(value, name, source.labels, source.length))
     places = source.select(np.where(codes < 0, np.nan, codes), name)
-    return IdColumn(name, places, source.index, pd.Index(ids), np.bincount(codes[codes >= 0]))
+    rows_per_id = np.bincount(codes[codes >= 0]) + np.count_nonzero(codes < 0)
+    return IdColumn(name, places, source.index, pd.Index(ids), rows_per_id)
 
 
 def _like_status(matrix: FloatArray) -> bool:

@@ -10,6 +10,7 @@ from typing import BinaryIO, Literal
 import numpy as np
 import pandas as pd
 
+from smweibull.data.censoring import OPEN_AT_ZERO
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn, whole_number
 from smweibull.files.clean import clean_columns
 from smweibull.files.decoding import decode
@@ -120,8 +121,7 @@ def _add_censoring(columns: dict[str, pd.Series], bounded: dict[str, Measured]) 
         columns[name], columns[label] = map(_narrowed, measured.as_intervals(running))
         warn(
             f"{name!r} has values below a limit, which are now intervals from 0 to {label!r}. "
-            f"Fit them with upper=data[{label!r}]. For the normal or the log Weibull, which can be "
-            "negative, replace those zeros with NaN.",
+            f"Fit them with upper=data[{label!r}].",
             DiagnosticWarning,
         )
 
@@ -199,4 +199,6 @@ def read_data(
     units = table.layout.units | {name: each.unit for name, each in numbers.items() if each.unit}
     if units := {name: units[name] for name in numbers if units.get(name)}:
         frame.attrs["units"] = units
+    if below := [name for name, each in numbers.items() if (each.sides < 0).any()]:
+        frame.attrs[OPEN_AT_ZERO] = below
     return frame

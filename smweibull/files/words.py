@@ -15,6 +15,11 @@ STILL_RUNNING = re.compile(
     r"|unbroken|intact|alive|in.service|dnf|(no|not|did not|without) (fail|break|brok|fract)\w*"
     r"|durchläufer|zensiert|intakt|kein (bruch|ausfall)|censur(é|ado)|sansürlü)\b"
 )
+# These say so only as the whole of a cell.
+_RUNNING_ALONE = (
+    "s", "c", "pass", "passed", "active", "working", "operating", "operational", "in use",
+    "in operation",
+)  # fmt: skip
 LIFE = (
     r"time|life\w*|age|hours?|hrs?|h|cycles?|days|minutes|months|km|miles|mileage|ttf"
     r"|strength|stress|load|duration|runtime|speed|stunden|lebensdauer|ömür|süre"
@@ -47,7 +52,7 @@ def state_of(cell: str) -> int | None:
     if _FAILED.fullmatch(word):
         return 1
     running = STILL_RUNNING.fullmatch(word.removeprefix("still "))
-    return 0 if running or word in ("s", "c", "pass", "passed") else None
+    return 0 if running or word in _RUNNING_ALONE else None
 
 
 def answer_of(cell: str) -> int | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import builtins
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,16 +19,18 @@ from smweibull.data import sample as door
 from smweibull.data.censoring import Support
 from smweibull.data.columns import Cells
 from smweibull.data.containers import Raw, as_frame, column_behind, converted
+from smweibull.data.modes import MOST_LABELS
 from smweibull.data.sample import Sample, Source
 from smweibull.data.subsets import select_subset
 from smweibull.errors import DataError, check_choice
 from smweibull.formula.column_types import plain
-from smweibull.formula.expressions import compared, names_in, option_names
+from smweibull.formula.expressions import compared, names_in, names_of, option_names
 from smweibull.formula.factor import Factor, fitted_factor, formula_errors, rows_of_table, values_of
 from smweibull.formula.gaps import term_gaps, warn_of_hidden_gaps
 from smweibull.formula.right_side import RightSide
 from smweibull.formula.specials import Specials, as_terms
 from smweibull.formula.surv import Surv
+from smweibull.numerics.arrays import BoolArray
 
 
 @dataclass(frozen=True)
@@ -179,6 +182,21 @@ def _column_named(argument: object, frame: pd.DataFrame) -> str | None:
     return argument if isinstance(argument, str) else column_behind(argument, [frame])
 
 
+def _mode_column(
+    response: Factor, table: Mapping[str, Cells], kept: BoolArray | None, suspended: BoolArray
+) -> str | None:
+    """As "mode" in ``Surv(hours, mode == "wear")``, if the suspensions differ in it."""
+    arguments = getattr(response.tree, "args", [])
+    if len(arguments) < 2 or isinstance(arguments[-1], ast.Name):
+        return None
+    of_ages = names_of(arguments[:-1])[0]
+    read = [name for name in names_of(arguments[-1:])[0] if name in table and name not in of_ages]
+    if len(read) != 1 or np.ndim(table[read[0]]) != 1:
+        return None
+    values = pd.Series(np.asarray(table[read[0]]))[slice(None) if kept is None else kept]
+    return read[0] if 1 < values[suspended].nunique(dropna=False) <= MOST_LABELS else None
+
+
 def parse(
     formula: str,
     data: Raw,
@@ -243,7 +261,11 @@ def parse(
         sample = replace(sample, clusters=pd.factorize(labels_in[:, 0])[0])
         if sample.episodes is not None:
             sample.episodes.check_constant(labels_in[:, 0], "cluster", source.index)
-    sample = replace(sample, size_column=_column_named(per_row.get("size"), frame))
+    sample = replace(
+        sample,
+        size_column=_column_named(per_row.get("size"), frame),
+        mode_column=_mode_column(response, left_table, kept, sample.rows.ended[0] == 0),
+    )
     formulas = Formulas(formula, shape_text, built, _column_named(per_row.get("offset"), frame))
     read = {name: table[name] for side in built.values() for name in side.columns}
     copies = {name: np.array(v) for name, v in read.items() if np.ndim(v) == 1}

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from smweibull.data.columns import column_of
 from smweibull.data.containers import Raw, as_frame
+from smweibull.data.episodes import covariates_change
 from smweibull.data.modes import Modes, resolved
-from smweibull.errors import DataError, whole_number
+from smweibull.errors import DataError, DiagnosticWarning, warn, whole_number
 from smweibull.estimators.base import Estimator
 from smweibull.families import get_family
 from smweibull.families.competing import Competing
@@ -24,6 +25,7 @@ from smweibull.formula.specification import Specification
 from smweibull.likelihood.mixture import FEWEST
 from smweibull.models.lifetime import LifetimeModel, capture
 from smweibull.remedies import listed
+from smweibull.reporting.causes import CHANGING
 from smweibull.results.causes import CompetingModesResults, LimitedFailureResults, MixtureResults
 from smweibull.results.lifetime import LifetimeResults
 
@@ -176,6 +178,8 @@ class LimitedFailure(_OfSeveralCauses, kind="LimitedFailure"):
                 "Right truncation leaves out the units that never fail, so nothing shows their "
                 "share. Add the survivors as suspensions, or fit a plain distribution."
             )
+        if covariates_change(sample.stack):
+            warn(CHANGING, DiagnosticWarning)
         self._attach(Specification(Limited(get_family(family)), sample, formulas))
 
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:

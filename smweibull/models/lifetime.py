@@ -15,7 +15,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from smweibull.data.censoring import Support
 from smweibull.data.containers import Raw
-from smweibull.data.sample import DATA_REMOVED, Sample, read_arguments
+from smweibull.data.sample import DATA_REMOVED, SIZE, Sample, read_arguments
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.line import PlotLine
@@ -314,10 +314,15 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         """The keywords with which statsmodels builds this model again from `endog` and `exog`."""
         if self._specification.formulas is not None:
             raise DataError(
-                "statsmodels cannot build a censored model again from its formula. Pass it a model "
+                "statsmodels cannot build this model again from its formula. Pass it a model "
                 "that was made from arrays, such as sw.Weibull(time, exog, status=failed)."
             )
         sample, keywords = self._specification.sample, self._own_init_kwds()
+        if sample.episodes is not None or SIZE in sample.covariate_names:
+            raise DataError(
+                "statsmodels would take each row for a unit of size 1. Give it a model without id= "
+                "or size=; the log of the size can be a covariate."
+            )
         only_times = sample.rows.has_only("covariates") and not sample.rows.above.any()
         if only_times and sample.rows.causes is None and set(sample.covariate_names) <= {"exog"}:
             return keywords

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smweibull.data.containers import Raw
-from smweibull.data.sample import SIZE, Facts, Sample, regressors
+from smweibull.data.sample import SIZE, Facts, Sample
 from smweibull.errors import DataError
 from smweibull.estimators.line import PlotLine
 from smweibull.estimators.robust import Robust
@@ -23,7 +23,7 @@ from smweibull.inference.future.keeping import keep_for_predictions
 from smweibull.inference.likelihood_ratio import NullTest, against_null
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood.problem import Problem
-from smweibull.numerics.arrays import FloatArray, IntArray, quietly
+from smweibull.numerics.arrays import FloatArray, quietly
 from smweibull.reporting import causes, sizes, weibayes
 from smweibull.reporting.lines import LineFit
 
@@ -38,25 +38,6 @@ class Findings(NamedTuple):
     notes: Sequence[str]
     fewest: float | None  # the failures of the mode that has the fewest
     exposures: FloatArray | None = None  # of a Weibayes fit, at other shapes
-
-
-def _same_rows(pairs: Sequence[tuple[FloatArray, FloatArray | None]]) -> IntArray | None:
-    """For each row that is asked about, its row of the data; None if they are other rows.
-
-    Each pair has a column of the first, and the same column of the data. The two may differ in
-    order, and by a constant, as the ages of the same units on a later day do.
-    """
-    varying = [(asked, own) for asked, own in pairs if np.ptp(asked)]
-    if not varying:
-        return np.arange(len(pairs[0][0]))
-    asked = np.array([column for column, _ in varying])
-    own = np.array([np.ravel(column) for _, column in varying if column is not None])
-    if own.shape != asked.shape:
-        return None
-    asked_order, own_order = np.lexsort(asked), np.lexsort(own)
-    shifts = np.ptp(asked[:, asked_order] - own[:, own_order], axis=1)
-    same = (shifts <= 1e-9 * np.abs(asked).max(axis=1)).all()
-    return own_order[np.argsort(asked_order)] if same else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,42 +86,6 @@ class Analysis:
     @property
     def row_weights(self) -> FloatArray:
         return self.sample.row_weights(self.fit.space.distribution.whole_line)
-
-    def weights_of(self, query: Query, offset_given: bool) -> FloatArray | None:
-        """The weights in a mean over rows for which no covariates were given; None if equal.
-
-        A regression's rows are then the data's. Without covariates, the ages, sizes or offsets
-        may be of new units, which count once each, so they are compared with the data's own.
-        """
-        data, count = self.specification.data, len(query.index)
-        if regressors(data.covariate_names) or (data.has_offset and not offset_given):
-            return self.row_weights
-        if not data.facts.unequal_rows or not query.has_rows:
-            return None
-        lengths = [data.facts.unequal_rows, data.facts.unequal_rows + data.facts.dropped_rows]
-        if count not in (lengths if isinstance(data, Facts) else [*lengths, data.source.length]):
-            return None
-        rows, kept = self.sample.rows, np.arange(count)
-        if count != rows.width:
-            kept = self.sample.source.select(np.arange(self.sample.source.length), "age")
-        pairs = [
-            (query.age, rows.time[0]),
-            (query.offset, rows.offset),
-            (query.covariates.get(SIZE), rows.covariates.get(SIZE)),
-        ]
-        places = _same_rows(
-            [(np.ravel(asked)[kept], own) for asked, own in pairs if asked is not None]
-        )
-        if places is None:
-            raise DataError(
-                f"There are {count:,} values, as many as the data have rows, but they are not the "
-                "data's own. So it is unclear whether the mean should take the data's weights. "
-                "For new units that count once each, pass their table as exog too. For the "
-                "data's weights, leave out average=True, and use np.average(..., weights=...)."
-            )
-        weights = np.zeros(count)
-        weights[kept] = self.row_weights[places]
-        return weights
 
     def fit_by_episode(self) -> SingleFit:
         """The same fit, on the episodes as they were given."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize, special
 
+from smweibull.data.episodes import covariates_change
 from smweibull.families.competing import Competing, holds
 from smweibull.families.limited import Limited
 from smweibull.families.mixture import Mixed
@@ -23,6 +24,11 @@ from smweibull.remedies import in_python, setting
 from smweibull.reporting.report import count, number
 
 _CRITICAL = float(special.chdtri(1, 0.05))
+CHANGING = (
+    "Covariates change within units. Each episode then has the hazard of a population that always "
+    "had its covariates, so the fraction is not the share of units that can fail, and may be far "
+    "from it. For that share, use covariates that do not change."
+)
 
 
 def of_mode(
@@ -57,6 +63,7 @@ def notes(fit: SingleFit, others: FloatArray | None) -> list[str]:
     if isinstance(distribution, Limited):
         return [
             "fraction is the share of units that can ever fail.",
+            *([f"WARNING: {CHANGING}"] if covariates_change(fit.problem.stack) else []),
             *_of_fraction(fit, distribution),
         ]
     if others is None or not isinstance(distribution, Mixed):

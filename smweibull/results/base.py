@@ -31,7 +31,7 @@ from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.numerics.newton import Status
 from smweibull.remedies import listed
 from smweibull.reporting import estimates
-from smweibull.results.neighbours import introduce
+from smweibull.results.neighbours import introduce, with_held
 from smweibull.saving import Record, Saved
 
 # As statsmodels takes them: a matrix, a string such as "shape = 1", or a matrix and its constants.
@@ -249,7 +249,8 @@ class FitResults(Saved, LikelihoodModelResults):
     @property
     def _results(self) -> LikelihoodModelResults:
         """Unlabelled results, for statsmodels' own tests. Its MICE reads them by this name."""
-        plain = LikelihoodModelResults(self.model, self.params.to_numpy(), self._cov)
+        model = with_held(self.model, self._fit.space) if self._fit.space.fixed else self.model
+        plain = LikelihoodModelResults(model, self.params.to_numpy(), self._cov)
         plain.df_resid, plain.df_resid_inference = self.df_resid, self.df_resid_inference
         plain.use_t = self.use_t
         return plain

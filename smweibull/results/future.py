@@ -70,6 +70,13 @@ def _still_running(analysis: Analysis) -> tuple[Query, FloatArray]:
     if not (running := np.flatnonzero(units)).size:
         raise DataError("No unit in the data is still running, so nobody is at risk. " + _DESCRIBE)
     _check_episodes(sample, running)
+    if sample.mode_column is not None and sample.out_of_service is None:
+        warn(
+            f"Every suspension is taken to be still running, though they differ in "
+            f"{sample.mode_column!r}, which the status was computed from. If some failed by "
+            "another mode, fit sw.CompetingModes, or give the fleet with age= and units=.",
+            DiagnosticWarning,
+        )
     last = sample.last_rows[running]
     query = query.taken(last if query.has_rows else 0 * last)
     index, age = sample.unit_index[running], rows.time[0, last]
@@ -82,7 +89,7 @@ def _check_episodes(sample: Sample, running: IntArray) -> None:
         sample.episodes.refuse(
             sample.last_rows[running[sample.episodes.incomplete[running]]],
             sample.source.index,
-            "has other rows that were left out of the fit, so it may not be running now. "
+            "may have gone on in rows that were left out of the fit, so may not be running now. "
             + _DESCRIBE,
         )
     elif count := probable_episodes(sample.rows):

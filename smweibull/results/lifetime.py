@@ -33,6 +33,7 @@ from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.report import FrameReport, Report
 from smweibull.reporting.summary import Labels
 from smweibull.results import basis
+from smweibull.results.averages import weights_in_mean
 from smweibull.results.base import FitResults
 from smweibull.results.basis import Basis
 from smweibull.results.bootstrap import BootstrapResults, resampled
@@ -241,11 +242,9 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
     ) -> Query:
         """`given` has the arguments that the rows of the `query` were made from."""
         analysis = self._analysis
-        new_rows = any(given.get(key) is not None for key in ("exog", "exog_shape"))
-        if not average:
-            return query.ask(which, at if new_rows else analysis.for_rows(query, at, "at"))
-        weights = None if new_rows else analysis.weights_of(query, given.get("offset") is not None)
-        return query.averaged(which, at, weights)
+        if average:
+            return query.averaged(which, at, weights_in_mean(analysis, query, given))
+        return query.ask(which, analysis.for_rows(query, at, "at") if given["exog"] is None else at)
 
     @quietly
     def predict(
@@ -296,7 +295,7 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         >>> res.predict(which="sf", at=[1, 10]).round(3).tolist()
         [0.865, 0.425]
         """
-        rows = {"exog": exog, "exog_shape": exog_shape, "offset": offset}
+        rows = {"exog": exog, "exog_shape": exog_shape, "offset": offset, "age": age, "size": size}
         query = self._analysis.query(exog, exog_shape, offset, age, size, transform)
         return self._asked(query, rows, which, at, average).values(self._fit)
 
@@ -315,7 +314,7 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         transform: bool = True,
     ) -> PredictionResults:
         """As `predict`, with standard errors and bounds: call ``summary_frame()`` on the result."""
-        rows = {"exog": exog, "exog_shape": exog_shape, "offset": offset}
+        rows = {"exog": exog, "exog_shape": exog_shape, "offset": offset, "age": age, "size": size}
         query = self._analysis.query(exog, exog_shape, offset, age, size, transform)
         return PredictionResults(self._fit, self._asked(query, rows, which, at, average))
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from smweibull.errors import DataError
+from smweibull.likelihood.space import Space
 
 
 def _for_stargazer(results: Any) -> dict[str, object]:
@@ -28,6 +29,16 @@ def _for_stargazer(results: Any) -> dict[str, object]:
         "pseudo_r2": pseudo_r2,
         **dict.fromkeys(("resid_std_err", "f_statistic", "f_p_value")),
     }
+
+
+def with_held(model: Any, space: Space) -> Any:
+    """A model whose held parameters have no score, as statsmodels' sandwiches need them."""
+    free = np.array([name not in space.fixed for name in space.names])
+    held = object.__new__(type(model))
+    vars(held).update(vars(model))
+    held.score_obs = lambda params: model.score_obs(params) * free
+    held.hessian = lambda params: model.hessian(params) * np.outer(free, free) - np.diag(~free)
+    return held
 
 
 @cache

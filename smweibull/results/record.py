@@ -44,7 +44,7 @@ KEYS: dict[type, tuple[str, ...]] = {
     Source: ("length", "labels", "positions", "dropped"),
     Sample: (
         "rows", "informative", "source", "name", "covariate_names", "covariates", "clusters",
-        "episodes", "out_of_service", "size_column",
+        "episodes", "out_of_service", "size_column", "mode_column",
     ),
     Episodes: ("ids", "unit", "order", "unchanged", "incomplete"),
     Formulas: ("text", "shape_text", "right_sides", "offset_column"),

@@ -12,7 +12,9 @@ from smweibull.saving.format1 import Record
 _ADDED: dict[tuple[str, str], Record] = {
     ("mates_above", "ordered"): {"unit": None},
     ("left_censored", "dropped_rows"): {"size_column": None, "unequal_rows": 0},
-    ("informative", "source"): {"episodes": None, "out_of_service": None, "size_column": None},
+    ("informative", "source"): dict.fromkeys(
+        ("episodes", "out_of_service", "size_column", "mode_column")
+    ),
     ("whole_counts", "trouble"): {"prediction_methods": None, "oldest": None},
 }
 

@@ -161,8 +161,8 @@ ROWS = {"unit": list("aabb"), "start": [0, 5, 0, 2], "stop": [5, 9, 2, 7], "died
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({"start": [0, 4, 0, 2]}, {}, r"unit = 'a' \(rows 0, 1\) has episodes that overlap"),
-        ({"start": [0, 0, 0, 0]}, {}, "so do 1 more.*overlap.*cluster"),
+        ({"start": [0, 4, 0, 2]}, {}, r"unit 'a' \(rows 0, 1\) has episodes that overlap"),
+        ({"start": [0, 0, 0, 0]}, {}, "overlap.*cluster.*holds for 1 more"),
         ({"died": [0, 1, 1, 0]}, {}, "'b'.*a row after its failure"),
         ({}, {"freq_weights": [1, 2, 1, 1]}, "changes its count"),
         ({}, {"weights": [1, 2, 1, 1]}, "changes its sampling weight"),
@@ -187,6 +187,7 @@ def test_a_unit_that_lost_rows_is_not_taken_to_be_running():
     gaps = HEART.assign(age=HEART.age.mask(HEART.index == 3))  # the death of the third patient
     for model in (
         heart(gaps),
+        heart(HEART.assign(unit=HEART.unit.mask(HEART.index == 3))),
         heart(formula="Surv(start, stop, died) ~ age", subset=HEART.start == 0),
     ):
         with pytest.raises(sw.DataError, match="left out of the fit"):
@@ -218,6 +219,32 @@ def test_late_entries_are_seldom_taken_for_episodes(digits):
             res.forecast(10)
         warned += len(caught)
     assert warned <= 1
+
+
+def test_neighbouring_rows_show_episodes_at_whole_years():
+    rng = np.random.default_rng(0)
+    entry = rng.integers(0, 4, 60) * (rng.random(60) < 0.4)
+    moved = entry + rng.integers(1, 4, 60)
+    start, stop = np.column_stack([entry, moved]), np.column_stack([moved, moved + 3])
+    died = np.column_stack([np.zeros(60), rng.random(60) < 0.5])
+    res = sw.Weibull(stop.ravel(), status=died.ravel(), entry=start.ravel()).fit()
+    with pytest.warns(sw.DiagnosticWarning, match="id="):
+        res.forecast(1)
+
+
+def test_a_status_that_is_one_mode_of_several_casts_doubt_on_the_fleet():
+    bars = sw.datasets.load("armature_bars")
+    with pytest.warns(sw.DiagnosticWarning, match="differ in 'mode'.*CompetingModes"):
+        sw.Weibull.from_formula("Surv(hours, mode == 'D') ~ 1", bars).fit().forecast(50)
+    for status in ("mode.notna()", "hours < 300"):
+        sw.Weibull.from_formula(f"Surv(hours, {status}) ~ 1", bars).fit().forecast(50)
+
+
+def test_a_limited_fraction_loses_its_meaning_where_covariates_change():
+    with pytest.warns(sw.DiagnosticWarning, match="not the share"):
+        res = sw.LimitedFailure.from_formula(FORMULA, HEART, id="unit").fit()
+    assert "not the share" in " ".join(res.summary().as_text().split())
+    sw.LimitedFailure.from_formula("Surv(start, stop, died) ~ age", HEART, id="unit")
 
 
 def test_a_modes_own_fleet_leaves_out_the_other_modes_failures():

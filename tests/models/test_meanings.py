@@ -86,8 +86,10 @@ def test_no_index_decides_the_weights_of_an_average():
     assert mean(ages[:5]) == pytest.approx(each(ages[:5]).mean())
     others = pd.Series(np.linspace(100, 3000, len(ages)))
     assert mean(others, exog=others.to_frame()) == pytest.approx(each(others).mean())
-    with pytest.raises(sw.DataError, match="whether the mean should take the data's weights"):
-        mean(others)
+    assert mean(others.tolist()) == pytest.approx(each(others).mean())
+    for unclear in (others, ages.to_numpy() + 50):
+        with pytest.raises(sw.DataError, match="whether the mean should take the data's weights"):
+            mean(unclear)
     res.remove_data()
     with pytest.raises(sw.DataError, match="remove_data"):
         mean(ages)
@@ -133,6 +135,32 @@ def test_a_rounded_zero_means_the_same_beside_any_other_group():
     found = sw.fit_groups("t ~ 1", data, "g", family="normal", resolution=1).loc[1]
     own = sw.LifetimeModel(VALUES - 0.5, upper=VALUES + 0.5, family="normal").fit().params
     assert_allclose(found[own.index].astype(float), own, 1e-6)
+
+
+def test_the_zeros_of_our_own_tables_are_open_ends(tmp_path):
+    (tmp_path / "a.csv").write_text("time\n<2\n<2\n3\n4\n7\n")
+    with pytest.warns(sw.DiagnosticWarning, match="below a limit"):
+        read = sw.read_data(tmp_path / "a.csv")
+    for rows in (read, sw.from_returns([10, 14], [[3, 3, 2], [None, 2, 4]])):
+        counts = rows.get("freq_weights")
+        opened = np.where(rows.time > 0, rows.time, np.nan)
+        right = sw.LifetimeModel(opened, upper=rows.upper, freq_weights=counts, family="normal")
+        for model in (
+            sw.LifetimeModel(rows.time, upper=rows.upper, freq_weights=counts, family="normal"),
+            sw.LifetimeModel.from_formula(
+                "Surv(time, upper, type='interval2') ~ 1",
+                rows,
+                freq_weights=counts,
+                family="normal",
+            ),
+        ):
+            assert_allclose(model.fit().params, right.fit().params)
+
+
+def test_a_held_coefficient_has_no_test_of_its_effect():
+    res = sw.Weibull.from_formula("t ~ x + length", specimens()).fit(fixed={"x": 0.5})
+    for which in ("linear", "median"):
+        assert np.isnan(res.get_margeff(which=which).pvalues).tolist() == [True, False]
 
 
 def test_designs_give_rows_that_a_whole_line_family_reads_rightly():

@@ -267,5 +267,7 @@ def test(fit: Fit, target: Target, method: str, draws: Draws) -> Test:
     """That a coefficient or an effect is zero: the test that the method's interval inverts."""
     if (kept := _recalled(fit, method, question(target, method, "test"), draws)) is not None:
         return Test(*kept.tolist())
+    if target.zeros is not None and np.allclose(target.zeros[:, fit.space.free], 0):
+        return Test(np.nan, np.nan)  # whether this effect is zero was assumed, not estimated
     function = METHODS[method].test
     return function(fit, target, draws) if function and fit.found[0] else Test(np.nan, np.nan)
