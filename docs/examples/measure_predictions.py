@@ -114,9 +114,9 @@ def stopped(lives, stop, model=sw.LifetimeModel, **options):
     return model(np.append(times, stop), status=status, freq_weights=counts, **options)
 
 
-def three_parameters(family, **params):
+def of_family(family, **params):
     """Stopped at 70% failed. The survivors are forecast until 90% have."""
-    life = sw.distribution(family, scale=1, **params)
+    life = sw.distribution(family, **params)
     stop, end = life.ppf([0.7, 0.9])
 
     def model(failures, rng):
@@ -178,12 +178,14 @@ RIDGES = {
     "left-truncated at 50%": left_truncated(0.5),
     "mixture, scales 3 apart": mixture(3),
     "mixture, scales 10 apart": mixture(10),
-    "weibull3": three_parameters("weibull3", shape=2, threshold=1),
-    "exponentiated_weibull": three_parameters("exponentiated_weibull", shape=1.5, power=2),
-    "gamma_weibull": three_parameters("gamma_weibull", shape=1.5, k=2),
-    "marshall_olkin_weibull": three_parameters("marshall_olkin_weibull", shape=1.5, tilt=3),
-    "weibull_geometric": three_parameters("weibull_geometric", shape=2, p=0.7),
-    "odd_weibull": three_parameters("odd_weibull", shape=2, theta=0.7),
+    "weibull3": of_family("weibull3", scale=1, shape=2, threshold=1),
+    "exponentiated_weibull": of_family("exponentiated_weibull", scale=1, shape=1.5, power=2),
+    "gamma_weibull": of_family("gamma_weibull", scale=1, shape=1.5, k=2),
+    "marshall_olkin_weibull": of_family("marshall_olkin_weibull", scale=1, shape=1.5, tilt=3),
+    "weibull_geometric": of_family("weibull_geometric", scale=1, shape=2, p=0.7),
+    "odd_weibull": of_family("odd_weibull", scale=1, shape=2, theta=0.7),
+    "gamma": of_family("gamma", scale=1, shape=2),
+    "flexible_weibull": of_family("flexible_weibull", alpha=0.5, beta=1),
 }
 
 
@@ -205,8 +207,7 @@ def on_a_ridge(case, failures, n_reps, seed=0):
             with warnings.catch_warnings(action="ignore"):
                 res = case.model(failures, rng).fit()
             with warnings.catch_warnings(action="error", category=sw.DiagnosticWarning):
-                options = {"n_resamples": 500}
-                chances.append(chances_on_a_ridge(case, res, **options))
+                chances.append(chances_on_a_ridge(case, res, n_resamples=500))
         except sw.NoEstimateError:
             refused += 1
         except sw.DiagnosticWarning:
@@ -216,7 +217,7 @@ def on_a_ridge(case, failures, n_reps, seed=0):
     return 100 * pd.Series([refused / n_reps, warned / n_reps, *held], names)
 
 
-def ridges(n_reps=200):
+def ridges(n_reps=150):
     cells = [(name, failures) for name in RIDGES for failures in (30, 400)]
     return pd.DataFrame({cell: on_a_ridge(RIDGES[cell[0]], cell[1], n_reps) for cell in cells}).T
 

@@ -92,3 +92,9 @@ def test_episodes_are_resampled_as_whole_units():
     )
     forecast = model.fit().forecast(1, exog=[[1, 0]], units=100)
     assert "refits" in forecast.summary_frame(n_resamples=50).attrs["source"]
+
+
+def test_an_odd_weibull_of_doubtful_sign_warns():
+    res = RIDGES["odd_weibull"].model(30, np.random.default_rng(0)).fit()
+    with pytest.warns(sw.DiagnosticWarning, match="sign"):
+        source(res)

@@ -15,8 +15,9 @@ from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
 from smweibull.inference.fit import Kept, Resampling
 from smweibull.inference.funnel import Funnel, root_of
-from smweibull.inference.future.profile_draws import is_quadratic, profile_draws
+from smweibull.inference.future.profile_draws import largest_departure, profile_draws
 from smweibull.inference.intervals import credible, weibayes
+from smweibull.inference.intervals.profile import terrain_of
 from smweibull.inference.intervals.wald import covariance
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import DEFAULT_COUNT, replicates
@@ -32,6 +33,9 @@ METHODS = ("exact", "bootstrap", "plug-in", "posterior", "weibayes")
 # Failures for each parameter, from which refits are as good as normal; or nearly, in a large table.
 _MANY, _ENOUGH = 100, 15
 _FEWEST_DEGREES = 3
+# The share by which the deviance's root may differ from a quadratic's. Beside a ridge it is less,
+# as the samples that err away from the ridge are those that look most nearly quadratic.
+_QUADRATIC, _QUADRATIC_BY_RIDGE = 0.1, 0.03
 _LARGE = 2500  # rows
 _AGE_STEP = 0.02  # on the log scale, to which a large table's suspensions are rounded for refits
 
@@ -75,6 +79,9 @@ def _scores(fit: SingleFit, degrees: float, draws: Draws) -> FloatArray:
     """Standard multivariate t, (R, F), in opposite pairs."""
     count, size, rng = draws.n_resamples or DEFAULT_COUNT, len(fit.space.free), draws.generator()
     half = rng.standard_normal((-(-count // 2), size))
+    # A Latin hypercube. All fits share the default seed, so its short tails would not average out.
+    ranks = np.abs(half).argsort(axis=0).argsort(axis=0)
+    half = np.sign(half) * special.ndtri(0.5 + (ranks + 0.5) / (2 * len(half)))
     scores = np.stack([half, -half], axis=1).reshape(-1, size)
     if np.isfinite(degrees):
         scores *= np.sqrt(degrees / rng.chisquare(degrees, (len(scores), 1)))
@@ -164,10 +171,19 @@ def _has_many(fit: SingleFit, failures: float) -> bool:
     return failures / len(fit.space.free) >= least and _rarest(fit) >= _ENOUGH
 
 
-def _is_quadratic(fit: SingleFit) -> bool:
+def _is_quadratic(fit: SingleFit, tolerance: float = _QUADRATIC) -> bool:
     if not fit.by_likelihood or len(_close_rivals(fit)):
         return False
-    return fit.remember("quadratic", lambda: is_quadratic(fit, _frame(fit)))
+    return fit.remember("departure", lambda: largest_departure(fit, _frame(fit))) <= tolerance
+
+
+def _other_sign_fits(fit: SingleFit) -> bool:
+    """Whether a 95% likelihood region holds both signs of a parameter that is fitted with each."""
+    if not (fit.by_likelihood and fit.space.signed and fit.space.edged):
+        return False
+    terrain, (sign,) = terrain_of(fit), set(fit.space.signed.values())
+    opposite = terrain.params[:, 0, sign] != fit.params[0, sign]
+    return bool((2 * (fit.loglike - terrain.value[opposite, 0]) < special.chdtri(1, 0.05)).any())
 
 
 def _may_have_ridge(fit: SingleFit) -> bool:
@@ -181,7 +197,8 @@ def _may_have_ridge(fit: SingleFit) -> bool:
 
 def normal_draws_hold(fit: SingleFit, failures: float) -> bool:
     """Whether failures are many, and the likelihood is seen to be near quadratic."""
-    return _has_many(fit, failures) and _is_quadratic(fit)
+    tolerance = _QUADRATIC_BY_RIDGE if _may_have_ridge(fit) else _QUADRATIC
+    return _has_many(fit, failures) and _is_quadratic(fit, tolerance) and not _other_sign_fits(fit)
 
 
 def _refitted(fit: SingleFit, draws: Draws, rounded: SingleFit | None = None) -> Plausible:
@@ -223,6 +240,11 @@ def _resampled(fit: SingleFit, failures: float, draws: Draws) -> Plausible:
     if normal_draws_hold(fit, failures):
         return _normal(fit, draws)
     ridge, many = _may_have_ridge(fit), _has_many(fit, failures)
+    if fit.space.signed and fit.space.edged and (not many or _other_sign_fits(fit)):
+        draws.remark(
+            "These data leave the sign of the family's last parameter in doubt. The bounds do not "
+            "allow for that, so they may be too narrow. Fix that parameter, or use another family."
+        )
     if fit.by_likelihood and fit.trusts_model and (ridge or many or not _can_be_mirrored(fit)):
         profiled = _profiled(fit, failures, draws)
         if profiled is not None:

@@ -24,7 +24,6 @@ from smweibull.numerics.arrays import FloatArray, IntArray, invert
 
 # A "root" is that of the deviance, so it counts standard errors where the likelihood is quadratic.
 _CHECKED_ROOT = 2.0
-_QUADRATIC = 0.1  # a root this much short of 1.645, as a share, still holds 93%
 _LAST_ROOT, _NEEDED_ROOT = 4.5, 2.5  # where a profile ends, and how far it must be traced
 _LEAST_RISE, _MOST_RISE = 0.45, 1.2  # of the root, in a step that is neither doubled nor halved
 _STEPS, _SUBDIVISIONS = 40, 8
@@ -56,9 +55,8 @@ def departures(fit: SingleFit, frame: Funnel) -> FloatArray:
     return np.asarray(np.abs(found.reshape(2, -1) / quadratic - 1).max(axis=0))
 
 
-def is_quadratic(fit: SingleFit, frame: Funnel) -> bool:
-    """Whether normal draws in the coordinates of `frame` describe the likelihood."""
-    return bool(np.isfinite(frame.cov).all() and (departures(fit, frame) <= _QUADRATIC).all())
+def largest_departure(fit: SingleFit, frame: Funnel) -> float:
+    return float(departures(fit, frame).max()) if np.isfinite(frame.cov).all() else np.inf
 
 
 def _given_an_estimate(roots: FloatArray) -> FloatArray:
