@@ -98,7 +98,9 @@ class Sampling(NamedTuple):
             truth = law.frozen.dist.name
         else:
             space = plain_space(law.family)
-            named = zip(space.names, space.natural(law.eta), strict=True)
+            own = law.eta[: space.size]  # beyond them is the log of any size
+            named = list(zip(space.names, space.natural(own), strict=True))
+            named += [("size", np.exp(log_size)) for log_size in law.eta[space.size :]]
             truth = f"{law.family.name}({', '.join(f'{n}={v:.6g}' for n, v in named)})"
         fitted = self.space.distribution.name
         return [("Design", repr(self.design)), ("Truth", truth), ("Fitted", fitted)]

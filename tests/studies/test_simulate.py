@@ -247,3 +247,13 @@ def test_progress_shows_on_a_terminal_and_not_in_a_pipe(monkeypatch, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     with progress(10, "working") as bar:
         assert bar.disable != terminal
+
+
+@pytest.mark.parametrize("family", ["loglogistic", "lognormal"])
+def test_the_truth_may_be_a_part_of_some_size(family):
+    jute = sw.datasets.load("jute")
+    with pytest.warns(sw.DiagnosticWarning, match="size 1"):
+        res = sw.LifetimeModel(jute.strength, size=jute.gauge_mm, family=family).fit()
+    part = res.get_distribution(size=20)
+    study = sw.simulate(sw.designs.Complete(8), part, family=family, targets=["B10"], n_reps=20)
+    assert "size=20" in study.summary().as_text()

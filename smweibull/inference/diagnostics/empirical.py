@@ -11,9 +11,11 @@ from scipy import special
 from smweibull.data.stack import Stack
 from smweibull.estimators.points import product_limit
 from smweibull.numerics.arrays import FloatArray, IntArray
+from smweibull.numerics.convergence import report_failure
 
 _MOST_ENDS = 2000
 _COARSE = 400
+_VISIBLE = 1e-2  # an excess of Turnbull's ratio over 1 that could show in a plot
 
 
 class Steps(NamedTuple):
@@ -120,7 +122,11 @@ class _Runs(NamedTuple):
 
 
 def _self_consistent(failures: _Runs, windows: _Runs, size: int) -> FloatArray:
-    """The mass of each cell, from where units failed and where they could have been seen to."""
+    """The mass of each cell, from where units failed and where they could have been seen to.
+
+    Each step multiplies a cell's mass by a ratio. At the maximum of the likelihood no ratio exceeds
+    1, so that is what the result is judged by.
+    """
     # Only a cell that opens some run and closes some run can hold mass.
     cells = np.arange(size)
     opens = np.isin(cells, failures.first) | np.isin(cells, windows.last + 1)
@@ -128,9 +134,12 @@ def _self_consistent(failures: _Runs, windows: _Runs, size: int) -> FloatArray:
     mass = (opens & closes & (cells <= windows.last.max())) / size
     for _ in range(int(np.clip(2e8 / (len(failures.counts) + len(windows.counts)), 500, 20_000))):
         left = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
-        new = np.where(mass > 0, mass * failures.claims(left) / windows.claims(left), 0.0)
-        new /= new.sum()
-        change, mass = np.abs(new - mass).max(), new
-        if change < 1e-9:
+        ratio = np.where(mass > 0, failures.claims(left) / windows.claims(left), 0.0)
+        mass = mass * ratio / (mass @ ratio)
+        if (excess := ratio.max() - 1) < 1e-7:
             break
+    if not excess < _VISIBLE:
+        report_failure(
+            "Turnbull's estimate did not converge, so the points that stand for the data are rough."
+        )
     return mass
