@@ -136,7 +136,7 @@ def _self_consistent(failures: _Runs, windows: _Runs, size: int) -> FloatArray:
         left = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
         ratio = np.where(mass > 0, failures.claims(left) / windows.claims(left), 0.0)
         mass = mass * ratio / (mass @ ratio)
-        if (excess := ratio.max() - 1) < 1e-7:
+        if (excess := ratio.max() - 1) < 1e-9:
             break
     if not excess < _VISIBLE:
         report_failure(
