@@ -169,6 +169,7 @@ class Trace:
         inner, inner_fall, beyond = np.zeros(count), np.full(count, np.nan), np.full(count, np.inf)
         goal, rate, firm = first_goal, first_goal / self._z, np.ones(count)
         level, misses = np.zeros(count, dtype=bool), np.zeros(count)
+        settled = np.full((2, count), np.nan)  # the last inside point on the profile, and its fall
         for attempt in range(_MOST_GOALS):
             z, step = self._z[cases], goal - inner
             point, params, x, fall, force, on_profile, at_limit, held_back = self._land(
@@ -197,6 +198,12 @@ class Trace:
             flat = on_profile & (np.abs(force) * come < _LEVEL * room)
             flat |= (come > 2 * before) & (np.abs(fall - inner_fall) < _LEVEL * room)
             confirmed = level & inside & (flat & (come > 1.5 * before) | ~on_profile)
+            # Short steps that do not settle may together go far along a level, too.
+            settled[:, cases[advanced & on_profile]] = np.array([come, fall])[
+                :, advanced & on_profile
+            ]
+            as_high = np.abs(fall - settled[1, cases]) < _LEVEL * room
+            confirmed |= inside & ~on_profile & (come > 2 * settled[0, cases]) & as_high
             answer[cases[self._endless[cases] | confirmed]] = np.inf
             level = np.where(advanced | on_profile, advanced & flat, level)
 
