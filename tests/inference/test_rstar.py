@@ -107,6 +107,7 @@ def test_stress_and_strength_with_one_shape():
     )
 
 
+@pytest.mark.filterwarnings("ignore:These bounds have a confidence of only")
 def test_bounds_are_smooth_through_the_estimate():
     res, levels = bundled("fans").fit(), np.linspace(0.3, 0.8, 26)
     bounds = [res.conf_int(1 - p, method="rstar", side="lower").loc["shape", 0] for p in levels]
@@ -185,6 +186,7 @@ def test_at_an_edge_the_bound_is_the_end_of_its_range():
 
 
 @pytest.mark.parametrize("method", ["wald", "profile", "rstar", "bootstrap-t", "bca", "percentile"])
+@pytest.mark.filterwarnings("ignore:These bounds have a confidence of only")
 def test_a_summarys_p_values_are_those_of_its_intervals(method):
     model = sw.Weibull.from_formula("Surv(time, failed) ~ x + g + off", regression_data().head(40))
     res = model.fit(intervals=method)
