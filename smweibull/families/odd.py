@@ -36,11 +36,11 @@ class OddWeibull(LogOddsFamily):
     parameters = (SCALE, SHAPE._replace(signed=True), _THETA, _SIGN)
 
     def log_odds(self, z: Jet, extra: Jets) -> Jet:
-        sign = extra[1].value
+        sign = np.sign(extra[1].value)  # numerical derivatives move it too
         return logit_from_w(z * sign) * (exp(extra[0]) * sign)
 
     def log_odds_slope(self, z: Jet, extra: Jets) -> Jet:
-        z = z * extra[1].value
+        z = z * np.sign(extra[1].value)
         return z - log_cdf_from_w(z) + extra[0]
 
     def standard_quantile(self, w: Values, extra: Etas) -> FloatArray:

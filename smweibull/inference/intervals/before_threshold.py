@@ -12,8 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from smweibull.errors import DiagnosticWarning, warn
 from smweibull.inference.fit import Fit
+from smweibull.inference.intervals.missing import warn_of_missing
 from smweibull.inference.predictions import beside
 from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import AT_TIMES, Target
@@ -43,10 +43,9 @@ def widened(
 
     if early.size and target.kind not in AT_TIMES:
         found[early] = np.nan
-        warn(
+        warn_of_missing(
             "Units may fail before the estimated threshold, but this quantity has no bounds there, "
             "so they are NaN. Bound which='cdf' for one row instead.",
-            DiagnosticWarning,
         )
         return found
 
@@ -58,10 +57,9 @@ def widened(
         rows = early[~(excess(levels[j], early, np.full(early.size, _EARLIEST)) >= 0)]
         if rows.size and target.kind == "hazard":
             found[rows, j] = np.nan
-            warn(
+            warn_of_missing(
                 "The hazard before the estimated threshold may not be zero, and has no upper bound "
                 "by this method, so that is NaN. Bound which='cumhazard' instead.",
-                DiagnosticWarning,
             )
         elif rows.size:
             found[rows, j] = solve_by_differences(

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from smweibull.errors import DiagnosticWarning, warn
 from smweibull.inference.fit import Fit, Replicates, Resampling
 from smweibull.inference.information import likelihood_covariance
+from smweibull.inference.intervals.missing import warn_of_missing
 from smweibull.inference.request import DEFAULT_SEED, Draws
 from smweibull.inference.resampling.plans import Cases
 from smweibull.inference.resampling.replicates import (
@@ -108,12 +108,11 @@ def bounds_from(
                 part.part(np.array([i])).standard_error(draws, covs) for i in range(len(part))
             ]
             if attended and (np.isinf(values) & np.isfinite(centre) & np.isnan(errors)).any():
-                warn(
+                warn_of_missing(
                     "The estimate is infinite in some resamples, where it has no standard error, "
                     "so the bootstrap-t bounds are NaN. Use "
                     + setting("method", "percentile")
                     + ".",
-                    DiagnosticWarning,
                 )
             bounds = centre - error * quantiles((values - centre) / np.array(errors), 1 - levels)
         else:

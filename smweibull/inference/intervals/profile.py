@@ -10,13 +10,13 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from smweibull.errors import warn
 from smweibull.families.base import Etas
 from smweibull.families.links import LOG, SIGNED_LOG_GAP
 from smweibull.inference.fit import Fit
 from smweibull.inference.information import model_covariance
 from smweibull.inference.intervals.designed import TRUST
 from smweibull.inference.intervals.holding import as_tested, hold, start_at_zero
+from smweibull.inference.intervals.missing import warn_of_missing
 from smweibull.inference.intervals.tracing import Trace
 from smweibull.inference.request import Draws
 from smweibull.inference.student import Test
@@ -296,7 +296,7 @@ def bounds_at(
     value = np.where(np.isnan(value) & (np.abs(roots) > far), roots * np.inf, value)
     asked = (fit.found & np.isfinite(target(fit.params)))[:, None] & ~np.isnan(roots)
     if draws.attended and np.isnan(value[asked]).any():
-        warn(
+        warn_of_missing(
             "The search for a profile likelihood bound did not settle, so that bound is NaN. "
             "Try another method, or a simpler family.",
             ConvergenceWarning,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smweibull.data.scheme import may_be_exact
-from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
+from smweibull.errors import DataError, check_choice
 from smweibull.families.limited import Limited
 from smweibull.families.links import IDENTITY
 from smweibull.inference.fit import Fit
@@ -27,6 +27,7 @@ from smweibull.inference.intervals import (
 )
 from smweibull.inference.intervals.before_threshold import widened
 from smweibull.inference.intervals.designed import needs_weibull_pivots
+from smweibull.inference.intervals.missing import check_missing, reasons_given
 from smweibull.inference.intervals.past_fraction import inverted
 from smweibull.inference.joint import populations
 from smweibull.inference.request import Confidence, Draws, question
@@ -242,7 +243,7 @@ def interval(
             )
         return chosen.bounds(own, each, levels, draws if shown else replace(draws, attended=False))
 
-    with deferred_failures() as failures:
+    with deferred_failures() as failures, reasons_given() as reasons:
         if chosen.natural:
             lower, upper = confidence.interval(IDENTITY, partial(plain, fit, target))
         else:
@@ -255,11 +256,7 @@ def interval(
     if draws.attended and lost.any():
         for message in failures:
             report_failure(message)
-    if draws.attended and lost.any() and np.isinf(target(fit.params))[lost].any():
-        warn(
-            f"The estimate is infinite, and method={method!r} has no bound from there: it is NaN.",
-            DiagnosticWarning,
-        )
+        check_missing(fit, target, method, lost, explained=bool(failures or reasons))
     return lower, upper
 
 
