@@ -170,12 +170,35 @@ def left_truncated(missed):
     return Ridge(LIFE.sf, model, 0, entry)
 
 
+def all_but_one_late(failures, rng):
+    """Complete lives, which entered at the scale, but for one that was new."""
+    entry = np.append(0, np.ones(failures - 1))
+    return sw.Weibull(LIFE.isf(LIFE.sf(entry) * rng.random(failures)), entry=entry)
+
+
+def late_and_stopped(first, last, stop):
+    """Units enter between two ages, and few fail by the stop. New ones are forecast halfway."""
+
+    def model(failures, rng):
+        ages = np.linspace(first, last, 100)
+        entry = rng.uniform(
+            first, last, round(failures / np.mean(1 - LIFE.sf(stop) / LIFE.sf(ages)))
+        )
+        lives = LIFE.isf(LIFE.sf(entry) * rng.random(len(entry)))
+        return sw.Weibull(np.minimum(lives, stop), status=lives < stop, entry=entry)
+
+    return Ridge(LIFE.sf, model, 0, stop / 2)
+
+
 RIDGES = {
     "limited failure, a quarter seen": limited(0.25),
     "limited failure, 90% seen": limited(0.9),
     "right-truncated at 30%": right_truncated(0.3),
     "right-truncated at 80%": right_truncated(0.8),
     "left-truncated at 50%": left_truncated(0.5),
+    "all but one entered at 63%": Ridge(LIFE.sf, all_but_one_late, 0.01, 0.3),
+    "entered early, stopped at 5%": late_and_stopped(0.0025, 0.0025, 0.23),
+    "entered late, stopped at 5%": late_and_stopped(0.03, 0.1, 0.23),
     "mixture, scales 3 apart": mixture(3),
     "mixture, scales 10 apart": mixture(10),
     "weibull3": of_family("weibull3", scale=1, shape=2, threshold=1),
@@ -200,25 +223,37 @@ def chances_on_a_ridge(case, res, units=10_000, **options):
 
 
 def on_a_ridge(case, failures, n_reps, seed=0):
-    """Percentages: of samples without an estimate or warned of, and of the others' bounds held."""
-    rng, chances, refused, warned = np.random.default_rng(seed), [], 0, 0
+    """Percentages of samples, and of the bounds that held.
+
+    Samples without an estimate are left out of the latter, as are those that were warned of. But a
+    warning that a bound comes from a limit of the model is no excuse, so is counted apart.
+    """
+    rng, chances, refused, warned, at_limit = np.random.default_rng(seed), [], 0, 0, 0
     for _ in range(n_reps):
         try:
             with warnings.catch_warnings(action="ignore"):
                 res = case.model(failures, rng).fit()
-            with warnings.catch_warnings(action="error", category=sw.DiagnosticWarning):
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("error", sw.DiagnosticWarning)
+                warnings.filterwarnings("always", "A bound comes from a limit")
                 chances.append(chances_on_a_ridge(case, res, n_resamples=500))
+            at_limit += any(each.category is sw.DiagnosticWarning for each in caught)
         except sw.NoEstimateError:
             refused += 1
         except sw.DiagnosticWarning:
             warned += 1
     held = np.mean(chances, axis=0) if chances else np.full(4, np.nan)
-    names = ["no estimate", "warned", "fleet, lower", "fleet, upper", "unit, lower", "unit, upper"]
-    return 100 * pd.Series([refused / n_reps, warned / n_reps, *held], names)
+    shares = {"no estimate": refused, "warned": warned, "at a limit": at_limit}
+    bounds = ["fleet, lower", "fleet, upper", "unit, lower", "unit, upper"]
+    return 100 * pd.concat([pd.Series(shares) / n_reps, pd.Series(held, bounds)])
 
 
 def ridges(n_reps=150):
-    cells = [(name, failures) for name in RIDGES for failures in (30, 400)]
+    cells = [
+        (name, failures)
+        for name in RIDGES
+        for failures in ((4, 10) if "stopped" in name else (30, 400))
+    ]
     return pd.DataFrame({cell: on_a_ridge(RIDGES[cell[0]], cell[1], n_reps) for cell in cells}).T
 
 

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import smweibull as sw
+from smweibull.inference.future import plausible
+from smweibull.inference.future.condensed import agrees, condensed
 from smweibull.inference.future.one_unit import _bisected
 
 MEASURE = runpy.run_path(str(Path(__file__).parents[2] / "docs/examples/measure_predictions.py"))
@@ -98,3 +100,80 @@ def test_an_odd_weibull_of_doubtful_sign_warns():
     res = RIDGES["odd_weibull"].model(30, np.random.default_rng(0)).fit()
     with pytest.warns(sw.DiagnosticWarning, match="sign"):
         source(res)
+
+
+def three_failures(entry):
+    counts = [1, 1, 1, 50, 50]
+    status = [1, 1, 1, 0, 0]
+    return sw.Weibull([30, 50, 70, 80, 90], status=status, freq_weights=counts, entry=[entry] * 5)
+
+
+@pytest.mark.parametrize("entry", [1e-9, 0.1, 1])
+def test_an_early_entry_leaves_bounds_near_the_likelihoods(entry):
+    res = three_failures(entry).fit()
+    profile = res.get_prediction(which="cdf", at=30).conf_int(0.1, method="profile")[0, 1]
+    most = res.forecast(30, age=0, units=1000).summary_frame(0.1).obs_ci_upper.item()
+    assert 1 <= most / (1000 * profile) < 2  # the count has its own scatter too
+    assert res.prediction_interval(0.1).obs_ci_lower.item() > 60
+
+
+def ten_late_failures():
+    rng = np.random.default_rng(1)
+    entry = rng.uniform(3, 10, 200)
+    life = np.sqrt(entry**2 + 1e4 * rng.exponential(size=200))
+    return sw.Weibull(np.minimum(life, 24), status=life < 24, entry=entry)
+
+
+def test_few_failures_after_late_entry_have_bounds_near_the_likelihoods():
+    res = ten_late_failures().fit()
+    chance = res.get_prediction(which="cdf", at=20)
+    near, far = (chance.conf_int(alpha, method="profile")[0, 1] for alpha in (0.1, 0.05))
+    frame = res.forecast(20, age=0, units=10**6).summary_frame(0.1, n_resamples=20_000)
+    assert "along the likelihood" in frame.attrs["source"]
+    assert near < frame.obs_ci_upper.item() / 10**6 < far < 0.5
+
+
+def test_a_life_bounded_by_a_limit_of_the_model_warns():
+    res = three_failures(20).fit()
+    assert res.get_prediction(which="cdf", at=30).conf_int(0.1, method="profile")[0, 1] > 0.99
+    with pytest.warns(sw.DiagnosticWarning, match="limit of the model"):
+        assert res.prediction_interval(side="lower").obs_ci_lower.item() < 1e-6
+    assert res.prediction_interval(age=50, side="lower").obs_ci_lower.item() > 10
+
+
+def test_one_unit_seen_from_new_does_not_hide_a_ridge():
+    res = RIDGES["all but one entered at 63%"].model(40, np.random.default_rng(0)).fit()
+    assert "along the likelihood" in source(res)
+
+
+def large_table(kind):
+    rng, size = np.random.default_rng(0), 6000
+    entry, group = rng.uniform(1, 50, size), rng.integers(2, size=size)
+    life = np.sqrt(entry**2 + 200**2 * rng.exponential(size=size))
+    stop = entry + rng.uniform(1, 30, size)
+    time, status = np.minimum(life, stop), life < stop
+    if kind == "gamma":
+        return sw.LifetimeModel(time, status=status, family="gamma")
+    exog = np.column_stack([np.ones(size), group]) if kind == "two groups" else None
+    return sw.Weibull(time, exog, status=status, entry=entry)
+
+
+@pytest.mark.parametrize("kind", ["late entry", "two groups", "gamma"])
+def test_a_large_table_is_condensed_without_changing_its_likelihood(kind):
+    fit = large_table(kind).fit()._analysis.fit
+    quick = condensed(fit)
+    params = fit.params + np.random.default_rng(0).normal(0, 0.2, (5, fit.params.size))
+    assert sum(term.columns.size for term in quick.problem.likelihood.terms) < 1000
+    assert_allclose(quick.value(params), fit.value(params), rtol=1e-6)
+    assert agrees(quick, fit, params)
+
+
+def test_a_condensed_likelihood_that_disagrees_is_not_used(monkeypatch):
+    def bounds(stand_in):
+        monkeypatch.setattr(plausible, "condensed", stand_in)
+        forecast = large_table("late entry").fit().forecast(50, units=10**6)
+        return forecast.summary_frame(n_resamples=100).to_numpy()
+
+    whole = bounds(lambda fit: None)
+    assert_allclose(bounds(condensed), whole, rtol=1e-3)
+    assert_allclose(bounds(lambda fit: ten_late_failures().fit()._analysis.fit), whole)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smweibull.inference.future.plausible import plausible
+from smweibull.inference.future.plausible import AT_A_LIMIT, plausible
 from smweibull.inference.future.units import Prospects
 from smweibull.inference.intervals import exact, gaussian, weibayes
 from smweibull.inference.predictions import prediction
@@ -83,6 +83,19 @@ def _averaged(units: Prospects, params: FloatArray, level: float) -> FloatArray:
     return time(_bisected(lambda y: _failed(units, time(y), etas), level, units.size, 690, 36))
 
 
+def _comes_from_limit(
+    units: Prospects, params: FloatArray, at_limit: BoolArray, bounds: FloatArray, level: float
+) -> bool:
+    """Whether the draws `at_limit` give over half of the chance that some bound fails."""
+    if not at_limit.any():
+        return False
+    if not units.distribution.whole_line:
+        bounds = np.maximum(bounds, 1e-300)
+    failed = _failed(units, bounds, units.etas(params[at_limit]))
+    beyond, tail = (failed, level) if level < 0.5 else (1 - failed, 1 - level)
+    return bool((beyond * at_limit.mean() > tail / 2).any())
+
+
 def _known_shape(
     fit: SingleFit, units: Prospects, levels: FloatArray, low: BoolArray
 ) -> FloatArray:
@@ -134,10 +147,14 @@ def quantiles(
         wider = np.minimum if is_low else np.maximum
         if method == "posterior":
             return _averaged(part, params, level)
-        if not drawn.are_refits:  # a long ridge can pull the average inside the fit's own quantile
+        if drawn.at_limit is not None:
+            # A long ridge can pull the average inside the fit's own quantile.
             plug_in = part.distribution.quantile(w_from_cdf(np.array(level)), part.etas(fit.params))
             averages = [_averaged(part, each, level) for each in (params, *more)]
-            return np.asarray(wider.reduce([plug_in[0], *averages]))
+            found = np.asarray(wider.reduce([plug_in[0], *averages]))
+            if _comes_from_limit(part, params, drawn.at_limit[:count], found, level):
+                draws.remark(AT_A_LIMIT)
+            return found
         found = _calibrated(part, fit.params, params, level)
         # Calibration is exact only where the censoring does not depend on the parameters.
         for mirrored in more if fit.design is None else ():

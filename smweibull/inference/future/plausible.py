@@ -15,7 +15,13 @@ from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
 from smweibull.inference.fit import Kept, Resampling
 from smweibull.inference.funnel import Funnel, root_of
-from smweibull.inference.future.profile_draws import largest_departure, profile_draws
+from smweibull.inference.future.condensed import agrees, condensed
+from smweibull.inference.future.profile_draws import (
+    ProfileDraws,
+    checked_points,
+    largest_departure,
+    profile_draws,
+)
 from smweibull.inference.intervals import credible, weibayes
 from smweibull.inference.intervals.profile import terrain_of
 from smweibull.inference.intervals.wald import covariance
@@ -25,8 +31,13 @@ from smweibull.inference.single import SingleFit
 from smweibull.likelihood import mixture
 from smweibull.likelihood.competing import causes_in
 from smweibull.likelihood.problem import Problem
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.remedies import asked, one_of, setting
+
+AT_A_LIMIT = (
+    "A bound comes from a limit of the model that these data cannot rule out, such as a shape of 0 "
+    "after late entry, so it may say little. Fix a parameter, or give it a prior."
+)
 
 METHODS = ("exact", "bootstrap", "plug-in", "posterior", "weibayes")
 
@@ -36,6 +47,8 @@ _FEWEST_DEGREES = 3
 # The share by which the deviance's root may differ from a quadratic's. Beside a ridge it is less,
 # as the samples that err away from the ridge are those that look most nearly quadratic.
 _QUADRATIC, _QUADRATIC_BY_RIDGE = 0.1, 0.03
+# The cumulative hazard before entry, for each failure seen, up to which late entry hides little.
+_LITTLE_HIDDEN = 0.1
 _LARGE = 2500  # rows
 _AGE_STEP = 0.02  # on the log scale, to which a large table's suspensions are rounded for refits
 
@@ -45,7 +58,9 @@ class Plausible(NamedTuple):
 
     each: list[FloatArray]
     source: str
-    are_refits: bool = True  # or stand in for them; else the truth is distributed as they are
+    # Given only for draws along the likelihood: those of the first set that lie at a limit of the
+    # model where it is no distribution of lives.
+    at_limit: BoolArray | None = None
 
 
 def choose(fit: SingleFit, method: str | None, exact: bool = False) -> str:
@@ -104,16 +119,45 @@ def _close_rivals(fit: SingleFit) -> FloatArray:
     return maxima.params[(deviances > 1e-3) & (deviances < special.chdtri(1, 0.1)), 0]
 
 
+def _degrees(fit: SingleFit, failures: float) -> float:
+    """Of the Student's t that allows for the bias of the deviance's root.
+
+    For a complete sample they are half the failures a parameter. With only a location and a shape,
+    the bias is under half as large where few units have failed, unless a failure ended the test or
+    there are no more failures than parameters.
+    """
+    stack, space = fit.problem.stack, fit.space
+    degrees = max(failures / (2 * len(space.free)), _FEWEST_DEGREES)
+    simple = is_location_scale(space.distribution) and not stack.covariates and stack.limit is None
+    ended_at_a_time = stack.time.max() > np.where(stack.ended > 0, stack.time, -np.inf).max()
+    if simple and ended_at_a_time and failures > len(space.free):
+        units = stack.weighted(stack.units)[0, stack.first_episodes].sum()
+        return float(degrees * 2.5 / (1 + 1.5 * min(failures / units, 1.0)))
+    return degrees
+
+
+def _along_likelihood(fit: SingleFit, degrees: float, draws: Draws) -> ProfileDraws | None:
+    request = _frame(fit), _scores(fit, degrees, draws), degrees, _is_truncated(fit)
+    quick = fit.remember("condensed", lambda: condensed(fit)) if _is_large(fit) else None
+    if quick is not None:
+        found = profile_draws(quick, *request)
+        if found is None or agrees(quick, fit, found.each[0]):
+            return found
+    return profile_draws(fit, *request)
+
+
 def _profiled(fit: SingleFit, failures: float, draws: Draws) -> Plausible | None:
-    """Student's t, on half the failures a parameter, allows for the bias of the deviance's root."""
-    degrees = max(failures / (2 * len(fit.space.free)), _FEWEST_DEGREES)
-    params = draws.remember(
-        fit, "profile draws", lambda: profile_draws(fit, _frame(fit), _scores(fit, degrees, draws))
+    found = draws.remember(
+        fit, "profile draws", lambda: _along_likelihood(fit, _degrees(fit, failures), draws)
     )
-    if params is None:
+    if found is None:
         return None
+    (params, *more), at_limit, limit_is_a_life = found
     rivals = [np.broadcast_to(rival, params.shape) for rival in _close_rivals(fit)]
-    return Plausible([params, *rivals], f"{len(params):,} draws along the likelihood", False)
+    source = f"{len(params):,} draws along the likelihood"
+    if at_limit.any():
+        source += f", of which {at_limit.sum():,} lie at a limit of the model"
+    return Plausible([params, *more, *rivals], source, at_limit & (not limit_is_a_life))
 
 
 def _coarse(fit: SingleFit) -> SingleFit:
@@ -186,13 +230,41 @@ def _other_sign_fits(fit: SingleFit) -> bool:
     return bool((2 * (fit.loglike - terrain.value[opposite, 0]) < special.chdtri(1, 0.05)).any())
 
 
+def _late_rows(fit: SingleFit) -> IntArray:
+    """Those in which a unit is first seen, if it is not new by then."""
+    stack = fit.problem.stack
+    if stack.entry is None:
+        return np.empty(0, dtype=np.intp)
+    return stack.first_episodes[np.isfinite(stack.entry[0, stack.first_episodes])]
+
+
+def _entry_hides_much(fit: SingleFit) -> bool:
+    """Whether the likelihood's term for late entry matters, within two standard errors.
+
+    That term is the units' cumulative hazard before they entered.
+    """
+    stack, late = fit.problem.stack, _late_rows(fit)
+    if not late.size:
+        return False
+    if not np.isfinite((frame := _frame(fit)).cov).all():
+        return True
+    points, entered = checked_points(frame), stack.columns(late)
+    assert entered.entry is not None
+    etas = fit.space.etas_of(frame.params(np.vstack([points, -points])), entered)
+    hidden = -fit.space.distribution.logsf(entered.entry, etas) @ entered.weighted(entered.units)[0]
+    return not (hidden <= _LITTLE_HIDDEN * stack.weighted(stack.ended).sum()).all()
+
+
+def _is_truncated(fit: SingleFit) -> bool:
+    return fit.problem.stack.limit is not None or _late_rows(fit).size > 0
+
+
 def _may_have_ridge(fit: SingleFit) -> bool:
     """Whether the likelihood can level off towards a limit of the model, where refits are lost."""
-    stack = fit.problem.stack
-    all_late = stack.entry is not None and np.isfinite(stack.entry[:, stack.first_episodes]).all()
-    truncated = stack.limit is not None or all_late
     edged = any(block.free and block.parameter.edges for block in fit.space.blocks)
-    return bool(truncated or edged or isinstance(fit.space.distribution, Mixed))
+    if edged or isinstance(fit.space.distribution, Mixed) or fit.problem.stack.limit is not None:
+        return True
+    return fit.remember("entry hides much", lambda: _entry_hides_much(fit))
 
 
 def normal_draws_hold(fit: SingleFit, failures: float) -> bool:
@@ -245,7 +317,9 @@ def _resampled(fit: SingleFit, failures: float, draws: Draws) -> Plausible:
             "These data leave the sign of the family's last parameter in doubt. The bounds do not "
             "allow for that, so they may be too narrow. Fix that parameter, or use another family."
         )
-    if fit.by_likelihood and fit.trusts_model and (ridge or many or not _can_be_mirrored(fit)):
+    # After few failures, a shape that errs high makes late entry look harmless when it is not.
+    refits_hold = _can_be_mirrored(fit) and not (ridge or many or _is_truncated(fit))
+    if fit.by_likelihood and fit.trusts_model and not refits_hold:
         profiled = _profiled(fit, failures, draws)
         if profiled is not None:
             return profiled
@@ -282,6 +356,5 @@ def plausible(fit: SingleFit, failures: float, method: str, draws: Draws) -> Pla
     if fit.posterior is None:
         return _resampled(fit, failures, draws)
     count = draws.n_resamples or credible.EQUAL_DRAWS
-    return Plausible(
-        [credible.equal_draws(fit.posterior, count, draws.generator())], "the posterior", False
-    )
+    params = credible.equal_draws(fit.posterior, count, draws.generator())
+    return Plausible([params], "the posterior")

@@ -15,12 +15,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from smweibull.families.limited import Limited
 from smweibull.inference.funnel import Funnel, root_of
 from smweibull.inference.information import model_covariance
 from smweibull.inference.single import SingleFit
+from smweibull.inference.student import t_quantile
 from smweibull.likelihood.starts import rough_fit
 from smweibull.likelihood.terrain import surface_around
-from smweibull.numerics.arrays import FloatArray, IntArray, invert
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert
 
 # A "root" is that of the deviance, so it counts standard errors where the likelihood is quadratic.
 _CHECKED_ROOT = 2.0
@@ -31,6 +33,7 @@ _ITERATIONS, _REACHED = 30, 1e-3  # of a constrained fit, and the deviance that 
 _RAY_STEPS, _RAY_RESIDUAL = 6, 0.05
 _MOST_UNSETTLED = 0.05  # the share of draws that may miss their deviance
 _LEAST_STRETCH = 0.85  # of the rays, on average: they are cut short where a second ridge bends
+_LEVEL = 0.02  # the share of its last root within which a profile is at its limit
 _TRIED = 3  # parameters, as the one to profile
 
 
@@ -39,16 +42,21 @@ def _roots(top: FloatArray, values: FloatArray) -> FloatArray:
     return np.where(np.isfinite(values), np.sqrt(2 * np.maximum(top - values, 0.0)), np.inf)
 
 
+def checked_points(frame: Funnel) -> FloatArray:
+    """Two standard errors along each parameter's linearised profile, and each principal axis."""
+    errors = np.sqrt(np.diag(frame.cov))
+    variances, axes = np.linalg.eigh(frame.cov / np.outer(errors, errors))
+    principal = (axes * np.sqrt(np.abs(variances))).T * errors
+    return _CHECKED_ROOT * np.vstack([frame.cov / errors[:, None], principal])
+
+
 def departures(fit: SingleFit, frame: Funnel) -> FloatArray:
     """How far the deviance's root is from a quadratic's, as a share, at two standard errors.
 
-    It is evaluated in the coordinates of `frame`, both ways along each free parameter's linearised
-    profile, and then along each principal axis. A row is a direction's worse side.
+    It is evaluated in the coordinates of `frame`. A row is the worse of one of the `checked_points`
+    and its opposite.
     """
-    free, errors = fit.space.free, np.sqrt(np.diag(frame.cov))
-    variances, axes = np.linalg.eigh(frame.cov / np.outer(errors, errors))
-    principal = (axes * np.sqrt(np.abs(variances))).T * errors
-    points = _CHECKED_ROOT * np.vstack([frame.cov / errors[:, None], principal])
+    free, points = fit.space.free, checked_points(frame)
     moves = frame.tangents(points)
     quadratic = np.sqrt(np.vecdot(moves @ fit.information()[0][np.ix_(free, free)], moves))
     found = _roots(fit.loglike, fit.value(frame.params(np.vstack([points, -points]))))
@@ -59,15 +67,23 @@ def largest_departure(fit: SingleFit, frame: Funnel) -> float:
     return float(departures(fit, frame).max()) if np.isfinite(frame.cov).all() else np.inf
 
 
-def _given_an_estimate(roots: FloatArray) -> FloatArray:
-    """The normal scores of one side of a profile, from the estimate outwards.
+def _scores_along(roots: FloatArray, degrees: float) -> FloatArray:
+    """The scores of one side of a profile, from the estimate outwards.
 
     Where the boundary lies at a root b, a truth at the root x gives an estimate only with the
-    chance Phi(b - x). Among such samples, its tail area is therefore Phi(-x) / Phi(b - x).
+    chance Phi(b - x). Among such samples, its tail area is therefore Phi(-x) / Phi(b - x). The
+    score has that tail area in Student's t on these `degrees`, but is never more than the root.
     """
     roots = np.maximum.accumulate(roots)
     tails = special.ndtr(-roots) / special.ndtr(roots.max(initial=0.0) - roots)
-    return np.maximum.accumulate(np.maximum(-special.ndtri(np.minimum(tails, 0.5)), 0.0))
+    given_an_estimate = -t_quantile(degrees, np.clip(tails, 1e-12, 0.5))
+    return np.maximum.accumulate(np.minimum(roots, given_an_estimate))
+
+
+class ProfileDraws(NamedTuple):
+    each: list[FloatArray]  # (R, P): along the profile, and perhaps also at its maximum
+    at_limit: BoolArray  # (R,): of the first set, where the profile is level or at a boundary
+    limit_is_a_life: bool  # as at a family's edge, but not where truncation hides every unit
 
 
 class _Profile(NamedTuple):
@@ -76,8 +92,20 @@ class _Profile(NamedTuple):
     held: int  # its position among the free parameters
     params: FloatArray  # (N, P)
     loglike: FloatArray
-    signed_roots: FloatArray  # rising
+    roots: FloatArray
+    below: int  # how many lie below the estimate
     frames: list[Funnel]  # of the other parameters, at each
+
+    def nodes(self, scores: FloatArray, degrees: float) -> IntArray:
+        """Which maximum each score of the held parameter stands for."""
+        lower = -_scores_along(self.roots[: self.below][::-1], degrees)[::-1]
+        rising = np.append(lower, _scores_along(self.roots[self.below :], degrees))
+        return np.rint(np.interp(scores, rising, np.arange(len(rising)))).astype(np.intp)
+
+    def at_limit(self) -> BoolArray:
+        """The maxima that are level with an end which the likelihood does not rule out."""
+        ends = np.where(np.arange(len(self.roots)) < self.below, self.roots[0], self.roots[-1])
+        return (ends < _LAST_ROOT - 1) & (self.roots > (1 - _LEVEL) * ends)
 
 
 class _Tracer:
@@ -152,21 +180,16 @@ class _Tracer:
         roots, is_below = _roots(fit.loglike, values), table[:, 0] < self.fitted
         if not usable.any() or (np.isfinite(values) & ~usable & (roots < _NEEDED_ROOT)).any():
             return None
-        signed_roots = np.concatenate(
-            [
-                -_given_an_estimate(roots[usable & is_below][::-1])[::-1],
-                _given_an_estimate(roots[usable & ~is_below]),
-            ]
-        )
         free = np.ix_(fit.space.free, fit.space.free)
         frames = [Funnel.of(fit, params[i], cov[i][free]) for i in np.flatnonzero(usable)]
-        return _Profile(self.held, params[usable], values[usable], signed_roots, frames)
+        n_below = int(is_below[usable].sum())
+        return _Profile(self.held, params[usable], values[usable], roots[usable], n_below, frames)
 
 
-def _around(fit: SingleFit, profile: _Profile, scores: FloatArray) -> FloatArray | None:
+def _around(
+    fit: SingleFit, profile: _Profile, nodes: IntArray, scores: FloatArray
+) -> FloatArray | None:
     """A draw for each row of `scores`, or None if the others are far from normal given the one."""
-    numbers = np.arange(len(profile.params))
-    nodes = np.rint(np.interp(scores[:, profile.held], profile.signed_roots, numbers)).astype(int)
     others = np.delete(np.arange(scores.shape[1]), profile.held)
     params, rays = profile.params[nodes], np.zeros_like(scores)
     if not others.size:
@@ -202,10 +225,13 @@ def _around(fit: SingleFit, profile: _Profile, scores: FloatArray) -> FloatArray
     return params
 
 
-def profile_draws(fit: SingleFit, frame: Funnel, scores: FloatArray) -> FloatArray | None:
-    """Draws (R, P) whose deviances are the sums of squares of `scores` (R, F), or None if none are.
+def profile_draws(
+    fit: SingleFit, frame: Funnel, scores: FloatArray, degrees: float, truncated: bool
+) -> ProfileDraws | None:
+    """Draws whose deviances are the sums of squares of `scores` (R, F), or None if none are.
 
-    The parameter to profile is one that can run to a boundary, or else one with a large departure.
+    The scores are Student's t on these `degrees` of freedom. The parameter to profile is one that
+    can run to a boundary, or else one with a large departure.
     """
     space = fit.space
     if not np.isfinite(frame.cov).all():
@@ -214,6 +240,20 @@ def profile_draws(fit: SingleFit, frame: Funnel, scores: FloatArray) -> FloatArr
     worst_first = np.argsort(-departures(fit, frame)[: len(space.free)].round(3), kind="stable")
     for held in list(dict.fromkeys([*bounded, *worst_first.tolist()]))[:_TRIED]:
         profile = fit.remember(("profile trace", held), _Tracer(fit, held).profile)
-        if profile is not None and (params := _around(fit, profile, scores)) is not None:
-            return params
+        if profile is None:
+            continue
+        limit_is_a_life = held in bounded or not truncated
+        # Normal scores add the allowance for samples without an estimate to that of t. Towards a
+        # limit that bounds nothing, the larger of the two is enough, and their sum is useless.
+        nodes = profile.nodes(scores[:, held], np.inf if limit_is_a_life else degrees)
+        if (params := _around(fit, profile, nodes, scores)) is None:
+            continue
+        each, at_limit = [params], profile.at_limit()[nodes]
+        # A prediction can be highest between a family's two limits, such as the Marshall-Olkin's
+        # hazard. Draws at the limits then hide its top, so the estimate has a set of its own.
+        if held in bounded and at_limit.any() and not isinstance(space.distribution, Limited):
+            central = _around(fit, profile, np.full_like(nodes, profile.roots.argmin()), scores)
+            if central is not None:
+                each.append(central)
+        return ProfileDraws(each, at_limit, limit_is_a_life)
     return None
