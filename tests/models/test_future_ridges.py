@@ -74,6 +74,8 @@ def test_a_bisection_is_judged_by_its_residual():
         ("limited failure, a quarter seen", 400),
         ("right-truncated at 30%", 400),
         ("exponentiated_weibull", 30),
+        ("marshall_olkin_weibull", 30),
+        ("weibull_geometric", 400),
     ],
 )
 def test_bounds_hold_on_a_ridge_without_a_warning(name, failures):

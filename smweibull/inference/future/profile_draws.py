@@ -34,6 +34,7 @@ _RAY_STEPS, _RAY_RESIDUAL = 6, 0.05
 _MOST_UNSETTLED = 0.05  # the share of draws that may miss their deviance
 _LEAST_STRETCH = 0.85  # of the rays, on average: they are cut short where a second ridge bends
 _LEVEL = 0.02  # the share of its last root within which a profile is at its limit
+_DIP, _CLOSE_ROOT = 0.05, 1.645
 _TRIED = 3  # parameters, as the one to profile
 
 
@@ -81,7 +82,7 @@ def _scores_along(roots: FloatArray, degrees: float) -> FloatArray:
 
 
 class ProfileDraws(NamedTuple):
-    each: list[FloatArray]  # (R, P): along the profile, and perhaps also at its maximum
+    each: list[FloatArray]  # (R, P): along the profile, and perhaps also at its local maxima
     at_limit: BoolArray  # (R,): of the first set, where the profile is level or at a boundary
     limit_is_a_life: bool  # as at a family's edge, but not where truncation hides every unit
 
@@ -101,6 +102,19 @@ class _Profile(NamedTuple):
         lower = -_scores_along(self.roots[: self.below][::-1], degrees)[::-1]
         rising = np.append(lower, _scores_along(self.roots[self.below :], degrees))
         return np.rint(np.interp(scores, rising, np.arange(len(rising)))).astype(np.intp)
+
+    def other_maxima(self) -> list[int]:
+        """On each side, the best beyond a dip in the profile, if a 95% bound cannot rule it out.
+
+        `nodes` passes over these, as it needs roots that rise.
+        """
+        found, numbers = [], np.arange(len(self.roots))
+        for side in (numbers[: self.below][::-1], numbers[self.below :]):
+            roots = self.roots[side]
+            close = side[(roots < np.maximum.accumulate(roots) - _DIP) & (roots < _CLOSE_ROOT)]
+            if close.size:
+                found.append(int(close[self.roots[close].argmin()]))
+        return found
 
     def at_limit(self) -> BoolArray:
         """The maxima that are level with an end which the likelihood does not rule out."""
@@ -249,11 +263,13 @@ def profile_draws(
         if (params := _around(fit, profile, nodes, scores)) is None:
             continue
         each, at_limit = [params], profile.at_limit()[nodes]
-        # A prediction can be highest between a family's two limits, such as the Marshall-Olkin's
-        # hazard. Draws at the limits then hide its top, so the estimate has a set of its own.
-        if held in bounded and at_limit.any() and not isinstance(space.distribution, Limited):
-            central = _around(fit, profile, np.full_like(nodes, profile.roots.argmin()), scores)
-            if central is not None:
-                each.append(central)
+        if held in bounded and not isinstance(space.distribution, Limited):
+            # A prediction can be highest between a family's two limits, as is the Marshall-Olkin's
+            # hazard. Draws at the limits then hide its top, so the estimate has a set of its own.
+            centres = [int(profile.roots.argmin())] if at_limit.any() else []
+            for centre in centres + profile.other_maxima():
+                around = _around(fit, profile, np.full_like(nodes, centre), scores)
+                if around is not None:
+                    each.append(around)
         return ProfileDraws(each, at_limit, limit_is_a_life)
     return None
