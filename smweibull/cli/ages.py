@@ -20,8 +20,8 @@ from smweibull.files.grid import TOP
 from smweibull.files.numbers import is_missing
 from smweibull.files.table import Measured, TextTable
 from smweibull.files.units import unit_of
-from smweibull.files.words import folded, state_of
 from smweibull.remedies import listed
+from smweibull.words import folded, state_of
 
 _DATE_UNITS = get_args(field.Unit)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -18,8 +18,8 @@ from smweibull.data.columns import name_rows
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.numbers import quantity
 from smweibull.files.units import temperature_scale, unit_of
-from smweibull.files.words import folded
 from smweibull.remedies import listed
+from smweibull.words import folded
 
 FLAGS = ("arrhenius", "power", "covariate", "factor")
 _GAPS = ("", "na", "n/a", "#n/a", "nan", "null", "*")  # "none" and "-" may well be levels

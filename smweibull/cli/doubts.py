@@ -14,7 +14,7 @@ from smweibull.errors import DiagnosticWarning, warn
 from smweibull.files.grid import TOP
 from smweibull.files.numbers import Cells, is_missing
 from smweibull.files.table import TextTable
-from smweibull.files.words import STILL_RUNNING, answer_of, folded, state_of
+from smweibull.words import STILL_RUNNING, answer_of, folded, state_of
 
 _SAME_SIZE = 10  # suspensions lie within this factor of the failures' times
 _FEW = 6  # the most values that a status has, with its modes of failure

@@ -8,8 +8,8 @@ from smweibull.cli.covariates import labels_in
 from smweibull.cli.source import Ledger
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.numbers import is_missing
-from smweibull.files.words import answer_of, folded, state_of
 from smweibull.remedies import listed
+from smweibull.words import answer_of, folded, state_of
 
 
 def means_no_cause(cell: str) -> bool:

@@ -6,8 +6,9 @@ import re
 
 from smweibull.errors import DataError
 from smweibull.files.table import TextTable
-from smweibull.files.words import LIFE, folded
+from smweibull.files.words import LIFE
 from smweibull.remedies import listed
+from smweibull.words import folded
 
 # Each pattern matches whole words of a name. They only add to what a column's contents show.
 _SUGGESTS = {

@@ -14,8 +14,8 @@ from smweibull.cli.names import find
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.reading import check_unit, read_table
 from smweibull.files.table import TextTable
-from smweibull.files.words import folded
 from smweibull.remedies import listed
+from smweibull.words import folded
 
 _SETTINGS = ("sheet", "encoding", "delimiter", "decimal", "header", "footer", "hidden")
 _MOST_NAMES = 30

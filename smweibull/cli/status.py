@@ -13,8 +13,8 @@ from smweibull.cli.source import Ledger, equal_to
 from smweibull.data.columns import name_rows
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.numbers import is_missing
-from smweibull.files.words import answer_of, folded, state_of
 from smweibull.remedies import listed
+from smweibull.words import answer_of, folded, state_of
 
 _MOST_SHOWN = 6
 

@@ -43,30 +43,9 @@ def check_removals(removals: Column) -> None:
     check_counts(removals, 0, "a number of units withdrawn")
 
 
-def _failed(status: Column) -> BoolArray:
-    values = status.values
-    wrong = (values != 0) & (values != 1)
-    if np.count_nonzero(wrong):
-        code = values[wrong][0]
-        remedy = (
-            f"If {code:g} means a failure, pass {status.name} == {code:g}."
-            if len(np.unique(values[wrong])) < 3 and abs(code) < 10
-            else 'Put the time first or, for intervals, use Surv(lower, upper, type="interval2").'
-        )
-        status.refuse(
-            wrong, f"but a status is 1 for a failure and 0 for a unit still running. {remedy}"
-        )
-    return values == 1
-
-
 def _ends(columns: dict[str, Column], whole_line: bool) -> tuple[FloatArray, FloatArray, float]:
     """Each row's lower and upper end, and the value at which time begins."""
     time, upper = columns["endog"], columns.get("upper")
-    if upper is not None and "status" in columns:
-        raise DataError(
-            "'status' and 'upper' both describe the censoring. Pass only 'upper': equal to the "
-            "time for a failure, and infinite or missing for a unit still running."
-        )
     ages = [
         columns[name] for name in ("endog", "upper", "entry", "right_truncation") if name in columns
     ]
@@ -84,7 +63,7 @@ def _ends(columns: dict[str, Column], whole_line: bool) -> tuple[FloatArray, Flo
     if upper is None:
         lower = time.values
         status = columns.get("status")
-        high = lower if status is None else np.where(_failed(status), lower, np.inf)
+        high = lower if status is None else np.where(status.values == 1, lower, np.inf)
     else:
         lower = np.where(np.isfinite(time.values), time.values, origin)
         high = np.where(np.isnan(upper.values), np.inf, upper.values)

@@ -129,10 +129,11 @@ def as_floats(vector: Raw, name: str, labels: pd.Index | None) -> FloatArray:
         stubborn = wrong & pd.isna(pd.to_numeric(cells.astype(str), errors="coerce"))
         wrong = stubborn if stubborn.any() else wrong
         cell = cells[wrong][0]
+        rows = name_rows(wrong & (cells.astype(str) == str(cell)), labels)
         what = "the text" if isinstance(cell, str) else "the value"
         raise DataError(
-            f"{name!r} holds {what} {cell!r} ({name_rows(wrong, labels)}), but must hold numbers. "
-            f"Convert it with pd.to_numeric or, for a status, compare it: data[{name!r}] == ..."
+            f"{name!r} holds {what} {cell!r} ({rows}), but must hold numbers. "
+            f"Convert it with pd.to_numeric, or compare it: data[{name!r}] == ..."
         )
     return np.where(present, cells, np.nan).astype(float)
 

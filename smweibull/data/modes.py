@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,12 +14,9 @@ from smweibull.data.stack import Stack
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import Message, Remedy, listed
+from smweibull.words import STILL_RUNNING, folded, means_no_cause
 
 MOST_LABELS = 50  # a float holds that many bits
-_RUNNING = re.compile(
-    r"0|-1?|s|no(ne|failure|tfailed)?|false|ok|(right-?)?cens(ored)?|susp(ended|ensions?)?"
-    r"|(still)?running|run-?out|surviv\w+|inservice|unfailed|alive|intact"
-)
 _UNKNOWN = ("?", "unknown", "unk", "undetermined", "masked", "nan", "na", "n/a")
 
 
@@ -123,7 +119,11 @@ def resolved(
 
 def refuse_running(labels: list[str]) -> None:
     """Where there is no status, a label must not be a way to say that a unit did not fail."""
-    if idle := [label for label in labels if _RUNNING.fullmatch(_folded(label))]:
+    idle = [label for label in labels if means_no_cause(label) or label.strip() == "-1"]
+    idle = [label for label in idle if _folded(label) not in _UNKNOWN]
+    if sum(len(label) == 1 and label.isalpha() for label in labels) > 1:
+        idle = [label for label in idle if label.lower() not in ("c", "n")]  # as in A, B and C
+    if idle:
         raise DataError(
             f"The mode {idle[0]!r} seems to mean a unit that is still running, but would be fitted "
             "as a cause of failure. Leave those cells blank, or say which units failed with "
@@ -137,10 +137,16 @@ def _folded(label: str) -> str:
 
 
 def _check_labels(modes: list[str], has_status: bool) -> None:
-    folded = list(map(_folded, modes))
+    spellings = list(map(_folded, modes))
     if not has_status:
         refuse_running(modes)
-    if vague := [m for m, f in zip(modes, folded, strict=True) if f in _UNKNOWN]:
+    elif idle := [mode for mode in modes if STILL_RUNNING.fullmatch(folded(mode).rstrip("."))]:
+        warn(
+            f"The mode {idle[0]!r} seems to mean a unit that is still running, but those rows are "
+            "failures, so it is fitted as a cause. Check which units failed.",
+            DiagnosticWarning,
+        )
+    if vague := [m for m, f in zip(modes, spellings, strict=True) if f in _UNKNOWN]:
         warn(
             f"{vague[0]!r} is fitted as a mode of its own. If those failures are from the other "
             "modes, leave their cells blank, and say which units failed with "
@@ -153,7 +159,7 @@ def _check_labels(modes: list[str], has_status: bool) -> None:
             f"Competing modes need at least two causes among the failures, but there "
             f"{f'is only {modes[0]!r}' if modes else 'are none'}. Fit a plain distribution instead."
         )
-    if alike := [mode for mode, own in zip(modes, folded, strict=True) if folded.count(own) > 1]:
+    if alike := [mode for mode in modes if spellings.count(_folded(mode)) > 1]:
         warn(
             f"The modes {listed(alike)} differ only in case or spaces, and are fitted apart. If "
             "they are one, spell them alike.",

@@ -19,6 +19,7 @@ from smweibull.data.containers import Raw, callers_tables, column_behind
 from smweibull.data.episodes import Episodes, IdColumn
 from smweibull.data.scheme import describe
 from smweibull.data.stack import Stack
+from smweibull.data.status import as_states, with_states
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
 from smweibull.limits import MOST_COLUMNS, check_limit
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -272,14 +273,16 @@ def to_columns(vectors: Mapping[str, Cells], labels: pd.Index | None) -> dict[st
     """Aligned vectors as floats, keyed as before."""
     names = {key: cols.label(vector, key) for key, vector in vectors.items()}
     columns = {
-        key: cols.Column(names[key], cols.as_floats(vector, names[key], labels), labels)
+        key: as_states(vector, names[key], labels)
+        if key == "status"
+        else cols.Column(names[key], cols.as_floats(vector, names[key], labels), labels)
         for key, vector in vectors.items()
     }
     marked = getattr(vectors["endog"], "attrs", {}).get(OPEN_AT_ZERO, ())
     if "upper" in columns and names["endog"] in marked:
         lower, upper = columns["endog"].values, columns["upper"].values
         lower[(lower == 0) & (upper > 0) & np.isfinite(upper)] = np.nan
-    return columns
+    return with_states(columns) if "status" in columns else columns
 
 
 def id_column(value: Cells, source: Source) -> IdColumn:

@@ -83,7 +83,8 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
     family : str
         The distribution, such as "weibull" or "exponential".
     status : array_like, optional
-        1 or True: failed at `endog`. 0 or False: still running then.
+        1 or True: failed at `endog`. 0 or False: still running then. Words such as "failed" and
+        "suspended" serve too, as do "exact", "left", "right" and, with `upper`, "interval".
     upper : array_like, optional
         Upper ends. Equal to `endog`: failed then. Infinite or NaN: still running.
         With `endog` NaN: failed at some time up to `upper`. A lower end of 0 means the same,

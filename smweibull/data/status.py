@@ -1,0 +1,129 @@
+"""A status in numbers or words, and what it says of the ends of an interval."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from smweibull.data.columns import Cells, Column, as_floats, name_rows
+from smweibull.errors import DataError, DiagnosticWarning, warn
+from smweibull.numerics.arrays import BoolArray, FloatArray
+from smweibull.remedies import Message, Remedy
+from smweibull.words import STATUS_WORDS, State, answer_of, is_blank, state_of, states_of
+
+FOUND_FAILED = "A unit that was only found failed is written left, or interval if it has two ends."
+
+
+def _refuse_other_numbers(status: Column) -> None:
+    values = status.values
+    wrong = (values != 0) & (values != 1) & ~np.isnan(values)
+    if not np.count_nonzero(wrong):
+        return
+    code, codes = values[wrong][0], np.unique(values[~np.isnan(values)])
+    if len(np.unique(values[wrong])) > 2 or abs(code) >= 10:
+        remedy = 'Put the time first or, for intervals, use Surv(lower, upper, type="interval2").'
+    else:
+        remedy = f"If {code:g} means a failure, pass {status.name} == {code:g}."
+        if len(codes) > 2:
+            remedy += " For kinds of censoring, write exact, left, right and interval."
+    status.refuse(
+        wrong, f"but a status is 1 for a failure and 0 for a unit still running. {remedy}"
+    )
+
+
+def as_states(vector: Cells, name: str, labels: pd.Index | None) -> Column:
+    """Each row's `State`, or NaN where it has none."""
+    if vector.dtype.kind in "OSUT":
+        cells = np.asarray(vector, dtype=object)
+        if any(isinstance(cell, str | bytes) for cell in cells):
+            return _from_words(cells, name, labels)
+    status = Column(name, as_floats(vector, name, labels), labels)
+    _refuse_other_numbers(status)
+    return status
+
+
+def _from_words(cells: np.ndarray, name: str, labels: pd.Index | None) -> Column:
+    codes, distinct = pd.factorize(cells)  # a missing value has the code -1
+    words = [w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in distinct]
+    states = states_of(words)
+    for place, word in enumerate(words):
+        if word not in states and not is_blank(word):
+            raise DataError(
+                f"{name!r} holds the text {word!r} ({name_rows(codes == place, labels)}), but a "
+                f"status is {STATUS_WORDS}. For another coding, say which values are failures: "
+                f"data[{name!r}].isin([...]). {FOUND_FAILED}"
+            )
+    asks_if_running = state_of(name.removeprefix("is_")) == 0 and len(name) > 1
+    if asks_if_running and any(answer_of(word) is not None for word in words):
+        warn(
+            f"A status takes yes as a failure, but the name {name!r} suggests the reverse. For "
+            "that, pass a column that is true for the failures.",
+            DiagnosticWarning,
+        )
+    values = np.array([*(states.get(word, np.nan) for word in words), np.nan], dtype=float)
+    return Column(name, values[codes], labels)
+
+
+def interval_ends(
+    time: Column, upper: Column | None, status: Column
+) -> tuple[FloatArray, FloatArray]:
+    """The ends that say alone what these columns say together. An open end is NaN.
+
+    Where a row needs only one age, that may stand in either column or in both.
+    """
+
+    def refuse(wrong: BoolArray, complaint: str) -> None:
+        if wrong.any():
+            rows = name_rows(wrong, status.labels)
+            raise DataError(f"{status.name!r} says {complaint} ({rows}). Correct one of them.")
+
+    state, low = status.values, np.where(np.isneginf(time.values), np.nan, time.values)
+    if upper is None:
+        if (state == State.INTERVAL).any():
+            raise DataError(
+                f"{status.name!r} says that some units failed in an interval, which needs two "
+                "ends. Give the lower as the time, and the upper with "
+                + Message(Remedy("upper=", "upper"))
+                + "."
+            )
+        upper = replace(time, values=np.full(len(low), np.nan))
+    upper.refuse(
+        upper.values < low,
+        f"which is below the lower end {time.name!r}. Swap the two, or correct those rows.",
+    )
+    high, running = upper.values, state == State.RUNNING
+    closed, has_age = np.isfinite(high), ~(np.isnan(low) & np.isnan(high))
+    refuse((state > 0) & np.isinf(high), f"failed where {upper.name!r} is infinite")
+    refuse((state == State.EXACT) & (low < high), "exact where the two ends differ")
+    refuse((state == State.LEFT) & (low < high) & (low != 0), "left where there is a lower end")
+    refuse(
+        (state == State.INTERVAL) & has_age & (~closed | (low == high)),
+        f"interval where {upper.name!r} has no end above {time.name!r}",
+    )
+    if (unclear := running & closed & (low != high)).any():
+        warn(
+            f"{status.name!r} says still running where {upper.name!r} has an end that is not "
+            f"{time.name!r} ({name_rows(unclear, status.labels)}). They are taken as running "
+            "at the lower end, or at the upper if the lower is 0 or absent. To settle it, give "
+            "their last known age as both ends.",
+            DiagnosticWarning,
+        )
+    only_upper = closed & (np.isnan(low) | (low == 0))
+    lower = np.where(only_upper & (running | (state == State.EXACT)), high, low)
+    lower[state == State.LEFT] = np.nan
+    return lower, np.where(running, np.nan, np.where(closed, high, low))
+
+
+def with_states(columns: dict[str, Column]) -> dict[str, Column]:
+    """The columns with a status of 1 and 0, and with any kinds of censoring put into the ends."""
+    time, upper, status = columns["endog"], columns.get("upper"), columns["status"]
+    if upper is None and not np.count_nonzero(status.values > State.FAILED):
+        return columns
+    joined = columns | {"status": replace(status, values=np.sign(status.values))}
+    if upper is not None or np.isin(status.values, (State.LEFT, State.INTERVAL)).any():
+        lower, high = interval_ends(time, upper, status)
+        joined["endog"] = replace(time, values=lower)
+        joined["upper"] = replace(upper or time, values=high)
+    return joined

@@ -1,0 +1,96 @@
+"""The words for a unit's state, which ``status=``, ``mode=``, files and the command share."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection
+from enum import IntEnum
+
+
+class State(IntEnum):
+    """What a status says of a unit. The last three are failures of a stated kind."""
+
+    RUNNING = 0
+    FAILED = 1
+    LEFT = 2
+    INTERVAL = 3
+    EXACT = 4
+
+
+_FAILED = re.compile(
+    r"f|fail(ed|ure)?|broken?|fractured?|ruptured?|burst|dead|died|death|defective|ausfall"
+    r"|(un|not )censored|ausgefallen|defekt|bruch|gebrochen|riss|gerissen|défaillant|panne"
+    r"|fall[oa]|arizali"
+)
+# In whole sentences too, as a column of remarks has them.
+STILL_RUNNING = re.compile(
+    r"\b(susp(\b|end|ens)\w*|(right.?)?censored|run.?outs?|running|surviv(ed|or|ing)|unfailed"
+    r"|unbroken|intact|alive|in.?service|dnf|(no|not|did not|without) ?(fail|break|brok|fract)\w*"
+    r"|durchläufer|zensiert|intakt|kein (bruch|ausfall)|censur(é|ado)|sansürlü)\b"
+)
+# These say so only as the whole of a cell.
+_RUNNING_ALONE = re.compile(
+    r"s|c|ok|(right ?)?cens(or\w*)?|sus|surv(iv\w+)?|pass(ed)?|active|working|operati(ng|onal)"
+    r"|in (use|operation)|(non|un) ?fail\w*"
+)
+# Alone, "left" and "right" may also be modes of failure, so only a status reads them.
+_CENSORING = re.compile(r"(left|right|interval|exact)( ?cens(or\w*)?| failure)?")
+_ANSWERS = dict.fromkeys(("1", "yes", "y", "true", "wahr", "vrai"), 1)
+_ANSWERS |= dict.fromkeys(("0", "no", "n", "false", "falsch", "faux"), 0)
+_BLANKS = ("", "-", "–", "—", "*", "na", "n/a", "#n/a", "nan", "nat", "null")
+
+STATUS_WORDS = "1/0, F/S, failed/suspended, yes/no, true/false, or exact, left, right or interval"
+
+
+def folded(text: str) -> str:
+    """Text as it is compared: in any case, and with any spacing."""
+    # Turkish has two letters i, whose capitals other languages fold differently.
+    plain = (
+        unicodedata.normalize("NFKC", " ".join(text.split())).replace("İ", "i").replace("ı", "i")
+    )
+    return plain.casefold()
+
+
+def _bare(cell: str) -> str:
+    """The same for "Right-censored", "right_censored" and "right censored."."""
+    return re.sub(r"(?<=\w)[-_](?=\w)", " ", folded(cell)).removesuffix(".")
+
+
+def state_of(cell: str) -> int | None:
+    """1 for a word such as "failed", and 0 for one such as "suspended"."""
+    word = _bare(cell)
+    if _FAILED.fullmatch(word):
+        return 1
+    word = word.removeprefix("still").strip()
+    return 0 if STILL_RUNNING.fullmatch(word) or _RUNNING_ALONE.fullmatch(word) else None
+
+
+def answer_of(cell: str) -> int | None:
+    """1 for yes and 0 for no, which say nothing until the column's question is known."""
+    return _ANSWERS.get(re.sub(r"[.,]0+$", "", folded(cell)))
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a status is absent. "none" is not: it may say no failure, or no censoring."""
+    return folded(cell) in _BLANKS
+
+
+def means_no_cause(label: str) -> bool:
+    """Whether a label among modes of failure may say that the unit did not fail."""
+    return is_blank(label) or folded(label) == "none" or 0 in (state_of(label), answer_of(label))
+
+
+def states_of(cells: Collection[str], yes: State = State.FAILED) -> dict[str, State]:
+    """The meaning of each distinct cell of a status that has one. `yes` is that of yes and 1."""
+    # Beside T, an F is "false" and not "failed".
+    letters = {"t": "true", "f": "false"} if "t" in map(folded, cells) else {}
+    states = {}
+    for cell in cells:
+        if (answer := answer_of(letters.get(folded(cell), cell))) is not None:
+            states[cell] = yes if answer else State(1 - yes)
+        elif (state := state_of(cell)) is not None:
+            states[cell] = State(state)
+        elif kind := _CENSORING.fullmatch(_bare(cell)):
+            states[cell] = State.RUNNING if kind[1] == "right" else State[kind[1].upper()]
+    return states
