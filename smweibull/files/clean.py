@@ -21,7 +21,7 @@ from smweibull.files.layout import find_table
 from smweibull.files.limits import MOST_CELLS
 from smweibull.files.numbers import CLOSING_ROWS
 from smweibull.files.table import TextTable
-from smweibull.files.totals import LONGEST, ends_regularly, past_statistics
+from smweibull.files.totals import LONGEST, ends_regularly, opening_statistics
 from smweibull.files.units import unit_of
 from smweibull.numerics.arrays import IntArray
 
@@ -50,7 +50,7 @@ def _sample(data: bytes, ends: IntArray) -> TextTable | None:
     whole = cells.shape == (len(lines), ends.shape[1]) and cells.index[0] == 2
     named = not (layout.repeated or layout.remarks or layout.units)
     usual = grid.delimiter == "," and whole and named and ends_regularly(cells)
-    usual = usual and len(past_statistics(cells)) == len(cells)
+    usual = usual and not opening_statistics(cells)
     return TextTable(layout, ",", None) if usual else None
 
 

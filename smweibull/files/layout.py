@@ -12,12 +12,14 @@ import pandas as pd
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.grid import TOP, Grid, has_value
 from smweibull.files.header import find_heading, names_in
-from smweibull.files.numbers import CLOSING_ROWS, is_missing, is_number
-from smweibull.files.totals import past_statistics, refuse_totals
+from smweibull.files.numbers import CLOSING_ROWS, is_missing, is_number, readings
+from smweibull.files.totals import check_totals, opening_statistics
+from smweibull.files.words import folded
 from smweibull.remedies import file_option
 
 _RULE = re.compile(r"[-–—=_:+]{2,}")  # a row of dashes, as under a header
 _NOTE = re.compile(r"#.*|[^\W\d][\w ]*:.*|\D\S*(\s+\S+){2,}")  # a comment, or a sentence
+_JUDGED = 12  # columns
 
 
 class Layout(NamedTuple):
@@ -38,6 +40,21 @@ def _tidy(grid: pd.DataFrame) -> pd.DataFrame:
     grid = pd.DataFrame(cells, grid.index, grid.columns, object)[(cells != "").any(axis=1)]
     ends = pd.concat([grid.iloc[:TOP], grid.iloc[TOP:].tail(CLOSING_ROWS)])
     return grid.drop([line for line, *row in ends.itertuples() if _RULE.fullmatch("".join(row))])
+
+
+def _coded(grid: pd.DataFrame, codes: Collection[str], decimal: str | None) -> pd.DataFrame:
+    """Which cells hold one of these codes. A number may be written in any way."""
+    numbers = {value for code in codes for value in list(readings(code).values())[:1]}
+    words = {folded(code) for code in codes}
+
+    def holding(column: pd.Series) -> pd.Series:
+        values = {cell: readings(cell) for cell in column.unique()}
+        # 9.999 is 9999 only beside decimal commas.
+        mark = decimal or ("," if any(list(found) == [","] for found in values.values()) else ".")
+        found = [c for c in values if folded(c) in words or values[c].get(mark) in numbers]
+        return column.isin(found)
+
+    return grid.apply(holding)
 
 
 def _without_notes(body: pd.DataFrame) -> pd.DataFrame:
@@ -123,8 +140,15 @@ def find_table(
     footer: int | None,
     hidden: str | None,
     wanted: Collection[str],
+    missing: Collection[str] = (),
+    decimal: str | None = None,
 ) -> Layout:
     grid = _tidy(source.cells)
+    # A code may be a word, which must not pass for a name; nor may a name be lost to a code.
+    written = grid
+    if missing:
+        coded = _coded(grid, missing, decimal)
+        grid = grid.mask(coded, "NA")
     grid = grid.iloc[: max(0, len(grid) - (footer or 0))]
     if grid.empty:
         raise DataError("The file holds no data.")
@@ -133,7 +157,7 @@ def find_table(
     if body.empty:
         raise DataError("The file has column names, but no data below them.")
     used = (body != "").any()
-    names = pd.Series("", grid.columns) if row is None else names_in(grid, row)
+    names = pd.Series("", grid.columns) if row is None else names_in(written, row)
     if row is not None and (named := np.flatnonzero(names != "")).size:
         width, dense = int(named[-1]) + 1, 2 * (body != "").sum() > len(body)
         lone = header is None and named.size == 1 < dense.sum() and bool(names[used].iloc[0])
@@ -150,8 +174,13 @@ def find_table(
             inside = (body.loc[:, (names != "") | dense] != "").any(axis=1)
             body = body[inside] if inside.any() else body
     if footer is None:
-        body = _without_notes(past_statistics(body))
-        refuse_totals(body, grid.index)
+        body = _without_notes(body)
+        # Figures are sought in the first columns, and in any that the user asked for.
+        judged = used & (
+            (used.cumsum() <= _JUDGED) | names.map(folded).isin([*map(folded, wanted)])
+        )
+        body = body.drop(opening_statistics(body.loc[:, judged]))
+        check_totals(body.loc[:, judged], grid.index)
     keep = used | (names != "")
     titles, repeated = _titles(names[keep])
     below = grid.iloc[row + 1][keep] if row is not None and start > row + 1 else []
@@ -160,4 +189,13 @@ def find_table(
     unnamed = names[keep] == ""
     remarks = [] if unnamed.all() else list(np.array(titles, object)[unnamed])
     cells = body.loc[:, keep].set_axis(titles, axis=1)
+    if source.delimiter == " " and (short := cells.iloc[:, -1] == "").any():
+        raise DataError(
+            f"Line {short.idxmax()} has fewer cells than there are columns, and spaces cannot "
+            "show which is absent. Write NA for a gap and keep spaces out of names, or set "
+            + file_option("delimiter")
+            + "."
+        )
+    if missing:
+        cells = cells.mask(coded.loc[cells.index, keep].to_numpy(), "")
     return Layout(cells, dict(zip(titles, units, strict=False)), repeated, remarks, others)

@@ -28,11 +28,21 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _WITH_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {
+    mark: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(_GROUPS + group))
+    for mark, group in (".,", ",.")
+}
 _PLAIN_LINES = re.compile(r"(?:[0-9]{1,20}+(?:\.[0-9]{1,20}+)?+\n)++")
 
 
 def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _WITH_MARK.values())
+
+
+def readings(cell: str) -> dict[str, float]:
+    """A plain number's value under each decimal mark that it may have, the point first."""
+    marks = [m for m, pattern in _WITH_MARK.items() if pattern.fullmatch(cell) and cell[-1] != "+"]
+    return {mark: float(cell.translate(_PLAIN[mark])) for mark in marks}
 
 
 def is_missing(cell: str) -> bool:
@@ -208,9 +218,6 @@ class Cells(NamedTuple):
         """Each row's number, without its bound or its unit."""
         self.refuse(~self.is_number & ~self.missing, "a number")
         self.refuse(~self.valid[mark] & ~self.missing, f"one with {mark!r} as the decimal mark")
-        tidy = str.maketrans(
-            {mark: ".", "−": "-"} | dict.fromkeys(_GROUPS + ".,".replace(mark, ""))
-        )
         cells = np.where(self.missing, "nan", self.digits)
-        joined = ("\n".join(cells) + "\n").translate(tidy).replace("+\n", "\n")
+        joined = ("\n".join(cells) + "\n").translate(_PLAIN[mark]).replace("+\n", "\n")
         return np.array(joined.split(), dtype=float)[self.codes]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from numbers import Real
 from typing import BinaryIO, Literal
 
 import numpy as np
@@ -22,6 +23,8 @@ from smweibull.files.table import Measured, TextTable
 from smweibull.files.units import unit_of
 from smweibull.files.workbook import is_workbook, sheet_cells
 from smweibull.remedies import file_option, listed
+
+Codes = str | float | Iterable[str | float]
 
 
 def _pieces(file: BinaryIO) -> Iterator[bytes]:
@@ -60,11 +63,21 @@ def read_table(
     footer: int | None = None,
     hidden: str | None = None,
     wanted: Collection[str] = (),
+    missing: Codes | None = None,
 ) -> TextTable:
     """`wanted` are names that the user expects, which may show the line that holds them."""
-    return _table(
-        _contents(path), sheet, encoding, delimiter, decimal, header, footer, hidden, wanted
-    )
+    options = (sheet, encoding, delimiter, decimal, header, footer, hidden)
+    return _table(_contents(path), *options, _codes(missing), wanted)
+
+
+def _codes(missing: Codes | None) -> list[str]:
+    if missing is None:
+        return []
+    several = isinstance(missing, Iterable) and not isinstance(missing, str | dict)
+    codes = list(missing) if several else [missing]  # type: ignore[arg-type]
+    if not all(isinstance(code, str | Real) for code in codes):
+        raise DataError(f"'missing' takes numbers or text, such as [-999, '?'], not {missing!r}.")
+    return [str(code).strip() for code in codes]
 
 
 def _table(
@@ -76,6 +89,7 @@ def _table(
     header: int | None,
     footer: int | None,
     hidden: str | None,
+    missing: Collection[str],
     wanted: Collection[str] = (),
 ) -> TextTable:
     if decimal is not None:
@@ -92,14 +106,7 @@ def _table(
         grid = Grid(pd.DataFrame())
     if grid.cells.empty:
         raise DataError("The file holds no data.")
-    layout = find_table(grid, header, footer, hidden, wanted)
-    if grid.delimiter == " " and (short := layout.cells.iloc[:, -1] == "").any():
-        raise DataError(
-            f"Line {short.idxmax()} has fewer cells than there are columns, and spaces cannot "
-            "show which is absent. Write NA for a gap and keep spaces out of names, or set "
-            + file_option("delimiter")
-            + "."
-        )
+    layout = find_table(grid, header, footer, hidden, wanted, missing, decimal)
     return TextTable(layout, grid.delimiter, decimal)
 
 
@@ -138,6 +145,7 @@ def read_data(
     text: Sequence[str] = (),
     unit: str | None = None,
     hidden: Literal["include", "skip"] | None = None,
+    missing: Codes | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, text, xlsx, xls or ods file, working out how it was saved.
 
@@ -168,15 +176,18 @@ def read_data(
     hidden : {"include", "skip"}, optional
         What to do with a sheet's hidden or filtered rows. By default they are included, with a
         warning.
+    missing : number, str or list of them, optional
+        Codes for a missing value, in any column. -999 also matches -999.0.
     """
     check_unit(unit)
+    codes = _codes(missing)
     data, options = _contents(path), (sheet, encoding, delimiter, decimal, header, footer, hidden)
-    asked = len(text) or any(each is not None for each in (*options, unit))
+    asked = len(text) or codes or any(each is not None for each in (*options, unit))
     local = os.path.abspath(os.path.expanduser(path))
     again = local if path != "-" and os.path.isfile(local) else None
     if not (asked or is_workbook(data)) and (clean := clean_columns(data, again)):
         return pd.DataFrame({k: _narrowed(v) if v.dtype == float else v for k, v in clean.items()})
-    table = _table(data, *options)
+    table = _table(data, *options, codes)
     if twice := table.layout.repeated:
         raise DataError(f"Several columns are called {listed(twice)}. Rename all but one.")
     text = [text] if isinstance(text, str) else text

@@ -32,12 +32,38 @@ BARE = "x\n" + "".join(f"{value}\n" for value in VALUES)
     [
         (NUMBERED, "x̄,460.5\nσ,35.6\nν,7.73\n"),
         (NUMBERED, "n = 6,\nμ,460.5\n"),
+        (NUMBERED, "N,6\nMean,460.5\n"),
+        (NAMED, "\nAverage,455\nScatter,35.6\n"),
+        (LOTS, "Max,507\n"),
+    ],
+)
+def test_labelled_statistics_are_refused_with_their_number(read, data, closing):
+    rows = len(closing.strip().splitlines())
+    with pytest.raises(sw.DataError, match=f"'footer' option: {rows} to end"):
+        read(data + closing)
+    assert read(data + closing, footer=rows).x.tolist() == VALUES
+
+
+def test_the_advice_names_a_doubtful_row_above_a_labelled_one(read):
+    with pytest.raises(sw.DataError, match="1 to end.*line 8 .'Weibull m, 15.4'. .* give 2"):
+        read(CODED + "Weibull m,15.4\nMean,460.5\n")
+
+
+@pytest.mark.parametrize(
+    "text", [NUMBERED + "Mean,460.5\n7,500\n", LOTS + "Total,2763\nC,500\nC,510\n"]
+)
+def test_the_advice_drops_no_unit_below_a_total(read, text):
+    with pytest.raises(sw.DataError, match="Line 8 .* more data follow. Delete such rows"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("data", "closing"),
+    [
         (NUMBERED, "\nLimit,450\n"),
         (NUMBERED, ",460.5\n"),
-        (CODED, "Weibull m,15.4\nMean,460.5\n"),
         (CODED, "Kleinster,412\nGrößter,507\n"),
         (LOTS, "Tutti,461\n"),
-        (LOTS, "Max,507\n"),
         (NAMED, "Ort.,461\nSapma,36\n"),
         (NAMED, "Adet,6\n"),
         (NAMED, "Lowest,412\nHighest,507\n"),
@@ -47,12 +73,14 @@ BARE = "x\n" + "".join(f"{value}\n" for value in VALUES)
         (BARE, "460.5\n"),
         (BARE, "461\n36\n"),
         (BARE, "\n461\n"),
+        (BARE, "2763\n"),
+        ("id;x\nA;412\nB;468\nC;431\nD;507\nE;455\nF;490\n", ";460,5\n"),
     ],
 )
-def test_statistics_under_any_name_are_refused_with_their_number(read, data, closing):
-    rows = len(closing.strip().splitlines())
-    with pytest.raises(sw.DataError, match=f"'footer' option: {rows} to end"):
-        read(data + closing)
+def test_statistics_under_other_names_are_kept_with_a_warning(read, data, closing):
+    rows, labels = len(closing.strip().splitlines()), ["id"] if "id" in data else []
+    with pytest.warns(sw.DiagnosticWarning, match=f"'footer' option: {rows} to end"):
+        assert len(read(data + closing, text=labels)) == 6 + rows
     assert read(data + closing, footer=rows).x.tolist() == VALUES
 
 
@@ -68,6 +96,12 @@ def test_statistics_under_any_name_are_refused_with_their_number(read, data, clo
         "lot,w\nA,12.47\nA,12.52\nA,12.49\nA,12.53\nB,12.50\n",
         table("FFFFFF") + "S,507\nS,507\n",
         "lower,x,n\n0,10,2\n10,20,4\n20,30,3\n30,,3\n",
+        "lower,upper\n0,100\n100,200\n200,300\n300,\n",
+        "h,failed\n120,yes\n250,yes\n410,yes\n530,yes\n530,no\n",
+        "failed,h\nY,120\nY,250\nY,410\nY,530\nN,530\n",
+        "h,ratio\n450,R=0.1\n610,R=0.1\n720,R=0.1\n230,R=-1\n310,R=-1\n",
+        table("HIJKLM") + "N,507\nO,430\n",
+        table("MNOPQR") + "S,36\nT,430\n",
     ],
 )
 def test_a_last_unit_may_equal_a_statistic(read, text):
@@ -75,11 +109,12 @@ def test_a_last_unit_may_equal_a_statistic(read, text):
 
 
 def test_a_subtotal_and_a_stray_label(read):
-    with pytest.raises(sw.DataError, match="Line 8 .* more data follow"):
-        read(NUMBERED + "Lot mean,460.5\n" + "7,500\n" * 30)
-    with pytest.raises(sw.DataError, match="Line 8 .* more data follow"):
-        read(CODED + "x̄,460.5\nA7,500\nA8,520\nA9,480\nx̄,500\n")
-    with pytest.warns(sw.DiagnosticWarning, match="labelled 'spare'"):
+    with pytest.warns(sw.DiagnosticWarning, match="Line 8 .* more data follow"):
+        read(NUMBERED + "Lot mean,460.5\n" + "7,500\n" * 30, text=["id"])
+    with pytest.warns(sw.DiagnosticWarning) as caught:
+        assert len(read(CODED + "x̄,460.5\nA7,500\nA8,520\nA9,480\nx̄,500\n")) == 11
+    assert len(caught) == 1 and "Line 8 ('x̄, 460.5') looks like a total" in str(caught[0].message)
+    with pytest.warns(sw.DiagnosticWarning, match="'spare, 440'. is unlike"):
         assert len(read(NUMBERED + "spare,440\n", text=["id"])) == 7
 
 
@@ -90,7 +125,7 @@ def test_a_row_that_breaks_off_the_numbering_is_pointed_out(read, row):
 
 
 def test_statistics_above_the_units(read):
-    with pytest.warns(sw.DiagnosticWarning, match="statistic of the rows below"):
+    with pytest.warns(sw.DiagnosticWarning, match="labelled as a statistic, and was skipped"):
         found = read(NUMBERED.replace("\n", "\nx̄,460.5\ns,35.6\nMin,412\n", 1))
     assert found.x.tolist() == VALUES
     with pytest.warns(sw.DiagnosticWarning, match="counts as a unit"):

@@ -151,8 +151,6 @@ def test_gaps_stay_as_rows(read):
         ("h,k\n1,1\n2,0\n3,1\nmean of all,x\n", "footer", 1, [1, 2, 3]),
         ("lot,h\nA,1\nB,2\nTotal,3\n", "footer", 1, ["A", "B"]),
         ("lot,h\nA,1\nB,3\n\nMean life,2\nStd. dev.,1.4\n", "footer", 2, ["A", "B"]),
-        ("lot;h\nA;1\nB;2\nC;7\n;3,33\n", "footer", 1, ["A", "B", "C"]),
-        ("11\n23\n35\n47\n59\n175\n", "footer", 0, [11, 23, 35, 47, 59, 175]),
         ("life,load\nhours,kN\n1,2\n3,4\n", "header", 2, [1, 3]),
         ("id,h\n1,5\n2,6\n3b,7\n", "text", ["id"], ["1", "2", "3b"]),
         ("lot;h\nè;1\nB;2\n".encode("cp1252"), "encoding", "cp1250", ["č", "B"]),
@@ -162,6 +160,43 @@ def test_ambiguity_names_the_option_that_settles_it(read, content, option, value
     with pytest.raises(sw.DataError, match=f"'{option}'"):
         read(content)
     assert next(iter(read(content, **{option: value}).values())) == first_column
+
+
+@pytest.mark.parametrize(
+    ("content", "footer", "first_column"),
+    [
+        ("lot;h\nA;1\nB;2\nC;7\n;3,33\n", 1, ["A", "B", "C"]),
+        ("11\n23\n35\n47\n59\n175\n", 0, [11, 23, 35, 47, 59, 175]),
+    ],
+)
+def test_a_total_without_a_label_is_pointed_out(read, content, footer, first_column):
+    with pytest.warns(sw.DiagnosticWarning, match="'footer'"):
+        read(content)
+    assert next(iter(read(content, footer=footer).values())) == first_column
+
+
+@pytest.mark.parametrize(
+    ("text", "missing"),
+    [
+        ("h,k\n-999,1\n2.5,-999.0\n4,3\n", -999),
+        ("h,k\n-999,1\n2.5,-999.0\n4,3\n", "-999.00"),
+        ("h;k\n-99,9;1\n2,5;9999\n4;3\n", np.array([-99.9, 9999])),
+        ("h,k\nlost,1\n2.5,?\n4,3\n", ["Lost", "?"]),
+        ("h k\n. 1\n2.5 .\n4 3\n", "."),
+        ("h,k\nk,1\n2.5,k\n4,3\n", ("k",)),
+    ],
+)
+def test_codes_for_missing_values(read, text, missing):
+    np.testing.assert_equal(
+        read(text, missing=missing), {"h": [np.nan, 2.5, 4], "k": [1, np.nan, 3]}
+    )
+
+
+def test_a_code_matches_no_other_number(read):
+    assert read("h\n9.999\n1.5\n9999+\n", missing=9999)["h"] == [9.999, 1.5, 9999]
+    assert np.isnan(read("h;k\n9.999;1\n1,5;1\n", missing=9999)["h"][0])
+    with pytest.raises(sw.DataError, match="numbers or text"):
+        read("h\n1\n", missing={"h": 1})
 
 
 @pytest.mark.parametrize(
