@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import io
+import re
 import struct
 import zipfile
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from smweibull.errors import DiagnosticWarning, warn
+from smweibull.files.dates import EPOCH
 from smweibull.files.limits import check_cells
-from smweibull.files.xlsx import Rows
-
-if TYPE_CHECKING:
-    from python_calamine import CalamineSheet
+from smweibull.files.xlsx import Rows, Sheet, cell_text
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ERROR = re.compile(r"\s*(#[A-Z/0]+[!?]|Err:\d+)")
 # Records of an xls file, as Microsoft's [MS-XLS] numbers them, and the flag of a hidden row.
-_BEGIN, _END, _SHEET, _ROW, _ZERO_HEIGHT = 0x0809, 0x000A, 0x0085, 0x0208, 0x20
+_BEGIN, _END, _SHEET, _ROW, _FORMULA, _BOOLERR, _HIDDEN = 0x809, 0xA, 0x85, 0x208, 0x6, 0x205, 0x20
+_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 _WORKBOOK_BEGINS = struct.pack("<4H", _BEGIN, 16, 0x0600, 0x0005)
 
 
@@ -32,73 +33,72 @@ def _records(data: bytes, at: int) -> Iterator[tuple[int, bytes]]:
 
 
 class CalamineBook:
-    """The library gives the values. Which rows are hidden is read from the file itself."""
+    """The library gives the values. Hidden rows and errors are read from the file itself."""
 
     def __init__(self, data: bytes, archive: zipfile.ZipFile | None) -> None:
         import python_calamine
 
-        self.data, self.archive = data, archive
+        self.data = data
+        self.ods = ElementTree.XML(archive.read("content.xml")) if archive else None
         try:
             book = python_calamine.load_workbook(io.BytesIO(data))
             self.names = book.sheet_names
-            self.sheets: dict[str, CalamineSheet] = {
-                name: book.get_sheet_by_name(name) for name in self.names
-            }
+            self.sheets = {name: book.get_sheet_by_name(name) for name in self.names}
         except python_calamine.CalamineError as error:
             raise ValueError(error) from None
 
-    def rows(self, name: str) -> Rows:
-        sheet = self.sheets[name]
-        height, width = sheet.end or (0, 0)
-        check_cells((height + 1) * (width + 1), width + 1)
-        every = enumerate(sheet.to_python(skip_empty_area=False), 1)
-        return {number: list(row) for number, row in every if row.count("") < len(row)}
+    def _text(self, value: object) -> str:
+        # No xls format is reported, and a duration in that of a clock comes as an early date.
+        if self.ods is None and isinstance(value, dt.datetime) and value.year < 1904:
+            if value.date() == dt.date(1900, 2, 28):  # Excel also counts a 29 February
+                warn("xls gives durations of 60 days as 59. Save it as xlsx.", DiagnosticWarning)
+            value = value - EPOCH - dt.timedelta(days=value < dt.datetime(1900, 3, 1))
+        return cell_text(value)
 
-    def _ods_rows(self, name: str) -> Iterator[tuple[range, ElementTree.Element]]:
-        """Each row's element, with the numbers of the rows that it stands for."""
-        assert self.archive is not None
-        tables = ElementTree.fromstring(self.archive.read("content.xml")).iter(f"{_TABLE}table")
-        table, number = next(each for each in tables if each.get(f"{_TABLE}name") == name), 1
-        last = (self.sheets[name].end or (0, 0))[0] + 1
+    def sheet(self, name: str) -> Sheet:
+        height, width = (size + 1 for size in self.sheets[name].end or (0, 0))
+        check_cells(height * width, width)
+        rows = {
+            number: {column: self._text(value) for column, value in enumerate(row) if value != ""}
+            for number, row in enumerate(self.sheets[name].to_python(skip_empty_area=False), 1)
+        }
+        _, merged, hidden = self._xls(name, rows) if self.ods is None else self._ods(name, rows)
+        return {number: row for number, row in rows.items() if row}, merged, hidden
+
+    def _ods(self, name: str, rows: Rows) -> Sheet:
+        assert self.ods is not None
+        table = next(t for t in self.ods.iter(f"{_TABLE}table") if t.get(f"{_TABLE}name") == name)
+        merged, hidden, top = [], list[int](), 1
         for row in table.iter(f"{_TABLE}table-row"):
-            count = int(row.get(f"{_TABLE}number-rows-repeated", 1))
-            yield range(number, min(number + count, last + 1)), row
-            number += count
-
-    def merged(self, name: str) -> list[tuple[int, int, int]]:
-        """Each merged range's first column, from 0, and its top and bottom rows."""
-        if self.archive is None:
-            ranges = self.sheets[name].merged_cell_ranges or []
-            return [(column, top + 1, bottom + 1) for (top, column), (bottom, _) in ranges]
-        found = []
-        for numbers, row in self._ods_rows(name):
-            column = 0
+            count, column = int(row.get(f"{_TABLE}number-rows-repeated", 1)), 0
+            numbers = range(top, min(top + count, len(rows) + 1))
+            if row.get(f"{_TABLE}visibility", "visible") != "visible":
+                hidden += numbers
             for cell in row:
                 if (span := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
-                    found.append((column, numbers.start, numbers.start + span - 1))
+                    merged.append((column, top, top + span - 1))
+                if cell.get(f"{_TABLE}formula") and _ERROR.match(text := "".join(cell.itertext())):
+                    for number in numbers:
+                        rows[number][column] = "#VALUE!" if "Err:" in text else text.strip()
                 column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-        return found
+            top += count
+        return rows, merged, hidden
 
-    def hidden(self, name: str) -> list[int]:
-        if self.archive is not None:
-            return [
-                number
-                for numbers, row in self._ods_rows(name)
-                if row.get(f"{_TABLE}visibility", "visible") != "visible"
-                for number in numbers
-            ]
+    def _xls(self, name: str, rows: Rows) -> Sheet:
+        ranges, hidden = self.sheets[name].merged_cell_ranges or [], []
+        merged = [(column, top + 1, bottom + 1) for (top, column), (bottom, _) in ranges]
         # Programs write the records in one piece. Where one has not, no sheet begins at its place.
         start = self.data.find(_WORKBOOK_BEGINS)
         try:
             sheets = [content for kind, content in _records(self.data, start) if kind == _SHEET]
             (place,) = struct.unpack_from("<I", sheets[self.names.index(name)])
-            records = _records(self.data, start + place)
-            rows = [struct.unpack_from("<H10xH", body) for kind, body in records if kind == _ROW]
-        except (struct.error, IndexError):
-            warn(
-                "This xls file does not show whether it has hidden rows, so any are included. "
-                "Save it as xlsx to have them pointed out.",
-                DiagnosticWarning,
-            )
-            return []
-        return [number + 1 for number, flags in rows if flags & _ZERO_HEIGHT]
+            for kind, body in _records(self.data, start + place):
+                if kind == _ROW and body[12] & _HIDDEN:
+                    hidden.append(struct.unpack_from("<H", body)[0] + 1)
+                computed = kind == _FORMULA and body[6] == 2 and body[12:14] == b"\xff\xff"
+                if computed or (kind == _BOOLERR and body[7]):  # an error
+                    row, column, code = struct.unpack_from("<2H4xB" if computed else "<2H2xB", body)
+                    rows[row + 1][column] = _ERRORS.get(code, "#VALUE!")
+        except (struct.error, LookupError):
+            return rows, merged, None
+        return rows, merged, hidden

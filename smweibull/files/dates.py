@@ -31,7 +31,7 @@ _NAMED = [
 ]
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)")
 # A spreadsheet counts days from here. Counts outside 1954 to 2064 are surely something else.
-EPOCH, _SERIALS = pd.Timestamp("1899-12-30"), (20_000, 60_000)
+EPOCH, SERIALS = pd.Timestamp("1899-12-30"), (20_000, 60_000)
 _LAST_CENTURY = 69  # two-digit years from this one on are 19xx, as in POSIX
 
 
@@ -41,7 +41,7 @@ def is_date(cell: str) -> bool:
 
 def is_date_number(values: np.ndarray) -> bool:
     """Whether numbers could all be a spreadsheet's counts of days, or be like 20240131."""
-    serial = (values >= _SERIALS[0]) & (values <= _SERIALS[1])
+    serial = (values >= SERIALS[0]) & (values <= SERIALS[1])
     return bool(serial.all()) or all(_COMPACT.fullmatch(f"{v:.0f}") for v in values[:100])
 
 
@@ -68,7 +68,7 @@ def _rewritten(cell: str, order: str) -> str:
     if found := _COMPACT.fullmatch(cell):
         return _iso(found[1], found[2], found[3], None)
     days = float(cell.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+|e-\d+)?", cell) else 0
-    if _SERIALS[0] <= days <= _SERIALS[1]:
+    if SERIALS[0] <= days <= SERIALS[1]:
         return (EPOCH + pd.Timedelta(days=days)).round("s").isoformat()
     return ""
 

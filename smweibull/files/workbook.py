@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import io
 import zipfile
 import zlib
@@ -10,49 +9,35 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from smweibull.errors import DataError, caught_warnings
+from smweibull.errors import DataError, DiagnosticWarning, caught_warnings, warn
 from smweibull.files.calamine import CalamineBook
-from smweibull.files.dates import EPOCH
 from smweibull.files.grid import Grid, is_value
-from smweibull.files.limits import check_bytes
-from smweibull.files.numbers import is_number, spelled
-from smweibull.files.xlsx import Rows, XlsxBook
+from smweibull.files.limits import check_bytes, check_cells
+from smweibull.files.numbers import is_number
+from smweibull.files.xlsx import Sheet, XlsxBook
 from smweibull.remedies import file_option, listed
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_LAST_DURATION = dt.datetime(1904, 1, 1)  # earlier dates are durations in a cell formatted as time
-_FALSE_LEAP_DAY = dt.datetime(1900, 3, 1)  # Excel counts a 29 February before this day
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLE))
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return spelled(value)
-    if isinstance(value, dt.datetime) and value < _LAST_DURATION:
-        value = value - EPOCH - dt.timedelta(days=value < _FALSE_LEAP_DAY)
-    if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):
-        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
-    return "" if value is None else str(value)
-
-
-def _choose(book: XlsxBook | CalamineBook, sheet: str | int | None) -> tuple[str, Rows]:
+def _choose(book: XlsxBook | CalamineBook, sheet: str | int | None) -> Sheet:
     if sheet is not None:
         by_number = {str(i): name for i, name in enumerate(book.names, 1)}
         name = str(sheet) if str(sheet) in book.names else by_number.get(str(sheet))
         if name is None:
             raise DataError(f"There is no sheet {sheet!r}. The workbook has {listed(book.names)}.")
-        return name, book.rows(name)
-    filled = {name: book.rows(name) for name in book.names}
+        return book.sheet(name)
+    sheets = {name: book.sheet(name) for name in book.names}
 
     def holding(test: Callable[[str], bool]) -> list[str]:
         return [
             name
-            for name, rows in filled.items()
-            if any(test(_text(value).strip()) for row in rows.values() for value in row)
+            for name, (rows, _, _) in sheets.items()
+            if any(test(cell.strip()) for row in rows.values() for cell in row.values())
         ]
 
     # A cover sheet may well have a date on it, so dates count only where no sheet has numbers.
@@ -61,20 +46,26 @@ def _choose(book: XlsxBook | CalamineBook, sheet: str | int | None) -> tuple[str
         raise DataError(
             f"The sheets {listed(with_numbers)} all hold numbers. Set " + file_option("sheet") + "."
         )
-    name = (with_numbers or list(filled))[0]
-    return name, filled[name]
+    return sheets[(with_numbers or book.names)[0]]
 
 
-def _read(book: XlsxBook | CalamineBook, sheet: str | int | None) -> Grid:
-    name, rows = _choose(book, sheet)
-    width = max(map(len, rows.values()), default=0)
-    cells = [[*map(_text, row), *[""] * (width - len(row))] for row in rows.values()]
+def _grid(sheet: Sheet) -> Grid:
+    rows, merged, hidden = sheet
+    width = max(map(max, rows.values()), default=-1) + 1
+    check_cells(len(rows) * width, width)
+    cells = [[row.get(column, "") for column in range(width)] for row in rows.values()]
     grid = pd.DataFrame(cells, list(rows), dtype=object)
-    for column, top, bottom in book.merged(name):
+    for column, top, bottom in merged:
         # A cell that is merged over several rows holds its value in each of them.
         if bottom > top and top in grid.index and column < width:
             grid.loc[top:bottom, column] = grid.loc[top, column]
-    return Grid(grid, hidden=frozenset(book.hidden(name)))
+    if hidden is None:
+        warn(
+            "This xls file does not show whether it has hidden rows or errors, so any such rows "
+            "are included, and errors are gaps. Save it as xlsx to have them pointed out.",
+            DiagnosticWarning,
+        )
+    return Grid(grid, hidden=frozenset(hidden or ()))
 
 
 def sheet_cells(data: bytes, sheet: str | int | None) -> Grid:
@@ -86,9 +77,9 @@ def sheet_cells(data: bytes, sheet: str | int | None) -> Grid:
             check_bytes(sum(member.file_size for member in archive.infolist()), "unpacked workbook")
             kind = "ods" if "content.xml" in archive.namelist() else kind
         if archive is None or kind == "ods":
-            return _read(CalamineBook(data, archive), sheet)
+            return _grid(_choose(CalamineBook(data, archive), sheet))
         with caught_warnings():  # of styles and extensions, never of values
-            return _read(XlsxBook(data, archive), sheet)
+            return _grid(_choose(XlsxBook(data), sheet))
     except ImportError:
         package = "openpyxl" if kind == "xlsx" else "python-calamine"
         raise ImportError(

@@ -1,112 +1,150 @@
-"""The sheets of an xlsx workbook, through openpyxl."""
+"""The sheets of an xlsx workbook. openpyxl gives its texts, its number formats and its epoch.
+
+The rows are parsed here. openpyxl's streaming reader leaves out which are hidden or merged, its
+other reader cannot be held to a size, and both make the same date of the numbers 59 and 60.
+"""
 
 from __future__ import annotations
 
+import datetime as dt
 import io
-import posixpath
 import re
-import zipfile
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import lru_cache
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from functools import cache, partial
+from operator import eq, ge, gt, le, lt, ne
+from typing import TypeAlias
 from xml.etree import ElementTree
 
+from smweibull.files.dates import SERIALS
 from smweibull.files.grid import UNSTORED
 from smweibull.files.limits import check_cells
 from smweibull.files.numbers import spelled
 from smweibull.files.units import unit_of
 
-# The rows that hold anything, by their numbers from 1.
-Rows: TypeAlias = dict[int, list[object]]
+# The cells that hold anything, by their row from 1 and their column from 0.
+Rows: TypeAlias = dict[int, dict[int, str]]
+# Those; each merged range's first column, top row and bottom row; and the hidden rows, if known.
+Sheet: TypeAlias = tuple[Rows, list[tuple[int, int, int]], list[int] | None]
 
-# A formula's cell that has no value. One whose stored value is empty text has t="str".
-_UNSTORED = re.compile(
-    rb'<c (?![^>]*\bt="str")[^>]*?\br="([A-Z]+\d+)"[^>]*><f\b(?:[^>]*/>|[^<]*</f>)'
-    rb"(?:<v ?/>|<v></v>)?</c>"
-)
-
-
-# A number's format that shows more than the number, as 0"+", ">"0 and 0.0" min" do.
-_ADORNED = re.compile(r"(?P<before>[<>≤≥]?) ?(?:[#,]*0(?:\.[0#]+)?|General) ?(?P<after>[^\d\s,]*)")
-
-
-@lru_cache
-def _adornment(number_format: str) -> tuple[str, str]:
-    """The bound and the unit that a format shows; "" for none."""
-    found = _ADORNED.fullmatch(re.sub(r'["\\]', "", number_format))
-    before, after = found.groups() if found else ("", "")
-    return ">" if after == "+" else before, after if unit_of(after) else ""
+_MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
+_ROW, _VALUE, _FORMULA, _MERGE = (_MAIN + tag for tag in ("row", "v", "f", "mergeCell"))
+# The parts of a number format (ECMA-376, 18.8.31): text, padding, a [setting] or a code.
+_PART = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|(?i:General|AM/PM)|[^;]')
+_CODE = re.compile(r"(?i)[0#?dmyhs]|General|\[[hms]+\]")
+_DATE = re.compile(r"y|mmm|ddd|(?<![][hm])m+(?![ms])")  # beside h or s, m is the minute
+_COMPARE = {"<": lt, "<=": le, "=": eq, ">": gt, ">=": ge, "<>": ne}
+_FOUR_YEARS = 1461  # in days
 
 
-def _adorn(rows: Rows, cells: Iterable[Any]) -> None:
-    """Write out the bounds that formats show, and their units where a column has several."""
-    numbers = [cell for cell in cells if type(cell.value) in (int, float)]
-    units: dict[int, set[str]] = defaultdict(set)
-    for cell in numbers:
-        units[cell.column] |= {_adornment(cell.number_format)[1]} - {""}
-    for cell in numbers:
-        bound, unit = _adornment(cell.number_format)
-        unit *= len(units[cell.column]) > 1
-        if bound or unit:
-            rows[cell.row][cell.column - 1] = f"{bound}{spelled(float(cell.value))} {unit}"
+def cell_text(value: object) -> str:
+    if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):
+        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
+    return spelled(value) if isinstance(value, float) else str(value)
+
+
+class _Section:
+    """How a format shows the numbers that meet a condition: with what bound, and as what."""
+
+    def __init__(self, text: str, comparison: str, codes: str, signed: bool) -> None:
+        condition = re.search(r"\[(<>|[<>]=?|=) *(-?[\d.]+)\]", text) or ("", comparison, 0)
+        self.compare, self.limit = _COMPARE[condition[1]], float(condition[2])
+        self.date, self.elapsed = bool(_DATE.search(codes)), "[" in codes
+        self.clock = not self.date and bool(re.search("[][dhs]", codes))
+        parts = [part for part in _PART.findall(text) if part[0] not in "_*[" or _CODE.match(part)]
+        shown = "".join("\n" if _CODE.match(part) else part.strip('"\\') for part in parts)
+        before, after = shown.split("\n")[0].strip(" ."), shown.split("\n")[-1].strip(" .,")
+        self.bound = before if "\n" in shown and re.fullmatch("[<>]=?|[≤≥]", before) else ""
+        if "\n" in shown and "+" in (after[:1], after[-1:]) and not signed:
+            self.bound = ">"
+        self.drops_minus = (self.compare, self.limit) == (lt, 0) and "-" not in shown
+        self.unit = after.strip("+ ") if unit_of(after.strip("+ ")) and not self.clock else ""
+
+
+def _sections(number_format: str) -> list[_Section]:
+    texts = re.findall(rf"(?:^|;)((?:{_PART.pattern})*+)", number_format)[:3]
+    each = ("".join(filter(_CODE.match, _PART.findall(text))).lower() for text in texts)
+    codes, usual = next(filter(None, each), ""), (">" if len(texts) == 3 else ">=", "<", "=")
+    signed = bool(re.search(r'[0#][\\" ]*-"?(;|$)', number_format))  # in 0+;0-, + is no bound
+    return [_Section(text, usual[i], codes, signed) for i, text in enumerate(texts)]
 
 
 class XlsxBook:
-    """openpyxl's streaming reader gives the values, and the sheet's XML all that it leaves out."""
+    def __init__(self, data: bytes) -> None:
+        import openpyxl
 
-    def __init__(self, data: bytes, archive: zipfile.ZipFile) -> None:
-        from openpyxl import load_workbook
+        self.utils = openpyxl.utils
+        self.reader = reader = openpyxl.reader.excel.ExcelReader(io.BytesIO(data), read_only=True)
+        reader.read()
+        self.names = [sheet.title for sheet in reader.wb.worksheets]
+        self.parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+        cell = partial(openpyxl.cell.ReadOnlyCell, reader.wb.worksheets[0], 1, 1, None, "n")
+        self.sections = cache(lambda style: _sections(cell(int(style)).number_format))
+        # openpyxl reports this setting as true where the file lacks it.
+        book = ElementTree.XML(reader.archive.read(reader.parser.workbook_part_name))
+        self.stale = any(each.get("fullCalcOnLoad") in ("1", "true") for each in book)
 
-        book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        self.sheets, self.archive = {each.title: each for each in book.worksheets}, archive
-        self.names = list(self.sheets)
-        styles = [archive.read(name) for name in archive.namelist() if name == "xl/styles.xml"]
-        formats = (e.get("formatCode", "") for s in styles for e in ElementTree.XML(s).iter())
-        self.adorned = any(any(_adornment(each)) for each in formats)
+    def _numbers(self, cells: dict[int, tuple[float, _Section]]) -> Iterator[tuple[int, str]]:
+        """One column's numbers as their formats mean them, with units if there are several."""
+        sections = {section for _, section in cells.values()}
+        several = len({section.unit for section in sections} - {""}) > 1
+        # Excel may show a duration of over a day as a date in 1900, and a date as its time of day.
+        first_date = _FOUR_YEARS if any(section.clock for section in sections) else 0
+        for number, (value, section) in cells.items():
+            value = abs(value) if section.bound and section.drops_minus else value
+            if section.date or section.clock:
+                duration = section.elapsed or value < (first_date if section.date else SERIALS[0])
+                try:
+                    value = self.utils.datetime.from_excel(value, self.reader.wb.epoch, duration)
+                except (OverflowError, ValueError):
+                    yield number, "#VALUE!"
+                    continue
+            text = section.bound + cell_text(value)
+            yield number, f"{text} {section.unit}" if several and section.unit else text
 
-    def _xml(self, name: str) -> bytes:
-        def having(part: str, key: str, value: str) -> dict[str, str]:
-            elements = ElementTree.fromstring(self.archive.read(part)).iter()
-            return next((each.attrib for each in elements if each.get(key) == value), {})
+    def _text(self, cell: ElementTree.Element, stored: str | None) -> str:
+        if (kind := cell.get("t")) == "inlineStr":
+            runs = [*cell.iterfind(f"*/{_MAIN}t"), *cell.iterfind(f"*/{_MAIN}r/{_MAIN}t")]
+            return "".join(run.text or "" for run in runs)
+        if not stored:
+            return UNSTORED if kind != "str" and cell.find(_FORMULA) is not None else ""
+        if kind == "s":
+            return self.reader.shared_strings[int(stored)]
+        return str(bool(int(stored))) if kind == "b" else stored
 
-        sheet = having("xl/workbook.xml", "name", name)
-        link = next(value for key, value in sheet.items() if key.endswith("}id"))
-        target = having("xl/_rels/workbook.xml.rels", "Id", link)["Target"]
-        xml = self.archive.read(posixpath.join("/xl", target).lstrip("/"))
-        return re.sub(rb"(</?)\w+:", rb"\1", xml) if b":sheetData" in xml else xml
-
-    def rows(self, name: str) -> Rows:
-        """pandas would first fill in a sparse sheet."""
-        from openpyxl.utils.cell import coordinate_to_tuple
-
-        sheet, xml = self.sheets[name], self._xml(name)
-        sheet.reset_dimensions()
-        unstored: dict[int, list[int]] = {}
-        for cell in _UNSTORED.findall(xml) if b"<f" in xml else ():
-            number, column = coordinate_to_tuple(cell.decode())
-            unstored.setdefault(number, []).append(column)
-        rows: Rows = {}
-        width, seen = 0, 0
-        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            seen += 1 + len(row)
-            if row.count(None) < len(row) or number in unstored:
-                rows[number], width = list(row), max(width, len(row))
-                for column in unstored.get(number, ()):
-                    rows[number][column - 1] = UNSTORED
-            check_cells(max(seen, len(rows) * width, number * 47))  # Excel ends at row 1,048,576
-        if self.adorned:
-            _adorn(rows, (cell for row in sheet.iter_rows() for cell in row))
-        return rows
-
-    def merged(self, name: str) -> list[tuple[int, int, int]]:
-        """Each merged range's first column, from 0, and its top and bottom rows."""
-        from openpyxl.utils import range_boundaries
-
-        ranges = re.findall(rb'mergeCell ref="(\w+:\w+)"', self._xml(name))
-        corners = (range_boundaries(found.decode()) for found in ranges)
-        return [(column - 1, top, bottom) for column, top, _, bottom in corners]
-
-    def hidden(self, name: str) -> list[int]:
-        tags = re.findall(rb'<row [^>]*\b(?:hidden="(?:1|true)"|ht="0")[^>]*>', self._xml(name))
-        return [int(number) for tag in tags for number in re.findall(rb'\br="(\d+)"', tag)]
+    def sheet(self, name: str) -> Sheet:
+        rows: Rows = defaultdict(dict)
+        numbers: dict[int, dict[int, tuple[float, _Section]]] = defaultdict(dict)  # by column
+        formulas, merged, hidden, number = defaultdict(list), [], [], 0
+        for _, element in ElementTree.iterparse(self.reader.archive.open(self.parts[name])):
+            if element.tag == _MERGE:
+                left, top, _, bottom = self.utils.range_boundaries(element.attrib["ref"])
+                merged.append((left - 1, top, bottom))
+            if element.tag != _ROW:
+                continue
+            number, column = int(float(element.get("r", number + 1))), -1
+            check_cells(number * 47)  # Excel ends at row 1,048,576
+            if element.get("hidden") in ("1", "true") or element.get("ht") == "0":
+                hidden.append(number)
+            for cell in element:
+                letters = cell.get("r", "").rstrip("0123456789")
+                column = self.utils.column_index_from_string(letters) - 1 if letters else column + 1
+                if (stored := cell.findtext(_VALUE)) and cell.get("t", "n") == "n":
+                    value = int(stored) if stored.isdecimal() else float(stored)
+                    *others, last = self.sections(cell.get("s", 0))
+                    section = next((s for s in others if s.compare(value, s.limit)), last)
+                    numbers[column][number] = value, section
+                    if self.stale and cell.find(_FORMULA) is not None:
+                        formulas[column].append(number)
+                elif text := self._text(cell, stored):
+                    rows[number][column] = text
+            element.clear()
+        for column, cells in numbers.items():
+            for number, text in self._numbers(cells):
+                rows[number][column] = text
+            # A program that cannot calculate stores 0 for each formula, and marks the book stale.
+            if not any(cells[number][0] for number in formulas[column]):
+                for number in formulas[column]:
+                    rows[number][column] = UNSTORED
+        return dict(sorted(rows.items())), merged, hidden
