@@ -38,6 +38,41 @@ def _unmasked(array: np.ma.MaskedArray) -> np.ndarray:
     return np.ma.filled(array.astype(float if kind in "iuf" else object), np.nan)
 
 
+def _needs_conversion(dtype: object) -> bool:
+    """Whether pandas overlooks the categories or the time zone that an Arrow type has."""
+    return isinstance(dtype, pd.ArrowDtype) and dtype.name.startswith(("dictionary", "timestamp"))
+
+
+def _from_arrow(column: pd.Series) -> pd.Series:
+    """In pandas's own type. Unless a dictionary is ordered, the order of its values is chance."""
+    values = column.array.__arrow_array__().to_pandas()
+    if isinstance(values.dtype, pd.CategoricalDtype) and not values.cat.ordered:
+        if values.cat.categories.inferred_type == "string":
+            values = values.astype(object)
+        else:
+            values = values.cat.reorder_categories(values.cat.categories.sort_values())
+    values.attrs = column.attrs
+    return values.set_axis(column.index).rename(column.name)
+
+
+def _in_pandas_types(value: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+    if isinstance(value, pd.Series):
+        return _from_arrow(value) if _needs_conversion(value.dtype) else value
+    places = [j for j, dtype in enumerate(value.dtypes.tolist()) if _needs_conversion(dtype)]
+    frame = value.copy(deep=False) if places else value
+    for j in places:
+        frame.isetitem(j, _from_arrow(value.iloc[:, j]).array)
+    return frame
+
+
+def _with_text_for_categories(value: Raw) -> Raw:
+    """polars orders a Categorical as text, but would hand over its levels as it first saw them."""
+    if not hasattr(value, "columns"):
+        return value.cast(str) if str(value.dtype).startswith("Categorical") else value
+    names = [name for name, dtype in value.schema.items() if str(dtype).startswith("Categorical")]
+    return value.cast(dict.fromkeys(names, str))
+
+
 def _without_arrow(value: Raw) -> pd.Series | pd.DataFrame:
     """polars converts to pandas through pyarrow, which need not be installed."""
     if hasattr(value, "columns"):
@@ -45,7 +80,9 @@ def _without_arrow(value: Raw) -> pd.Series | pd.DataFrame:
     if str(value.dtype).startswith("Enum"):
         levels = pd.CategoricalDtype(list(value.dtype.categories), ordered=True)
         return pd.Series(value.to_list(), dtype=levels, name=value.name)
-    return pd.Series(value.to_numpy(), name=value.name)
+    column = pd.Series(value.to_numpy(), name=value.name)
+    zone = getattr(value.dtype, "time_zone", None)
+    return column.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column
 
 
 def _from_columns(columns: Mapping[str, Raw]) -> pd.DataFrame:
@@ -80,7 +117,9 @@ def converted(value: Raw) -> Raw:
     if type(value) is np.ndarray and not value.dtype.names:
         return value
     if isinstance(value, pd.Series | pd.DataFrame):
-        return value
+        return _in_pandas_types(value)
+    if _needs_conversion(getattr(value, "dtype", None)):  # an array or an index
+        return _by_position(_from_arrow(pd.Series(value)))
     if type(value).__name__ == "CensoredData":
         raise DataError(
             "SciPy's CensoredData has no public way to read its values back. Pass the arrays that "
@@ -98,6 +137,8 @@ def converted(value: Raw) -> Raw:
         rows = [_named_row(row) for row in value]
         return value if None in rows else _by_position(pd.DataFrame(rows))
     if hasattr(type(value), "to_pandas"):
+        if type(value).__module__.startswith("polars."):
+            value = _with_text_for_categories(value)
         try:
             table = value.to_pandas()
         except ImportError:
