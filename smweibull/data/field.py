@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from smweibull.data import columns as cols
 from smweibull.data.censoring import OPEN_AT_ZERO, check_counts
 from smweibull.data.containers import Raw, converted, labels_of
+from smweibull.data.periods import Labels, counted_on, out_of_step, uneven_steps
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
@@ -29,6 +30,7 @@ _SECONDS = {
     "months": 365.25 * _DAY / 12,
     "years": 365.25 * _DAY,
 }
+_QUARTER = pd.Timedelta(minutes=15)
 _ISO = r"\d{4}[-/]\d{1,2}(?:[-/]\d{1,2}(?:[T ].+)?)?"
 _ZONED = r".*:\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)"
 _PLACEHOLDER = 2200  # databases write such years as 9999 for "not yet"
@@ -57,7 +59,13 @@ def _parsed(cells: pd.Series) -> pd.Series:
     iso = text.where(given).str.replace("/", "-") if given.any() else text.where(given)
     dates = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=bool(zoned.any()))
     _refuse(cells, given & dates.isna(), _IMPOSSIBLE)
-    return dates
+    if not zoned.any():
+        return dates
+    # The offsets of one place differ by season, and the latest is the nearest to as_of.
+    latest = cells.iloc[dates.argmax()]
+    if not isinstance(latest, datetime.datetime):
+        latest = pd.Timestamp(iso.iloc[dates.argmax()])
+    return dates.dt.tz_convert(latest.tzinfo)
 
 
 def _dates(value: Raw, name: str, labels: pd.Index | None, length: int) -> pd.Series:
@@ -77,6 +85,32 @@ def _dates(value: Raw, name: str, labels: pd.Index | None, length: int) -> pd.Se
     return dates
 
 
+def _localized(dates: pd.Series, zone: datetime.tzinfo) -> pd.Series:
+    """Each is the first moment at which the clocks showed that time, or had jumped past it."""
+    summer, winter = (
+        dates.dt.tz_localize(zone, ambiguous=np.full(len(dates), saving), nonexistent="NaT")
+        for saving in (True, False)
+    )
+    localized = summer.where(summer <= winter, winter)
+    if (skipped := localized.isna() & dates.notna()).any():
+        # pandas's "shift_forward" assumes that the clocks jump by one hour, and on the hour.
+        later = (dates + _QUARTER).dt.floor(_QUARTER).where(skipped)
+        return localized.where(~skipped, _localized(later, zone))
+    return localized
+
+
+def _day(dates: pd.Series) -> pd.Series:
+    """The day on the local calendar, which need not have had a midnight."""
+    return dates.dt.tz_localize(None).dt.normalize()
+
+
+def ends_after(ended: pd.Series, as_of: pd.Series) -> BoolArray:
+    """Which ends a report does not reach. One that is dated by its day covers all of that day."""
+    local = ended if as_of.dt.tz is None else ended.dt.tz_convert(as_of.dt.tz)
+    begins_day = _day(as_of - pd.Timedelta(microseconds=1)) < _day(as_of)
+    return np.where(begins_day, _day(local) > _day(as_of), ended > as_of)
+
+
 def from_dates(
     start: Dates, end: Dates, *, as_of: Dates | None = None, unit: Unit = "days"
 ) -> pd.DataFrame:
@@ -88,7 +122,8 @@ def from_dates(
         Dates, or text such as "2024-03-09". A blank `end` is a unit still running. One `start`
         serves all units, and a blank one gives a missing time.
     as_of : date or array_like, optional
-        When the running units were last known to be running.
+        When the running units were last known to be running. A unit that ended later was still
+        running then, and a warning counts those.
     unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}
         A year is 365.25 days, and a month a twelfth of that.
 
@@ -118,7 +153,7 @@ def from_dates(
         raise DataError("Only some of the dates have a time zone. Give one with .dt.tz_localize.")
     if zones:  # the day of the report is then meant in the data's own zone
         begun, ended, seen = (
-            dates.dt.tz_localize(zones[0]) if dates.dt.tz is None else dates
+            _localized(dates, zones[0]) if dates.dt.tz is None else dates
             for dates in (begun, ended, seen)
         )
 
@@ -129,19 +164,19 @@ def from_dates(
             "still running. Give as_of, the date up to which that is known."
         )
     _refuse(ended, ended < begun, f"which is before its start in {begun.name!r}. Correct it.")
-    # A report dated by its day covers the whole of that day.
-    late = ended.dt.normalize().where(seen == seen.dt.normalize(), ended) > seen
-    _refuse(
-        ended,
-        late,
-        "which is after as_of. Give the date up to which failures are known or, to go back in "
-        "time, blank the later ends.",
-    )
+    late = ends_after(ended, seen)
+    running = running | late
     _refuse(
         begun,
         running & (begun > seen).to_numpy(),
         "which is after as_of. Give a later date, or leave out units that are not yet in service.",
     )
+    if late.any():
+        warn(
+            f"Units that ended after the as-of date count as still running then: {late.sum():,} "
+            f"({cols.name_rows(late, labels)}). To count their ends, give a later date.",
+            DiagnosticWarning,
+        )
     failed, lasted = ((last - begun).dt.total_seconds().to_numpy() for last in (ended, seen))
     time = np.where(running, lasted, failed) / _SECONDS[unit]
     return pd.DataFrame({"time": time, "status": (~running).astype(int)}, begun.index)
@@ -171,9 +206,13 @@ def _check_blanks(known: BoolArray, labels: pd.Index | None) -> None:
         )
 
 
-def _warn_of_layout(counts: FloatArray, shipped: FloatArray) -> None:
-    """Zeros that stand for blanks, and totals that stand for a period or a shipment."""
-    if min(counts.shape) > 1 and not np.isnan(counts).any() and not np.tril(counts, -1).any():
+def _warn_of_layout(counts: FloatArray, shipped: FloatArray, dated: bool) -> None:
+    """Zeros that stand for blanks, and totals that stand for a period or a shipment.
+
+    Where rows and columns are `dated`, the later shipments cannot have begun with the first.
+    """
+    staggered = dated or not np.tril(counts, -1).any()
+    if min(counts.shape) > 1 and not np.isnan(counts).any() and staggered:
         warn(
             "'returns' has no blanks, so every shipment is taken to have been in service from the "
             "first period. If its leading zeros come before a shipment, make them blank.",
@@ -190,29 +229,26 @@ def _warn_of_layout(counts: FloatArray, shipped: FloatArray) -> None:
                 )
 
 
-def _check_periods(periods: pd.Index) -> None:
-    """A pivot table has no column for a period in which nothing came back."""
-    text = pd.Series(periods.map(str), dtype=object)
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+    """A pivot table sorts its columns as text, and has none for a period without returns."""
+    periods, names = table.columns, Labels(table.columns)
+    text, order = pd.Series(names.texts, dtype=object), np.arange(len(periods))
     if isinstance(periods, pd.PeriodIndex):
         places = periods.asi8
-    elif text.str.fullmatch(_ISO).all():
-        dates = pd.to_datetime(
-            text.str.replace("/", "-"), format="ISO8601", errors="coerce", utc=True
-        )
+    elif text.str.fullmatch(_ISO).all() and not (dates := _iso_dates(text)).hasnans:
         places = (dates - dates[0]).dt.total_seconds().to_numpy()
+        order = np.argsort(places) if names.alphabetical else order
     elif _numbered(periods) and periods.max() < _PLACEHOLDER:  # not such codes as 202412
-        places = periods.to_numpy(dtype=float)
-        new_year = np.append(False, (places[1:] == 1) & np.isin(places[:-1], (4, 12, 52, 53)))
-        places = places + np.cumsum(new_year * np.roll(places, 1))
+        places = counted_on(periods.to_numpy(dtype=np.int64))
     else:
-        return
-    steps = np.diff(places).astype(float)
-    if (uneven := (steps <= 0) | (steps > 1.5 * np.abs(steps).min(initial=np.inf))).any():
-        raise DataError(
-            f"'returns' goes from {text[uneven.argmax()]} to {text[uneven.argmax() + 1]}, but its "
-            "columns must be equal periods in their order. Add one of zeros for any period in "
-            "which nothing came back."
-        )
+        return table.iloc[:, names.order_of_periods(bool(table.isna().any(axis=None)))]
+    if (uneven := uneven_steps(places[order])).any():
+        raise DataError(out_of_step(*text[order[uneven.argmax() :][:2]]))
+    return table.iloc[:, order]
+
+
+def _iso_dates(text: pd.Series) -> pd.Series:
+    return pd.to_datetime(text.str.replace("/", "-"), format="ISO8601", errors="coerce", utc=True)
 
 
 def _numbered(labels: pd.Index) -> bool:
@@ -228,6 +264,7 @@ def from_returns(shipped: ArrayLike, returns: ArrayLike, *, exact: bool = False)
         The units in each shipment.
     returns : DataFrame or array_like
         A row for each shipment and a column for each period, blank before that shipment's first.
+        Labels such as "Jan 2024" or "M10" that were sorted as text are put in the order of time.
     exact : bool
         A return in a shipment's k-th period failed between the ages k - 1 and k. With `exact`, it
         failed at k, as some other programs assume; that overstates the shape.
@@ -261,9 +298,20 @@ def from_returns(shipped: ArrayLike, returns: ArrayLike, *, exact: bool = False)
             f"'returns' lacks some of 'shipped' ({cols.name_rows(~own.isin(labels), own)}). A "
             "shipment from which nothing came back counts too: give it a row of zeros."
         )
-    if isinstance(table, pd.DataFrame):
-        _check_periods(table.columns)
     sizes = cols.aligned(sizes, "shipped", labels if alike else None, len(table))
+    dated = False
+    if isinstance(table, pd.DataFrame):
+        table, shipments = _in_order(table), Labels(table.index)
+        dated = shipments.is_calendar and Labels(table.columns).is_calendar
+        if (np.diff(order := shipments.order_of_shipments()) < 0).any():
+            if not alike:
+                warn(
+                    "The rows of 'returns' are in alphabetical order, not that of time, and "
+                    "'shipped' is taken to be in the same. To match by name, give it as a dict.",
+                    DiagnosticWarning,
+                )
+            table, sizes = table.iloc[order], cols.at_positions(sizes, order)
+            labels = table.index
     units = cols.Column("shipped", cols.as_floats(sizes, "shipped", labels), labels)
     check_counts(units, 0, "a number of units")
     counts, periods = cols.as_matrix(table, "returns", labels)
@@ -278,7 +326,7 @@ def from_returns(shipped: ArrayLike, returns: ArrayLike, *, exact: bool = False)
         "but more than that came back. Give each period's own returns, not running totals, and "
         "leave any column of totals or shipments out of 'returns'.",
     )
-    _warn_of_layout(given, units.values)
+    _warn_of_layout(given, units.values, dated)
 
     age = np.cumsum(watched, axis=1)
     ages = np.arange(counts.shape[1] + 1.0)

@@ -2,10 +2,12 @@
 
 import datetime
 import re
+import zoneinfo
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -54,7 +56,6 @@ def test_hours_that_pass_are_counted_across_a_change_of_the_clocks():
     ("start", "end", "as_of", "message"),
     [
         (START, END, None, "blank in row 1.*Give as_of"),
-        (START, END, "2024-12-31", r"2025-02-28.*\(row 2\), which is after as_of"),
         (START, [None] * 3, "2024-02-10", "not yet in service"),
         (END[:1], START[:1], None, "before its start"),
         (["01/02/2024"], ["03/04/2024"], None, "only one way.*format="),
@@ -157,3 +158,114 @@ def test_what_a_pivot_table_adds_is_pointed_out():
         with pytest.warns(sw.DiagnosticWarning) as said:
             sw.from_returns(shipped, returns)
         assert re.search(message, str(said[-1].message))
+
+
+def test_an_end_after_as_of_was_still_running_then():
+    with pytest.warns(sw.DiagnosticWarning, match=r"still running then: 1 \(row 2\)"):
+        ages = sw.from_dates(START, END, as_of="2024-12-31")
+    assert ages.to_dict("list") == {"time": [60, 334, 306], "status": [1, 0, 0]}
+
+
+def zoned(times, zone):
+    return pd.Series(pd.to_datetime(times)).dt.tz_localize(zone)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda dates: dates.convert_dtypes(dtype_backend="pyarrow"),
+        lambda dates: dates.convert_dtypes(dtype_backend="pyarrow").array,
+        lambda dates: dates.convert_dtypes(dtype_backend="pyarrow").to_frame(),
+        lambda dates: dates.map(lambda date: date.isoformat(), na_action="ignore"),
+        pa.array,
+        pl.from_pandas,
+        pd.DatetimeIndex,
+        list,
+    ],
+)
+def test_as_of_is_in_the_zone_of_the_dates(form):
+    start = zoned(["2024-01-01 00:00"] * 2, "Asia/Tokyo")
+    end = zoned(["2024-01-01 12:00", None], "Asia/Tokyo")
+    ages = sw.from_dates(form(start), form(end), as_of="2024-01-02", unit="hours")
+    assert ages.time.tolist() == [12, 24]
+
+
+@pytest.mark.parametrize(
+    ("zone", "day"),
+    [
+        ("Africa/Cairo", "2023-04-28"),  # no midnight
+        ("America/Sao_Paulo", "2018-11-04"),
+        ("Atlantic/Azores", "2023-03-26"),
+        ("Asia/Kathmandu", "1986-01-01"),  # the day began at 00:15
+        ("America/Havana", "2023-11-05"),  # two midnights
+    ],
+)
+def test_a_day_without_one_midnight(zone, day):
+    midnight = datetime.datetime.fromisoformat(day).replace(tzinfo=zoneinfo.ZoneInfo(zone))
+    begins = pd.Timestamp(midnight.timestamp(), unit="s", tz="UTC").tz_convert(zone)
+    ends = pd.Series([begins + pd.Timedelta(hours=hours) for hours in (10, 30)])
+    for as_of in (day, begins):
+        with pytest.warns(sw.DiagnosticWarning, match="still running then: 1"):
+            ages = sw.from_dates(begins - pd.Timedelta(hours=5), ends, as_of=as_of, unit="hours")
+        assert ages.to_dict("list") == {"time": [15, 5], "status": [1, 0]}
+
+
+def months(form, start="2024-10-01", count=6, step="MS"):
+    return list(pd.date_range(start, periods=count, freq=step).strftime(form))
+
+
+def staircase(labels):
+    """Each shipment's returns begin in the period after it."""
+    size = len(labels) - 1
+    counts = np.random.default_rng(0).integers(1, 9, (size, size)).astype(float)
+    counts[np.tril_indices(size, -1)] = np.nan
+    shipped = {label: 500 + 10 * i for i, label in enumerate(labels[:-1])}
+    return shipped, pd.DataFrame(counts, labels[:-1], labels[1:])
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        months("%b", "2024-01-01", 4),
+        months("%b"),
+        months("%B", count=12),
+        months("%b", step="QS", count=4),
+        *(months(form, count=15) for form in ("%b %Y", "%Y-%b", "%b-%y", "%y %B", "%m/%Y")),
+        *(months(form, "2024-01-01", 13) for form in ("%m/%y", "%b%y", "%d %b %Y", "%Y%m")),
+        *(months(form, "2024-03-18", 5, "7D") for form in ("%b %d", "%d-%b", "%m/%d/%Y")),
+        months("%b %d", "2024-12-16", 6, "7D"),
+        [f"M{i}" for i in range(13)],
+        [str(i) for i in range(13)],
+        [f"2024-{i}" for i in range(1, 13)],
+        [f"{30 * i + 1}-{30 * i + 30} days" for i in range(6)],
+        ["Q1 24", "Q2 24", "Q3 24", "Q4 24", "Q1 25"],
+    ],
+    ids=lambda labels: f"{labels[0]} to {labels[-1]}",
+)
+def test_labels_that_were_sorted_as_text_are_put_in_order(labels):
+    shipped, table = staircase(labels)
+    expected = sw.from_returns(list(shipped.values()), table.to_numpy())
+    assert_frame_equal(sw.from_returns(shipped, table), expected)
+    assert_frame_equal(sw.from_returns(shipped, table.sort_index().sort_index(axis=1)), expected)
+
+
+def test_labels_that_do_not_settle_the_order():
+    shipped, table = staircase(months("%b", count=13))
+    with pytest.raises(sw.DataError, match="add the year"):
+        sw.from_returns(shipped, table.sort_index(axis=1))
+    for kept in (table.iloc[:, :5].sort_index(axis=1), table):
+        with pytest.raises(sw.DataError, match="from Dec to Feb"):
+            sw.from_returns(shipped, kept.drop(columns="Jan"))
+    with pytest.warns(sw.DiagnosticWarning, match="from M2 to M4"):
+        sw.from_returns([90], pd.DataFrame([[1, 2, 4]], columns=["M1", "M2", "M4"]))
+    with pytest.warns(sw.DiagnosticWarning, match="alphabetical"):
+        sw.from_returns([90], pd.DataFrame([[1, 2, 4]], columns=["avril", "février", "mars"]))
+
+
+def test_a_sorted_pivot_with_shipments_in_a_list_or_zeros_for_blanks():
+    shipped, table = staircase(months("%b"))
+    table = table.sort_index().sort_index(axis=1)
+    with pytest.warns(sw.DiagnosticWarning, match="as a dict"):
+        sw.from_returns(list(shipped.values()), table)
+    with pytest.warns(sw.DiagnosticWarning, match="leading zeros"):
+        sw.from_returns(shipped, table.drop(columns="Nov").fillna(0))
