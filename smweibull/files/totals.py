@@ -151,7 +151,9 @@ class _Rows:
         if row < _FEWEST or not self.has_figure(row):
             return None
         gap = lines[row] - lines[row - 1] > 1 and lines[row - 1] - lines[0] < row
-        cell_missing = ((units != "").all(axis=0) & (cells == "")).any()
+        # In a table of warranty returns, every row lacks one more cell than the row before it.
+        staggered = ((units[:-1] != "").all(axis=0) & (units[-1] == "")).any()
+        cell_missing = not staggered and ((units != "").all(axis=0) & (cells == "")).any()
         new_label = cells[0] and not has_value(cells[0]) and 2 * len(set(units[:, 0])) <= len(units)
         apart = bool(gap or cell_missing or new_label or any(map(STATISTIC.match, cells)))
         found = filter(None, (column.seeming_statistic(row, apart) for column in self.columns))

@@ -237,3 +237,11 @@ def test_one_unit_is_dropped_and_labels_are_kept(read):
     assert found.iloc[0].tolist() == [512, 2, "1A", "<5", "2024-01-31"]
     with pytest.raises(sw.DataError, match="mixes units"):
         read("h\n120\n340\n1000 S\n")
+
+
+def test_a_row_of_a_staircase_does_not_stand_apart(tmp_path):
+    """The last 30 is the mean of its column."""
+    (path := tmp_path / "t.csv").write_text(
+        "sold,M1,M2,M3,M4\n900,7,9,8,20\n800,,6,9,41\n950,,,7,29\n700,,,,30\n"
+    )
+    assert sw.read_data(path).M4.tolist() == [20, 41, 29, 30]
