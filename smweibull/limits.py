@@ -9,6 +9,7 @@ MOST_VALUES = 10**9  # in a formula's matrix, or in a batch of samples
 MOST_IN_A_SET = 10_000
 MOST_COLUMNS = 2000
 MOST_BINS = 10_000
+MOST_GROUPS = 10_000  # that the command fits one by one
 MOST_BATCHES = 1000  # or conditions, of a material
 
 

@@ -36,8 +36,8 @@ _RUNNING_ALONE = re.compile(
 )
 # Alone, "left" and "right" may also be modes of failure, so only a status reads them.
 _CENSORING = re.compile(r"(left|right|interval|exact)( ?cens(or\w*)?| failure)?")
-_ANSWERS = dict.fromkeys(("1", "yes", "y", "true", "wahr", "vrai"), 1)
-_ANSWERS |= dict.fromkeys(("0", "no", "n", "false", "falsch", "faux"), 0)
+_ANSWERS = dict.fromkeys(("1", "yes", "y", "true", "ja", "j", "wahr", "vrai"), 1)
+_ANSWERS |= dict.fromkeys(("0", "no", "n", "false", "nein", "falsch", "faux"), 0)
 _BLANKS = ("", "-", "–", "—", "*", "na", "n/a", "#n/a", "nan", "nat", "null")
 
 STATUS_WORDS = "1/0, F/S, failed/suspended, yes/no, true/false, or exact, left, right or interval"

@@ -26,9 +26,7 @@ from smweibull.words import folded, state_of
 _DATE_UNITS = get_args(field.Unit)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _FROM_DATES = "For ages from dates, give --start and --end, and --as-of for units still running."
-# Serial numbers rise in small steps, or differ by a small share of their size.
-_SMALL_STEP, _NARROW = 3, 0.05
-_ALIKE = 0.005  # in any order, they may differ by less than lives or strengths ever do
+_ALIKE = 0.005  # serial numbers may differ by a smaller share than lives or strengths ever do
 # What databases and people write for no date.
 _NOT_YET = re.compile(r"(?i).*\b[29]999\b.*|0000-00-00.*|active|ongoing|open|current|present")
 # Like "100-200", "2021-03", "Mar 2021" or "1 year 2 months": no number, but perhaps a time.
@@ -53,54 +51,53 @@ def plain_numbers(table: TextTable, name: str) -> pd.Series | None:
     return pd.Series(cells.values(mark), table.cells.index)
 
 
-def is_numbering(table: TextTable, name: str, surely: bool = False) -> bool:
-    """Whether a column numbers the units, as 1, 2, 3 `surely` do and 4101, 4104, 4107 may."""
+def is_numbering(table: TextTable, name: str, plain: bool = False, rising: bool = False) -> bool:
+    """Whether a column numbers the units, as a `plain` 1, 2, 3 does and any `rising` one may."""
     values = plain_numbers(table, name)
     if values is None or len(values) < 3 or (values % 1 != 0).any():
         return False
-    if (values.diff().iloc[1:] == 1).all():
-        return True
-    if suggests(name, "life"):
-        return False
-    close = np.ptp(values) < _NARROW * values.max() or values.diff().median() <= _SMALL_STEP
-    rising = not surely and close and values.is_unique and values.is_monotonic_increasing
+    steps = values.diff().iloc[1:]
+    if (steps == 1).all() or plain or suggests(name, "life"):
+        return bool((steps == 1).all())
     padded = table.cells[name].iloc[:TOP].str.match(r"0\d").any()
-    alike = not surely and values.is_unique and np.ptp(values) < _ALIKE * values.max()
-    return bool(suggests(name, "label") or padded or rising or alike)
-
-
-def _may_be_times(table: TextTable, name: str) -> bool:
-    """Of a column that does not read as numbers."""
-    cells = table.columns[name]
-    like = np.array([bool(_TIME_LIKE.fullmatch(cell)) for cell in cells.distinct]) | cells.is_number
-    several = like.sum() > 1 and not suggests(name, "label", "group")
-    return suggests(name, "life") or bool(
-        several and 3 * like[cells.codes].sum() >= len(cells.codes)
-    )
+    alike = values.is_unique and np.ptp(values) < _ALIKE * values.max()
+    return bool(suggests(name, "label") or padded or alike or (rising and (steps > 0).all()))
 
 
 def guess_time(table: TextTable, taken: Collection[str]) -> str:
-    """The one column that can be the times. It is never chosen for want of a better."""
+    """The one column that is named like a life, or can be one. A weaker choice gets a warning."""
     rest = [name for name in table.cells if name not in taken]
     if len(table.cells.columns) == 1 == len(rest):
         return rest[0]
     dates = [name for name in rest if holds_dates(table, name)]
     cells = {name: table.columns[name] for name in rest if name not in dates}
     numeric = [n for n, c in cells.items() if c.is_number.any() and c.mostly(c.is_number)]
+    varied = [name for name in numeric if not is_numbering(table, name, plain=True)]
+    lives = [name for name in cells if suggests(name, "life")]
+    named = [name for name in lives if name in varied and not suggests(name, "condition")]
     # A logger's column "time" is the time of day.
-    named = [n for n in numeric if folded(n) == "time" and not cells[n].units.any()]
-    labels = [name for name in numeric if is_numbering(table, name)]
-    likely = named or [name for name in numeric if name not in labels]
-    likely = likely or [name for name in labels if suggests(name, "life")]
-    # Two dates, or times that cannot be read, may be the lives, whatever else is a number.
-    rivals = len(dates) > 1 or any(suggests(n, "failed", "began", "ended") for n in dates)
-    rivals = rivals or any(_may_be_times(table, n) for n in cells if n not in numeric)
-    if len(likely) == 1 and (suggests(likely[0], "life") or not rivals):
-        return likely[0]
-    about = f" {listed(labels)} seems to number the units." * bool(labels)
-    about += f" It has dates in {listed(dates)}. {_FROM_DATES}" * bool(dates)
-    names = listed(table.cells.columns[:30])
-    raise DataError(f"Name the column of times with --time. The file has {names}.{about}")
+    timed = [name for name in numeric if folded(name) == "time" and not cells[name].units.any()]
+    likely = [name for name in varied if not is_numbering(table, name)]
+    unsorted = [name for name in likely if not is_numbering(table, name, rising=True)]
+    counted = [] if likely else [name for name in numeric if name in lives]
+    choices = [names[0] for names in (timed, named, likely, unsorted, counted) if len(names) == 1]
+    if not choices:
+        names, labels = listed(table.cells.columns[:30]), [n for n in numeric if n not in likely]
+        about = f" {listed(labels)} seems to number the units." if labels else ""
+        about += f" It has dates in {listed(dates)}. {_FROM_DATES}" if dates else ""
+        raise DataError(f"Name the column of times with --time. The file has {names}.{about}")
+    time = choices[0]
+    rivals = [name for name in varied if name != time]
+    if named == [time]:  # unless it is a setting with few values, such as a time of curing
+        finer = [n for n in likely if len(cells[n].distinct) > 3 * len(cells[time].distinct)]
+        rivals = [name for name in rivals if name in finer or (name in lives and not timed)]
+    elif time not in lives:
+        rivals += lives + [n for n in cells if _TIME_LIKE.fullmatch(table.cells[n].iloc[0])]
+        rivals += [n for n in dates if dates[1:] or suggests(n, "failed", "began", "ended")]
+    if rivals or (time not in lives and suggests(time, "group", "count")):
+        message = f"{time!r} was taken as the times. Confirm it, or name another, with --time."
+        warn(f"{message} {_FROM_DATES}" if set(rivals) & set(dates) else message, DiagnosticWarning)
+    return time
 
 
 def _units_for(table: TextTable, name: str) -> str | None:

@@ -23,11 +23,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"smweibull: error: {message}. See '{self.prog} --help'.\n")
 
 
-def _pair(text: str) -> tuple[str, str]:
-    name, sign, value = text.rpartition("=")
-    if not sign:
+def _pair(text: str) -> str:
+    if "=" not in text:
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    return name.strip(), value.strip()
+    return text
+
+
+def share(text: str) -> float:
+    """0.9, or 90%. Its name appears in argparse's refusal of anything else."""
+    return float(f"{text[:-1].strip()}e-2" if text.endswith("%") else text)
 
 
 def _named(group: Any, flag: str, choices: Collection[str], **options: Any) -> None:
@@ -51,7 +55,7 @@ def _add_data(parser: argparse.ArgumentParser, predicts: bool) -> None:
     columns = parser.add_argument_group("columns (in any case)")
     for flag, meaning in {
         "--time": "times or strengths; 250+ and >250 are suspensions, and <10 failed by 10",
-        "--status": "which units failed: 1/0, F/S, failed/suspended, yes/no or true/false",
+        "--status": "which units failed: 1/0, F/S, yes/no, or such words as failed, left or right",
         "--censored": "instead of --status, a column that says yes or 1 for a suspension",
         "--mode": "each failure's cause, for competing modes; without --status, blank if running",
         "--suspensions": "times of units still running, beside a --time of failures",
@@ -111,6 +115,7 @@ def _add_data(parser: argparse.ArgumentParser, predicts: bool) -> None:
     reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     reading.add_argument("--header", type=int, metavar="LINE", help="the line of names; 0 for none")
     reading.add_argument("--footer", type=int, metavar="ROWS", help="closing rows to skip")
+    _repeated(reading, "--missing", "VALUE", "a code for a missing value, such as -999")
     reading.add_argument("--hidden", choices=["include", "skip"], help="a sheet's hidden rows")
     _add_output(parser)
 
@@ -127,10 +132,10 @@ def _add_output(parser: argparse.ArgumentParser, plots: bool = True) -> None:
 def _add_plan(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--shape", type=float, required=True, help="the Weibull shape to plan for")
     parser.add_argument(
-        "--confidence", type=float, help="by default 0.9 for a demonstration, and 0.95 for a size"
+        "--confidence", type=share, help="by default 0.9 for a demonstration, and 0.95 for a size"
     )
     shown = parser.add_argument_group("a demonstration test")
-    shown.add_argument("--reliability", type=float, help="the share that must survive one life")
+    shown.add_argument("--reliability", type=share, help="the share that must survive one life")
     shown.add_argument("--units", type=int, metavar="N", help="find the length for so many")
     shown.add_argument("--lives", type=float, help="find the units for a test this many lives long")
     shown.add_argument("--failures", type=int, metavar="N", help="the most allowed; 0 by default")
@@ -147,7 +152,7 @@ def _add_model(parser: argparse.ArgumentParser, methods: Collection[str] = METHO
     _named(parser, "--family", FAMILIES, default="weibull")
     _named(parser, "--estimator", ESTIMATORS, default="mle")
     _named(parser, "--method", methods)
-    parser.add_argument("--confidence", type=float, default=0.95, help="0.95 by default")
+    parser.add_argument("--confidence", type=share, default=0.95, help="0.95 by default")
     _repeated(parser, "--fixed", "NAME=VALUE", "as in shape=2")
 
 
@@ -174,7 +179,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, _Parser]]:
     basis = commands.add_parser("basis", help="an A- or B-basis value, with its checks")
     _add_model(basis)
     basis.add_argument("--kind", choices=["A", "B"], type=str.upper, default="B")
-    basis.add_argument("--p", type=float, help="another quantile, as the fraction below it")
+    basis.add_argument("--p", type=share, help="another quantile, as the fraction below it")
     basis.add_argument("--batch", metavar="COLUMN", help="batches, to check that they agree")
 
     _named(basis, "--model", MODELS)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from smweibull.cli import ages, covariates
 from smweibull.cli.covariates import Covariates, labels_in
-from smweibull.cli.doubts import point_out
+from smweibull.cli.doubts import point_out, warn_if_cumulative
 from smweibull.cli.fleet import check_whole_units, out_of_service
 from smweibull.cli.modes import failures_among, read_modes
 from smweibull.cli.names import find, matching, suggests
@@ -69,7 +69,8 @@ def _chosen(ledger: Ledger, options: Namespace) -> dict[str, str]:
         found = [name for name in table.cells if name in usual and name not in chosen.values()]
         if found and not (flag == "status" and "censored" in chosen):
             chosen.setdefault(flag, found[0])
-    if len(ways := [flag for flag in (*_OTHERS, "upper") if flag in chosen]) > 1:
+    ways = [flag for flag in (*_OTHERS, "upper") if flag in chosen]
+    if len(ways) > 1 and ways not in (["status", "upper"], ["censored", "upper"]):
         flags = f"--{ways[0]} and --{ways[1]}".replace("_", "-")
         raise DataError(f"{flags} both say which units failed. Give one.")
     if options.failed and "status" not in chosen and ("mode" not in chosen or ways):
@@ -108,23 +109,23 @@ def _times(ledger: Ledger, options: Namespace, chosen: dict[str, str]) -> Measur
         raise DataError(
             f"--unit converts values that have a unit, but {name!r} has none. Leave it out."
         )
+    # Periods are numbered too, but then each has a count of units.
     named = options.time and len(table.cells.columns) > 1 and not suggests(name, "life")
-    counted = suggests(name, "label") and (times.values.diff().iloc[1:] == 1).all()
-    if (named or counted) and ages.is_numbering(table, name, surely=True):
+    doubtful = (named or suggests(name, "label")) and "counts" not in chosen
+    if doubtful and ages.is_numbering(table, name, plain=True):
         warn(f"{name!r} seems to number the units. Check --time.", DiagnosticWarning)
     return times
 
 
 def _status(
-    ledger: Ledger, options: Namespace, chosen: dict[str, str], times: Measured
+    ledger: Ledger, options: Namespace, chosen: dict[str, str], times: pd.Series, running: pd.Series
 ) -> pd.Series | None:
     if (flag := "censored" if "censored" in chosen else "status") not in chosen:
         return None
     name, failed = chosen[flag], options.failed
-    if (name == chosen.get("mode") or (options.example and name == "mode")) and not failed:
-        failed = failures_among(ledger.table.shown(name), name)
-    running = pd.Series(times.sides > 0, times.values.index)
-    return read_status(ledger, name, flag, failed, times.values, running)
+    if name == chosen.get("mode") or (options.example and name == "mode"):
+        flag, failed = "mode", failed or failures_among(ledger.table.shown(name), name)
+    return read_status(ledger, name, flag, failed, times, running)
 
 
 def _labels(ledger: Ledger, given: Iterable[str], role: str) -> pd.DataFrame:
@@ -132,6 +133,22 @@ def _labels(ledger: Ledger, given: Iterable[str], role: str) -> pd.DataFrame:
     for name in names:
         ledger.use(name, role)
     return pd.DataFrame({name: labels_in(ledger, name) for name in names}, ledger.table.cells.index)
+
+
+def _warn_of_removed(options: Namespace, removed: int, by_mode: bool) -> None:
+    """Of units that have an end date, and did not fail."""
+    if by_mode and not options.failed:
+        warn(
+            f"{removed:,} units have an end date but no mode, and count as suspensions. If they "
+            "failed from an unknown cause, add a column that says so, as --status.",
+            DiagnosticWarning,
+        )
+    if options.command == "forecast" and options.units is None:
+        warn(
+            f"Units that have an end date but did not fail count as still at risk: {removed:,}. "
+            "If they have left service, the forecast is too high by their share.",
+            DiagnosticWarning,
+        )
 
 
 def load(options: Namespace) -> tuple[Units, Ledger]:
@@ -150,7 +167,9 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
     ):
         chosen["status"] = chosen["mode"]
     by_mode = "mode" in chosen and chosen.get("status") == chosen["mode"]
-    status = _status(ledger, options, chosen, times)
+    running = pd.Series(times.sides > 0, times.values.index)
+    running |= ~(ends["upper"] < math.inf) if "upper" in ends else False
+    status = _status(ledger, options, chosen, times.values, running)
     columns = pd.DataFrame(ends | censored(times, status, ends.get("upper"), bool(options.end)))
     for flag, keyword in _NUMBERS.items():
         if flag in chosen:
@@ -159,30 +178,8 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
         columns["id"] = _labels(ledger, [chosen["id"]], "id").iloc[:, 0]
     if "mode" in chosen:
         columns["mode"] = read_modes(ledger, chosen["mode"], status if by_mode else None)
-    if (
-        by_mode
-        and options.end
-        and not options.failed
-        and (ended := (status == 0) & (times.sides == 0)).any()
-    ):
-        warn(
-            f"{ended.sum():,} units have an end date but no mode, and count as removed without "
-            "failing. If they failed from an unknown cause, add a column that says so, as "
-            "--status.",
-            DiagnosticWarning,
-        )
-    if (
-        options.command == "forecast"
-        and options.end
-        and options.units is None
-        and status is not None
-        and (gone := (status == 0) & (times.sides == 0)).any()
-    ):
-        warn(
-            f"Units that have an end date but did not fail count as still at risk: {gone.sum():,}. "
-            "If they have left service, the forecast is too high by their share.",
-            DiagnosticWarning,
-        )
+    if options.end and status is not None and (removed := (status[~running] == 0).sum()):
+        _warn_of_removed(options, removed, by_mode)
     if (limit := _one_limit(ledger, options)) is not None:
         columns["right_truncation"] = limit
     if options.resolution is not None:
@@ -216,11 +213,8 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
     for flag, values in beside.items():
         units = with_suspensions(units, flag, chosen[flag], values)
     if not options.example:
-        point_out(
-            ledger,
-            times.values,
-            marked or (bool({"upper", *_OTHERS} & set(chosen)) and not by_mode),
-        )
+        point_out(ledger, columns, marked or (bool(set(_OTHERS) & set(chosen)) and not by_mode))
+        warn_if_cumulative(ledger, units.columns)
     for name in ledger.left if options.example else ():
         if name in _CONDITIONS and ledger.table.cells[name].nunique() > 1:
             warn(

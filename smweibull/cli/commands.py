@@ -155,7 +155,12 @@ def ranking(options: Namespace, units: Units) -> Outcome:
             _score, (one.llf, one.aic, one.bic, one.ks, one.ad, *(one.chi2, one.r2) * binned)
         )
         rows.append([one.family, one.estimator, *figures, mark])
-    estimates = [[one.family, one.estimator, one.params_text] for one in candidates if one.params]
+    estimates = []
+    for one in candidates:  # two parameters to a line
+        terms = [f"{name} = {number(value, 6)}" for name, value in one.params.items()]
+        for i in range(0, len(terms), 2):
+            label = ["", ""] if i else [one.family, one.estimator]
+            estimates.append([*label, ", ".join(terms[i : i + 2])])
     report = Report(
         "Families, Best AIC First",
         [

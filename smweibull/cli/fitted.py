@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smweibull.cli.covariates import Covariates, described
-from smweibull.cli.names import matching
+from smweibull.cli.names import assigned, matching
 from smweibull.cli.rows import Units
 from smweibull.data.sample import Facts, as_count
 from smweibull.errors import DataError, check_probability
@@ -97,11 +97,11 @@ class Fitted(NamedTuple):
                 "Ranked sets need --time, --rank and --set-size. They may be censored or rounded, "
                 "and have covariates, but take no other column."
             )
-        size, given = _size_in(options.at, units.names.get("size"))
+        names = [term.name for term in regression.terms] + [units.names.get("size", "")]
+        size, given = _size_in([assigned(t, names) for t in options.at], units.names.get("size"))
         at = regression.condition(given) if given or (predicts and regression.terms) else None
-        fixed = {
-            name: float(pd.to_numeric(value, errors="coerce")) for name, value in options.fixed
-        }
+        pairs = (text.rpartition("=") for text in options.fixed)
+        fixed = {name.strip(): float(pd.to_numeric(v, errors="coerce")) for name, _, v in pairs}
         if len(asked := causes_asked(options)) > 1 or (asked and "rank" in arguments):
             raise DataError(
                 "Give only one of --mode, --limited, --components and --rank. compare ranks the "

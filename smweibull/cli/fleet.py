@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import pandas as pd
 
-from smweibull.cli.modes import means_no_cause
 from smweibull.cli.source import Ledger
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.remedies import listed
 from smweibull.reporting.analysis import Analysis
 from smweibull.results.lifetime import LifetimeResults, analysis_of
+from smweibull.words import means_no_cause
 
 _OWN_FLEET = "describe the fleet with --units and --age"
 

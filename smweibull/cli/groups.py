@@ -16,6 +16,7 @@ from smweibull.cli.plots import MOST_LINES
 from smweibull.cli.rows import Units
 from smweibull.errors import DataError, DiagnosticWarning, NoEstimateError, caught_warnings, warn
 from smweibull.formula.specification import specification_of
+from smweibull.limits import MOST_GROUPS, check_limit
 from smweibull.models.ranked import model_for
 from smweibull.progress import progress
 from smweibull.remedies import Message
@@ -30,6 +31,8 @@ _BLANK = "(blank)"
 
 def _members(groups: pd.DataFrame) -> list[tuple[dict[str, str], np.ndarray]]:
     """Each group's labels and rows. Rows that lack a label form a group too."""
+    remedy = "Check that --by names a column of groups, and not one of serial numbers."
+    check_limit(len(groups.drop_duplicates()), MOST_GROUPS, "groups", remedy)
     keys = [
         pd.Categorical(
             labels.fillna(_BLANK), dict.fromkeys([*in_order(labels.dropna().unique()), _BLANK])
@@ -68,7 +71,8 @@ def _counts(units: Units) -> dict[str, Any]:
 def _cell(name: str, value: Any) -> str:
     if isinstance(value, str) or pd.isna(value):
         return "" if pd.isna(value) else value
-    return count(value) if name in _COUNTS else number(value)
+    whole = name in _COUNTS or name.startswith(("lower(", "upper("))  # a forecast's bounds
+    return count(value) if whole else number(value)
 
 
 def _report(names: list[str], figures: pd.DataFrame, found: list[Outcome | str]) -> Report:

@@ -9,11 +9,7 @@ from smweibull.cli.source import Ledger
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.numbers import is_missing
 from smweibull.remedies import listed
-from smweibull.words import answer_of, folded, state_of
-
-
-def means_no_cause(cell: str) -> bool:
-    return is_missing(cell) or state_of(cell) == 0 or answer_of(cell) == 0 or folded(cell) == "ok"
+from smweibull.words import means_no_cause
 
 
 def failures_among(cells: pd.Series, name: str) -> list[str]:

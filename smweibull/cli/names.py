@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 from smweibull.errors import DataError
 from smweibull.files.table import TextTable
@@ -14,31 +15,35 @@ from smweibull.words import folded
 _SUGGESTS = {
     "failed": r"fail\w*|event|broken?|dead|death|died|ausfall\w*|ausgefallen|bruch|defekt|ariza\w*"
     r"|panne|fall[oa]",
+    "failures": r"failures|failed$|deaths|ausfälle",
     "running": r"cens(or\w*|ur\w*)?|(right|r|is)cens\w*|susp\w*|surviv\w*|run ?outs?|running"
     r"|unfailed|(not|no|non) fail\w*|alive|intact|intakt|ok|working|active|in service|zens\w*"
     r"|durchl(ä|ae)ufer|läuft|sansür\w*|withdrawn|pass(ed)?|good|still|ongoing|in use"
-    r"|failure free",
-    "status": r"status|state|outcome|zustand|durum|état|estado|delta",
-    "count": r"counts?|qty|quantit\w+|freq\w*|^n$|num|number|nb|nombre|no of|units|pieces|pcs"
-    r"|anzahl|menge|stück\w*|häufigkeit|adet|sayi\w*|cantidad|aantal|antal",
-    "tally": r"counts?|qty|quantity|anzahl|(number|no) of|^n \w+s|(lot|group|batch|sample) size",
+    r"|failure free|kalan",
+    "status": r"status|state|outcome|zustand|durum|état|estado|^delta$|^code$",
+    "count": r"counts?|qty|quantit\w+|freq(uency)?$|^(num(ber)?|nb|nombre|no|n) \w+|^number$|units"
+    r"|pieces|pcs|anzahl|menge|stück\w*|häufigkeit|adet|sayi\w*|cantidad|aantal|antal"
+    r"|(lot|group|batch|sample) size",
+    "cumulative": r"(ac)?cum(ul\w*)?|kum(ul\w*)?|running total|to date|so far",
     "label": r"id|serial\w*|s n|sn|nr|no|index|unit|specimen|sample|item|part|tag|asset|vin|probe"
     r"|^(equipment|device|pumpe?|motor|engine|vehicle)$|\w*nummer"
-    r"|(tag|asset|test|run|row|record|order) (number|num)|date|datum|year|timestamp",
+    r"|(test|run|row|record|order) (number|num)|date|datum|year|timestamp",
     "group": r"lot|batch|group|supplier|vendor|site|plant|line|rig|machine|operator|material|design"
-    r"|type|model|shift|treatment|arm|sex|grade|alloy|charge|los|parti|subset|level|position|side"
+    r"|model|shift|treatment|arm|sex|grade|alloy|charge|los|parti|subset|level|position|side"
     r"|channel|cavity|station",
-    "life": LIFE,
+    "life": rf"{LIFE}|seconds|weeks|years|\w+cycles|mpa|ksi",
+    "condition": r"stress|load|speed|age|h",  # these may be lives, or may only bear on them
     "date": r"date|datum|tarih\w*|\w+ed (on|at)",
     "ended": r"removed|replaced|returned|ended|scrapped|retired",
     "began": r"installed|commissioned|shipped|started",
-    "mode": r"mode|type|cause|location|origin|mechanism|code",
+    "cause": r"mode|cause|mechanism|origin|fail\w* \w+",
     "lower": r"lower|start|from|left|last inspect\w*",
     "upper": r"upper|end|to|right|stop",
     "removals": r"removed|removals|withdrawn",
 }
 
 
+@lru_cache(maxsize=64)
 def words_in(name: str) -> str:
     """ "run out" for "RunOut" or "run_out"."""
     return " ".join(re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
@@ -50,6 +55,12 @@ def suggests(name: str, *meanings: str) -> bool:
 
 def matching(name: str, names: list[str]) -> list[str]:
     return [name] if name in names else [each for each in names if folded(each) == folded(name)]
+
+
+def assigned(text: str, names: list[str]) -> tuple[str, str]:
+    """The two sides of NAME=VALUE, either of which may hold another equals sign."""
+    splits = [(text[:i].strip(), text[i + 1 :].strip()) for i, c in enumerate(text) if c == "="]
+    return next((split for split in reversed(splits) if matching(split[0], names)), splits[0])
 
 
 def find(name: str, table: TextTable) -> str:

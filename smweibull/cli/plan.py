@@ -37,7 +37,10 @@ def _sample_size(options: Namespace) -> tuple[Report, dict[str, object]]:
     asked |= _given(options, ("time", "factor", "confidence"))
     found = planning.sample_size(life, **asked)  # type: ignore[arg-type]
     figures = {"units": int(found), "precision": planning.precision(found.design, life, target)}
-    return found.summary(), figures | asked | _given(options, ("scale", "shape"))
+    report = found.summary()
+    stop = f"stopped at {options.time:g}" if options.time else "run until all fail"
+    report.tables[0].rows[1][1] = f"{int(found):,} units, {stop}"  # in place of Python's spelling
+    return report, figures | asked | _given(options, ("scale", "shape"))
 
 
 def plan(options: Namespace) -> Outcome:

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from smweibull.cli.names import find
+from smweibull.cli.names import assigned, find
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.reading import check_unit, read_table
 from smweibull.files.table import TextTable
 from smweibull.remedies import listed
 from smweibull.words import folded
 
-_SETTINGS = ("sheet", "encoding", "delimiter", "decimal", "header", "footer", "hidden")
+_SETTINGS = ("sheet", "encoding", "delimiter", "decimal", "header", "footer", "hidden", "missing")
 _MOST_NAMES = 30
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")  # which may be one, or a thousand
 
@@ -93,7 +93,7 @@ def open_table(options: Namespace) -> Ledger:
         settings = {key: getattr(options, key) for key in _SETTINGS}
         wanted = list(filter(None, [options.time, options.end, options.status, options.censored]))
         ledger = Ledger(read_table(options.file, **settings, wanted=wanted))
-    for given, value in options.where:
+    for given, value in (assigned(text, list(ledger.whole)) for text in options.where):
         name = find(given, ledger.table)
         chosen = equal_to(ledger.table, name, value)
         if blank := ((ledger.table.cells[name] == "") & ~chosen).sum():

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from smweibull.cli.rows import Units
-from smweibull.data.columns import name_rows
+from smweibull.data.columns import Column, name_rows
+from smweibull.data.status import with_states
 from smweibull.errors import DataError
 from smweibull.files.table import Measured
+from smweibull.words import State
 
 
 def _refuse_clash(clash: pd.Series, complaint: str) -> None:
@@ -20,25 +22,25 @@ def _refuse_clash(clash: pd.Series, complaint: str) -> None:
 def censored(
     times: Measured, status: pd.Series | None, upper: pd.Series | None, dated: bool
 ) -> dict[str, pd.Series]:
-    """A model's "endog", with its "status" or its "upper" if it needs one."""
+    """A model's "endog", with its "status" and its "upper" if it needs them."""
     values = times.values
     running, below = (pd.Series(times.sides == side, values.index) for side in (1, -1))
     mark = "The end date is blank" if dated else "A time is marked as still running"
     if upper is not None:
         ended = upper < np.inf
         _refuse_clash(running & ended, f"{mark} where --upper has an end")
-        return {"endog": values.mask(below), "upper": upper.mask(below & ~ended, values)}
-    if status is None:
-        if not times.sides.any():
-            return {"endog": values}
+        # Below a limit there is no lower end, as 0 would be one to the normal family.
+        values, upper = values.mask(below), upper.mask(below & ~ended, values)
+    elif status is None and times.sides.any():
         status = (~running).astype(float)
-    _refuse_clash(running & (status == 1), f"{mark} where the status says failed")
+    given = {"endog": values} if upper is None else {"endog": values, "upper": upper}
+    if status is None:
+        return given
+    _refuse_clash(running & (status > 0), f"{mark} where the status says failed")
     _refuse_clash(below & (status == 0), "A time is below a limit where the status says suspended")
-    if not below.any():
-        return {"endog": values, "status": status}
-    ends, unknown = times.as_intervals((status == 0).to_numpy()), status.isna() & ~below
-    # Below a limit there is no lower end, as 0 would be one to the normal family.
-    return {"endog": ends[0].mask(unknown | below), "upper": ends[1].mask(unknown)}
+    given["status"] = status.mask(below, State.LEFT)
+    columns = with_states({k: Column(str(c.name), c.to_numpy(), c.index) for k, c in given.items()})
+    return {key: pd.Series(column.values, values.index) for key, column in columns.items()}
 
 
 def with_suspensions(units: Units, flag: str, name: str, values: pd.Series) -> Units:

@@ -26,10 +26,10 @@ def _scale_in_name(name: str) -> str | None:
     return next(filter(None, map(temperature_scale, words)), None)
 
 
-def _round_in_celsius(degrees: np.ndarray) -> bool:
-    """As 185, 221 and 257 are, in Fahrenheit: tests are run at multiples of five degrees."""
-    celsius = constants.convert_temperature(degrees, "Fahrenheit", "Celsius")
-    return len(degrees) > 1 and not np.any(celsius.round(6) % 5) and bool((degrees % 5).any())
+def _round_in(degrees: np.ndarray, scale: str, rounding: float = 1e-6) -> bool:
+    """As 185 and 257 °F are, and 358 and 398 K: tests are run at multiples of five Celsius."""
+    celsius = constants.convert_temperature(degrees, SCALES[scale], "Celsius")
+    return len(degrees) > 1 and np.abs(celsius - 5 * np.round(celsius / 5)).max() < rounding
 
 
 def find_scale(table: TextTable, name: str, values: pd.Series, unit: str, given: str | None) -> str:
@@ -46,23 +46,25 @@ def find_scale(table: TextTable, name: str, values: pd.Series, unit: str, given:
     shown = next(filter(None, map(temperature_scale, units)), None) or _scale_in_name(name)
     if given and shown and given != shown:
         warn(f"{name!r} seems to be in {SCALES[shown]}, not {SCALES[given]}.", DiagnosticWarning)
-    if given or shown:
-        return given or shown or ""
-    if values.min() > constants.zero_Celsius:
-        if np.allclose((values.dropna() - constants.zero_Celsius).round(6) % 0.5, 0):
-            return "K"  # as 423.15 is
+    if given:
+        return given
+    degrees, coldest, freezing = values.dropna().unique(), values.min(), constants.zero_Celsius
+    scale = likely = shown or "C"
+    if coldest > _COLDEST_TEST and not np.any((degrees - freezing).round(6) % 0.5):
+        scale, likely = shown or "K", "K"  # as 423.15 is
+    elif scale != "K" and _round_in(degrees, "F") and not _round_in(degrees, "C"):
+        likely = "F"
+    elif coldest > freezing and (not shown or _round_in(degrees, "K", 0.2)):
+        likely = "K"
+    elif shown == "K" and _COLDEST_TEST <= coldest < freezing and _round_in(degrees, "C"):
+        likely = "C"  # `arrhenius` warns of anything colder
+    if likely != scale:
         warn(
-            f"{name!r} is never below {values.min():g}, so may be in kelvin or Fahrenheit. It was "
-            "read as Celsius: settle it with --temperature-unit C, K or F.",
+            f"{name!r} may be in {SCALES[likely]}, to judge by values such as {coldest:g}. It was "
+            f"read as {SCALES[scale]}: settle it with --temperature-unit C, K or F.",
             DiagnosticWarning,
         )
-    elif _round_in_celsius(values.dropna().unique()):
-        warn(
-            f"{name!r} may be in Fahrenheit, as its values would then be round numbers of Celsius. "
-            "It was read as Celsius: settle it with --temperature-unit C or F.",
-            DiagnosticWarning,
-        )
-    return "C"
+    return scale
 
 
 def arrhenius(degrees: Values, scale: str, name: str) -> Values:

@@ -10,10 +10,8 @@ import pandas as pd
 from smweibull.data.columns import Cells, Column, as_floats, name_rows
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.numerics.arrays import BoolArray, FloatArray
-from smweibull.remedies import Message, Remedy
+from smweibull.remedies import Message, Remedy, listed
 from smweibull.words import STATUS_WORDS, State, answer_of, is_blank, state_of, states_of
-
-FOUND_FAILED = "A unit that was only found failed is written left, or interval if it has two ends."
 
 
 def _refuse_other_numbers(status: Column) -> None:
@@ -44,17 +42,34 @@ def as_states(vector: Cells, name: str, labels: pd.Index | None) -> Column:
     return status
 
 
+def refuse_unknown_words(cells: pd.Series, unread: BoolArray, name: str) -> None:
+    """`unread` are the rows without a state, of which only the blank ones may stay."""
+    if not (unknown := [cell for cell in cells[unread].unique() if not is_blank(cell)]):
+        return
+    words = cells.unique().tolist()
+    if any(state > State.FAILED for state in states_of(words).values()):
+        advice: str = "Write one of those in its place."  # any other way would lose the censoring
+    else:
+        advice = (
+            "For another coding, name each value that is a failure at its time, with "
+            + Message(Remedy(f"data[{name!r}].isin([...])", "failed", ("VALUE",)))
+            + ". A unit that was only found failed is written left, or interval if it has two ends."
+        )
+    rows = name_rows((cells == unknown[0]).to_numpy(), cells.index)
+    raise DataError(
+        f"{name!r} holds the text {unknown[0]!r} ({rows}), but a status is {STATUS_WORDS}. Its "
+        f"values include {listed(words[:6])}. " + advice
+    )
+
+
 def _from_words(cells: np.ndarray, name: str, labels: pd.Index | None) -> Column:
-    codes, distinct = pd.factorize(cells)  # a missing value has the code -1
+    codes, distinct = pd.factorize(cells)
     words = [w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in distinct]
+    words.append("")  # a missing value has the code -1
     states = states_of(words)
-    for place, word in enumerate(words):
-        if word not in states and not is_blank(word):
-            raise DataError(
-                f"{name!r} holds the text {word!r} ({name_rows(codes == place, labels)}), but a "
-                f"status is {STATUS_WORDS}. For another coding, say which values are failures: "
-                f"data[{name!r}].isin([...]). {FOUND_FAILED}"
-            )
+    values = np.array([states.get(word, np.nan) for word in words], dtype=float)[codes]
+    texts = pd.Series(np.array(words, dtype=object)[codes], labels, dtype=object)
+    refuse_unknown_words(texts, np.isnan(values), name)
     asks_if_running = state_of(name.removeprefix("is_")) == 0 and len(name) > 1
     if asks_if_running and any(answer_of(word) is not None for word in words):
         warn(
@@ -62,8 +77,7 @@ def _from_words(cells: np.ndarray, name: str, labels: pd.Index | None) -> Column
             "that, pass a column that is true for the failures.",
             DiagnosticWarning,
         )
-    values = np.array([*(states.get(word, np.nan) for word in words), np.nan], dtype=float)
-    return Column(name, values[codes], labels)
+    return Column(name, values, labels)
 
 
 def interval_ends(

@@ -147,7 +147,6 @@ def test_names_stay_text(run):
         ("fit", "file --example"),
         ("fit absent.csv", "absent.csv: No such file"),
         ("fit .", "directory"),
-        ("fit t.csv", "--time"),
         ("fit t.csv --time hour", "'Hours' and 'Failed'"),
         ("fit t.csv --time hours+1", "not a column"),
         ("fit t.csv --time failed", "time zero"),
@@ -169,6 +168,10 @@ def test_names_stay_text(run):
 )
 def test_bad_input_is_one_message(run, line, message):
     assert message in run(line, status=2)
+
+
+def test_a_status_that_was_not_named(run):
+    assert "Did you mean --status" in run("fit t.csv --format json")["warnings"][0]
 
 
 def test_an_unknown_status_word(run):
