@@ -44,13 +44,14 @@ def _sample(data: bytes, ends: IntArray) -> TextTable | None:
     count, end = len(ends), len(ends) - 2 * CLOSING_ROWS
     lines = np.r_[1:TOP, TOP : end : count // _SPREAD, end:count]
     parts = [data[ends[line - 1, -1] + 1 : ends[line, -1] + 1] for line in lines]
-    grid = split_cells(decode(data[: ends[0, -1] + 1] + b"".join(parts), None), None, None)
+    text, guess = decode(data[: ends[0, -1] + 1] + b"".join(parts), None)
+    grid = split_cells(text, None, None)
     layout = find_table(grid, None, 0, None, ())
     cells = layout.cells
     whole = cells.shape == (len(lines), ends.shape[1]) and cells.index[0] == 2
     named = not (layout.repeated or layout.remarks or layout.units)
     usual = grid.delimiter == "," and whole and named and ends_regularly(cells)
-    usual = usual and not opening_statistics(cells)
+    usual = usual and not guess and not opening_statistics(cells)
     return TextTable(layout, ",", None) if usual else None
 
 

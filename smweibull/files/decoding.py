@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Collection, Iterable
 
 from smweibull.errors import DataError
 from smweibull.remedies import file_option
@@ -31,22 +32,56 @@ def _plausible(text: str, page: str) -> bool:
     return any(letters <= set(alphabet + alphabet.upper()) for alphabet in _ALPHABETS[page])
 
 
-def _by_code_page(data: bytes) -> str:
+def _words(data: bytes) -> list[bytes]:
+    """The distinct words that are not ASCII."""
     lines = b"\n".join(dict.fromkeys(line for line in data.splitlines() if not line.isascii()))
-    readings = {page: lines.decode(page, errors="replace") for page in _ALPHABETS}
-    likely = {text: page for page, text in reversed(readings.items()) if _plausible(text, page)}
-    if len(likely) == 1:
-        return data.decode(*likely.values())
-    shown = likely or {text: page for page, text in reversed(readings.items())}
-    examples = "; ".join(f"{text.splitlines()[0][:50]!r} in {page}" for text, page in shown.items())
-    raise DataError(
+    return [w for w in dict.fromkeys(re.findall(rb"[\w\x80-\xff]+", lines)) if not w.isascii()]
+
+
+def _readings(words: list[bytes]) -> dict[str, list[str]]:
+    """The words in each plausible code page that reads them differently; in all, if none is."""
+    texts = {page: b" ".join(words).decode(page, "replace") for page in reversed(_ALPHABETS)}
+    likely = {text: page for page, text in texts.items() if _plausible(text, page)}
+    pages = (likely or {text: page for page, text in texts.items()}).values()
+    return {page: texts[page].split(" ") for page in _ALPHABETS if page in pages}
+
+
+def _by_code_page(data: bytes, wanted: Collection[str]) -> tuple[str, str | None]:
+    words = _words(data)
+    if len(readings := _readings(words)) == 1:
+        return data.decode(min(readings), "backslashreplace"), None
+    # A name that the user typed shows the page. Failing that, take the one that suits most words.
+    texts = {page: data.decode(page, "backslashreplace") for page in readings}
+    if typed := [name.casefold() for name in wanted if not name.isascii()]:
+        texts = {p: text for p, text in texts.items() if all(n in text.casefold() for n in typed)}
+    if not texts:
+        raise DataError(_doubt(readings))
+    page = max(texts, key=lambda page: sum(_plausible(w, page) for w in readings[page][:1000]))
+    return texts[page], page if len(texts) > 1 else None
+
+
+def _doubt(readings: dict[str, list[str]]) -> str:
+    differing = [words for words in zip(*readings.values(), strict=True) if len(set(words)) > 1]
+    shown = [", ".join(words[j][:30] for words in differing[:3]) for j in range(len(readings))]
+    examples = "; ".join(f"{text!r} in {page}" for text, page in zip(shown, readings, strict=True))
+    return (
         f"The file is not UTF-8, and its code page cannot be told: it reads {examples}. Name the "
         "right one with " + file_option("encoding") + ", or save the file as UTF-8."
     )
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    """The text, with "\\n" for every line end."""
+def doubt_of_letters(cells: Iterable[str], page: str) -> str | None:
+    """A message, if these cells may read otherwise than in the `page` that was guessed."""
+    words = _words("\n".join(cells).encode(page, "replace"))
+    readings = {page: [word.decode(page) for word in words]} | _readings(words)
+    return _doubt(readings) if len(set(map(tuple, readings.values()))) > 1 and words else None
+
+
+def decode(
+    data: bytes, encoding: str | None, wanted: Collection[str] = ()
+) -> tuple[str, str | None]:
+    """The text, with "\\n" for every line end; and its code page, if that is only a guess."""
+    guess = None
     head = data[:4096]
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
@@ -61,7 +96,9 @@ def decode(data: bytes, encoding: str | None) -> str:
         if encoding is not None:
             advice = "Name its encoding with " + file_option("encoding") + "."
             raise DataError(f"The file is not valid {encoding}: {error}. " + advice) from None
-        text = "\0" if re.search(rb"[\x00-\x08]", head) else _by_code_page(data)
+        binary = re.search(rb"[\x00-\x08]", head)
+        text, guess = ("\0", None) if binary else _by_code_page(data, wanted)
     if re.search(r"[\x00-\x08]", text):
         raise DataError("The file is not text. Save it as CSV or xlsx.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a"), guess

@@ -92,6 +92,50 @@ def find_delimiter(text: str, decimal: str | None) -> str:
     return _ONE_COLUMN if _one_number_a_line(stripped, best, decimal) else best
 
 
+def _from_names(lines: list[str]) -> list[str]:
+    """The first lines that hold anything, from the last above the data that has no value."""
+    top = [line for line in lines[:500] if line.strip()] or [""]
+    words = [i for i, line in enumerate(top[: len(top) // 2 + 1]) if not _has_value(line)]
+    return top[max(words, default=0) :]
+
+
+def _has_value(line: str) -> bool:
+    return any(map(is_value, line.split()))
+
+
+def _without_padding(lines: list[str]) -> list[str]:
+    """One tab between cells, if more were typed to line the columns up.
+
+    Otherwise two tabs enclose an empty cell. Padding shows in cells that stand under no name.
+    """
+
+    def places(line: str) -> list[int]:
+        return [j for j, cell in enumerate(line.split("\t")) if cell.strip()]
+
+    def by_tab_stop(line: str, size: int) -> dict[int, str]:
+        cells = line.split("\t")
+        widths = ((len(cell) // size + 1) for cell in cells)
+        stops = zip(itertools.accumulate(widths, initial=0), cells, strict=False)
+        return {stop: cell for stop, cell in stops if cell.strip()}
+
+    if not any("\t\t" in line for line in lines[:500]):
+        return lines
+    names, *rows = _from_names(lines)
+    named, start = set(places(names)), lines.index(names)
+    if all(named.issuperset(places(row)) for row in rows):
+        return lines
+    for size in (8, 4):
+        stops = by_tab_stop(names, size).keys()
+        if all(by_tab_stop(line, size).keys() <= stops for line in lines[start:]):
+            found = (by_tab_stop(line, size) for line in lines[start:])
+            return lines[:start] + ["\t".join(row.get(s, "") for s in stops) for row in found]
+    # Roughly aligned text has padded names too, and a cell for each of them on every line.
+    padded = "\t\t" in names.strip() and names[0] != "\t" and not _has_value(names)
+    if padded and all(len(places(line)) in (0, len(named)) for line in lines[start:]):
+        return [re.sub(r"\t[\t ]*", "\t", line.strip()) for line in lines]
+    return lines
+
+
 def _aligned(lines: list[str]) -> list[str]:
     """Quote cells with a space in them, where wider gaps show the columns."""
 
@@ -107,6 +151,10 @@ def _aligned(lines: list[str]) -> list[str]:
         lines[0] = f'"" {lines[0]}'  # R leaves its row names without a title
     if width == 1:
         return lines
+    # Right-aligned cells may be a single space apart. Take the width that suits more lines.
+    widths = [(len(widely(line)), len(line.split())) for line in _from_names(lines)]
+    narrow = Counter(count for _, count in widths).most_common(1)[0][0]
+    width = max(width, narrow, key=lambda count: sum(count in pair for pair in widths))
     split = ((line, widely(line)) for line in lines)
     return [
         " ".join(f'"{c}"' for c in cells) if len(cells) == width else line for line, cells in split
@@ -140,11 +188,13 @@ def split_cells(text: str, delimiter: str | None, decimal: str | None) -> Grid:
         raise DataError(
             f"The delimiter must be one character, 'tab' or 'space', not {delimiter!r}."
         )
-    delimiter = delimiter or find_delimiter(text, decimal)
+    given, delimiter = delimiter, delimiter or find_delimiter(text, decimal)
     check_cells(text.count("\n"))
     lines = text.split("\n")
     if delimiter == _SPACES:
         text = "\n".join(lines := _aligned(lines))
+    elif delimiter == "\t" and not given:
+        text = "\n".join(lines := _without_padding(lines))
     width = max(
         len(line.split()) if delimiter == _SPACES else line.count(delimiter) + 1 for line in lines
     )

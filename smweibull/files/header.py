@@ -19,6 +19,7 @@ from smweibull.remedies import file_option
 
 # What a logger writes below its names, beside units: how each value was made.
 _PROCESSING = re.compile(r"(?i)avg|smp|max|min|std|tot|wvc|ts|rn|deg|%|[\[(].*[\])]")
+_PLAIN = re.compile(r"-?[0-9]+([.,][0-9]+)?(e-?[0-9]+)?")
 _LONGEST_SYMBOL = 4  # longer words, such as "hours", are as likely to be names as units
 
 
@@ -29,22 +30,27 @@ class Heading(NamedTuple):
     start: int
 
 
+def _kind(cell: str) -> tuple[bool, bool, bool, bool]:
+    """Whether a cell is a value, was meant as one, is missing, and is a date."""
+    if _PLAIN.fullmatch(cell):
+        return True, True, False, False
+    return is_value(cell), has_value(cell), is_missing(cell), is_date(cell)
+
+
 class _Top:
     """The first rows of a grid, with what kind of thing each cell is."""
 
     def __init__(self, grid: pd.DataFrame) -> None:
         self.cells, self.lines = grid.to_numpy()[:TOP], grid.index
-        numbers, self.values, blank = (
-            np.vectorize(test, otypes=[bool])(self.cells)
-            for test in (is_value, has_value, is_missing)
-        )
+        codes, distinct = pd.factorize(self.cells.ravel())
+        kinds = np.array(list(map(_kind, distinct)), bool)[codes].T.reshape(4, *self.cells.shape)
+        numbers, self.values, blank, dates = kinds
         lower = slice(len(self.cells) // 2, None)
         counts = numbers[lower].sum(axis=0)
         numeric = counts >= np.maximum((~blank[lower]).sum(axis=0) / 2, 1)
         # A few figures beside the table say nothing of where it starts.
         numeric &= 2 * counts >= counts[numeric].max(initial=0)
         self.numeric = numeric if numeric.any() else numbers.any(axis=0)
-        dates = np.vectorize(is_date, otypes=[bool])(self.cells)
         # A date above a column of numbers is the day of the test, and no start of the data.
         blank |= dates & self.numeric & (2 * dates[lower].sum(axis=0) < counts)
         self.values &= ~blank

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -170,7 +171,8 @@ class Cells(NamedTuple):
         row = np.argmax(chosen[self.codes])
         return f"{as_shown(self.distinct[self.codes[row]])[:40]!r} (line {self.lines[row]})"
 
-    def decimal_mark(self, of_file: str | None, delimiter: str | None) -> str:
+    def decimal_mark(self, of_file: Callable[[], str | None], delimiter: str | None) -> str:
+        """`of_file` finds the mark of the other columns, and is called only if this is unclear."""
         marks = self.marks
         if not marks:
             point, comma = (self.first(self.valid[a] & ~self.valid[b]) for a, b in (".,", ",."))
@@ -180,8 +182,8 @@ class Cells(NamedTuple):
         # What is left is like 1.234, which is one or a thousand.
         unclear = np.array(["." in cell or "," in cell for cell in self.digits], dtype=bool)
         unclear &= self.valid["."]
-        if of_file or not unclear.any():
-            return of_file or "."
+        if mark := of_file() if unclear.any() else ".":
+            return mark
         sign = "," if "," in self.digits[unclear][0] else "."
         beside_whole_numbers = (self.valid["."] & ~unclear).any()
         if delimiter == "," and (sign == "." or beside_whole_numbers):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import BinaryIO, Literal
 
@@ -14,7 +15,7 @@ import pandas as pd
 from smweibull.data.censoring import OPEN_AT_ZERO
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn, whole_number
 from smweibull.files.clean import clean_columns
-from smweibull.files.decoding import decode
+from smweibull.files.decoding import decode, doubt_of_letters
 from smweibull.files.delimited import split_cells
 from smweibull.files.grid import Grid
 from smweibull.files.layout import find_table
@@ -99,15 +100,14 @@ def _table(
     header = None if header is None else whole_number("header", header, 0)
     footer = None if footer is None else whole_number("footer", footer, 0)
     if is_workbook(data):
-        grid = sheet_cells(data, sheet)
-    elif (text := decode(data, encoding)).strip():
-        grid = split_cells(text, delimiter, decimal)
+        grid, page = sheet_cells(data, sheet), None
     else:
-        grid = Grid(pd.DataFrame())
+        text, page = decode(data, encoding, wanted)
+        grid = split_cells(text, delimiter, decimal) if text.strip() else Grid(pd.DataFrame())
     if grid.cells.empty:
         raise DataError("The file holds no data.")
     layout = find_table(grid, header, footer, hidden, wanted, missing, decimal)
-    return TextTable(layout, grid.delimiter, decimal)
+    return TextTable(layout, grid.delimiter, decimal, page)
 
 
 def _narrowed(values: pd.Series) -> pd.Series:
@@ -188,6 +188,13 @@ def read_data(
     if not (asked or is_workbook(data)) and (clean := clean_columns(data, again)):
         return pd.DataFrame({k: _narrowed(v) if v.dtype == float else v for k, v in clean.items()})
     table = _table(data, *options, codes)
+    if page := table.guessed_page:
+        # Numbers are the same in every code page, and labels stay distinct.
+        if doubt := doubt_of_letters(
+            [*table.cells, *pd.unique(table.cells.to_numpy().ravel())], page
+        ):
+            warn(doubt + f" It was read as {page}.", DiagnosticWarning)
+        table = replace(table, guessed_page=None)
     if twice := table.layout.repeated:
         raise DataError(f"Several columns are called {listed(twice)}. Rename all but one.")
     text = [text] if isinstance(text, str) else text

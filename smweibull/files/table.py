@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from smweibull.errors import DataError, DiagnosticWarning, warn
+from smweibull.files.decoding import doubt_of_letters
 from smweibull.files.grid import TOP, refuse_formulas
 from smweibull.files.layout import Layout
 from smweibull.files.numbers import Cells, as_shown
@@ -34,6 +36,24 @@ class Measured(NamedTuple):
         return self.values.mask(self.sides < 0, 0), self.values.mask(running)
 
 
+class _Columns(Mapping[str, Cells]):
+    """Each column's `Cells`, made when it is first asked for."""
+
+    def __init__(self, cells: pd.DataFrame) -> None:
+        self.cells, self.made = cells, dict[str, Cells]()
+
+    def __getitem__(self, name: str) -> Cells:
+        if name not in self.made:
+            self.made[name] = Cells.of(name, self.cells[name])
+        return self.made[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.cells.columns)
+
+    def __len__(self) -> int:
+        return self.cells.shape[1]
+
+
 @dataclass(frozen=True)
 class TextTable:
     """The cells are indexed by line number. A workbook has no delimiter."""
@@ -41,26 +61,32 @@ class TextTable:
     layout: Layout
     delimiter: str | None
     decimal: str | None
+    guessed_page: str | None = None  # the code page, where the file leaves it open
+    whole: TextTable | None = None  # of which these are some rows
 
     @property
     def cells(self) -> pd.DataFrame:
         return self.layout.cells
 
     @cached_property
-    def columns(self) -> dict[str, Cells]:
-        return {name: Cells.of(name, column) for name, column in self.cells.items()}
+    def columns(self) -> Mapping[str, Cells]:
+        return _Columns(self.cells)
 
     @cached_property
     def mark_of_file(self) -> str | None:
         shown = {c.marks[0] for c in self.columns.values() if c.numeric and len(c.marks) == 1}
-        return shown.pop() if len(shown) == 1 else None
+        of_whole = self.whole.mark_of_file if self.whole else None
+        return of_whole or (shown.pop() if len(shown) == 1 else None)
 
     def rows(self, chosen: pd.Series) -> TextTable:
         layout = self.layout._replace(cells=self.cells[chosen])
-        return replace(self, layout=layout, decimal=self.decimal or self.mark_of_file)
+        return replace(self, layout=layout, whole=self.whole or self)
 
     def shown(self, name: str) -> pd.Series:
         """A column as its author saw it, with "" for an empty cell."""
+        page = self.guessed_page
+        if page and (doubt := doubt_of_letters(self.columns[name].distinct, page)):
+            raise DataError(doubt)
         if self.delimiter is not None:
             return self.cells[name]
         refuse_formulas(self.cells[[name]])
@@ -92,7 +118,8 @@ class TextTable:
         cells = self.columns[name]
         if self.delimiter is None:
             refuse_formulas(self.cells[[name]])
-        return cells.values(self.decimal or cells.decimal_mark(self.mark_of_file, self.delimiter))
+        mark = self.decimal or cells.decimal_mark(lambda: self.mark_of_file, self.delimiter)
+        return cells.values(mark)
 
     def unit_column(self, name: str) -> str | None:
         """The next column, if it gives each row's unit."""

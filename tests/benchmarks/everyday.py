@@ -1,5 +1,7 @@
 """The small calls that are made all day, and the command's start."""
 
+import contextlib
+import io
 import subprocess
 import sys
 import tempfile
@@ -11,6 +13,7 @@ import statsmodels.formula.api as smf
 import surpyval
 
 import smweibull as sw
+from smweibull.cli import main
 from tests.benchmarks.harness import censored, r_seconds, report, seconds
 
 
@@ -52,6 +55,17 @@ def reading():
     report("`read_data`, 500,000 clean rows", ours, "pandas.read_csv", theirs, 1 / 3)
 
 
+def unused_columns():
+    """The command on 100 lives beside 2,000 columns that it does not use."""
+    frame = pd.DataFrame(np.random.default_rng(0).normal(50, 10, (100, 2000))).add_prefix("sensor")
+    frame.insert(0, "hours", censored(100, 1)[0])
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
+        frame.round(2).to_csv(path := Path(folder) / "wide.csv", index=False)
+        ours = seconds(lambda: main(["fit", str(path), "--time", "hours", "--method", "wald"]))
+        theirs = seconds(lambda: pd.read_csv(path))
+    report("`smweibull fit` beside 2,000 unused columns", ours, "pandas.read_csv", theirs, 1 / 20)
+
+
 def start():
     def python(*arguments):
         return seconds(lambda: subprocess.run([sys.executable, *arguments], capture_output=True))
@@ -66,4 +80,5 @@ def run():
     regression()
     profile()
     reading()
+    unused_columns()
     start()

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import smweibull as sw
 from smweibull.files import limits
+from smweibull.files.reading import read_table
 
 CLEAN = "hours,failed,lot\n1250.5,1,A\n980.25,0,B\n12040.75,1,A\n310,1,C\n"
 TABLE = {"hours": [1250.5, 980.25, 12040.75, 310], "failed": [1, 0, 1, 1], "lot": list("ABAC")}
@@ -113,6 +114,70 @@ def test_aligned_columns_may_hold_spaces(read):
     assert read(text) == {"time to failure": [100, 200, 300], "state": ["still running", "F", "F"]}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "k    state h\n1   failed 75\n2 censored 52\n3   failed 190\n",
+        "Rig B\n\n k state h\n 1   failed  75\n 2 censored  52\n 3   failed 190\n",
+        "k\tstate\t\th\n1\tfailed\t\t75\n2\tcensored\t52\n3\tfailed\t\t190\n",
+        "k\tstate\t\th\n1\tfailed\t75\n2\tcensored\t52\n3\t\tfailed\t\t\t190\n",
+        "k,1,2,3\nstate,failed,censored,failed\nh,75,52,190\n",
+    ],
+)
+def test_text_that_is_lined_up_or_runs_along_rows(read, text):
+    state = ["failed", "censored", "failed"]
+    assert read(text) == {"k": [1, 2, 3], "state": state, "h": [75, 52, 190]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id\tfail\tsusp\nA\t5\t\nB\t\t7\n",
+        "id\tfail\tsusp\nlong label\t5\nB\t\t7\n",
+        "\tfail\tsusp\nA\t5\nB\t\t7\n",
+        "id\t\tfail\tsusp\nA\t\t5\nB\t\t\t7\n",
+        "id\t\tfail\tsusp\nlong label\t5\nB\t\t\t7\n",
+    ],
+)
+def test_a_true_blank_between_tabs_stays(read, text):
+    found = read(text)
+    np.testing.assert_equal([found["fail"], found["susp"]], [[5, np.nan], [np.nan, 7]])
+
+
+def test_values_in_one_row(read, tmp_path):
+    assert read("450;610;720;530\n") == {"time": [450, 610, 720, 530]}
+    assert read("MPa;450,5;610;720\n") == {"MPa": [450.5, 610, 720]}
+    (path := tmp_path / "rows.csv").write_text("Lot,a,b,c\nMPa,450,610,720\n")
+    assert read_table(path, wanted=["mpa"]).numbers("MPa").tolist() == [450, 610, 720]
+    path.write_text("h,150,175,200\n10,1,2,3\n20,4,5,6\n")
+    assert read_table(path, wanted=["h"]).numbers("h").tolist() == [10, 20]
+
+
+def test_an_open_code_page_matters_only_where_its_letters_are_used(read, tmp_path):
+    content = ("h;" + "long name " * 9 + ";lot;site\n1;0;è;Köln\n2;0;B;Ulm\n").encode("cp1252")
+    with pytest.warns(sw.DiagnosticWarning, match="'è' in cp1252; 'č' in cp1250.*'encoding'"):
+        assert read(content.replace(b"\xf6", b"o"))["lot"] == ["è", "B"]
+    assert read(content, encoding="cp1250")["lot"] == ["č", "B"]
+    table = read_table(tmp_path / "data.csv", wanted=["h"])
+    assert table.numbers("h").tolist() == [1, 2] and table.shown("site").tolist() == ["Köln", "Ulm"]
+    with pytest.raises(sw.DataError, match="'è' in cp1252; 'č' in cp1250"):
+        table.shown("lot")
+
+
+def test_a_name_that_is_asked_for_shows_the_code_page(tmp_path):
+    (path := tmp_path / "t.csv").write_bytes("čas;k\n1;0\n2;1\n".encode("cp1250"))
+    assert list(read_table(path, wanted=["Čas"]).cells) == ["čas", "k"]
+    with pytest.raises(sw.DataError, match="'encoding'"):
+        read_table(path, wanted=["寿命"])
+
+
+def test_only_the_columns_that_are_asked_for_are_converted(tmp_path):
+    (path := tmp_path / "t.csv").write_text("h,a,b\n1.5,1,2\n2.5,3,4\n")
+    table = read_table(path, wanted=["h"])
+    assert table.rows(table.cells.a == "3").numbers("h").tolist() == [2.5]
+    assert not table.columns.made
+
+
 def test_other_tables_with_spaces(read):
     assert read("Unit   Life\nA 1    120\nA 2    340\n") == {
         "Unit": ["A 1", "A 2"],
@@ -153,7 +218,6 @@ def test_gaps_stay_as_rows(read):
         ("lot,h\nA,1\nB,3\n\nMean life,2\nStd. dev.,1.4\n", "footer", 2, ["A", "B"]),
         ("life,load\nhours,kN\n1,2\n3,4\n", "header", 2, [1, 3]),
         ("id,h\n1,5\n2,6\n3b,7\n", "text", ["id"], ["1", "2", "3b"]),
-        ("lot;h\nè;1\nB;2\n".encode("cp1252"), "encoding", "cp1250", ["č", "B"]),
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(read, content, option, value, first_column):
