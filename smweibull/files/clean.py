@@ -21,7 +21,7 @@ from smweibull.files.layout import find_table
 from smweibull.files.limits import MOST_CELLS
 from smweibull.files.numbers import CLOSING_ROWS
 from smweibull.files.table import TextTable
-from smweibull.files.totals import LONGEST, ends_regularly, opening_statistics
+from smweibull.files.totals import LONGEST, ends_regularly
 from smweibull.files.units import unit_of
 from smweibull.numerics.arrays import IntArray
 
@@ -46,12 +46,11 @@ def _sample(data: bytes, ends: IntArray) -> TextTable | None:
     parts = [data[ends[line - 1, -1] + 1 : ends[line, -1] + 1] for line in lines]
     text, guess = decode(data[: ends[0, -1] + 1] + b"".join(parts), None)
     grid = split_cells(text, None, None)
-    layout = find_table(grid, None, 0, None, ())
+    layout = find_table(grid, None, None, None, ())
     cells = layout.cells
     whole = cells.shape == (len(lines), ends.shape[1]) and cells.index[0] == 2
     named = not (layout.repeated or layout.remarks or layout.units)
-    usual = grid.delimiter == "," and whole and named and ends_regularly(cells)
-    usual = usual and not guess and not opening_statistics(cells)
+    usual = grid.delimiter == "," and whole and named and not guess and ends_regularly(cells)
     return TextTable(layout, ",", None) if usual else None
 
 
@@ -79,7 +78,7 @@ def _read(data: bytes, path: str | None) -> dict[str, pd.Series] | None:
         return None
     if (sample := _sample(data, ends)) is None:
         return None
-    names, numeric = list(sample.columns), [cells.numeric for cells in sample.columns.values()]
+    names, numeric = list(sample.cells), [sample.columns[name].numeric for name in sample.cells]
     words = [name for name, number in zip(names, numeric, strict=True) if not number]
     careful = not _ALWAYS_EXACT and _needs_care(raw, ends, numeric)
     frame = pd.read_csv(

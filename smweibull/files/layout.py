@@ -20,7 +20,6 @@ from smweibull.remedies import file_option
 _RULE = re.compile(r"[-–—=_:+]{2,}")  # a row of dashes, as under a header
 _NOTE = re.compile(r"#.*|[^\W\d][\w ]*:.*|\D\S*(\s+\S+){2,}")  # a comment, or a sentence
 _JUDGED = 12  # columns in which totals are sought
-_FEWEST_ACROSS = 4  # cells in a row that is read as a column
 
 
 class Layout(NamedTuple):
@@ -59,18 +58,11 @@ def _coded(grid: pd.DataFrame, codes: Collection[str], decimal: str | None) -> p
 
 
 def _runs_across(cells: np.ndarray, wanted: Collection[str]) -> bool:
-    """Whether the names are in the first column, and the values along the rows."""
-    if not 0 < len(cells) <= TOP or (cells != "").sum(axis=1).max() < _FEWEST_ACROSS:
-        return False
-    names = [folded(cell) for cell in cells[:, 0]]
-    if len(names) > 1 and (any(map(has_value, names)) or len(set(names) - {""}) < len(names)):
-        return False
-    rows = {name: list(filter(None, row)) for name, row in zip(names, cells[:, 1:], strict=True)}
-    asked = [rows.get(folded(name)) for name in wanted] if len(rows) > 1 else list(rows.values())
-    numbered = rows[names[0]] == [str(j) for j in range(1, len(rows[names[0]]) + 1)]
-    if not asked:
-        return numbered and len(rows[names[0]]) > 2
-    return all(asked) and any(all(map(has_value, row or ())) for row in asked)
+    """Whether the wanted names are in a first column of words, with values along their rows."""
+    rows = {folded(row[0]): list(filter(None, row[1:])) for row in cells[:TOP]}
+    asked = [rows.get(folded(name), []) for name in wanted]
+    named = len(rows) == len(cells) and not any(map(has_value, rows))
+    return named and all(asked) and any(len(row) > 2 and all(map(has_value, row)) for row in asked)
 
 
 def _without_notes(body: pd.DataFrame) -> pd.DataFrame:
@@ -159,18 +151,17 @@ def find_table(
     missing: Collection[str] = (),
     decimal: str | None = None,
 ) -> Layout:
-    grid = _tidy(source.cells)
+    grid = source.cells if source.cells.empty else _tidy(source.cells)
     if header is None and _runs_across(grid.to_numpy(), wanted):
         source = Grid(grid.T.set_axis(range(1, grid.shape[1] + 1)))
         grid = _tidy(source.cells.set_axis(range(len(grid)), axis=1))
-    # A code may be a word, which must not pass for a name; nor may a name be lost to a code.
-    written = grid
-    if missing:
-        coded = _coded(grid, missing, decimal)
-        grid = grid.mask(coded, "NA")
     grid = grid.iloc[: max(0, len(grid) - (footer or 0))]
     if grid.empty:
         raise DataError("The file holds no data.")
+    # A code may be a word, which must not pass for a name; nor may a name be lost to a code.
+    written = grid
+    if missing:
+        grid = grid.mask(coded := _coded(grid, missing, decimal), "NA")
     row, start = find_heading(grid, header, wanted)
     body = _visible(grid.iloc[start:], source.hidden, hidden)
     if body.empty:

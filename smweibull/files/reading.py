@@ -54,8 +54,16 @@ def check_unit(unit: str | None) -> None:
         )
 
 
+def _codes(missing: Codes | None) -> list[str]:
+    several = isinstance(missing, Iterable) and not isinstance(missing, str | dict)
+    codes = [] if missing is None else list(missing) if several else [missing]  # type: ignore[arg-type]
+    if not all(isinstance(code, str | Real) for code in codes):
+        raise DataError(f"'missing' takes numbers or text, such as [-999, '?'], not {missing!r}.")
+    return [str(code).strip() for code in codes]
+
+
 def read_table(
-    path: str | os.PathLike[str],
+    source: str | os.PathLike[str] | bytes,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -66,33 +74,8 @@ def read_table(
     wanted: Collection[str] = (),
     missing: Codes | None = None,
 ) -> TextTable:
-    """`wanted` are names that the user expects, which may show the line that holds them."""
-    options = (sheet, encoding, delimiter, decimal, header, footer, hidden)
-    return _table(_contents(path), *options, _codes(missing), wanted)
-
-
-def _codes(missing: Codes | None) -> list[str]:
-    if missing is None:
-        return []
-    several = isinstance(missing, Iterable) and not isinstance(missing, str | dict)
-    codes = list(missing) if several else [missing]  # type: ignore[arg-type]
-    if not all(isinstance(code, str | Real) for code in codes):
-        raise DataError(f"'missing' takes numbers or text, such as [-999, '?'], not {missing!r}.")
-    return [str(code).strip() for code in codes]
-
-
-def _table(
-    data: bytes,
-    sheet: str | int | None,
-    encoding: str | None,
-    delimiter: str | None,
-    decimal: str | None,
-    header: int | None,
-    footer: int | None,
-    hidden: str | None,
-    missing: Collection[str],
-    wanted: Collection[str] = (),
-) -> TextTable:
+    """From a path or a file's bytes. `wanted` are names that the user expects among the columns."""
+    data = source if isinstance(source, bytes) else _contents(source)
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     if hidden is not None:
@@ -104,9 +87,7 @@ def _table(
     else:
         text, page = decode(data, encoding, wanted)
         grid = split_cells(text, delimiter, decimal) if text.strip() else Grid(pd.DataFrame())
-    if grid.cells.empty:
-        raise DataError("The file holds no data.")
-    layout = find_table(grid, header, footer, hidden, wanted, missing, decimal)
+    layout = find_table(grid, header, footer, hidden, wanted, _codes(missing), decimal)
     return TextTable(layout, grid.delimiter, decimal, page)
 
 
@@ -180,19 +161,15 @@ def read_data(
         Codes for a missing value, in any column. -999 also matches -999.0.
     """
     check_unit(unit)
-    codes = _codes(missing)
     data, options = _contents(path), (sheet, encoding, delimiter, decimal, header, footer, hidden)
-    asked = len(text) or codes or any(each is not None for each in (*options, unit))
+    asked = len(text) or any(each is not None for each in (*options, unit, missing))
     local = os.path.abspath(os.path.expanduser(path))
     again = local if path != "-" and os.path.isfile(local) else None
     if not (asked or is_workbook(data)) and (clean := clean_columns(data, again)):
         return pd.DataFrame({k: _narrowed(v) if v.dtype == float else v for k, v in clean.items()})
-    table = _table(data, *options, codes)
-    if page := table.guessed_page:
-        # Numbers are the same in every code page, and labels stay distinct.
-        if doubt := doubt_of_letters(
-            [*table.cells, *pd.unique(table.cells.to_numpy().ravel())], page
-        ):
+    table = read_table(data, *options, missing=missing)
+    if page := table.guessed_page:  # no number depends on it, and labels stay distinct
+        if doubt := doubt_of_letters([*table.cells, *table.cells.to_numpy().flat], page):
             warn(doubt + f" It was read as {page}.", DiagnosticWarning)
         table = replace(table, guessed_page=None)
     if twice := table.layout.repeated:

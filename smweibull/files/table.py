@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -36,22 +35,14 @@ class Measured(NamedTuple):
         return self.values.mask(self.sides < 0, 0), self.values.mask(running)
 
 
-class _Columns(Mapping[str, Cells]):
-    """Each column's `Cells`, made when it is first asked for."""
+class _Columns(dict[str, Cells]):
+    """The columns that have been asked for by name. Each is converted then."""
 
     def __init__(self, cells: pd.DataFrame) -> None:
-        self.cells, self.made = cells, dict[str, Cells]()
+        self.cells = cells
 
-    def __getitem__(self, name: str) -> Cells:
-        if name not in self.made:
-            self.made[name] = Cells.of(name, self.cells[name])
-        return self.made[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.cells.columns)
-
-    def __len__(self) -> int:
-        return self.cells.shape[1]
+    def __missing__(self, name: str) -> Cells:
+        return self.setdefault(name, Cells.of(name, self.cells[name]))
 
 
 @dataclass(frozen=True)
@@ -69,12 +60,13 @@ class TextTable:
         return self.layout.cells
 
     @cached_property
-    def columns(self) -> Mapping[str, Cells]:
+    def columns(self) -> _Columns:
         return _Columns(self.cells)
 
     @cached_property
     def mark_of_file(self) -> str | None:
-        shown = {c.marks[0] for c in self.columns.values() if c.numeric and len(c.marks) == 1}
+        columns = (self.columns[name] for name in self.cells)
+        shown = {c.marks[0] for c in columns if c.numeric and len(c.marks) == 1}
         of_whole = self.whole.mark_of_file if self.whole else None
         return of_whole or (shown.pop() if len(shown) == 1 else None)
 

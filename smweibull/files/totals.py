@@ -20,6 +20,7 @@ from smweibull.remedies import file_option
 LONGEST = 10_000  # rows, beyond which a table is checked only if its last rows differ in form
 # A unit may be called so too, so these need a figure that bears them out.
 _SYMBOL = re.compile(r"(?i)(min|max|sd|n|s|x̄|μ|σ)\W*")
+_IF_DATA = "Set " + file_option("footer") + " to 0 if it is data."
 _EXTREMES = {"minimum", "maximum"}
 _FEWEST = 3  # distinct values, below which any figure is some statistic of them
 
@@ -86,13 +87,12 @@ def _is_like(cells: np.ndarray, units: np.ndarray) -> bool:
     return serial or status or shares_text(cells, units)
 
 
-def _breaks_numbering(label: str, labels: np.ndarray) -> bool:
-    """Whether the units all have numbers, and this label is a word, or ends their count."""
-    if not all(re.search(r"\d", cell) for cell in labels) or state_of(label) is not None:
-        return False
-    word = not (re.search(r"\d", label) or is_missing(label))
-    other_kind = not label or (labels[-1].isdigit() and not re.match(r"[\d<>]", label))
-    return word or (other_kind and _counts_up(labels[-_FEWEST:]))
+def _is_odd(labels: np.ndarray, row: int) -> bool:
+    """Whether a label speaks of a statistic, or is a word after serial numbers."""
+    label = labels[row]
+    numbered = (re.search(r"\d", cell) for cell in labels[row - _FEWEST : row])
+    word = not (re.search(r"\d", label) or is_missing(label)) and all(numbered)
+    return (word and state_of(label) is None) or bool(ANY_STATISTIC.search(label))
 
 
 class _Rows:
@@ -104,7 +104,7 @@ class _Rows:
 
     def shown(self, row: int) -> str:
         text = ", ".join(as_shown(cell) for cell in self.cells[row] if cell)[:40]
-        return f"{self.lines[row]} ({text!r})"
+        return f"Line {self.lines[row]} ({text!r})"
 
     def equals(self, row: int, rows: slice) -> set[str]:
         return {name for column in self.columns for name in column.equals(row, rows)}
@@ -134,15 +134,10 @@ class _Rows:
     def subtotal(self) -> int | None:
         """The first row with an odd label among the units, if it has their mean or their sum."""
         for labels in self.cells[:LONGEST, :2].T:
-            for row in range(_FEWEST, len(labels)):
-                word = not re.search(r"\d", labels[row]) and re.search(r"\d", labels[row - 1])
-                odd = word and labels[row] and _breaks_numbering(labels[row], labels[:row])
-                if odd or ANY_STATISTIC.search(labels[row]):
-                    if {"sum", "mean"} & self.equals(row, slice(row)) and self.units_follow(row):
-                        return row
-                    break
-                if word:
-                    break
+            odd = (row for row in range(_FEWEST, len(labels)) if _is_odd(labels, row))
+            row = next(odd, 0)
+            if {"sum", "mean"} & self.equals(row, slice(row)) and self.units_follow(row):
+                return row
         return None
 
     def doubt(self, row: int) -> str | None:
@@ -157,38 +152,36 @@ class _Rows:
         new_label = cells[0] and not has_value(cells[0]) and 2 * len(set(units[:, 0])) <= len(units)
         apart = bool(gap or cell_missing or new_label or any(map(STATISTIC.match, cells)))
         found = filter(None, (column.seeming_statistic(row, apart) for column in self.columns))
+        label, labels = cells[0], self.cells[:, 0]
+        other_kind = not label or (labels[row - 1].isdigit() and not re.match(r"[\d<>]", label))
         if name := next(found, None):
             why = f"looks like the {name} of the rows above it"
-        elif _breaks_numbering(cells[0], units[:, 0]):
+        elif _is_odd(labels, row) or (other_kind and _counts_up(units[-_FEWEST:, 0])):
             why = "is unlike the numbered rows above it"
         else:
             return None
-        repeats = cells[0] and not has_value(cells[0]) and cells[0] in self.cells[row + 1 :, 0]
+        repeats = label and not has_value(label) and label in labels[row + 1 :]
         return None if repeats or _is_like(cells, units) or self.units_follow(row) else why
 
 
 def opening_statistics(body: pd.DataFrame) -> list[int]:
     """The lines above numbered units that are labelled as statistics. Other words get a warning."""
-    labels, skipped = body.iloc[:TOP, 0].to_numpy(), []
-    first = next((row for row, label in enumerate(labels) if re.search(r"\d", label)), 0)
-    numbered = all(re.search(r"\d", label) for label in labels[first:])
-    if not (numbered and 0 < first <= len(labels) - _FEWEST):
+    numbered = [bool(re.search(r"\d", label)) for label in body.iloc[:TOP, 0]]
+    first, skipped = int(np.argmax(numbered)), []
+    if not (0 < first <= len(numbered) - _FEWEST and all(numbered[first:])):
         return []
     rows = _Rows(body)
-    for row, label in enumerate(labels[:first]):
+    for row, cells in enumerate(rows.cells[:first]):
         if rows.is_labelled(row, slice(first, None)):
             skipped.append(body.index[row])
-            warn(
-                f"Line {rows.shown(row)} is labelled as a statistic, and was skipped. Set "
-                + file_option("footer")
-                + " to 0 if it is data.",
-                DiagnosticWarning,
-            )
-        elif rows.has_figure(row) and not (
-            is_missing(label) or _is_like(rows.cells[row], rows.cells[first:])
+            why = "is labelled as a statistic, and was skipped."
+        elif (
+            is_missing(cells[0]) or _is_like(cells, rows.cells[first:]) or not rows.has_figure(row)
         ):
-            said = "is unlike the numbered rows below it, but counts as a unit"
-            warn(f"Line {rows.shown(row)} {said}. Delete it if it is none.", DiagnosticWarning)
+            continue
+        else:
+            why = "is unlike the numbered rows below it, but counts as a unit. Delete it if not."
+        warn(f"{rows.shown(row)} {why} " + _IF_DATA, DiagnosticWarning)
     return skipped
 
 
@@ -204,30 +197,31 @@ def check_totals(body: pd.DataFrame, lines: pd.Index) -> None:
     """Refuse a labelled row, and warn of a doubtful one. `footer` counts the `lines`."""
     if len(body) > LONGEST and ends_regularly(body):
         return
-    rows, footer_option = _Rows(body), file_option("footer")
+    rows = _Rows(body)
 
     def footer(row: int) -> int:
         while row > 1 and not any(map(has_value, rows.cells[row - 1])):
             row -= 1  # their heading goes with them
         return int((lines >= body.index[row]).sum())
 
+    def advice(row: int) -> str:
+        count = f": {footer(row)} to end the data above it, or 0 if it is data."
+        return "Set " + file_option("footer") + count
+
     closing = range(max(1, len(body) - CLOSING_ROWS), len(body))
     total = next((row for row in closing if rows.is_labelled(row, slice(row))), None)
     inside = total if total is not None and rows.units_follow(total) else rows.subtotal()
     if inside is not None:
-        said = f"Line {rows.shown(inside)} looks like a total or an average, and more data follow. "
-        said += "Delete such rows, or set " + footer_option + " to 0 if they are data."
+        said = f"{rows.shown(inside)} looks like a total or an average, and more data follow."
         if rows.is_labelled(inside, slice(inside)):
-            raise DataError(said)
-        warn(said + " They count as units.", DiagnosticWarning)
+            raise DataError(f"{said} Delete such rows. " + _IF_DATA)
+        warn(f"{said} Delete such rows, as they count as units. " + _IF_DATA, DiagnosticWarning)
     doubted = next((row for row in closing if inside is None and rows.doubt(row)), len(body))
     if total is not None:
-        advice = f": {footer(total)} to end the data above it, or 0 if it is data."
+        said = f"{rows.shown(total)} is labelled as a statistic. " + advice(total)
         if doubted < total:
-            advice += f" If line {rows.shown(doubted)} is no unit either, give {footer(doubted)}."
-        said = f"Line {rows.shown(total)} is labelled as a statistic. Set "
-        raise DataError(said + footer_option + advice)
+            said += f" {rows.shown(doubted)} may be no unit either: then give {footer(doubted)}."
+        raise DataError(said)
     if doubted < len(body):
-        said = f"Line {rows.shown(doubted)} {rows.doubt(doubted)}, but counts as a unit. Set "
-        advice = f": {footer(doubted)} to end the data above it, or 0 if it is data."
-        warn(said + footer_option + advice, DiagnosticWarning)
+        said = f"{rows.shown(doubted)} {rows.doubt(doubted)}, but counts as a unit. "
+        warn(said + advice(doubted), DiagnosticWarning)

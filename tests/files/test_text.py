@@ -121,10 +121,9 @@ def test_aligned_columns_may_hold_spaces(read):
         "Rig B\n\n k state h\n 1   failed  75\n 2 censored  52\n 3   failed 190\n",
         "k\tstate\t\th\n1\tfailed\t\t75\n2\tcensored\t52\n3\tfailed\t\t190\n",
         "k\tstate\t\th\n1\tfailed\t75\n2\tcensored\t52\n3\t\tfailed\t\t\t190\n",
-        "k,1,2,3\nstate,failed,censored,failed\nh,75,52,190\n",
     ],
 )
-def test_text_that_is_lined_up_or_runs_along_rows(read, text):
+def test_text_that_is_lined_up(read, text):
     state = ["failed", "censored", "failed"]
     assert read(text) == {"k": [1, 2, 3], "state": state, "h": [75, 52, 190]}
 
@@ -144,9 +143,7 @@ def test_a_true_blank_between_tabs_stays(read, text):
     np.testing.assert_equal([found["fail"], found["susp"]], [[5, np.nan], [np.nan, 7]])
 
 
-def test_values_in_one_row(read, tmp_path):
-    assert read("450;610;720;530\n") == {"time": [450, 610, 720, 530]}
-    assert read("MPa;450,5;610;720\n") == {"MPa": [450.5, 610, 720]}
+def test_values_in_one_row(tmp_path):
     (path := tmp_path / "rows.csv").write_text("Lot,a,b,c\nMPa,450,610,720\n")
     assert read_table(path, wanted=["mpa"]).numbers("MPa").tolist() == [450, 610, 720]
     path.write_text("h,150,175,200\n10,1,2,3\n20,4,5,6\n")
@@ -175,7 +172,7 @@ def test_only_the_columns_that_are_asked_for_are_converted(tmp_path):
     (path := tmp_path / "t.csv").write_text("h,a,b\n1.5,1,2\n2.5,3,4\n")
     table = read_table(path, wanted=["h"])
     assert table.rows(table.cells.a == "3").numbers("h").tolist() == [2.5]
-    assert not table.columns.made
+    assert not table.columns
 
 
 def test_other_tables_with_spaces(read):
