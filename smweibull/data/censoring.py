@@ -51,13 +51,14 @@ def _ends(columns: dict[str, Column], whole_line: bool) -> tuple[FloatArray, Flo
     ]
     origin = -np.inf if whole_line else 0.0
     time.refuse(
-        (np.isposinf if whole_line and upper is not None else np.isinf)(time.values),
+        (np.isinf if upper is None else np.isposinf)(time.values),
         "but a time must be finite. For a unit still running, give its age with status 0.",
     )
     if not whole_line:
         for column in ages:
+            open_end = np.isneginf(column.values) & (column is time)
             column.refuse(
-                column.values < 0,
+                (column.values < 0) & ~open_end,
                 "but a time cannot be negative. Correct those rows, or measure from the start.",
             )
     if upper is None:
