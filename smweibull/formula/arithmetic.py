@@ -14,6 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from smweibull.data.containers import Raw
+from smweibull.errors import DataError
 
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Pow: "pow"}
 _FUNCTIONS = ("power", "square", "multiply", "subtract", "pow", "mul", "sub")
@@ -33,6 +34,11 @@ def _exact(operation: Callable[..., Raw], *operands: Raw) -> Raw:
     """In whole numbers where those are right, as levels and indices need them; else in floats."""
     operands = tuple(_cast(value, "f", np.float64) for value in operands)
     kinds = set(map(_kind, operands))
+    if operation is operator.pow and kinds == {"b"}:
+        raise DataError(
+            "In a formula ^ is a power, but here it joins two tests. For one or the other but not "
+            "both, write (a > 1) != (b > 1)."
+        )
     if not kinds & {"i", "u"} or not kinds <= {"i", "u", "b"}:
         return operation(*operands)
     rough = operation(*(_cast(value, "iu", np.float64) for value in operands))

@@ -11,10 +11,11 @@ import patsy
 import patsy.builtins
 
 from smweibull.errors import DataError
-from smweibull.formula.transforms import TRANSFORMS
+from smweibull.formula.r_syntax import REMEDIES
+from smweibull.formula.transforms import ROW_BY_ROW, TRANSFORMS
 from smweibull.limits import MOST_COLUMNS, check_limit
 
-_ROW_BY_ROW = (patsy.builtins.I, patsy.builtins.C, patsy.builtins.Q)
+_ROW_BY_ROW = (patsy.builtins.I, patsy.builtins.C, patsy.builtins.Q, *ROW_BY_ROW)
 _OF_ALL_ROWS = ("size", "shape", "index")
 # These give True or False for a missing value, without the user's having thought of it.
 _BLIND = ("gt", "ge", "lt", "le", "ne", "between", "astype")
@@ -32,6 +33,11 @@ def tree_of(code: str) -> ast.expr:
         ) from None
 
 
+@lru_cache(maxsize=256)
+def nodes_of(tree: ast.AST) -> tuple[ast.AST, ...]:
+    return tuple(ast.walk(tree))
+
+
 def _name(node: ast.AST) -> str | None:
     """That of a variable, or of a column in Q("...")."""
     match node:
@@ -42,7 +48,7 @@ def _name(node: ast.AST) -> str | None:
 
 @lru_cache(maxsize=256)
 def _names(tree: ast.AST) -> tuple[tuple[str, bool], ...]:
-    nodes = list(ast.walk(tree))
+    nodes = nodes_of(tree)
     functions = [node.func for node in nodes if isinstance(node, ast.Call)]
     return tuple((name, node in functions) for node in nodes if (name := _name(node)) is not None)
 
@@ -54,12 +60,24 @@ def names_of(trees: Iterable[ast.AST]) -> tuple[list[str], list[str]]:
     return values, [name for name, called in found if called]
 
 
+def _lacks_brackets(test: ast.Compare) -> bool:
+    """As in ``a > 1 & b > 1``, which is two comparisons to R."""
+    first = test.comparators[0]
+    joined = isinstance(first, ast.BinOp) and isinstance(first.op, ast.BitAnd | ast.BitOr)
+    return joined and (len(test.ops) > 1 or first.end_col_offset == test.end_col_offset)
+
+
 @lru_cache(maxsize=256)
 def _checked(code: str) -> ast.expr:
-    for node in ast.walk(tree := tree_of(code)):
+    for node in nodes_of(tree := tree_of(code)):
         match node:
-            case ast.BinOp(op=ast.BitXor(), right=ast.Constant() | ast.UnaryOp()):
-                raise DataError(f"In {code!r}, ^ is Python's exclusive or. A power is **.")
+            case ast.BinOp(left=ast.Constant(value=1), op=ast.BitOr()) if node is tree:
+                raise DataError(f"({code}) is a random effect. {REMEDIES['frailty']}")
+            case ast.Compare() if _lacks_brackets(node):
+                raise DataError(
+                    f"In {code!r}, Python takes & and | before a comparison. Put each comparison "
+                    "in brackets, as in (a > 1) & (b > 1)."
+                )
             case ast.keyword(arg="df", value=ast.Constant(value=int(columns))):
                 check_limit(columns, MOST_COLUMNS, f"columns for {code!r}", "Lower df.")
             case ast.Lambda() | ast.comprehension():
@@ -70,14 +88,18 @@ def _checked(code: str) -> ast.expr:
     return tree
 
 
+def _trees(terms: list[patsy.Term]) -> list[ast.expr]:
+    return [_checked(getattr(f, "fitted_code", f.code)) for term in terms for f in term.factors]
+
+
 def names_in(terms: list[patsy.Term]) -> tuple[list[str], list[str]]:
     """`names_of` these terms."""
-    return names_of(_checked(factor.code) for term in terms for factor in term.factors)
+    return names_of(_trees(terms))
 
 
 def option_names(terms: list[patsy.Term]) -> list[str]:
     """The names that are passed as options, such as knots or levels, and so are not columns."""
-    nodes = [n for term in terms for f in term.factors for n in ast.walk(tree_of(f.code))]
+    nodes = [node for tree in _trees(terms) for node in nodes_of(tree)]
     options = [node.value for node in nodes if isinstance(node, ast.keyword)]
     options += [
         n for n in nodes if isinstance(n, ast.Call) and getattr(n.func, "attr", "") == "isin"
@@ -88,7 +110,7 @@ def option_names(terms: list[patsy.Term]) -> list[str]:
 def compared(tree: ast.AST) -> list[ast.expr]:
     """The operands of tests that may hide a missing value. A blank is plainly not "wear"."""
     operands = []
-    for node in ast.walk(tree):
+    for node in nodes_of(tree):
         match node:
             case ast.Compare(ops=[ast.Eq()], comparators=[ast.Constant(value=str())]):
                 pass
@@ -126,12 +148,12 @@ def _keeps_rows_apart(node: ast.AST, variables: Mapping[str, object]) -> bool:
 
 def is_row_by_row(tree: ast.AST, variables: Mapping[str, object]) -> bool:
     """Whether it surely gives each row a value of its own. A function of the user's may not."""
-    return all(_keeps_rows_apart(node, variables) for node in ast.walk(tree))
+    return all(_keeps_rows_apart(node, variables) for node in nodes_of(tree))
 
 
 def transformed(tree: ast.AST, variables: Mapping[str, object]) -> list[ast.expr]:
     """What goes into center() and patsy's other transforms that remember the data."""
-    calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
+    calls = (node for node in nodes_of(tree) if isinstance(node, ast.Call))
     return [arg for call in calls if is_stateful(_callee(call, variables)) for arg in call.args]
 
 

@@ -18,7 +18,8 @@ from smweibull.data.containers import Raw
 from smweibull.errors import DataError, caught_warnings
 from smweibull.formula import arithmetic, expressions
 from smweibull.formula.column_types import plain, without_categories
-from smweibull.formula.transforms import TRANSFORMS
+from smweibull.formula.r_syntax import REMEDIES
+from smweibull.formula.transforms import TRANSFORMS, SkippingGaps
 from smweibull.numerics.arrays import BoolArray, IntArray
 from smweibull.saving import Record
 
@@ -40,6 +41,8 @@ def formula_errors() -> Iterator[None]:
             raise error.__cause__ from None
         name = getattr(error.__cause__, "name", None) or ""
         hint = f"Import NumPy, and write np.{name}. " if hasattr(np, name) else ""
+        if isinstance(error.__cause__, NameError) and name in REMEDIES:
+            raise DataError(f"A formula has no {name}(). {REMEDIES[name]}") from None
         raise DataError(f"The formula cannot be evaluated. {hint}{error}") from error
 
 
@@ -74,14 +77,32 @@ def _compiled(code: str) -> CodeType:
     return compile(arithmetic.guarded(code), "<formula>", "eval", dont_inherit=True)
 
 
+def _skipping_gaps(state: Record) -> Record:
+    return state | {"transforms": {k: SkippingGaps(t) for k, t in state["transforms"].items()}}
+
+
+def rows_of_value(value: Raw, rows: BoolArray) -> Raw:
+    """Some rows of a factor's value, without the categories that only the others have."""
+    if _marked_categorical(value):
+        return patsy.builtins.C(rows_of_value(value.data, rows), value.contrast, value.levels)
+    if not isinstance(value, pd.Series):
+        return plain(np.asarray(value)[rows])
+    value = value[rows].reset_index(drop=True)
+    return value.cat.remove_unused_categories() if hasattr(value, "cat") else plain(value)
+
+
+def has_levels(value: Raw) -> bool:
+    if _marked_categorical(value) or isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
+        return True
+    return (value.dtype if hasattr(value, "dtype") else np.asarray(value).dtype).kind not in "iuf"
+
+
 def fewest_columns(value: Raw) -> int:
     """Those that a factor's value will make: as many as it has, or its levels less one."""
     if _marked_categorical(value) and value.levels is not None:
         return max(1, len(value.levels) - 1)
     cells = values_of(value)
-    if cells.dtype.kind in "iuf" and not (_marked_categorical(value) or hasattr(value, "cat")):
-        return cells.shape[1]
-    return max(1, len(pd.unique(cells.ravel())) - 1)
+    return max(1, len(pd.unique(cells.ravel())) - 1) if has_levels(value) else cells.shape[1]
 
 
 class Factor(patsy.EvalFactor):
@@ -98,6 +119,7 @@ class Factor(patsy.EvalFactor):
         self.names = expressions.names_of([self.tree])[0]
         self._seen: Callable[[Factor, Raw], None] | None = None
         self._learnt: Raw = None
+        self._state: Record | None = None  # from `learn`
 
     @cached_property
     def _running(self) -> patsy.EvalFactor:
@@ -108,12 +130,7 @@ class Factor(patsy.EvalFactor):
         """While patsy studies the fitted rows, for which it asks twice. `seen` gets their value."""
         self._seen = seen
         yield
-        self._seen = self._learnt = None
-
-    @property
-    def learning(self) -> bool:
-        """Whether patsy is finding its levels."""
-        return self._seen is not None
+        self._seen = self._learnt = self._state = None
 
     @property
     def key(self) -> str:
@@ -124,6 +141,9 @@ class Factor(patsy.EvalFactor):
         return {name: table[name] for name in self.names if name in table}
 
     def memorize_passes_needed(self, state: Record, eval_env: patsy.EvalEnvironment) -> int:
+        if self._state is not None:
+            state.update(self._state)
+            return 0
         eval_env = eval_env.with_outer_namespace(arithmetic.NAMESPACE | TRANSFORMS)
         scope, code = eval_env.namespace, _compiled(self.fitted_code)
         known = {name: scope.get(name, _BUILTINS.get(name, _ABSENT)) for name in code.co_names}
@@ -135,7 +155,7 @@ class Factor(patsy.EvalFactor):
 
     def _run(self, state: Record, inputs: Table) -> Raw:
         if "scope" not in state:
-            return self._running.eval(state, inputs)
+            return self._running.eval(_skipping_gaps(state), inputs)
         try:
             return eval(_compiled(self.fitted_code), {}, state["scope"] | dict(inputs))
         except Exception as error:
@@ -143,23 +163,27 @@ class Factor(patsy.EvalFactor):
             raise patsy.PatsyError(why, self) from error
 
     def memorize_chunk(self, state: Record, which_pass: int, data: Table) -> None:
-        self._running.memorize_chunk(state, which_pass, self.inputs(data))
+        self._running.memorize_chunk(_skipping_gaps(state), which_pass, self.inputs(data))
 
     def eval(self, memorize_state: Record, data: Table) -> Raw:
-        if self.key in data:
-            return data[self.key]
         if self._learnt is not None:
             return self._learnt
-        value = self._run(memorize_state, self.inputs(data))
-        if _marked_categorical(value):
-            tidy = self._tidy(value.data, self.learning and value.levels is None)
-            value = patsy.builtins.C(tidy, value.contrast, value.levels)
+        if self.key in data:
+            value = data[self.key]
         else:
-            value = self._tidy(value, self.learning)
+            value = self.computed(memorize_state, data, self._seen is not None)
         if self._seen is not None:
             self._seen(self, value)
             self._learnt = value
         return value
+
+    def computed(self, state: Record, table: Table, in_order: bool = False) -> Raw:
+        """Its value. Categories keep their order only if `in_order`, for patsy to find levels."""
+        value = self._run(state, self.inputs(table))
+        if not _marked_categorical(value):
+            return self._tidy(value, in_order)
+        tidy = self._tidy(value.data, in_order and value.levels is None)
+        return patsy.builtins.C(tidy, value.contrast, value.levels)
 
     @staticmethod
     def _tidy(value: Raw, in_order: bool) -> Raw:
@@ -170,13 +194,26 @@ class Factor(patsy.EvalFactor):
             return value if value.dtype == object else plain(value)
         return value.cat.remove_unused_categories() if in_order else without_categories(value)
 
-    def learn_and_evaluate(self, table: Table, variables: Mapping[str, object]) -> Raw:
-        """Its value, with transforms such as center() fitted to these rows."""
+    def _state_for(self, table: Table, variables: Mapping[str, object]) -> Record:
         state: Record = {}
         for which in range(self.memorize_passes_needed(state, patsy.EvalEnvironment([variables]))):
             self.memorize_chunk(state, which, table)
             self.memorize_finish(state, which)
-        return self.eval(state, table)
+        return state
+
+    def learn(self, table: Table, variables: Mapping[str, object]) -> Record:
+        """Fit transforms such as center() to these rows, whichever rows patsy is then shown."""
+        self._state = self._state_for(table, variables)
+        return self._state
+
+    def learn_and_evaluate(self, table: Table, variables: Mapping[str, object]) -> Raw:
+        """Its value, with its transforms fitted to these rows."""
+        return self.computed(self._state_for(table, variables), table)
+
+
+def factors_of(terms: list[patsy.Term]) -> list[Factor]:
+    given = dict.fromkeys(factor for term in terms for factor in term.factors)
+    return [f if isinstance(f, Factor) else Factor(f.code, origin=f.origin) for f in given]
 
 
 def part_of(node: ast.expr, table: Table, variables: Mapping[str, object]) -> Raw:
@@ -200,15 +237,13 @@ def _is_summary(value: object, rows: int) -> bool:
     return value is not None and pd.api.types.is_scalar(value)
 
 
-def fitted_factor(
-    given: patsy.EvalFactor, table: Table, variables: dict[str, object], rows: int
-) -> Factor:
+def fitted_factor(given: Factor, table: Table, variables: dict[str, object], rows: int) -> Factor:
     """A factor for these rows. Their summaries are added to `variables`.
 
     A name in both `table` and `variables` is the caller's, cut and whole. So ``fleet.x.median()``
     is that of all the fleet, whichever rows are fitted.
     """
-    factor = Factor(given.code, origin=given.origin)
+    factor = Factor(given.code, given.fitted_code, given.origin)
     _refuse_dates(factor, table, variables)
     if expressions.is_row_by_row(factor.tree, variables):
         return factor
@@ -223,7 +258,7 @@ def fitted_factor(
         return name
 
     return Factor(
-        given.code, expressions.substituted(given.code, variables, name_for), given.origin
+        given.code, expressions.substituted(given.fitted_code, variables, name_for), given.origin
     )
 
 
@@ -250,12 +285,21 @@ def _telling_rows(columns: list[np.ndarray]) -> IntArray:
     return np.unique(np.concatenate(rows))
 
 
+def differs_from(value: Raw, factor: Factor, state: Record, table: Table) -> bool:
+    """Whether these rows give another value by themselves than they did among more."""
+    try:
+        with caught_warnings():
+            return not _same(values_of(factor.computed(state, table)), values_of(value))
+    except patsy.PatsyError:
+        return True
+
+
 def reads_other_rows(factor: Factor, state: Record, table: Table) -> bool:
     """Whether some row has another value when it stands alone."""
     inputs = factor.inputs(table)
     with caught_warnings():
         with formula_errors():
-            whole = values_of(factor.eval(state, inputs))
+            whole = values_of(factor.eval(state, table))
         if len(whole) < 2 or not inputs:
             return len(whole) > 1
         columns = [column for part in (whole, *inputs.values()) for column in values_of(part).T]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import ast
 import itertools
 from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,13 @@ from smweibull.formula.factor import Factor, Table, part_of, rows_of_table, valu
 from smweibull.numerics.arrays import BoolArray
 
 _MOST_TRIED = 4  # columns with gaps, of which every subset is tried
+
+
+class Gaps(NamedTuple):
+    """The rows in which an expression has no value."""
+
+    causes: dict[str, BoolArray]  # by the name of the column, or else of the term
+    skipped: BoolArray | None = None  # those that must be left out before it can be computed
 
 
 def has_gaps(value: Raw) -> BoolArray:
@@ -46,17 +54,17 @@ def term_gaps(
     table: Table,
     variables: Mapping[str, object],
     evaluate: Callable[[Table], Raw],
-) -> dict[str, BoolArray]:
-    """The rows that lack a value, by the name of the column or else the term that is the cause.
+) -> Gaps:
+    """Compute it from all rows, so that a lag is that of the row before, and see which lack it.
 
-    Some functions fail on a gap, and one gap empties the whole of ``center(x)``. So the rows of as
-    few columns as will do are left out first. NaN from arithmetic on complete rows, such as the log
-    of a negative number, is not a gap: that is refused later.
+    If a gap breaks a function, or empties its whole result, the gaps of as few of its own columns
+    as will do are skipped. NaN from arithmetic on complete rows, such as the log of a negative
+    number, is not a gap: that is refused later.
     """
     inputs = factor.inputs(table)
     gapped, plain = _gapped(inputs), expressions.is_row_by_row(factor.tree, variables)
     if factor.code.isidentifier() or not inputs or (plain and not gapped):
-        return gapped
+        return Gaps(gapped)
     rows = len(next(iter(inputs.values())))
     suspect = np.any([np.zeros(rows, dtype=bool), *gapped.values()], axis=0)
     # A table from the caller's variables may have gaps in columns that are never read.
@@ -70,22 +78,31 @@ def term_gaps(
             continue
         if len(found) != np.count_nonzero(~missing):
             continue
-        spread = found.all() or (found & ~suspect[~missing]).any()
-        if not spread or len(subset) == len(columns):
+        if not found.all() or len(subset) == len(columns):
+            skipped = missing.copy() if subset else None
             missing[~missing] = found & (suspect[~missing] | (not plain))
             causes = {name: gaps & missing for name, gaps in gapped.items()}
-            return causes | {factor.code: missing & ~suspect}
-    return {name: gapped[name] for name in columns}
+            return Gaps({factor.code: missing & ~suspect} | causes, skipped)
+    causes = {name: gapped[name] for name in columns}
+    return Gaps(causes, np.any(list(causes.values()), axis=0) if causes else None)
 
 
 def warn_of_hidden_gaps(
-    factor: Factor, table: Table, variables: Mapping[str, object], labels: pd.Index
+    factor: Factor,
+    table: Table,
+    variables: Mapping[str, object],
+    labels: pd.Index,
+    kept: BoolArray | None = None,
 ) -> None:
     """``x > 3`` is False where x is missing, which is seldom what is meant."""
-    operands = expressions.compared(factor.tree)
-    for node in operands if operands and _gapped(factor.inputs(table)) else ():
-        value = part_of(node, table, variables)
-        if np.shape(value)[:1] == (len(labels),) and (gaps := has_gaps(value)).any():
+    for node in expressions.compared(factor.tree):
+        inputs = factor.inputs(table)
+        if expressions.is_row_by_row(node, variables) and not _gapped(inputs):
+            continue
+        value = part_of(node, rows_of_table(inputs), variables)
+        if np.shape(value)[:1] != (len(labels),):
+            continue
+        if (gaps := has_gaps(value) if kept is None else has_gaps(value) & kept).any():
             name = ast.unparse(node)
             warn(
                 f"{name!r} is missing in {name_rows(gaps, labels)}, but {factor.code!r} still has "

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import ast
 import builtins
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +23,20 @@ from smweibull.data.modes import MOST_LABELS
 from smweibull.data.sample import Sample, Source
 from smweibull.data.subsets import select_subset
 from smweibull.errors import DataError, check_choice
+from smweibull.formula import r_syntax
 from smweibull.formula.column_types import plain
-from smweibull.formula.expressions import compared, names_in, names_of, option_names
-from smweibull.formula.factor import Factor, fitted_factor, formula_errors, rows_of_table, values_of
+from smweibull.formula.expansion import describe, left_side, reading
+from smweibull.formula.expressions import names_in, names_of, option_names, tree_of
+from smweibull.formula.factor import (
+    Factor,
+    factors_of,
+    fitted_factor,
+    formula_errors,
+    rows_of_table,
+    values_of,
+)
 from smweibull.formula.gaps import term_gaps, warn_of_hidden_gaps
-from smweibull.formula.right_side import RightSide
+from smweibull.formula.right_side import RightSide, Rows
 from smweibull.formula.specials import Specials, as_terms
 from smweibull.formula.surv import Surv
 from smweibull.numerics.arrays import BoolArray
@@ -91,6 +100,10 @@ def _resolve(
             variables[name] = namespace[name] if value is None else value
             if value is not None:
                 table[name] = source.select(value, name)
+        elif name in r_syntax.CONSTANTS:
+            variables[name] = r_syntax.CONSTANTS[name]
+        elif name in r_syntax.OPTION_CONSTANTS and name in option_names(terms):
+            variables[name] = r_syntax.OPTION_CONSTANTS[name]
         elif not hasattr(builtins, name) and not hasattr(patsy.builtins, name):
             odd = [c for c in frame.columns if name in str(c) and not str(c).isidentifier()]
             if odd:
@@ -99,50 +112,63 @@ def _resolve(
     return table, variables
 
 
-def _factors(terms: list[patsy.Term]) -> list[Factor]:
-    given = dict.fromkeys(factor for term in terms for factor in term.factors)
-    return [Factor(factor.code, origin=factor.origin) for factor in given]
-
-
 def _response(
-    description: patsy.ModelDesc, table: dict[str, Cells], variables: dict[str, object]
+    terms: list[patsy.Term], table: dict[str, Cells], variables: dict[str, object]
 ) -> dict[str, Cells]:
-    terms = description.lhs_termlist
     if len(terms) != 1 or len(terms[0].factors) != 1:
         raise DataError(
             "The left side of the formula must be one column or one Surv(...), "
             "as in 'Surv(hours, failed) ~ 1'."
         )
-    (factor,) = _factors(terms)
+    (factor,) = factors_of(terms)
     readable = {name: plain(value) for name, value in table.items()}
     variables = {"Surv": Surv} | variables
     if callers := table.keys() & variables.keys():
         factor = fitted_factor(factor, readable, variables, len(table[callers.pop()]))
     with formula_errors():
         value = factor.learn_and_evaluate(readable, variables)
-    if isinstance(value, Surv):
-        return value.columns
-    return {"endog": cols.as_vector(value, factor.code)}
+    if not isinstance(value, Surv):
+        return {"endog": cols.as_vector(value, factor.code)}
+    status, written = value.columns.get("status"), _status_in(tree_of(factor.code))
+    if isinstance(status, pd.Series) and written and not isinstance(written, ast.Name):
+        # pandas keeps a column's name through ~s and s + 1, so a message would be about the column.
+        return value.columns | {"status": status.rename(ast.unparse(written))}
+    return value.columns
 
 
-_described = lru_cache(maxsize=64)(patsy.ModelDesc.from_formula)
+def _status_in(response: ast.expr) -> ast.expr | None:
+    """The last argument of Surv(...), or its event=, unless that is a quoted name."""
+    if not isinstance(response, ast.Call) or getattr(response.func, "id", None) != "Surv":
+        return None
+    named = [option.value for option in response.keywords if option.arg == "event"]
+    status = next(iter(named + response.args[:0:-1]), None)
+    return None if getattr(getattr(status, "func", None), "id", None) == "Q" else status
 
 
-def describe(formula: object, option: str) -> patsy.ModelDesc:
-    if not isinstance(formula, str):
-        raise TypeError(f"{option} must be a string, such as 'Surv(hours, failed) ~ volts'.")
-    with formula_errors():
-        return _described(formula)
+def _other_columns(
+    formulas: Sequence[object], frame: pd.DataFrame, keywords: Collection[object]
+) -> list[str]:
+    """What R's dot stands for: all columns but those of the left side and of the keywords."""
+    if not any(isinstance(text, str) and r_syntax.has_dot(text) for text in formulas):
+        return []
+    left = reading(left_side(str(formulas[0])), frame.columns)
+    used = {*names_in(left)[0], *(_column_named(value, frame) for value in keywords)}
+    if others := [str(name) for name in frame.columns if name not in used]:
+        return others
+    raise DataError("A dot stands for the other columns, but the data have none. Write '~ 1'.")
 
 
 def _sides(
-    specials: Specials, others: Mapping[str, str | None], namespace: Mapping[str, Raw]
+    specials: Specials,
+    others: Mapping[str, str | None],
+    namespace: Mapping[str, Raw],
+    dot: list[str],
 ) -> dict[str, list[patsy.Term]]:
     """The terms of each matrix that is to be built."""
     sides = {"exog": specials.terms}
     for key, text in others.items():
         if text is not None:
-            side = describe(text, option := key.removeprefix("exog_") + "_formula")
+            side = describe(text, option := key.removeprefix("exog_") + "_formula", dot)
             if side.lhs_termlist:
                 raise DataError(f"{option} has no left side: write it as '~ volts'.")
             if any(Specials.among(side.rhs_termlist, namespace)[1:]):
@@ -186,15 +212,27 @@ def _mode_column(
     response: Factor, table: Mapping[str, Cells], kept: BoolArray | None, suspended: BoolArray
 ) -> str | None:
     """As "mode" in ``Surv(hours, mode == "wear")``, if the suspensions differ in it."""
-    arguments = getattr(response.tree, "args", [])
-    if len(arguments) < 2 or isinstance(arguments[-1], ast.Name):
+    if (status := _status_in(response.tree)) is None or isinstance(status, ast.Name):
         return None
-    of_ages = names_of(arguments[:-1])[0]
-    read = [name for name in names_of(arguments[-1:])[0] if name in table and name not in of_ages]
+    parts = (
+        part.value if isinstance(part, ast.keyword) else part
+        for part in ast.iter_child_nodes(response.tree)
+    )
+    of_ages = names_of(part for part in parts if part is not status)[0]
+    read = [name for name in names_of([status])[0] if name in table and name not in of_ages]
     if len(read) != 1 or np.ndim(table[read[0]]) != 1:
         return None
     values = pd.Series(np.asarray(table[read[0]]))[slice(None) if kept is None else kept]
     return read[0] if 1 < values[suspended].nunique(dropna=False) <= MOST_LABELS else None
+
+
+def _clusters(factor: Factor, rows: Rows, variables: Mapping[str, object]) -> np.ndarray:
+    whole, kept = rows.for_factor(factor)
+    with formula_errors():
+        labels = values_of(factor.learn_and_evaluate(whole, variables))
+    if labels.shape != (len(kept), 1):
+        raise DataError("cluster() must hold one label for each row.")
+    return labels[kept, 0]
 
 
 def parse(
@@ -207,67 +245,74 @@ def parse(
     *,
     missing: str = "drop",
     support: Support = "positive",
+    used: Collection[str] = (),
 ) -> Parsed:
-    """Apply the subset, drop incomplete rows jointly, and only then let patsy see the data.
+    """Apply the subset, compute the terms, drop incomplete rows jointly, and then find the levels.
 
-    `others` are the formulas of other parameters, under keys such as "exog_shape".
+    `others` are the formulas of other parameters, under keys such as "exog_shape". `used` are
+    columns that the model has read itself, and so are no covariates.
     """
     check_choice("missing", missing, ("raise", "drop"))
     frame = as_frame(data)
     source = select_subset(frame, subset)
     door.check_not_empty(source)
-    main = describe(formula, "formula")
+    dot = _other_columns([formula, *others.values()], frame, [*per_row.values(), *used])
+    main = describe(formula, "formula", dot)
     specials = Specials.among(main.rhs_termlist, environment.namespace)
     shape_text = specials.with_strata(others.get("exog_shape"))
-    sides = _sides(specials, {**others, "exog_shape": shape_text}, environment.namespace)
+    sides = _sides(specials, {**others, "exog_shape": shape_text}, environment.namespace, dot)
+    sides = {key: reading(terms, frame.columns) for key, terms in sides.items()}
+    left = reading(main.lhs_termlist, frame.columns)
+    cluster = reading(as_terms(specials.cluster), frame.columns)
     if specials.offset and "offset" in per_row:
         raise DataError("An offset is given twice, in offset(...) and by keyword. Keep one.")
-    right = [term for terms in (*sides.values(), as_terms(specials.cluster)) for term in terms]
-    left_table, left_variables = _resolve(main.lhs_termlist, frame, source, environment.namespace)
+    right = [term for terms in (*sides.values(), cluster) for term in terms]
+    left_table, left_variables = _resolve(left, frame, source, environment.namespace)
     table, variables = _resolve(right, frame, source, environment.namespace)
 
     labels = source.index
-    columns = _columns(_response(main, left_table, left_variables), per_row, frame, source)
+    columns = _columns(_response(left, left_table, left_variables), per_row, frame, source)
 
     gaps = {columns[key].name: mask for key, mask in door.missing_by_column(columns).items()}
-    for factor in (factors := _factors(right)):
+    skipped = {}
+    for factor in (factors := factors_of(right)):
         evaluate = partial(factor.learn_and_evaluate, variables=variables)
-        for name, mask in term_gaps(factor, table, variables, evaluate).items():
+        causes, skipped[factor.code] = term_gaps(factor, table, variables, evaluate)
+        for name, mask in causes.items():
             gaps[name] = mask | gaps.get(name, False)
     kept = None
     if (incomplete := door.incomplete_rows(gaps, missing, labels)) is not None:
         source, columns = door.drop_rows(source, columns, incomplete, gaps)
         kept = ~incomplete
-    table = rows_of_table(table, kept)
+    rows = Rows(table, kept, rows_of_table(table, kept), len(columns["endog"].values), skipped)
     for factor in factors:
-        warn_of_hidden_gaps(factor, table, variables, source.index)
-    if compared((response := _factors(main.lhs_termlist)[0]).tree):
-        warn_of_hidden_gaps(response, rows_of_table(left_table, kept), left_variables, source.index)
+        warn_of_hidden_gaps(factor, table, variables, labels, kept)
+    (response,) = factors_of(left)
+    warn_of_hidden_gaps(response, left_table, left_variables, labels, kept)
 
     built, tables = {}, {}
+    recorded: dict[str, np.ndarray] = {}
     for key, terms in sides.items():
-        built[key], matrix = RightSide.build(terms, table, variables, len(columns["endog"].values))
+        built[key], matrix, values = RightSide.build(terms, rows, variables)
         tables[key] = matrix, built[key].names
+        recorded |= values
     if specials.offset:
         if built["offset"].levels or len(built["offset"].names) > 1:
             raise DataError("offset() must hold one number for each row.")
         columns["offset"] = cols.Column("offset()", tables.pop("offset")[0][:, 0], source.index)
     sample = door.assemble(columns, tables, source, support)
-    for factor in _factors(as_terms(specials.cluster)):
-        with formula_errors():
-            labels_in = values_of(factor.learn_and_evaluate(table, variables))
-        if labels_in.shape != (sample.rows.width, 1):
-            raise DataError("cluster() must hold one label for each row.")
-        sample = replace(sample, clusters=pd.factorize(labels_in[:, 0])[0])
+    for factor in factors_of(cluster):
+        clusters = _clusters(factor, rows, variables)
+        sample = replace(sample, clusters=pd.factorize(clusters)[0])
         if sample.episodes is not None:
-            sample.episodes.check_constant(labels_in[:, 0], "cluster", source.index)
+            sample.episodes.check_constant(clusters, "cluster", source.index)
     sample = replace(
         sample,
         size_column=_column_named(per_row.get("size"), frame),
         mode_column=_mode_column(response, left_table, kept, sample.rows.ended[0] == 0),
     )
     formulas = Formulas(formula, shape_text, built, _column_named(per_row.get("offset"), frame))
-    read = {name: table[name] for side in built.values() for name in side.columns}
+    read = {name: rows.fitted[name] for side in built.values() for name in side.columns}
     copies = {name: np.array(v) for name, v in read.items() if np.ndim(v) == 1}
-    covariates = pd.DataFrame(copies, copy=False)
+    covariates = pd.DataFrame(recorded | copies, copy=False)
     return Parsed(replace(sample, covariates=covariates if len(covariates) else None), formulas)

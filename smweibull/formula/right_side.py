@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,19 +17,25 @@ from smweibull.data.columns import column_of
 from smweibull.data.containers import Raw
 from smweibull.errors import DataError
 from smweibull.formula import column_types, patsy_state
-from smweibull.formula.expressions import is_row_by_row, names_in
+from smweibull.formula.expressions import is_row_by_row, names_in, names_of, tree_of
 from smweibull.formula.factor import (
     Factor,
     Table,
+    differs_from,
+    factors_of,
     fewest_columns,
     fitted_factor,
     formula_errors,
+    has_levels,
     reads_other_rows,
     rows_of_table,
+    rows_of_value,
+    values_of,
 )
 from smweibull.formula.gaps import term_gaps, warn_of_hidden_gaps
+from smweibull.formula.r_syntax import with_columns_quoted
 from smweibull.limits import MOST_COLUMNS, MOST_VALUES
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import BoolArray, FloatArray
 from smweibull.remedies import listed
 from smweibull.saving import Record
 
@@ -38,17 +44,84 @@ _KEEP_ALL = patsy.NAAction(on_NA="raise", NA_types=[])
 
 
 def _check_size(
-    terms: list[patsy.Term], widths: dict[Factor, int], rows: int, factor: Factor, value: Raw
+    terms: list[patsy.Term],
+    widths: dict[Factor, int],
+    levels: dict[Factor, int],
+    rows: int,
+    factor: Factor,
+    value: Raw,
 ) -> None:
     """Refuse a vast matrix as soon as one more factor shows it, which is before patsy builds it."""
     widths[factor] = fewest_columns(value)
     sizes = [math.prod(widths.get(each, 1) for each in term.factors) for term in terms]
-    if sum(sizes) > MOST_COLUMNS or sum(sizes) * rows > MOST_VALUES:
+    total = sum(sizes)
+    if has_levels(value):
+        levels[factor] = widths[factor] + 1
+    if total <= MOST_COLUMNS:
+        # With those that it contains, an interaction has a column for each combination of levels.
+        cells = [math.prod(levels.get(each, 1) for each in term.factors) for term in terms]
+        if max(cells) > total:
+            sizes, total = cells, max(cells)
+    if total > MOST_COLUMNS or total * rows > MOST_VALUES:
         raise DataError(
             f"The term {terms[sizes.index(max(sizes))].name()!r} makes {max(sizes):,} columns or "
             f"more, and the limit is {min(MOST_COLUMNS, MOST_VALUES // rows):,} in all. Check that "
             "it is no serial number, and no number stored as text. Or merge its levels."
         )
+
+
+class Rows(NamedTuple):
+    """All rows of a right side's data, from which terms are computed, and the fitted ones."""
+
+    whole: Table
+    kept: BoolArray | None  # None if no row is dropped
+    fitted: Table  # the kept rows, from `rows_of_table`
+    length: int  # of those
+    skipped: Mapping[str, BoolArray | None]  # by its code, the rows that a factor cannot take
+
+    def for_factor(self, factor: Factor) -> tuple[Table, BoolArray]:
+        """The rows that it is computed from, and which of them are fitted."""
+        if self.kept is None or factor.code.isidentifier():
+            return self.fitted, np.ones(self.length, dtype=bool)
+        if (skipped := self.skipped[factor.code]) is None:
+            return rows_of_table(factor.inputs(self.whole)), self.kept
+        return rows_of_table(factor.inputs(self.whole), ~skipped), self.kept[~skipped]
+
+
+class Built(NamedTuple):
+    """A right side with its fitted rows' matrix."""
+
+    side: RightSide
+    matrix: FloatArray
+    # By their codes, the values of the expressions that read other rows, as a lag does. They cannot
+    # be computed again from the fitted rows.
+    values: dict[str, np.ndarray]
+
+
+def is_recorded(factor: Factor, covariates: pd.DataFrame) -> bool:
+    """Whether a sample's covariates hold its value, as one of `Built.values`."""
+    return factor.code in covariates and factor.code not in factor.names
+
+
+def _learn_before_dropping(
+    factor: Factor, whole: Table, kept: BoolArray, fitted: Table, variables: Mapping[str, object]
+) -> dict[str, Raw]:
+    """Fit its transforms to all rows. If the kept ones alone would change its value, give that."""
+    if kept.all():
+        return {}
+    state = factor.learn(whole, variables)
+    if is_row_by_row(factor.tree, variables):
+        return {}
+    try:
+        value = factor.computed(state, whole, in_order=True)
+    except patsy.PatsyError:
+        if reads_other_rows(factor, state, fitted):
+            raise
+        return {}  # it fails only in rows that are dropped, and the others do not need them
+    if len(values_of(value)) != len(kept):
+        return {}
+    value = rows_of_value(value, kept)
+    return {factor.key: value} if differs_from(value, factor, state, fitted) else {}
 
 
 @dataclass(frozen=True)
@@ -62,39 +135,48 @@ class RightSide:
     row_by_row: bool = True  # False if a term such as x.rank() looks at other rows
 
     @classmethod
-    def build(
-        cls, terms: list[patsy.Term], data: Table, variables: dict[str, object], rows: int
-    ) -> tuple[RightSide, FloatArray]:
-        """From data that `rows_of_table` has prepared."""
+    def build(cls, terms: list[patsy.Term], rows: Rows, variables: dict[str, object]) -> Built:
+        """Compute the terms from all rows, and find their levels in the fitted ones."""
         names = names_in(terms)
-        table = {name: data[name] for name in names[0] if name in data}
+        table = {name: rows.fitted[name] for name in names[0] if name in rows.fitted}
         variables = {name: variables[name] for part in names for name in part if name in variables}
-        given = dict.fromkeys(factor for term in terms for factor in term.factors)
-        factors = {factor: fitted_factor(factor, table, variables, rows) for factor in given}
+        given = {factor: rows.for_factor(factor) for factor in factors_of(terms)}
+        factors = {
+            factor: fitted_factor(factor, whole, variables, len(kept))
+            for factor, (whole, kept) in given.items()
+        }
         terms = [patsy.Term([factors[factor] for factor in term.factors]) for term in terms]
         variables = {name: value for name, value in variables.items() if name not in table}
         table = {k: v for k, v in table.items() if any(k in f.names for f in factors.values())}
-        seen = partial(_check_size, terms, {}, rows)
+        seen = partial(_check_size, terms, {}, {}, rows.length)
+        data = dict(table)
         with formula_errors(), ExitStack() as fitting:
-            for factor in factors.values():
+            for factor, (whole, kept) in zip(factors.values(), given.values(), strict=True):
+                data |= _learn_before_dropping(factor, whole, kept, table, variables)
                 fitting.enter_context(factor.being_fitted(seen))
             environment = patsy.EvalEnvironment([variables])
-            (info,) = patsy.design_matrix_builders([terms], lambda: [table], environment, _KEEP_ALL)
+            (info,) = patsy.design_matrix_builders([terms], lambda: [data], environment, _KEEP_ALL)
             types = {name: column_types.description(value) for name, value in table.items()}
             side = cls(info, list(table), variables, types)
-            matrix = side._evaluate(table, rows)
-        return side.checked_on(table), matrix
+            matrix = side._evaluate(data, rows.length)
+        values = {
+            factor.code: values_of(factor.eval(info.factor_infos[factor].state, data))
+            for factor in side._reading_other_rows(data)
+        }
+        single = {code: cells[:, 0].copy() for code, cells in values.items() if cells.shape[1] == 1}
+        return Built(replace(side, row_by_row=not values), matrix, single)
 
-    def _reads_other_rows(self, table: Table) -> bool:
-        return any(
-            reads_other_rows(factor, about.state, table)
+    def _reading_other_rows(self, table: Table) -> list[Factor]:
+        return [
+            factor
             for factor, about in self.info.factor_infos.items()
             if not is_row_by_row(factor.tree, self.variables)
-        )
+            and (factor.key in table or reads_other_rows(factor, about.state, table))
+        ]
 
     def checked_on(self, table: Table) -> RightSide:
         """With `row_by_row` as these fitted rows show it."""
-        return replace(self, row_by_row=self.row_by_row and not self._reads_other_rows(table))
+        return replace(self, row_by_row=self.row_by_row and not self._reading_other_rows(table))
 
     @property
     def names(self) -> list[str]:
@@ -110,7 +192,8 @@ class RightSide:
     def categorical(self) -> list[str]:
         """The columns that go into factors."""
         factors = [f for f, about in self.info.factor_infos.items() if about.type == "categorical"]
-        return names_in([patsy.Term(factors)])[0]
+        codes = (with_columns_quoted(factor.code, self.columns) for factor in factors)
+        return names_of(map(tree_of, codes))[0]
 
     @property
     def lost(self) -> list[patsy_state.Lost]:
@@ -160,6 +243,8 @@ class RightSide:
         """One of its expressions, in the fitted rows."""
         for variable in self.lost:
             variable.refuse()
+        if is_recorded(factor, frame):
+            return frame[factor.code].to_numpy()
         with formula_errors():
             return factor.eval(
                 self.info.factor_infos[factor].state, rows_of_table(self._as_fitted(frame))
@@ -175,9 +260,13 @@ class RightSide:
         return self.info.factor_infos[factor].categories[np.argmax(blank)]
 
     def matrix_with(
-        self, frame: pd.DataFrame, values: Mapping[str, np.ndarray], fitted: pd.DataFrame
+        self,
+        frame: pd.DataFrame,
+        values: Mapping[str, np.ndarray],
+        fitted: pd.DataFrame,
+        moved: Collection[str],
     ) -> FloatArray:
-        """The fitted rows' matrix, from changed columns and the `values` of some expressions.
+        """The fitted rows' matrix, with the `moved` columns and the `values` of some expressions.
 
         Factors keep the levels that they have in the `fitted` columns.
         """
@@ -185,9 +274,11 @@ class RightSide:
         for factor, about in self.info.factor_infos.items():
             if factor.code in values:
                 table[factor.key] = values[factor.code]
-            elif about.type == "categorical":
+            elif is_recorded(factor, frame) and any(name in moved for name in factor.names):
+                raise DataError(_OTHER_ROWS)
+            elif about.type == "categorical" or is_recorded(factor, frame):
                 table[factor.key] = self.value_of(factor, fitted)
-            elif not self.row_by_row:
+            elif not self.row_by_row and not is_row_by_row(factor.tree, self.variables):
                 raise DataError(_OTHER_ROWS)
         return self._evaluate(table, len(frame))
 
@@ -203,13 +294,13 @@ class RightSide:
         complete = np.ones(len(frame), dtype=bool)
         for factor, about in self.info.factor_infos.items() if len(frame) else ():
             evaluate = partial(factor.eval, about.state)
-            for gaps in term_gaps(factor, table, self.variables, evaluate).values():
+            for gaps in term_gaps(factor, table, self.variables, evaluate).causes.values():
                 complete &= ~gaps
         matrix = np.full((len(frame), len(self.names)), np.nan)
         if complete.any():
             table = rows_of_table(table, complete)
             matrix[complete] = self._evaluate(table, int(complete.sum()))
-            if self._reads_other_rows(table):
+            if self._reading_other_rows(table):
                 raise DataError(_OTHER_ROWS)
             for factor in self.info.factor_infos:
                 warn_of_hidden_gaps(factor, table, self.variables, frame.index[complete])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import patsy
 
 from smweibull.errors import DataError
-from smweibull.formula.expressions import tree_of
+from smweibull.formula.expressions import nodes_of, tree_of
 
 _NAMES = ("strata", "cluster", "offset")
 
@@ -32,7 +32,7 @@ class Specials(NamedTuple):
             calls = [
                 node
                 for tree in trees
-                for node in ast.walk(tree)
+                for node in nodes_of(tree)
                 if isinstance(node, ast.Call) and getattr(node.func, "id", None) in names
             ]
             if not calls:

@@ -1,15 +1,49 @@
-"""R's ``poly`` and ``interaction``, for use in a formula."""
+"""Functions of R's for use in a formula, and gaps in what a transform is given."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import patsy
+import patsy.builtins
 from numpy.typing import ArrayLike
 
+from smweibull.data.columns import at_positions
+from smweibull.data.containers import Raw
 from smweibull.errors import DataError, whole_number
 from smweibull.limits import MOST_COLUMNS
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import BoolArray, FloatArray
+
+
+def _present(x: Raw) -> BoolArray | None:
+    """The complete rows of a column or a matrix, if it has those and others too."""
+    if not isinstance(x, pd.Series | pd.DataFrame | np.ndarray) or not x.ndim or not x.size:
+        return None
+    present = ~pd.isna(np.asarray(x)).reshape(len(x), -1).any(axis=1)
+    return present if present.any() and not present.all() else None
+
+
+class SkippingGaps(NamedTuple):
+    """One of patsy's stateful transforms, kept from the gaps that would empty or break it."""
+
+    inner: Raw
+
+    def memorize_chunk(self, *args: Raw, **options: Raw) -> None:
+        if args and (present := _present(args[0])) is not None:
+            args = (at_positions(args[0], present), *args[1:])
+        self.inner.memorize_chunk(*args, **options)
+
+    def transform(self, *args: Raw, **options: Raw) -> Raw:
+        if not args or (present := _present(args[0])) is None:
+            return self.inner.transform(*args, **options)
+        values = self.inner.transform(at_positions(args[0], present), *args[1:], **options)
+        if isinstance(values, pd.Series | pd.DataFrame):
+            return values.reindex(args[0].index)
+        filled = np.full((len(present), *np.shape(values)[1:]), np.nan)
+        filled[present] = values
+        return filled
 
 
 class Polynomial:
@@ -61,4 +95,34 @@ def interaction(*columns: ArrayLike) -> np.ndarray:
     return np.where(table.isna().any(axis=1), None, np.array(labels, dtype=object))  # type: ignore[call-overload]
 
 
-TRANSFORMS = {"poly": patsy.stateful_transform(Polynomial), "interaction": interaction}
+def factor(x: Raw, levels: Raw = None) -> Raw:
+    return patsy.builtins.C(x, levels=levels)
+
+
+def log(x: Raw, base: Raw = None) -> Raw:
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+def c(*values: Raw) -> list[Raw]:
+    return list(values)
+
+
+def ifelse(test: Raw, yes: Raw, no: Raw) -> np.ndarray:
+    """Missing where `test` is."""
+    missing = np.asarray(pd.isna(test))
+    chosen: Raw = np.where(np.where(missing, False, test), yes, no)
+    if not missing.any():
+        return chosen
+    return np.where(
+        missing, np.nan, chosen if chosen.dtype.kind in "iuf" else chosen.astype(object)
+    )
+
+
+ROW_BY_ROW = (factor, log)
+TRANSFORMS = {
+    "poly": patsy.stateful_transform(Polynomial),
+    "pmin": np.minimum,
+    "pmax": np.maximum,
+    **{function.__name__: function for function in (interaction, factor, log, c, ifelse)},
+    **{name: getattr(np, name) for name in ("log2", "log10", "log1p", "exp", "sqrt")},
+}

@@ -11,6 +11,7 @@ import pandas as pd
 from smweibull.data.sample import SIZE, regressors
 from smweibull.errors import DataError
 from smweibull.formula.factor import Factor, values_of
+from smweibull.formula.right_side import is_recorded
 from smweibull.formula.specification import Specification
 from smweibull.numerics.arrays import FloatArray
 
@@ -86,7 +87,8 @@ def variables_of(specification: Specification) -> list[Variable]:
             values, first = values_of(side.value_of(factor, table))[:, 0], side.reference_of(factor)
             labels = (first, *(level for level in about.categories if level != first))
             found[code] = Variable(code, values, {level: level for level in labels})
-            if len(reads[code]) == 1 and table[reads[code][0]].nunique() == len(labels):
+            of_one_column = len(reads[code]) == 1 and not is_recorded(factor, table)
+            if of_one_column and table[reads[code][0]].nunique() == len(labels):
                 column = table[reads[code][0]]
                 own = dict(zip(values.tolist(), column.tolist(), strict=True))
                 levels = {level: own[level] for level in labels}
@@ -113,6 +115,23 @@ def variables_of(specification: Specification) -> list[Variable]:
                     levels = {level: level for level in sorted(table[name].dropna().unique())}
                     chosen[name] = Variable(name, table[name].to_numpy(), levels, name)
     return list(chosen.values())
+
+
+def as_conditions(specification: Specification, table: pd.DataFrame) -> pd.DataFrame:
+    """The covariates of `Sample.stack`, with a term such as a lag in place of its column.
+
+    A row's own x says nothing of the x before it, so cannot name its condition.
+    """
+    sample, formulas = specification.sample, specification.formulas
+    if formulas is None or (covariates := sample.covariates) is None:
+        return table
+    sides = [side for key, side in formulas.right_sides.items() if key != "offset"]
+    factors = [factor for side in sides for factor in side.info.factor_infos]
+    recorded = [factor for factor in factors if is_recorded(factor, covariates)]
+    own = {name for factor in factors if factor not in recorded for name in factor.names}
+    replaced = {name for factor in recorded for name in factor.names} - own
+    values = {f.code: covariates[f.code].to_numpy()[sample.stack_rows] for f in recorded}
+    return table.drop(columns=[name for name in table if name in replaced]).assign(**values)
 
 
 def _keyword_columns(specification: Specification) -> dict[str, str]:
@@ -165,7 +184,9 @@ def changed(
     offset = formulas.right_sides.get("offset")
     if offset and set(offset.columns) & set(formulas.columns):
         keys.append("offset")
-    matrices = {key: formulas.right_sides[key].matrix_with(table, given, grouped) for key in keys}
+    matrices = {
+        key: formulas.right_sides[key].matrix_with(table, given, grouped, columns) for key in keys
+    }
     for key, name in _keyword_columns(specification).items():
         values = table[[name]].to_numpy(float)
         matrices[key] = np.log(values) if key == SIZE else values

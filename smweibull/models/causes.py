@@ -11,7 +11,7 @@ import pandas as pd
 import patsy
 from numpy.typing import ArrayLike
 
-from smweibull.data.columns import column_of
+from smweibull.data.columns import column_of, label
 from smweibull.data.containers import Raw, as_frame
 from smweibull.data.episodes import covariates_change
 from smweibull.data.modes import Modes, resolved
@@ -119,7 +119,10 @@ class CompetingModes(_OfSeveralCauses, kind="CompetingModes"):
         elif isinstance(mode, list) and len(mode) != len(frame):
             given = pd.concat([column_of(frame, name) for name in mode], axis=1)
         modes = Modes.read(given)
-        parsed = cls._parsed(formula, frame, subset, capture(eval_env), columns, causes=modes.codes)
+        used = list(given) if isinstance(given, pd.DataFrame) else [label(given, "")]
+        parsed = cls._parsed(
+            formula, frame, subset, capture(eval_env), columns, used, causes=modes.codes
+        )
         return cls(parsed, mode=modes, **columns)  # type: ignore[arg-type]
 
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:

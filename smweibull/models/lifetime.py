@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache, cached_property
 from inspect import signature
 from typing import Any, ClassVar, Literal, NamedTuple, NoReturn, Self
@@ -279,6 +279,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         subset: Raw,
         environment: patsy.EvalEnvironment,
         columns: dict[str, Raw],
+        used: Collection[str] = (),
         **coded: Raw,
     ) -> Parsed:
         """The other formulas are taken out of `columns`, leaving the constructor's keywords."""
@@ -293,7 +294,15 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         support = get_family(family).support if own else "positive"
         missing = columns.get("missing", "drop")
         return parse(
-            formula, data, subset, others, per_row, environment, missing=missing, support=support
+            formula,
+            data,
+            subset,
+            others,
+            per_row,
+            environment,
+            missing=missing,
+            support=support,
+            used=used,
         )
 
     @property

@@ -19,8 +19,8 @@ from smweibull.errors import DataError, NoEstimateError
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.table import check_estimator, get_estimator
 from smweibull.families.composite import Composite
+from smweibull.formula.expansion import describe, reading
 from smweibull.formula.expressions import names_in
-from smweibull.formula.parsing import describe
 from smweibull.formula.specification import (
     JointSpecification,
     Specified,
@@ -142,7 +142,7 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         """
         frame, description = as_frame(data), describe(formula, "formula")
         terms = [term for term in description.rhs_termlist if term.factors]
-        names = names_in(terms)[0]
+        names = names_in(reading(terms, frame.columns))[0]
         left = [factor.code for term in description.lhs_termlist for factor in term.factors]
         if len(terms) != 1 or len(names) != 1 or len(left) != 1:
             raise DataError("The formula must be a response and one column: 'strength ~ group'.")

@@ -17,6 +17,7 @@ from smweibull.errors import DataError
 from smweibull.estimators.points import Points, plotting_positions
 from smweibull.families.competing import Competing
 from smweibull.formula.query import NewRows, Query, as_rows
+from smweibull.formula.variables import as_conditions
 from smweibull.graphics import charts
 from smweibull.graphics.probability import Marks
 from smweibull.inference.diagnostics.empirical import Steps, empirical_cdf
@@ -224,7 +225,7 @@ def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
             f"The data hold {codes.max() + 1:,} different conditions, too many to draw. Pass the "
             "ones to draw as exog=, or use plot_residuals or plot_life."
         )
-    table, found = covariate_table(analysis), []
+    table, found = as_conditions(specification, covariate_table(analysis)), []
     table = table.loc[:, table.nunique() > 1]
     firsts = table.iloc[np.unique(codes, return_index=True)[1]]
     for first in firsts.sort_values(list(table)).index:

@@ -11,6 +11,7 @@ import patsy
 
 from smweibull.data.columns import aligned, as_vector, at_positions, column_of, label
 from smweibull.data.containers import Raw, as_frame, labels_of
+from smweibull.data.sample import Sample
 from smweibull.data.stack import Stack
 from smweibull.data.subsets import select_subset
 from smweibull.errors import DataError, NoEstimateError, caught_warnings
@@ -102,33 +103,40 @@ def fit_groups(
                 "B-lives of a regression need covariates, or a size. Use each group's "
                 "get_prediction."
             )
-        table = _regressions(
+        table, samples = _regressions(
             model, formula, frame, codes, options, {"estimator": chosen, "fixed": fixed}
         )
     else:
         problem = quietly(specification.problem)(fixed)
         targets = {name: named_target(problem.space, name) for name in as_list(lives)}
         groups = _Populations(problem, chosen, targets, method, Confidence(alpha, side), len(index))
-        table = groups.fit(kept[sample.stack_rows])
+        table, samples = groups.fit(kept[sample.stack_rows]), {}
 
-    rows = sample.histories.whole_lives()
-    for name, per_row in (
-        ("nobs", rows.units),
-        ("failures", rows.ended),
-        ("suspensions", rows.units - rows.ended),
-    ):
-        totals = np.bincount(kept[sample.last_rows], (rows.counts * per_row)[0], len(index))
+    counts = _counts(sample, kept, len(index))
+    for group, own in samples.items():  # a lag drops the first row of every group
+        counts[:, [group]] = _counts(own, np.zeros(own.rows.width, dtype=np.intp), 1)
+    for name, totals in zip(("nobs", "failures", "suspensions"), counts[:3], strict=True):
         table[name] = totals.astype(int) if (totals % 1 == 0).all() else totals
     chosen_rows = select_subset(frame, columns.get("subset")).positions
     offered = np.bincount(
         codes if chosen_rows is None else codes[chosen_rows], minlength=len(index)
     )
-    table["dropped_rows"] = offered - np.bincount(kept, minlength=len(index))
+    table["dropped_rows"] = offered - counts[3].astype(int)
     table["note"] = [
         " ".join(filter(None, notes))
         for notes in zip(table.pop("note"), _losses(table, offered), strict=True)
     ]
     return table.set_axis(index)
+
+
+def _counts(sample: Sample, groups: IntArray, count: int) -> FloatArray:
+    """The units, failures, suspensions and rows of each group, given the group of each row."""
+    rows = sample.histories.whole_lives()
+    units = [
+        np.bincount(groups[sample.last_rows], (rows.counts * per_row)[0], count)
+        for per_row in (rows.units, rows.ended, rows.units - rows.ended)
+    ]
+    return np.array([*units, np.bincount(groups, minlength=count)], dtype=float)
 
 
 def _within_groups(given: Raw, frame: pd.DataFrame, codes: IntArray) -> pd.Series:
@@ -309,8 +317,11 @@ def _regressions(
     codes: IntArray,
     options: dict[str, Raw],
     fit_options: dict[str, Raw],
-) -> pd.DataFrame:
-    """Each group through its own formula, since levels and centring depend on the rows."""
+) -> tuple[pd.DataFrame, dict[int, Sample]]:
+    """Each group through its own formula, since levels, centring and lags depend on the rows.
+
+    Also the samples of the groups that could be read.
+    """
     per_row = {
         key: aligned(as_vector(value, key), key, labels_of(frame), len(frame))
         for key, value in options.items()
@@ -319,17 +330,17 @@ def _regressions(
     if (subset := select_subset(frame, options.get("subset")).positions) is not None:
         per_row["subset"] = np.isin(np.arange(len(frame)), subset)
     order, starts, sizes = _members(codes, codes.max() + 1)
-    params, errors, notes = [], [], []
+    params, errors, notes, samples = [], [], [], {}
     with progress(len(sizes), "fitting groups") as bar:
-        for rows in np.split(order, starts[1:]):
+        for group, rows in enumerate(np.split(order, starts[1:])):
             own: dict[str, Raw] = options | {
                 key: at_positions(value, rows) for key, value in per_row.items()
             }
             try:
                 with caught_warnings():  # the note says the same
-                    results = whole.from_formula(formula, frame.iloc[rows], **own).fit(
-                        **fit_options
-                    )
+                    model = whole.from_formula(formula, frame.iloc[rows], **own)
+                    samples[group] = specification_of(model).sample
+                    results = model.fit(**fit_options)
                 note = "" if results.converged else str(analysis_of(results).fit.trouble())
             except (DataError, NoEstimateError) as error:
                 note = str(error)
@@ -338,8 +349,5 @@ def _regressions(
             notes.append(note or _absent_levels(whole, results.model))
             bar.update()
     index = pd.RangeIndex(len(notes))
-    return (
-        pd.DataFrame(params, index)
-        .join(pd.DataFrame(errors, index).add_suffix("_se"))
-        .assign(note=notes)
-    )
+    table = pd.DataFrame(params, index).join(pd.DataFrame(errors, index).add_suffix("_se"))
+    return table.assign(note=notes), samples

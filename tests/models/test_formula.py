@@ -44,7 +44,8 @@ def test_missing_rows_are_dropped_jointly_and_counted(data):
         data.loc[row, column] = np.nan
     formula, options = "Surv(time, failed) ~ center(x)", {"shape_formula": "~ off"}
     res = sw.Weibull.from_formula(formula, data, freq_weights="w", **options).fit()
-    assert_allclose(res.params, params(formula, data.iloc[5:], **options))
+    centred = data.assign(x=data.x - data.x.mean())
+    assert_allclose(res.params, params(FORMULA, centred.iloc[5:], **options))
     assert res.summary().tables[0].rows[3][2:] == ["Dropped rows:", "5"]
     assert res.resid_martingale.index.equals(data.index[5:])
     with pytest.raises(sw.DataError, match="missing from"):
@@ -168,8 +169,8 @@ def test_the_users_data_are_neither_changed_nor_shared(data):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("hours ~ I(celsius^2)", r"A power is \*\*"),
-        ("hours ~ log(celsius)", "np.log"),
+        ("hours ~ celsius^2", r"write I\(celsius\*\*2\)"),
+        ("hours ~ tanh(celsius)", "np.tanh"),
         ("Life (h) ~ 1", r'Q\("Life \(h\)"\)'),
         ("Surv(failed, hours) ~ 1", "time first"),
     ],
