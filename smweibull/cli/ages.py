@@ -182,7 +182,8 @@ def ages_from_dates(ledger: Ledger, options: Namespace) -> Measured:
         return read if found[flag][0] else pd.Series(read.iloc[0], lines)
 
     start, end, as_of = map(by_row, given)
-    running = end.isna() & start.notna()
+    ledger.later = pd.Series(field.ends_after(end, as_of), lines)
+    running = (end.isna() | ledger.later) & start.notna()
     for wrong, complaint in (
         (
             running & as_of.isna(),
@@ -191,10 +192,6 @@ def ages_from_dates(ledger: Ledger, options: Namespace) -> Measured:
         ),
         (end < start, "The end is before the start in {}. Correct it, or swap --start and --end."),
         (running & (as_of < start), "--as-of is before the start in {}. Give a later date."),
-        (
-            end.dt.normalize() > as_of,
-            "--as-of is before the end in {}. Give the date that the records reach.",
-        ),
     ):
         if wrong.any():
             before, _, after = complaint.rpartition("{}")
@@ -206,7 +203,7 @@ def ages_from_dates(ledger: Ledger, options: Namespace) -> Measured:
             DiagnosticWarning,
         )
     if not (options.status or options.censored):
-        _doubt_ends(end, labels["end"])
+        _doubt_ends(end.mask(ledger.later), labels["end"])
     known = start.notna()
     last = as_of.iloc[0] if options.as_of else None
     ages = field.from_dates(start[known], end[known], as_of=last, unit=unit)["time"].reindex(lines)

@@ -125,7 +125,7 @@ def _status(
     name, failed = chosen[flag], options.failed
     if name == chosen.get("mode") or (options.example and name == "mode"):
         flag, failed = "mode", failed or failures_among(ledger.table.shown(name), name)
-    return read_status(ledger, name, flag, failed, times, running)
+    return read_status(ledger, name, flag, failed, times, running).mask(ledger.later, 0)
 
 
 def _labels(ledger: Ledger, given: Iterable[str], role: str) -> pd.DataFrame:
@@ -178,6 +178,7 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
         columns["id"] = _labels(ledger, [chosen["id"]], "id").iloc[:, 0]
     if "mode" in chosen:
         columns["mode"] = read_modes(ledger, chosen["mode"], status if by_mode else None)
+        columns["mode"] = columns["mode"].mask(ledger.later)
     if options.end and status is not None and (removed := (status[~running] == 0).sum()):
         _warn_of_removed(options, removed, by_mode)
     if (limit := _one_limit(ledger, options)) is not None:
@@ -208,7 +209,7 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
         if "id" in chosen:
             check_whole_units(ledger, chosen["id"], groups)
         if options.failed and status is not None:
-            cells = ledger.table.shown(chosen["status"])
+            cells = ledger.table.shown(chosen["status"]).mask(ledger.later, "")
             units = units._replace(gone=out_of_service(cells, chosen["status"], status))
     for flag, values in beside.items():
         units = with_suspensions(units, flag, chosen[flag], values)

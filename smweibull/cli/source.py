@@ -39,6 +39,8 @@ class Ledger:
 
     def __post_init__(self) -> None:
         self.whole = self.table.cells  # before --where
+        # The rows that ended after --as-of, whose status and mode were yet to come.
+        self.later = pd.Series(False, self.whole.index)
 
     def use(self, column: str, role: str, reading: str = "") -> None:
         self.uses.append(Use(column, role, reading))
