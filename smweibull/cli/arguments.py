@@ -46,7 +46,7 @@ def _repeated(group: Any, flag: str, metavar: str, meaning: str) -> None:
     group.add_argument(flag, type=kind, action="append", default=[], metavar=metavar, help=help)
 
 
-def _add_data(parser: argparse.ArgumentParser, predicts: bool) -> None:
+def _add_data(parser: argparse.ArgumentParser, predicts: bool, returns: bool) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
         "file", nargs="?", help="a CSV, text, xlsx, xls or ods file; - for standard input"
@@ -72,6 +72,9 @@ def _add_data(parser: argparse.ArgumentParser, predicts: bool) -> None:
         "--set-size": "sizes of those sets",
     }.items():
         columns.add_argument(flag, metavar="COLUMN", help=meaning)
+    if returns:
+        meaning = "units shipped, in a table whose later columns are each period's warranty returns"
+        columns.add_argument("--returns", metavar="COLUMN", help=meaning)
     _repeated(
         columns,
         "--failed",
@@ -208,7 +211,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, _Parser]]:
 
     for command in (fit, basis, compare, forecast):
         _add_causes(command)
-        _add_data(command, predicts=command is not compare)
+        _add_data(command, predicts=command is not compare, returns=command is not basis)
     _add_plan(commands.add_parser("plan", help="a demonstration test, or a sample size"))
     return parser, commands.choices
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from smweibull.cli import ages, covariates
+from smweibull.cli import ages, covariates, returns
 from smweibull.cli.covariates import Covariates, labels_in
 from smweibull.cli.doubts import point_out, warn_if_cumulative
 from smweibull.cli.fleet import check_whole_units, out_of_service
@@ -79,6 +79,8 @@ def _chosen(ledger: Ledger, options: Namespace) -> dict[str, str]:
         others = [name for flag in (*covariates.FLAGS, "by") for name in getattr(options, flag, ())]
         others += filter(None, [getattr(options, flag, None) for flag in _LABELS])
         taken = [*chosen.values(), *(find(name, table) for name in others)]
+        if not taken and "returns" in options:
+            returns.refuse_unnamed(table)
         chosen["time"] = ages.guess_time(table, taken + [use.column for use in ledger.uses])
     return chosen
 
@@ -151,9 +153,21 @@ def _warn_of_removed(options: Namespace, removed: int, by_mode: bool) -> None:
         )
 
 
+def _of_returns(ledger: Ledger, options: Namespace) -> Units:
+    others = ("time", "mode", "id", "failed", "start", "end", "as_of", "resolution", "unit", "by")
+    for flag in (*others, *_NUMBERS, *_AGES, *_OTHERS, *covariates.FLAGS):
+        if getattr(options, flag, None):
+            raise DataError(f"--returns takes no --{flag.replace('_', '-')}. Leave it out.")
+    columns = returns.read_returns(ledger, options.returns)
+    regression = Covariates.read(ledger, options)._replace(values=columns[[]])
+    return Units(columns, {"endog": "periods"}, regression, columns[[]], None, None)
+
+
 def load(options: Namespace) -> tuple[Units, Ledger]:
     """The units to fit, and what was made of each of the file's columns."""
     ledger = open_table(options)
+    if getattr(options, "returns", None):
+        return _of_returns(ledger, options), ledger
     chosen = _chosen(ledger, options)
     times = _times(ledger, options, chosen)
     unit = times.unit or ledger.table.stated_unit(chosen.get("time", ""))
