@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from smweibull.data import columns as cols
 from smweibull.data.censoring import OPEN_AT_ZERO, check_counts
 from smweibull.data.containers import Raw, converted, labels_of
-from smweibull.data.periods import Labels, counted_on, out_of_step, uneven_steps
+from smweibull.data.periods import PeriodLabels, counted_on, out_of_step, uneven_steps
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
@@ -231,7 +231,7 @@ def _warn_of_layout(counts: FloatArray, shipped: FloatArray, dated: bool) -> Non
 
 def _in_order(table: pd.DataFrame) -> pd.DataFrame:
     """A pivot table sorts its columns as text, and has none for a period without returns."""
-    periods, names = table.columns, Labels(table.columns)
+    periods, names = table.columns, PeriodLabels(table.columns)
     text, order = pd.Series(names.texts, dtype=object), np.arange(len(periods))
     if isinstance(periods, pd.PeriodIndex):
         places = periods.asi8
@@ -301,8 +301,8 @@ def from_returns(shipped: ArrayLike, returns: ArrayLike, *, exact: bool = False)
     sizes = cols.aligned(sizes, "shipped", labels if alike else None, len(table))
     dated = False
     if isinstance(table, pd.DataFrame):
-        table, shipments = _in_order(table), Labels(table.index)
-        dated = shipments.is_calendar and Labels(table.columns).is_calendar
+        table, shipments = _in_order(table), PeriodLabels(table.index)
+        dated = shipments.is_calendar and PeriodLabels(table.columns).is_calendar
         if (np.diff(order := shipments.order_of_shipments()) < 0).any():
             if not alike:
                 warn(

@@ -56,7 +56,7 @@ def _days(years: IntArray | int, months: IntArray, days: IntArray | int) -> Floa
         return None
 
 
-class Labels:
+class PeriodLabels:
     """The names of a table's rows or columns, with each place in time that they can mean."""
 
     def __init__(self, labels: pd.Index) -> None:
