@@ -37,7 +37,7 @@ def refuse_unnamed(table: TextTable) -> None:
     for shipped in table.cells.columns[:3] if 1 < len(table.cells) < table.cells.shape[1] else ():
         columns = [plain_numbers(table, name) for name in [shipped, *_periods(table, shipped)]]
         if len(columns) > 2 and not any(column is None for column in columns):
-            units, *counts = np.nan_to_num(columns)
+            units, *counts = np.nan_to_num(np.array(columns))
             triangle = not (np.triu(counts, 1).any() and np.triu(counts[::-1], 1).any())
             if triangle and (units >= sum(counts)).all():
                 raise DataError(f"For warranty returns, give --returns {shipped}; else --time.")
