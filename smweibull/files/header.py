@@ -95,10 +95,11 @@ class _Top:
     def is_conditions(self, row: int) -> bool:
         """Whether a row is like "150C,175C,200C", above bare numbers."""
         cells, below = self.cells[row, self.numeric], self.cells[row + 1 :, self.numeric]
-        units = all((parts := quantity(cell)) and parts.unit for cell in cells)
+        if not all((parts := quantity(cell)) and parts.unit for cell in cells):
+            return False
         bare = below.size > 0 and all(is_number(cell) or is_missing(cell) for cell in below.flat)
         first = not self.named[:row].any() or self.filled[:row].max() < self.filled[row]
-        return len(set(cells)) > 1 and units and bare and bool(first) and not self.is_data(row)
+        return len(set(cells)) > 1 and bare and bool(first) and not self.is_data(row)
 
 
 def _is_title(upper: np.ndarray, lower: np.ndarray) -> bool:

@@ -37,9 +37,11 @@ def _tidy(grid: pd.DataFrame) -> pd.DataFrame:
     for column in cells.T:
         if re.search(r"[\s\u200b]", "".join(column)):  # most columns of numbers have no space
             column[:] = [cell.strip().strip("\u200b") for cell in column]
-    grid = pd.DataFrame(cells, grid.index, grid.columns, object)[(cells != "").any(axis=1)]
-    ends = pd.concat([grid.iloc[:TOP], grid.iloc[TOP:].tail(CLOSING_ROWS)])
-    return grid.drop([line for line, *row in ends.itertuples() if _RULE.fullmatch("".join(row))])
+    keep = (cells != "").any(axis=1)
+    filled = np.flatnonzero(keep)
+    for row in {*filled[:TOP], *filled[-CLOSING_ROWS:]}:
+        keep[row] = not _RULE.fullmatch("".join(cells[row]))
+    return pd.DataFrame(cells[keep], grid.index[keep], grid.columns, object)
 
 
 def _coded(grid: pd.DataFrame, codes: Collection[str], decimal: str | None) -> pd.DataFrame:
@@ -151,7 +153,7 @@ def find_table(
     missing: Collection[str] = (),
     decimal: str | None = None,
 ) -> Layout:
-    grid = source.cells if source.cells.empty else _tidy(source.cells)
+    grid = _tidy(source.cells)
     if header is None and _runs_across(grid.to_numpy(), wanted):
         source = Grid(grid.T.set_axis(range(1, grid.shape[1] + 1)))
         grid = _tidy(source.cells.set_axis(range(len(grid)), axis=1))

@@ -19,9 +19,9 @@ from smweibull.remedies import file_option
 
 LONGEST = 10_000  # rows, beyond which a table is checked only if its last rows differ in form
 # A unit may be called so too, so these need a figure that bears them out.
-_SYMBOL = re.compile(r"(?i)(min|max|sd|n|s|x̄|μ|σ)\W*")
+_SYMBOL = re.compile(r"(?i)(min|max|sd|cv|n|s|x̄|μ|σ)\W*")
 _IF_DATA = "Set " + file_option("footer") + " to 0 if it is data."
-_EXTREMES = {"minimum", "maximum"}
+_TIES = {"minimum", "maximum", "median"}  # which are some unit's own value
 _FEWEST = 3  # distinct values, below which any figure is some statistic of them
 
 
@@ -46,26 +46,28 @@ class _Figures:
         if np.isnan(value) or len(pd.unique(x)) < _FEWEST:
             return set()
         known = [("sum", x.sum()), ("mean", x.mean()), ("count", len(x))]
-        known += [("minimum", x.min()), ("maximum", x.max())]
+        known += [("minimum", x.min()), ("maximum", x.max()), ("median", np.median(x))]
         known += [("standard deviation", x.std(ddof=ddof)) for ddof in (0, 1)]
-        step = self.last_digit(row)
+        known += [("coefficient of variation", 100 * x.std(ddof=1) / (x.mean() or np.inf))]
+        if (step := self.last_digit(row)) >= 1 and np.abs(x).max() < 30:
+            return set()  # small whole numbers, such as ranks, are some statistic by chance
         return {name for name, y in known if abs(value - y) <= (step if step < 1 else 0.51 * step)}
 
-    def seeming_statistic(self, row: int, apart: bool) -> str | None:
+    def seeming_statistic(self, row: int, gap: bool, apart: bool) -> str | None:
         """What a figure seems to be. One far from the rest, or finer, stands apart itself."""
         if not (found := self.equals(row, slice(row))):
             return None
         above, step = self.values[:row][~np.isnan(self.values[:row])], self.last_digit(row)
         if above.std() < 5 * step or np.ptp(np.diff(above, append=self.values[row])) == 0:
-            return None  # small counts and times of inspection are some statistic by chance
+            return None  # as in a column that hardly varies, or in times of inspection
         later = [self.equals(below, slice(row)) for below in range(row + 1, len(self.values))]
         finer = "mean" in found and step < min(map(self.last_digit, range(row)[-TOP:]))
         far = 0 < self.values[row] * above.max() < above.min() ** 2 / 2
-        if found - _EXTREMES and (apart or (all(later) and (finer or far))):
-            return min(found - _EXTREMES)
+        if gap or (found - _TIES and (apart or (all(later) and (finer or far)))):
+            return min(found - _TIES or found)
         # A sum, or two statistics in a row, are too much for chance.
         together, distinct = found.union(*later), len(pd.unique(above))
-        extremes = together >= _EXTREMES and distinct == len(above)
+        extremes = together >= {"minimum", "maximum"} and distinct == len(above)
         pair = later and (together >= {"mean", "standard deviation"} or extremes)
         return min(found) if distinct >= 5 and all(later) and (pair or "sum" in found) else None
 
@@ -150,8 +152,8 @@ class _Rows:
         staggered = ((units[:-1] != "").all(axis=0) & (units[-1] == "")).any()
         cell_missing = not staggered and ((units != "").all(axis=0) & (cells == "")).any()
         new_label = cells[0] and not has_value(cells[0]) and 2 * len(set(units[:, 0])) <= len(units)
-        apart = bool(gap or cell_missing or new_label or any(map(STATISTIC.match, cells)))
-        found = filter(None, (column.seeming_statistic(row, apart) for column in self.columns))
+        apart = bool(cell_missing or new_label or any(map(STATISTIC.match, cells)))
+        found = filter(None, (c.seeming_statistic(row, gap, apart) for c in self.columns))
         label, labels = cells[0], self.cells[:, 0]
         other_kind = not label or (labels[row - 1].isdigit() and not re.match(r"[\d<>]", label))
         if name := next(found, None):
@@ -160,6 +162,8 @@ class _Rows:
             why = "is unlike the numbered rows above it"
         else:
             return None
+        if STATISTIC.match(label) and _counts_up(units[-_FEWEST:, 0]):
+            return why  # as the mean of each lot, below numbered units
         repeats = label and not has_value(label) and label in labels[row + 1 :]
         return None if repeats or _is_like(cells, units) or self.units_follow(row) else why
 
@@ -213,11 +217,11 @@ def check_totals(body: pd.DataFrame, lines: pd.Index) -> None:
     inside = total if total is not None and rows.units_follow(total) else rows.subtotal()
     if inside is not None:
         said = f"{rows.shown(inside)} looks like a total or an average, and more data follow."
-        if rows.is_labelled(inside, slice(inside)):
+        if rows.is_labelled(inside, slice(inside)) and rows.equals(inside, slice(inside)):
             raise DataError(f"{said} Delete such rows. " + _IF_DATA)
         warn(f"{said} Delete such rows, as they count as units. " + _IF_DATA, DiagnosticWarning)
     doubted = next((row for row in closing if inside is None and rows.doubt(row)), len(body))
-    if total is not None:
+    if total is not None and total != inside:
         said = f"{rows.shown(total)} is labelled as a statistic. " + advice(total)
         if doubted < total:
             said += f" {rows.shown(doubted)} may be no unit either: then give {footer(doubted)}."

@@ -64,6 +64,9 @@ def test_the_advice_drops_no_unit_below_a_total(read, text):
         (NUMBERED, ",460.5\n"),
         (CODED, "Kleinster,412\nGrößter,507\n"),
         (LOTS, "Tutti,461\n"),
+        (LOTS, ",7.7\n"),
+        (NAMED, "\nHighest,507\n"),
+        (NUMBERED, "Mean,437\nMean,484\n"),
         (NAMED, "Ort.,461\nSapma,36\n"),
         (NAMED, "Adet,6\n"),
         (NAMED, "Lowest,412\nHighest,507\n"),
@@ -106,6 +109,11 @@ def test_statistics_under_other_names_are_kept_with_a_warning(read, data, closin
 )
 def test_a_last_unit_may_equal_a_statistic(read, text):
     assert len(read(text)) == len(text.split()) - 1
+
+
+def test_a_unit_that_is_labelled_like_a_total_is_kept(read):
+    with pytest.warns(sw.DiagnosticWarning, match="count as units"):
+        assert len(read(LOTS + "Total loss,440\nA,500\n")) == 8
 
 
 def test_a_subtotal_and_a_stray_label(read):
@@ -185,6 +193,8 @@ def test_figures_under_the_names_that_are_no_unit(read, text):
 
 def test_a_date_above_the_table_and_a_level_like_a_statistic(read):
     assert read("Rig 7\n2024-01-05\nx\n5\n7\n9\n").x.tolist() == [5, 7, 9]
+    ranks = "design,rank,x\na,1,412\na,2,468\na,3,431\nmedian,2,507\na,1,455\nmedian,2,490\n"
+    assert read(ranks).x.tolist() == VALUES
     assert len(read(LOTS + "median,400\nmedian,420\n")) == 8
 
 
