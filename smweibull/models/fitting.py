@@ -11,6 +11,7 @@ from smweibull.data.sample import Sample
 from smweibull.errors import (
     BoundaryWarning,
     DataError,
+    DiagnosticWarning,
     NoEstimateError,
     check_choice,
     warn,
@@ -20,6 +21,7 @@ from smweibull.estimators.base import Estimator, obstacle_to
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import ESTIMATORS, alternatives, check_estimator, get_estimator
 from smweibull.families.competing import Competing
+from smweibull.inference.diagnostics.absurd import absurdities
 from smweibull.inference.fit import TRUSTED, Dependence, Fit
 from smweibull.inference.intervals.table import CHOICES, choose_method
 from smweibull.inference.request import Draws
@@ -123,6 +125,12 @@ def finish(fit: Fit, intervals: str | None) -> None:
         fit.intervals = intervals
     if (status := fit.status.item()) != Status.FOUND:
         warn(fit.trouble(), ConvergenceWarning if status == Status.RAN_OUT else BoundaryWarning)
+
+
+def check_against_data(fit: SingleFit, sample: Sample, lead: str = "") -> None:
+    """Warn of values that the fit makes absurd."""
+    for message in absurdities(fit, sample):
+        warn(lead + message, DiagnosticWarning)
 
 
 def _explain(obstacle: Obstacle, sample: Sample) -> str:

@@ -398,6 +398,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         fit = fitting.estimated(first, problem, sample, dependence)
         fit.estimator = chosen  # resamples have no use for this sample's start
         fitting.finish(fit, intervals)
+        fitting.check_against_data(fit, sample)
         if doubt := unit_matters(fit.space):
             warn(doubt, DiagnosticWarning)
         results = self._results_class(chosen)(self, Analysis(fit, self._specification))
@@ -456,6 +457,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
             self._specification.sample, plain.estimator, None, None
         )
         (fit,) = with_priors(plain, prior, fitting.points(n_draws, rng))
+        fitting.check_against_data(fit, self._specification.sample)
         return self._results_class(fit.estimator)(self, Analysis(fit, self._specification))
 
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:

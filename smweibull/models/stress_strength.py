@@ -193,7 +193,7 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         problems = {name: side.problem() for name, side in members.items()}
         if self.common_shape and (joint := JointFit.of(estimators, problems, True)).found[0]:
             fitting.finish(joint, intervals)
-            return StressStrengthResults(self, joint)
+            return self._results(joint)
         fits = {}
         for each, (name, problem) in zip(estimators, problems.items(), strict=True):
             try:
@@ -204,6 +204,11 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         if self.common_shape:
             raise NoEstimateError("No estimate with one shape exists. Leave common_shape out.")
         fitting.finish(joint := JointFit(fits, False), intervals)
+        return self._results(joint)
+
+    def _results(self, joint: JointFit) -> StressStrengthResults:
+        for name, side in self._specification.members.items():
+            fitting.check_against_data(joint.members[name], side.sample, f"In the {name}: ")
         return StressStrengthResults(self, joint)
 
     @quietly
@@ -224,7 +229,7 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         fits = dict(
             zip(SIDES, with_priors(plain, prior, fitting.points(n_draws, rng)), strict=True)
         )
-        return StressStrengthResults(self, JointFit(fits, self.common_shape, intervals="posterior"))
+        return self._results(JointFit(fits, self.common_shape, intervals="posterior"))
 
     def predict(self, *arguments: object, **options: object) -> NoReturn:
         """There are two populations: predict from the model of either side."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from smweibull.errors import DataError, NoEstimateError
 from smweibull.inference.single import SingleFit
+from smweibull.models.fitting import check_against_data
 from smweibull.models.lifetime import LifetimeModel
 from smweibull.numerics.arrays import Seed, quietly
 from smweibull.reporting.analysis import Analysis
@@ -71,6 +72,7 @@ class Weibayes(LifetimeModel, kind="Weibayes"):
             raise NoEstimateError("No unit has run for any time, so nothing can be claimed.")
         fit = SingleFit.attempted(problem)
         fit.intervals = "weibayes"
+        check_against_data(fit, self._specification.sample)
         return LifetimeResults(self, Analysis(fit, self._specification))
 
     def fit_bayes(  # type: ignore[override]

@@ -18,6 +18,7 @@ from smweibull.estimators.line import PlotLine
 from smweibull.estimators.robust import Robust
 from smweibull.formula.query import NewRows, Query
 from smweibull.formula.specification import Specification
+from smweibull.inference.diagnostics.absurd import absurdities
 from smweibull.inference.efficiency import relative_efficiency
 from smweibull.inference.future.keeping import keep_for_predictions
 from smweibull.inference.likelihood_ratio import NullTest, against_null
@@ -132,12 +133,13 @@ class Analysis:
         if self.kept is not None:
             return self.kept[1]
         line, robust = self.line, isinstance(self.fit.estimator, Robust)
+        doubts = ["WARNING: " + message for message in absurdities(self.fit, self.sample)]
         return Findings(
             None if line is None else line.rsquared,
             line.down_weighted() if line and robust else None,
             relative_efficiency(self.fit) if self.sample.rows.ranked else None,
             rivals := causes.rivals(self.fit),
-            causes.notes(self.fit, rivals) + sizes.notes(self.fit),
+            causes.notes(self.fit, rivals) + sizes.notes(self.fit) + doubts,
             causes.fewest_failures(self.fit),
             weibayes.exposures(self.fit),
         )

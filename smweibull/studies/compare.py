@@ -23,9 +23,10 @@ from smweibull.inference.diagnostics.distances import distances_for
 from smweibull.inference.diagnostics.histogram import binned_for, lattice_of
 from smweibull.inference.diagnostics.misfit import plain_misfit
 from smweibull.inference.nesting import matched
+from smweibull.inference.single import SingleFit
 from smweibull.likelihood.problem import Problem
 from smweibull.models.causes import SEVERAL, CompetingModes, LimitedFailure, Mixture
-from smweibull.models.fitting import estimated
+from smweibull.models.fitting import check_against_data, estimated
 from smweibull.models.lifetime import LifetimeModel, capture
 from smweibull.models.ranked import model_for
 from smweibull.numerics.arrays import quietly
@@ -59,14 +60,21 @@ class Candidate(NamedTuple):
         return ", ".join(f"{name} = {number(value, 6)}" for name, value in self.params.items())
 
 
-def _tried(row: Candidate, model: Specification | DataError, estimator: Estimator) -> Candidate:
+def _tried(
+    row: Candidate, model: Specification | DataError, estimator: Estimator
+) -> tuple[Candidate, SingleFit | None]:
     if isinstance(model, DataError):
-        return row._replace(note=Message.of(model))
+        return row._replace(note=Message.of(model)), None
     try:
         check_estimator(estimator, problem := model.problem())
         fit = estimated(estimator, problem, model.sample)
     except (DataError, NoEstimateError) as error:
-        return row._replace(note=Message.of(error))
+        return row._replace(note=Message.of(error)), None
+    return _scored(row, model, fit), fit
+
+
+def _scored(row: Candidate, model: Specification, fit: SingleFit) -> Candidate:
+    problem = fit.problem
     # A finite supremum is a fair score. A likelihood on its way to infinity is not.
     if not fit.has_score:
         return row._replace(note=fit.note())
@@ -159,11 +167,16 @@ def ranking(
     if not dropped:
         raise next(error for error in models.values() if isinstance(error, DataError))
     rows = []
+    first: tuple[SingleFit, Specification] | None = None
     for name, model in watched(list(models.items()), "comparing"):
         for label, estimator in chosen.items():
-            row = _tried(Candidate(name, label, params={}), model, estimator)
+            row, fit = _tried(Candidate(name, label, params={}), model, estimator)
+            if first is None and fit is not None and isinstance(model, Specification):
+                first = fit, model
             twin = _TWINS.get(name, "")
             rows.append(row._replace(note=row.note + " " * bool(row.note and twin) + twin))
+    if first is not None:  # once, as an absurd value is the data's fault, and not each family's
+        check_against_data(first[0], first[1].sample)
     rows.sort(key=lambda row: np.inf if np.isnan(row.aic) else round(row.aic, 8))
     return rows, max(dropped)
 

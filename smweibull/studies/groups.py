@@ -19,6 +19,7 @@ from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import check_estimator, get_estimator
 from smweibull.formula.specification import specification_of
+from smweibull.inference.diagnostics.absurd import absurdities, worth_checking
 from smweibull.inference.intervals.table import better_alone, choose_method, interval
 from smweibull.inference.intervals.wald import covariance
 from smweibull.inference.predictions import life_fraction, named_target
@@ -110,7 +111,7 @@ def fit_groups(
         problem = quietly(specification.problem)(fixed)
         targets = {name: named_target(problem.space, name) for name in as_list(lives)}
         groups = _Populations(problem, chosen, targets, method, Confidence(alpha, side), len(index))
-        table, samples = groups.fit(kept[sample.stack_rows]), {}
+        table, samples = groups.fit(sample, kept[sample.stack_rows]), {}
 
     counts = _counts(sample, kept, len(index))
     for group, own in samples.items():  # a lag drops the first row of every group
@@ -188,7 +189,7 @@ class _Populations:
         self.notes = np.full(count, "", dtype=object)
 
     @quietly
-    def fit(self, codes: IntArray) -> pd.DataFrame:
+    def fit(self, sample: Sample, codes: IntArray) -> pd.DataFrame:
         self.order, self.starts, self.sizes = _members(codes, len(self.notes))
         failures = np.bincount(codes, self.whole.weighted(self.whole.ended)[0], len(self.notes))
         self.notes[failures == 0] = NO_FAILURES
@@ -200,9 +201,9 @@ class _Populations:
         groups = groups if by_likelihood else self._suited(groups)
         with progress(len(groups), "fitting groups") as bar:
             for part, stack in self._padded(groups):
-                self._fill(
-                    SingleFit.of(self.estimator, Problem(stack, self.space)), part, bar.update
-                )
+                fit = SingleFit.of(self.estimator, Problem(stack, self.space))
+                self._fill(fit, part, bar.update)
+                self._check_against_data(fit, part, sample)
         return pd.DataFrame(self.values, columns=self.columns).assign(
             note=list(map(str, self.notes))
         )
@@ -226,6 +227,12 @@ class _Populations:
             self.notes[groups[i]] = self._errors(self._alone(fit, i, groups[i]), groups[[i]])
             done(1)
 
+    def _check_against_data(self, fit: SingleFit, groups: IntArray, sample: Sample) -> None:
+        for i in np.flatnonzero(fit.found & worth_checking(fit.problem.stack)).tolist():
+            group = groups[i]
+            doubts = absurdities(self._alone(fit, i, group), sample, self._rows(group))
+            self.notes[group] = " ".join(filter(None, [self.notes[group], *doubts]))
+
     def _together(self, fit: SingleFit, groups: IntArray, rows: IntArray) -> IntArray:
         """Fill in some samples at once, and return those that must go alone.
 
@@ -238,9 +245,11 @@ class _Populations:
         halves = np.array_split(rows, 2 if len(rows) > 8 else len(rows))
         return np.concatenate([self._together(fit, groups, half) for half in halves])
 
+    def _rows(self, group: int) -> IntArray:
+        return self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
+
     def _problem(self, group: int) -> Problem:
-        rows = self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
-        return Problem(self.whole.columns(rows), self.space)
+        return Problem(self.whole.columns(self._rows(group)), self.space)
 
     def _alone(self, fit: SingleFit, i: int, group: int) -> SingleFit:
         return replace(
@@ -346,7 +355,11 @@ def _regressions(
                 note = str(error)
             params.append({} if note else results.params.to_dict())
             errors.append({} if note else results.bse.to_dict())
-            notes.append(note or _absent_levels(whole, results.model))
+            if not note:
+                analysis = analysis_of(results)
+                doubts = quietly(absurdities)(analysis.fit, analysis.sample)
+                note = " ".join(filter(None, [_absent_levels(whole, results.model), *doubts]))
+            notes.append(note)
             bar.update()
     index = pd.RangeIndex(len(notes))
     table = pd.DataFrame(params, index).join(pd.DataFrame(errors, index).add_suffix("_se"))

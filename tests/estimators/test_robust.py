@@ -47,7 +47,8 @@ def test_one_wild_time_ruins_least_squares_but_not_the_robust_fit(M):
     time = time * np.random.default_rng(0).uniform(0.98, 1.02, 20)
     time[19] *= 100
     res = sw.WeibullRLM(time, M=M).fit()
-    assert sw.Weibull(time).fit(estimator="rank").params["shape"] < 2
+    with pytest.warns(sw.DiagnosticWarning, match="lies far from the others"):
+        assert sw.Weibull(time).fit(estimator="rank").params["shape"] < 2
     assert res.params["shape"] == pytest.approx(3, rel=0.05)
     assert res.plot_points.weight.idxmin() == 19
     assert res.summary(n_resamples=200).tables[2].rows[1][0] == "row 19"
