@@ -37,8 +37,8 @@ def holds_dates(table: TextTable, name: str) -> bool:
     cells = [cell for cell in table.cells[name].iloc[:TOP] if not is_missing(cell)]
     if 2 * sum(map(is_date, cells)) > len(cells):
         return True
-    event = suggests(name, "began") and not suggests(name, "life")
-    values = plain_numbers(table, name) if suggests(name, "date") or event else None
+    named = suggests(name, "date") or (suggests(name, "began") and not suggests(name, "life"))
+    values = plain_numbers(table, name) if named else None
     return values is not None and is_date_number(values.dropna().to_numpy())
 
 
@@ -104,7 +104,8 @@ def _units_for(table: TextTable, name: str) -> str | None:
     """The column that gives each row's unit: the next, or a mixed one that follows no figures."""
     names = list(table.cells)
     for before, other in zip([name, *names], names, strict=False):
-        if table.mixes_units(other) and not table.unit_column(name):
+        worded = not table.cells[other].iloc[0][:1].isdigit()  # which spares converting the rest
+        if worded and table.mixes_units(other) and not table.unit_column(name):
             owner = table.columns[before]
             figures = before != name and owner.numeric and owner.is_number.sum() > 2
             if not figures or is_numbering(table, before):

@@ -22,14 +22,8 @@ from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.table import Measured
 
 # The flags for plain columns of numbers, and for columns of ages, with the model's keywords.
-_NUMBERS = {
-    "counts": "freq_weights",
-    "weights": "weights",
-    "removals": "removals",
-    "rank": "rank",
-    "set_size": "set_size",
-    "size": "size",
-}
+_NUMBERS = {flag: flag for flag in ("counts", "weights", "removals", "rank", "set_size", "size")}
+_NUMBERS["counts"] = "freq_weights"
 _AGES = ("upper", "entry", "right_truncation")
 _LABELS = ("batch", "condition")
 _BESIDE = ("suspensions", "suspension_counts")
@@ -137,22 +131,6 @@ def _labels(ledger: Ledger, given: Iterable[str], role: str) -> pd.DataFrame:
     return pd.DataFrame({name: labels_in(ledger, name) for name in names}, ledger.table.cells.index)
 
 
-def _warn_of_removed(options: Namespace, removed: int, by_mode: bool) -> None:
-    """Of units that have an end date, and did not fail."""
-    if by_mode and not options.failed:
-        warn(
-            f"{removed:,} units have an end date but no mode, and count as suspensions. If they "
-            "failed from an unknown cause, add a column that says so, as --status.",
-            DiagnosticWarning,
-        )
-    if options.command == "forecast" and options.units is None:
-        warn(
-            f"Units that have an end date but did not fail count as still at risk: {removed:,}. "
-            "If they have left service, the forecast is too high by their share.",
-            DiagnosticWarning,
-        )
-
-
 def _of_returns(ledger: Ledger, options: Namespace) -> Units:
     others = ("time", "mode", "id", "failed", "start", "end", "as_of", "resolution", "unit", "by")
     for flag in (*others, *_NUMBERS, *_AGES, *_OTHERS, *covariates.FLAGS):
@@ -174,11 +152,8 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
     ends = {flag: _exact(ledger, chosen[flag], flag, unit) for flag in _AGES if flag in chosen}
     # An end date may be that of a removal, so it leaves room for a status.
     marked = bool((times.sides > 0).any() and not options.end)
-    if (
-        "mode" in chosen
-        and (options.failed or not marked)
-        and not {"upper", *_OTHERS} & set(chosen)
-    ):
+    stated = {"upper", *_OTHERS} & set(chosen) or (marked and not options.failed)
+    if "mode" in chosen and not stated:
         chosen["status"] = chosen["mode"]
     by_mode = "mode" in chosen and chosen.get("status") == chosen["mode"]
     running = pd.Series(times.sides > 0, times.values.index)
@@ -193,8 +168,13 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
     if "mode" in chosen:
         columns["mode"] = read_modes(ledger, chosen["mode"], status if by_mode else None)
         columns["mode"] = columns["mode"].mask(ledger.later)
-    if options.end and status is not None and (removed := (status[~running] == 0).sum()):
-        _warn_of_removed(options, removed, by_mode)
+    fleet = options.command == "forecast" and options.units is None
+    if fleet and options.end and status is not None and (gone := (status[~running] == 0).sum()):
+        warn(
+            f"Units that have an end date but did not fail count as still at risk: {gone:,}. "
+            "If they have left service, the forecast is too high by their share.",
+            DiagnosticWarning,
+        )
     if (limit := _one_limit(ledger, options)) is not None:
         columns["right_truncation"] = limit
     if options.resolution is not None:
@@ -214,12 +194,10 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
     )
 
     names = {_NUMBERS.get(flag, flag): name for flag, name in chosen.items()}
-    names |= {
-        "endog": str(times.values.name),
-        "status": chosen.get("status") or chosen.get("censored", "status"),
-    }
+    names["endog"] = str(times.values.name)
+    names.setdefault("status", chosen.get("censored", "status"))
     units = Units(columns, names, regression, groups, batch, condition)
-    if options.command == "forecast" and options.units is None and options.age is None:
+    if fleet and options.age is None:
         if "id" in chosen:
             check_whole_units(ledger, chosen["id"], groups)
         if options.failed and status is not None:

@@ -62,7 +62,7 @@ def fit(options: Namespace, units: Units) -> Outcome:
     figures = np.column_stack([results.params, results.bse, results.conf_int(**request)])
     estimates = pd.DataFrame(figures, results.params.index, columns)
     report, level = results.summary(**request), percent(options.confidence)
-    predicted = {}
+    predicted, bounds = {}, [f"{level} lower", f"{level} upper"]
     for what, (which, at) in asked.items():
         if at and fitted.is_one_population:
             prediction = results.get_prediction(
@@ -70,13 +70,7 @@ def fit(options: Namespace, units: Units) -> Outcome:
             )
             frame = prediction.summary_frame(**request).to_numpy()
             predicted[what] = pd.DataFrame(frame, list(at), columns)
-            header = [
-                what + fitted.where,
-                "estimate",
-                "std err",
-                f"{level} lower",
-                f"{level} upper",
-            ]
+            header = [what + fitted.where, "estimate", "std err", *bounds]
             rows = [[name, *map(number, row)] for name, row in zip(at, frame, strict=True)]
             report.tables.insert(1 + len(predicted), Table([header, *rows], "lrrrr"))
     fitted.annotate(report)
@@ -99,7 +93,7 @@ def fit(options: Namespace, units: Units) -> Outcome:
 def basis(options: Namespace, units: Units) -> Outcome:
     if options.kind == "A" and options.p not in (None, FRACTIONS["A"]):
         raise DataError("An A-basis is for the 1% quantile. Give either --kind A or --p.")
-    if handbook.is_asked(options):
+    if options.model or options.condition or options.modified_cv:
         if options.by and (options.condition or options.plot):
             raise DataError("--by takes no --condition or --plot here. Choose rows with --where.")
         return handbook.handbook(options, units)

@@ -179,11 +179,8 @@ class Covariates(NamedTuple):
         names, given = list(dict.fromkeys(term.name for term in self.terms)), {}
         for name, text in at:
             if len(found := matching(name, names)) != 1:
-                known = (
-                    f"They are {listed(names)}"
-                    if names
-                    else "Name one with --covariate, --arrhenius or --power"
-                )
+                advice = "Name one with --covariate, --arrhenius or --power"
+                known = f"They are {listed(names)}" if names else advice
                 raise DataError(f"--at {name}={text} is not for one of the covariates. {known}.")
             if found[0] in given:
                 raise DataError(f"--at gives {name!r} twice. Run the command for each condition.")

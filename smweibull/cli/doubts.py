@@ -33,16 +33,19 @@ def _is_status(name: str, cells: np.ndarray) -> bool:
     text = "\n".join(cell for cell in distinct if not cell[-1:].isdigit()).casefold()
     if STILL_RUNNING.search(text) or _TAKEN_OFF.search(text) or distinct == {"", "*"}:
         return True
-    written = [cell for cell in distinct if not is_blank(cell)]
-    if suggests(name, "cause") and text:  # units without a cause may not have failed
-        return bool(written) and any(means_no_cause(cell) for cell in distinct - {"C"})
+    written = [cell for cell in distinct if cell[-1:].isdigit() or not is_blank(cell)]
+    # Modes of failure are a status only where some units have none.
+    modes = bool(text and written) and suggests(name, "cause")
+    if modes and any(means_no_cause(cell) for cell in distinct - {"C"}):
+        return True
     if not (written and 1 < len(distinct) <= _FEW):
         return False
-    if suggests(name, "failed", "running", "status") and (text or not suggests(name, "life")):
+    asks_if_failed = suggests(name, "failed") and not (modes or suggests(name, "life"))
+    if asks_if_failed or suggests(name, "running", "status"):
         return True
     states = states_of(written)
     only_words = len(states) == len(written) and (len(set(states.values())) > 1 or "" in distinct)
-    some_failed = any(state_of(cell) == 1 for cell in written if len(cell) > 1)
+    some_failed = not modes and any(state_of(cell) == 1 for cell in written if len(cell) > 1)
     return (only_words or some_failed) and not suggests(name, "group", "count", "label")
 
 

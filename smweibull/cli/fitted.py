@@ -89,10 +89,8 @@ class Fitted(NamedTuple):
         """If the command `predicts`, a regression must be given its use condition."""
         check_probability("--confidence", options.confidence)
         arguments, regression = units.model()
-        if (
-            model_for(arguments) is not LifetimeModel
-            and set(arguments) - {"exog", "status", "upper", "resolution"} != _OF_RANKED_SETS
-        ):
+        given_columns = set(arguments) - {"exog", "status", "upper", "resolution"}
+        if model_for(arguments) is not LifetimeModel and given_columns != _OF_RANKED_SETS:
             raise DataError(
                 "Ranked sets need --time, --rank and --set-size. They may be censored or rounded, "
                 "and have covariates, but take no other column."
@@ -110,20 +108,14 @@ class Fitted(NamedTuple):
         if asked and size:
             raise DataError("--size is for a model of one cause. Leave it out.")
         kind = SEVERAL[asked[0]] if asked else model_for(arguments)
-        if (
-            kind is LifetimeModel
-            and (shape := _known_shape(options, fixed, units)) is not None
-            and set(arguments) <= _OF_WEIBAYES
-        ):
-            running = {
-                key: own for key, own in arguments.items() if key not in ("upper", "resolution")
-            }
+        plain = kind is LifetimeModel and set(arguments) <= _OF_WEIBAYES
+        if plain and (shape := _known_shape(options, fixed, units)) is not None:
+            running = {key: arguments[key] for key in arguments.keys() - {"upper", "resolution"}}
             running.setdefault("status", pd.Series(0, units.columns.index))
             return cls(options, Weibayes(**running, shape=shape).fit(), regression, at)
         model = kind(**arguments, **components_in(options), family=options.family)
-        return cls(
-            options, model.fit(estimator=options.estimator, fixed=fixed), regression, at, size
-        )
+        results = model.fit(estimator=options.estimator, fixed=fixed)
+        return cls(options, results, regression, at, size)
 
     @property
     def is_one_population(self) -> bool:
@@ -161,19 +153,17 @@ class Fitted(NamedTuple):
     def record(self) -> dict[str, object]:
         results, options = self.results, self.options
         facts = analysis_of(results).facts
-        return (
-            {
-                "family": options.family,
-                "estimator": options.estimator,
-                "design": facts.plan,
-                **counts_in(facts),
-                "converged": results.converged,
-                "params": results.params.to_dict(),
-                "llf": results.llf,
-                "aic": results.aic,
-                "bic": results.bic,
-                "confidence": options.confidence,
-            }
-            | ({"at": self.condition} if self.condition else {})
-            | ({"model": asked[0]} if (asked := causes_asked(options)) else {})
-        )
+        record: dict[str, object] = {
+            "family": options.family,
+            "estimator": options.estimator,
+            "design": facts.plan,
+            **counts_in(facts),
+            "converged": results.converged,
+            "params": results.params.to_dict(),
+            "llf": results.llf,
+            "aic": results.aic,
+            "bic": results.bic,
+            "confidence": options.confidence,
+        }
+        record |= {"at": self.condition} if self.condition else {}
+        return record | ({"model": asked[0]} if (asked := causes_asked(options)) else {})

@@ -89,11 +89,8 @@ def _report(names: list[str], figures: pd.DataFrame, found: list[Outcome | str])
     blocks += [rest[i : i + 3] for i in range(0, len(rest), 3)]
     tables = []
     for block in filter(None, blocks):
-        rows = [
-            [_cell(name, value) for name, value in row.items()]
-            for _, row in figures[block].iterrows()
-        ]
-        rows = [[name, *row] for name, row in zip(names, rows, strict=True)]
+        cells = figures[block].itertuples(index=False)
+        rows = [[name, *map(_cell, block, row)] for name, row in zip(names, cells, strict=True)]
         tables.append(Table([["", *block], *rows], "l" + "r" * len(block)))
     record: dict[str, Any] = first.record
     side = record.get("side", "lower")

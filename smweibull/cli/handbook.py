@@ -16,20 +16,12 @@ _OF_A_FIT = ("method", "fixed", "at", "mode", "limited", "components")
 _MOST = 10**6  # specimens
 
 
-def is_asked(options: Namespace) -> bool:
-    return bool(options.model or options.condition or options.modified_cv)
-
-
 def handbook(options: Namespace, units: Units) -> Outcome:
     columns, gaps = units.columns, units.gaps.any(axis=1).to_numpy()
     others = set(columns) - {"endog", "status", "freq_weights"} or units.regression.terms
     changed = (options.family, options.estimator) != ("weibull", "mle")
-    if (
-        others
-        or changed
-        or any(getattr(options, flag) for flag in _OF_A_FIT)
-        or np.any(columns.get("status", 1) == 0)
-    ):
+    flagged = any(getattr(options, flag) for flag in _OF_A_FIT)
+    if others or changed or flagged or np.any(columns.get("status", 1) == 0):
         raise DataError(
             "--model, --condition and --modified-cv take uncensored strengths, with --batch and "
             "--counts. For anything more, leave them out and choose a --family."
@@ -37,10 +29,9 @@ def handbook(options: Namespace, units: Units) -> Outcome:
     counts = np.where(gaps, 1, columns.get("freq_weights", 1))
     if (counts < 0).any() or (counts % 1).any() or counts.sum() > _MOST:
         raise DataError(f"--counts must be whole numbers here, of at most {_MOST:,} in all.")
-    each = units.rows(np.arange(len(columns)).repeat(counts.astype(int)))
-    strength = (
-        each.columns["endog"].mask(gaps.repeat(counts.astype(int))).rename(units.names["endog"])
-    )
+    rows = np.arange(len(columns)).repeat(counts.astype(int))
+    each = units.rows(rows)
+    strength = each.columns["endog"].mask(gaps[rows]).rename(units.names["endog"])
     found = basis(
         strength,
         kind=options.kind,
@@ -65,8 +56,6 @@ def handbook(options: Namespace, units: Units) -> Outcome:
         "failures": kept,
         "suspensions": 0,
         "dropped_rows": len(strength) - kept,
-    }
-    record |= {
         "modified_cv": options.modified_cv,
         "conditions": table.reset_index().to_dict("records"),
     }

@@ -19,6 +19,7 @@ from smweibull.errors import DataError
 from smweibull.graphics.canvas import detached_axes
 from smweibull.reporting.report import Report, csv_text, one_line
 
+_FORMATS = {"json": "json", "csv": "csv", "tex": "latex", "htm": "html", "html": "html"}
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -53,9 +54,7 @@ def format_for(path: str | None) -> str:
     suffix = Path(path or "").suffix[1:].lower()
     if suffix in ("xlsx", "xls", "docx", "pdf", "png", "svg"):
         raise DataError(f"--output cannot write {suffix}. Use txt, json, csv, tex or html.")
-    return {"tex": "latex", "htm": "html", **{k: k for k in ("json", "csv", "html")}}.get(
-        suffix, "text"
-    )
+    return _FORMATS.get(suffix, "text")
 
 
 def render(outcome: Outcome, kind: str, notes: list[str], warnings: list[str]) -> str:
@@ -70,11 +69,9 @@ def render(outcome: Outcome, kind: str, notes: list[str], warnings: list[str]) -
     if kind == "html":
         # In ASCII, the page is what it declares even where standard output has another encoding.
         page = _PAGE.format(title=html.escape(report.title), body=report.as_html())
-        return (
-            page
-            if sys.stdout.encoding in (None, "utf-8", "UTF-8")
-            else page.encode("ascii", "xmlcharrefreplace").decode()
-        )
+        if sys.stdout.encoding in (None, "utf-8", "UTF-8"):
+            return page
+        return page.encode("ascii", "xmlcharrefreplace").decode()
     return getattr(report, f"as_{kind}")() + "\n"
 
 
@@ -92,10 +89,8 @@ def check_paths(source: str | None, report_and_plot: list[str | None]) -> None:
         raise DataError(f"--plot {plot} must end in .png, .svg, .pdf, .jpg or .eps.")
     taken = [_real("/dev/stdin" if source == "-" else source)] if source else []
     for path in map(_real, filter(None, report_and_plot)):
-        if any(
-            path == other or (path.exists() and other.exists() and path.samefile(other))
-            for other in taken
-        ):
+        linked = path.exists() and any(other.exists() and path.samefile(other) for other in taken)
+        if path in taken or linked:
             raise DataError(f"{path.name} is the input, or the other output. Choose another name.")
         if not path.parent.is_dir() or (path.exists() and not path.is_file()):
             raise DataError(f"{path} cannot be written: name a file in a folder that exists.")

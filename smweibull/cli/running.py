@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import sys
 import warnings
 from argparse import Namespace
@@ -44,13 +45,9 @@ def run(options: Namespace) -> int:
             files = {options.plot: output.picture(outcome, options.plot)} if options.plot else {}
         cautions = list(dict.fromkeys(spelled(each.message) for each in caught or ()))
         outcome.report.extra_txt = spelled(outcome.report.extra_txt or "")
-        stated = [
-            n.removeprefix("WARNING: ")
-            for n in outcome.report.extra_txt.splitlines()
-            if n.startswith("WARNING: ")
-        ]
-        stated = [note for note in stated if options.command != "basis" and note not in cautions]
-        cautions += stated * (kind in ("json", "csv"))  # these have no room for a report's notes
+        if kind in ("json", "csv") and options.command != "basis":  # no room for a report's notes
+            stated = re.findall(r"(?m)^WARNING: (.*)", outcome.report.extra_txt)
+            cautions += [note for note in stated if note not in cautions]
         text = output.render(outcome, kind, notes, cautions)
         output.write_whole(files | ({options.output: text.encode()} if options.output else {}))
         for caution in cautions:
