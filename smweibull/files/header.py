@@ -14,8 +14,9 @@ from smweibull.files.dates import is_date
 from smweibull.files.grid import TOP, form_of, has_value, is_value, refuse_formulas, shares_text
 from smweibull.files.numbers import is_missing, is_number, quantity
 from smweibull.files.units import temperature_scale, unit_of
-from smweibull.files.words import LIFE, STATISTIC, STILL_RUNNING, folded
+from smweibull.files.words import LIFE, STATISTIC
 from smweibull.remedies import file_option
+from smweibull.words import STILL_RUNNING, folded
 
 # What a logger writes below its names, beside units: how each value was made.
 _PROCESSING = re.compile(r"(?i)avg|smp|max|min|std|tot|wvc|ts|rn|deg|%|[\[(].*[\])]")

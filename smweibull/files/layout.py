@@ -14,8 +14,8 @@ from smweibull.files.grid import TOP, Grid, has_value
 from smweibull.files.header import find_heading, names_in
 from smweibull.files.numbers import CLOSING_ROWS, is_missing, is_number, readings
 from smweibull.files.totals import check_totals, opening_statistics
-from smweibull.files.words import folded
 from smweibull.remedies import file_option
+from smweibull.words import folded
 
 _RULE = re.compile(r"[-–—=_:+]{2,}")  # a row of dashes, as under a header
 _NOTE = re.compile(r"#.*|[^\W\d][\w ]*:.*|\D\S*(\s+\S+){2,}")  # a comment, or a sentence

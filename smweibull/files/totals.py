@@ -14,8 +14,9 @@ import pandas as pd
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.grid import TOP, form_of, has_value, shares_text
 from smweibull.files.numbers import CLOSING_ROWS, Cells, as_shown, is_missing
-from smweibull.files.words import ANY_STATISTIC, STATISTIC, state_of
+from smweibull.files.words import ANY_STATISTIC, STATISTIC
 from smweibull.remedies import file_option
+from smweibull.words import state_of
 
 LONGEST = 10_000  # rows, beyond which a table is checked only if its last rows differ in form
 # A unit may be called so too, so these need a figure that bears them out.

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import re
 
-from smweibull.words import STILL_RUNNING, folded, state_of  # noqa: F401
-
 LIFE = (
     r"time|life\w*|age|hours?|hrs?|h|cycles?|days|minutes|months|km|miles|mileage|ttf"
     r"|strength|stress|load|duration|runtime|speed|stunden|lebensdauer|ömür|süre"
