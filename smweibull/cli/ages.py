@@ -26,7 +26,7 @@ from smweibull.words import folded, state_of
 _DATE_UNITS = get_args(field.Unit)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _FROM_DATES = "For ages from dates, give --start and --end, and --as-of for units still running."
-_ALIKE = 0.005  # serial numbers may differ by a smaller share than lives or strengths ever do
+_ALIKE, _NARROW = 0.005, 0.05  # the spread of serial numbers for their size: unsorted, and rising
 # What databases and people write for no date.
 _NOT_YET = re.compile(r"(?i).*\b[29]999\b.*|0000-00-00.*|active|ongoing|open|current|present")
 # Like "100-200", "2021-03", "Mar 2021" or "1 year 2 months": no number, but perhaps a time.
@@ -52,16 +52,17 @@ def plain_numbers(table: TextTable, name: str) -> pd.Series | None:
 
 
 def is_numbering(table: TextTable, name: str, plain: bool = False, rising: bool = False) -> bool:
-    """Whether a column numbers the units, as a `plain` 1, 2, 3 does and any `rising` one may."""
+    """Whether a column numbers the units, as a `plain` 1, 2, 3 does and `rising` ones may."""
     values = plain_numbers(table, name)
     if values is None or len(values) < 3 or (values % 1 != 0).any():
         return False
-    steps = values.diff().iloc[1:]
+    steps, spread = values.diff().iloc[1:], np.ptp(values) / max(values.max(), 1)
     if (steps == 1).all() or plain or suggests(name, "life"):
         return bool((steps == 1).all())
     padded = table.cells[name].iloc[:TOP].str.match(r"0\d").any()
-    alike = values.is_unique and np.ptp(values) < _ALIKE * values.max()
-    return bool(suggests(name, "label") or padded or alike or (rising and (steps > 0).all()))
+    alike = values.is_unique and spread < _ALIKE
+    close = rising and (steps > 0).all() and (steps.median() <= 3 or spread < _NARROW)
+    return bool(suggests(name, "label") or padded or close or alike)
 
 
 def guess_time(table: TextTable, taken: Collection[str]) -> str:

@@ -54,6 +54,7 @@ def test_the_choice_of_times(fit, columns, time, doubted):
 
 def test_without_grounds_there_is_no_choice(refusal):
     assert "--time" in refusal(table(stress=RIGS, y=STRENGTHS))
+    assert "--time" in refusal(table(x=RIGS, y=sorted(STRENGTHS)))
 
 
 @pytest.mark.parametrize(
@@ -186,3 +187,32 @@ def test_figures_are_written_as_people_write_them(run):
     file = table(hours=range(10, 70, 5), mode=["wear", "leak", "crack", "seizure"] * 3)
     text = run("compare t.csv --mode mode --family weibull", file=file)
     assert "seizure_shape" in text and max(map(len, text.splitlines())) < 90
+
+
+VALUES = ",".join(map(str, STRENGTHS))
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        table(x=STRENGTHS, ratio=["R=0.5"] * 4 + ["R=-1"] * 3).encode(),
+        table(piece="HIJKLMN", x=STRENGTHS).encode(),
+        ("Site Lot x\n" + "".join(f"east {x % 3:>6} {x:>9}\n" for x in STRENGTHS)).encode(),
+        table(Part_name=["pin,", "coupling"] * 3 + ["pin,"], x=STRENGTHS)
+        .replace(",", "\t")
+        .encode(),
+        table(x=STRENGTHS, **{"Angle (¡ã)": RIGS}).encode("cp1252"),
+        f"Specimen,1,2,3,4,5,6,7\nx,{VALUES}\n".encode(),
+    ],
+    ids=["last group", "letters", "spaces", "tabs", "code page", "one row"],
+)
+def test_clean_files_of_unusual_layouts(run, tmp_path, file):
+    (tmp_path / "t.csv").write_bytes(file)
+    found = run("fit t.csv --time x --method wald --format json")
+    assert found["params"] == maximum(STRENGTHS, STRENGTHS)
+
+
+def test_a_test_stopped_at_a_failure(fit):
+    hours = [*LIVES[:4], 17, 17, 17]
+    found = fit(table(hours=hours, failed=["yes"] * 4 + ["no"] * 3), "--status failed")
+    assert (found["params"], found["warnings"]) == (maximum(hours, hours[:4] + [np.inf] * 3), [])
