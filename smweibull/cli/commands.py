@@ -16,7 +16,7 @@ from smweibull.cli.forecast import forecast
 from smweibull.cli.output import Outcome
 from smweibull.cli.plots import draw
 from smweibull.cli.rows import Units
-from smweibull.errors import DataError
+from smweibull.errors import DataError, caught_warnings
 from smweibull.families import FAMILIES
 from smweibull.inference.intervals.table import choose_method
 from smweibull.inference.predictions import life_fraction
@@ -167,9 +167,9 @@ def ranking(options: Namespace, units: Units) -> Outcome:
     def plot(ax: Axes) -> None:
         for place, one in enumerate(candidates[:3]):
             if not np.isnan(one.aic):
-                results = compare.candidate_model(one.family, arguments).fit(
-                    estimator=one.estimator
-                )
+                model = compare.candidate_model(one.family, arguments)
+                with caught_warnings():  # the ranking has said the same
+                    results = model.fit(estimator=one.estimator)
                 results.plot_probability(ax, band=False, points=place == 0)
 
     table = compare.as_table(candidates).assign(
