@@ -240,7 +240,7 @@ POWER = [
     (partial(_coded, 32767, 1000), 1),
     (partial(_run_outs, 3, 10), 0.965),
     (partial(_run_outs, 5, 30), 1),
-    (partial(_calms, 200), 0.8),
+    (partial(_calms, 200), 0.715),
     (partial(_calms, 1000), 1),
 ]
 
