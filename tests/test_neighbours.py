@@ -147,13 +147,15 @@ def test_mediation_keeps_the_censoring_or_is_refused():
 def test_a_model_is_built_again_from_its_keywords():
     time, exog, failed = mediated()
     counts = np.arange(300) % 3
-    for model in (
-        sw.LifetimeModel(time, exog, family="lognormal"),
-        sw.Weibull(time * failed, exog, upper=time, freq_weights=counts, exog_shape=exog[:, :2]),
-        sw.RankedSetModel(time, exog, rank=counts + 1, set_size=3, status=failed),
-    ):
+
+    def check(model):
         again = type(model)(model.endog, model.exog, **model._get_init_kwds())
         np.testing.assert_allclose(again.fit().params, model.fit().params)
+
+    with pytest.warns(sw.DiagnosticWarning, match="run-outs"):  # it is given no status
+        check(sw.LifetimeModel(time, exog, family="lognormal"))
+    check(sw.Weibull(time * failed, exog, upper=time, freq_weights=counts, exog_shape=exog[:, :2]))
+    check(sw.RankedSetModel(time, exog, rank=counts + 1, set_size=3, status=failed))
 
 
 @pytest.mark.parametrize("fixed", [None, {"x1": 0.2}])
