@@ -64,6 +64,8 @@ def _runs_across(cells: np.ndarray, wanted: Collection[str]) -> bool:
     rows = {folded(row[0]): list(filter(None, row[1:])) for row in cells[:TOP]}
     asked = [rows.get(folded(name), []) for name in wanted]
     named = len(rows) == len(cells) and not any(map(has_value, rows))
+    # A column "t" comes before a specimen "T".
+    named = named and not {*map(folded, wanted)} & {*map(folded, cells[:TOP, 1:].ravel())}
     return named and all(asked) and any(len(row) > 2 and all(map(has_value, row)) for row in asked)
 
 

@@ -98,7 +98,7 @@ def _is_odd(labels: np.ndarray, row: int) -> bool:
     return (word and state_of(label) is None) or bool(ANY_STATISTIC.search(label))
 
 
-class _Rows:
+class _Body:
     """A table's rows, by position."""
 
     def __init__(self, body: pd.DataFrame) -> None:
@@ -175,7 +175,7 @@ def opening_statistics(body: pd.DataFrame) -> list[int]:
     first, skipped = int(np.argmax(numbered)), []
     if not (0 < first <= len(numbered) - _FEWEST and all(numbered[first:])):
         return []
-    rows = _Rows(body)
+    rows = _Body(body)
     for row, cells in enumerate(rows.cells[:first]):
         if rows.is_labelled(row, slice(first, None)):
             skipped.append(body.index[row])
@@ -202,7 +202,7 @@ def check_totals(body: pd.DataFrame, lines: pd.Index) -> None:
     """Refuse a labelled row, and warn of a doubtful one. `footer` counts the `lines`."""
     if len(body) > LONGEST and ends_regularly(body):
         return
-    rows = _Rows(body)
+    rows = _Body(body)
 
     def footer(row: int) -> int:
         while row > 1 and not any(map(has_value, rows.cells[row - 1])):

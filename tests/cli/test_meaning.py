@@ -216,3 +216,8 @@ def test_a_test_stopped_at_a_failure(fit):
     hours = [*LIVES[:4], 17, 17, 17]
     found = fit(table(hours=hours, failed=["yes"] * 4 + ["no"] * 3), "--status failed")
     assert (found["params"], found["warnings"]) == (maximum(hours, hours[:4] + [np.inf] * 3), [])
+
+
+def test_a_row_may_have_the_name_of_a_column(fit):
+    found = fit(table(piece="QRSTUVW", rig=RIGS, width=LIVES, t=STRENGTHS), "--time t")
+    assert found["params"] == maximum(STRENGTHS, STRENGTHS)
