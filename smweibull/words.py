@@ -1,4 +1,4 @@
-"""The words for a unit's state, which ``status=``, ``mode=``, files and the command share."""
+"""The words for states, lives and statistics, which the models, files and the command share."""
 
 from __future__ import annotations
 
@@ -41,6 +41,21 @@ _ANSWERS |= dict.fromkeys(("0", "no", "n", "false", "nein", "falsch", "faux"), 0
 _BLANKS = ("", "-", "–", "—", "*", "na", "n/a", "#n/a", "nan", "nat", "null")
 
 STATUS_WORDS = "1/0, F/S, failed/suspended, yes/no, true/false, or exact, left, right or interval"
+
+# In files: the names of a column of lives or strengths, and the labels of a row of statistics.
+LIFE = (
+    r"time|life\w*|age|hours?|hrs?|h|cycles?|days|minutes|months|km|miles|mileage|ttf"
+    r"|strength|stress|load|duration|runtime|speed|stunden|lebensdauer|ömür|süre"
+)
+_STATISTICS = (
+    r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|toplam|mean|average|avg|median|mittelwert|moyenne"
+    r"|promedio|ortalama|std|stdev|standard dev\w*)\b"
+)
+STATISTIC = re.compile(
+    rf"(?i){_STATISTICS}|(count|minimum|maximum|variance|m[eé]dia|durchschnitt|gemiddelde|среднее"
+    r"|итого|平均值?|合计)$"
+)
+ANY_STATISTIC = re.compile(rf"(?i)\b{_STATISTICS}")
 
 
 def folded(text: str) -> str:

@@ -44,7 +44,7 @@ def holds_dates(table: TextTable, name: str) -> bool:
 
 def plain_numbers(table: TextTable, name: str) -> pd.Series | None:
     """A column's numbers, if that is what it holds, without a word about any that are unclear."""
-    cells = table.columns[name]
+    cells = table.column(name)
     if cells.missing.all() or not (cells.is_number | cells.missing).all() or not cells.marks:
         return None
     mark = table.decimal if table.decimal in cells.marks else cells.marks[0]
@@ -71,7 +71,7 @@ def guess_time(table: TextTable, taken: Collection[str]) -> str:
     if len(table.cells.columns) == 1 == len(rest):
         return rest[0]
     dates = [name for name in rest if holds_dates(table, name)]
-    cells = {name: table.columns[name] for name in rest if name not in dates}
+    cells = {name: table.column(name) for name in rest if name not in dates}
     numeric = [n for n, c in cells.items() if c.is_number.any() and c.mostly(c.is_number)]
     varied = [name for name in numeric if not is_numbering(table, name, plain=True)]
     lives = [name for name in cells if suggests(name, "life")]
@@ -107,7 +107,7 @@ def _units_for(table: TextTable, name: str) -> str | None:
     for before, other in zip([name, *names], names, strict=False):
         worded = not table.cells[other].iloc[0][:1].isdigit()  # which spares converting the rest
         if worded and table.mixes_units(other) and not table.unit_column(name):
-            owner = table.columns[before]
+            owner = table.column(before)
             figures = before != name and owner.numeric and owner.is_number.sum() > 2
             if not figures or is_numbering(table, before):
                 return other
@@ -118,10 +118,10 @@ def read_ages(ledger: Ledger, name: str, role: str, unit: str | None) -> Measure
     """A column of times, strengths or the like."""
     table = ledger.table
     if holds_dates(table, name):
-        if not table.columns[name].is_number.any():
+        if not table.column(name).is_number.any():
             raise DataError(f"{name!r} holds dates, not ages. {_FROM_DATES}")
         warn(f"{name!r} seems to hold dates as numbers. {_FROM_DATES}", DiagnosticWarning)
-    beside = None if table.columns[name].units.any() else _units_for(table, name)
+    beside = None if table.column(name).units.any() else _units_for(table, name)
     measured = table.measured(name, unit, beside=beside)
     unit = measured.unit or table.layout.units.get(name)
     readings = [f"in {unit}"] if unit else []

@@ -88,7 +88,7 @@ def _exact(ledger: Ledger, name: str, flag: str, unit: str | None) -> pd.Series:
     else:
         measured = ages.read_ages(ledger, name, role, unit or None)
     if (measured.sides < 0).any() or (measured.sides.any() and flag != "suspensions"):
-        cells = ledger.table.columns[name]
+        cells = ledger.table.column(name)
         raise DataError(
             f"{name!r} holds {cells.first(cells.sides != 0)}, but only a value of --time may be a "
             "bound. Write the number alone."

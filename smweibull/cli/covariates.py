@@ -96,7 +96,7 @@ def in_order(labels: Sequence[str]) -> list[str]:
 def _read_term(
     ledger: Ledger, name: str, flag: str, scale: str | None
 ) -> tuple[Covariate, pd.Series]:
-    table, cells = ledger.table, ledger.table.columns[name]
+    table, cells = ledger.table, ledger.table.column(name)
     if flag != "factor" and holds_dates(table, name) and not cells.is_number.any():
         raise DataError(f"{name!r} holds dates. To make each one a level, use --factor.")
     if flag == "factor" or (flag == "covariate" and not cells.mostly(cells.is_number)):

@@ -7,9 +7,8 @@ from functools import lru_cache
 
 from smweibull.errors import DataError
 from smweibull.files.table import TextTable
-from smweibull.files.words import LIFE
 from smweibull.remedies import listed
-from smweibull.words import folded
+from smweibull.words import LIFE, folded
 
 # Each pattern matches whole words of a name. They only add to what a column's contents show.
 _SUGGESTS = {

@@ -15,7 +15,7 @@ from smweibull.files.table import TextTable
 
 def _periods(table: TextTable, shipped: str) -> list[str]:
     after = table.cells.columns[table.cells.columns.get_loc(shipped) + 1 :]
-    return [n for n in after if table.columns[n].is_number.any() and "total" not in words_in(n)]
+    return [n for n in after if table.column(n).is_number.any() and "total" not in words_in(n)]
 
 
 def read_returns(ledger: Ledger, given: str) -> pd.DataFrame:

@@ -70,7 +70,7 @@ def equal_to(table: TextTable, name: str, value: str, code: bool = False) -> pd.
 
     For the `code` of a status, 2 is always 2.0.
     """
-    cells, column = table.columns[name], table.shown(name)
+    cells, column = table.column(name), table.shown(name)
     same = [cell for cell in column.unique() if folded(cell) == folded(value)]
     chosen = column.isin(same)
     if (cells.is_number | cells.missing).all():

@@ -37,7 +37,7 @@ def find_scale(table: TextTable, name: str, values: pd.Series, unit: str, given:
     units = [unit, table.layout.units.get(name, "")]
     names = list(table.cells)
     for beside in names[names.index(name) + 1 :][:1]:
-        scales = set(map(temperature_scale, table.columns[beside].distinct))
+        scales = set(map(temperature_scale, table.column(beside).distinct))
         # F and C alone are also the letters of a status.
         if None not in scales and table.cells[beside].str.contains("[°ºKa-z]").any():
             if len(scales) > 1:

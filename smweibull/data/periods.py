@@ -43,13 +43,13 @@ def counted_on(numbers: IntArray) -> FloatArray:
     return numbers + np.cumsum(new_year * np.roll(numbers, 1), dtype=float)
 
 
-def _full_year(year: IntArray) -> IntArray:
+def full_year(year: IntArray | int) -> IntArray:
     return np.where(year < _LAST_CENTURY, year + 2000, np.where(year < 100, year + 1900, year))
 
 
 def _days(years: IntArray | int, months: IntArray, days: IntArray | int) -> FloatArray | None:
     """Counted from a fixed day; None unless all are dates."""
-    dates = zip(*np.broadcast_arrays(_full_year(np.asarray(years)), months, days), strict=True)
+    dates = zip(*np.broadcast_arrays(full_year(np.asarray(years)), months, days), strict=True)
     try:
         return np.array([datetime.date(*date).toordinal() for date in dates], dtype=float)
     except ValueError:
@@ -90,7 +90,7 @@ class PeriodLabels:
             return
         for year, period in permutations(varying):
             for length in (each for each in _PERIODS_IN_YEAR if each >= period.max()):
-                places = (_full_year(year) * length + period).astype(float)
+                places = (full_year(year) * length + period).astype(float)
                 if np.diff(np.sort(places)).min() <= length / 2:  # several periods to a year
                     yield places
         if np.ptp(varying[1] - varying[0]) <= 1:

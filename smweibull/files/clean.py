@@ -64,7 +64,7 @@ def _needs_care(raw: np.ndarray, ends: IntArray, numeric: list[bool]) -> bool:
 
 
 def _are_labels(table: TextTable, name: str) -> bool:
-    cells = table.columns[name]
+    cells = table.column(name)
     units = any(unit_of(word) and (word[1:] or word == "h") for word in cells.distinct[:TOP])
     text = "\n".join(["", *cells.distinct, ""])
     padded = re.search(r"\n[^\S\n]", text) or re.search(r"\n[^\S\n]", text[::-1])
@@ -78,7 +78,7 @@ def _read(data: bytes, path: str | None) -> dict[str, pd.Series] | None:
         return None
     if (sample := _sample(data, ends)) is None:
         return None
-    names, numeric = list(sample.cells), [sample.columns[name].numeric for name in sample.cells]
+    names, numeric = list(sample.cells), [sample.column(name).numeric for name in sample.cells]
     words = [name for name, number in zip(names, numeric, strict=True) if not number]
     careful = not _ALWAYS_EXACT and _needs_care(raw, ends, numeric)
     frame = pd.read_csv(

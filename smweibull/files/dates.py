@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from smweibull.data.periods import full_year
 from smweibull.errors import DataError
 from smweibull.remedies import file_option
 
@@ -32,7 +33,6 @@ _NAMED = [
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)")
 # A spreadsheet counts days from here. Counts outside 1954 to 2064 are surely something else.
 EPOCH, SERIALS = pd.Timestamp("1899-12-30"), (20_000, 60_000)
-_LAST_CENTURY = 69  # two-digit years from this one on are 19xx, as in POSIX
 
 
 def is_date(cell: str) -> bool:
@@ -46,9 +46,7 @@ def is_date_number(values: np.ndarray) -> bool:
 
 
 def _iso(year: str, month: str | int, day: str, time: str | None) -> str:
-    if len(year) < 4:
-        year = str(int(year) + (1900 if int(year) >= _LAST_CENTURY else 2000))
-    date = f"{year}-{int(month):02}-{int(day):02}"
+    date = f"{year if len(year) == 4 else full_year(int(year))}-{int(month):02}-{int(day):02}"
     try:
         return date if time is None else f"{date}T{pd.Timestamp(time).timetz()}"
     except ValueError:
@@ -111,11 +109,10 @@ def read_dates(
     for other, read in others:
         if (differ := read != dates).any():
             one, two = (f"{d[differ][0]:%d %B %Y}".lstrip("0") for d in (dates, read))
-            raise DataError(
-                f"{place(differ)}, which may be {one} or {two}. Set "
-                + file_option("date_order")
-                + f": {chosen} for the first, or {other} for the second."
+            advice = (
+                file_option("date_order") + f": {chosen} for the first, or {other} for the second."
             )
+            raise DataError(f"{place(differ)}, which may be {one} or {two}. Set " + advice)
     known = pd.Series(dates, distinct)
     found = {name: known.reindex(text).set_axis(text.index) for name, text in columns.items()}
     mattered = any(_rewritten(cell, "dmy") != _rewritten(cell, "mdy") for cell in distinct)

@@ -50,11 +50,8 @@ def _one_number_a_line(lines: list[str], delimiter: str, decimal: str | None) ->
     if uneven or decimal == "," or (len(titles) == 1 and not flags):
         return True
     example = next(line for line in body if delimiter in line.replace("\xa0", " "))
-    raise DataError(
-        f"The line {example!r} may be one number or two columns. Set "
-        + file_option("delimiter")
-        + f": {delimiter!r} for two columns, or ';' for one."
-    )
+    advice = "Set " + file_option("delimiter") + f": {delimiter!r} for two columns, or ';' for one."
+    raise DataError(f"The line {example!r} may be one number or two columns. " + advice)
 
 
 def _one_quantity_a_line(lines: list[str]) -> bool:

@@ -14,9 +14,8 @@ from smweibull.files.dates import is_date
 from smweibull.files.grid import TOP, form_of, has_value, is_value, refuse_formulas, shares_text
 from smweibull.files.numbers import is_missing, is_number, quantity
 from smweibull.files.units import temperature_scale, unit_of
-from smweibull.files.words import LIFE, STATISTIC
 from smweibull.remedies import file_option
-from smweibull.words import STILL_RUNNING, folded
+from smweibull.words import LIFE, STATISTIC, STILL_RUNNING, folded
 
 # What a logger writes below its names, beside units: how each value was made.
 _PROCESSING = re.compile(r"(?i)avg|smp|max|min|std|tot|wvc|ts|rn|deg|%|[\[(].*[\])]")
@@ -146,11 +145,9 @@ def _search(top: _Top, wanted: Collection[str]) -> Heading:
     doubt = row == last != asked and top.follows_names(row, slice(None))
     if doubt and not _is_title(top.cells[row - 1], top.cells[row]):
         first, second = top.lines[row - 1 : row + 1]
-        raise DataError(
-            f"Lines {first} and {second} both look like column names. Give the right line with "
-            + file_option("header")
-            + ", which skips rows of units below it; or mend a spoilt value."
-        )
+        advice = "Give the right line with " + file_option("header")
+        advice += ", which skips rows of units below it; or mend a spoilt value."
+        raise DataError(f"Lines {first} and {second} both look like column names. " + advice)
     return Heading(row, last + 1)
 
 
@@ -213,10 +210,8 @@ def find_heading(grid: pd.DataFrame, header: int | None, wanted: Collection[str]
     top = _Top(grid)
     if not top.numeric.any():
         refuse_formulas(grid)
-        raise DataError(
-            "The file has no column of numbers, dates or durations. If a text file was split "
-            "wrongly, set " + file_option("delimiter") + "."
-        )
+        advice = "If a text file was split wrongly, set " + file_option("delimiter") + "."
+        raise DataError("The file has no column of numbers, dates or durations. " + advice)
     return _past_figures(top, _search(top, wanted))
 
 

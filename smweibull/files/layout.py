@@ -12,7 +12,7 @@ import pandas as pd
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.grid import TOP, Grid, has_value
 from smweibull.files.header import find_heading, names_in
-from smweibull.files.numbers import CLOSING_ROWS, is_missing, is_number, readings
+from smweibull.files.numbers import CLOSING_ROWS, Cells, is_missing, is_number
 from smweibull.files.totals import check_totals, opening_statistics
 from smweibull.remedies import file_option
 from smweibull.words import folded
@@ -44,29 +44,12 @@ def _tidy(grid: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(cells[keep], grid.index[keep], grid.columns, object)
 
 
-def _coded(grid: pd.DataFrame, codes: Collection[str], decimal: str | None) -> pd.DataFrame:
+def _coded(column: pd.Series, codes: Collection[str], decimal: str | None) -> pd.Series:
     """Which cells hold one of these codes. A number may be written in any way."""
-    numbers = {value for code in codes for value in list(readings(code).values())[:1]}
-    words = {folded(code) for code in codes}
-
-    def holding(column: pd.Series) -> pd.Series:
-        values = {cell: readings(cell) for cell in column.unique()}
-        # 9.999 is 9999 only beside decimal commas.
-        mark = decimal or ("," if any(list(found) == [","] for found in values.values()) else ".")
-        found = [c for c in values if folded(c) in words or values[c].get(mark) in numbers]
-        return column.isin(found)
-
-    return grid.apply(holding)
-
-
-def _runs_across(cells: np.ndarray, wanted: Collection[str]) -> bool:
-    """Whether the wanted names are in a first column of words, with values along their rows."""
-    rows = {folded(row[0]): list(filter(None, row[1:])) for row in cells[:TOP]}
-    asked = [rows.get(folded(name), []) for name in wanted]
-    named = len(rows) == len(cells) and not any(map(has_value, rows))
-    # A column "t" comes before a specimen "T".
-    named = named and not {*map(folded, wanted)} & {*map(folded, cells[:TOP, 1:].ravel())}
-    return named and all(asked) and any(len(row) > 2 and all(map(has_value, row)) for row in asked)
+    cells, numbers = Cells.of("", column), Cells.of("", pd.Series(codes)).numbers_or_nan(".")
+    words = np.isin(list(map(folded, cells.distinct)), list(map(folded, codes)))
+    equal = np.isin(cells.numbers_or_nan(decimal or cells.commoner_mark), numbers)
+    return pd.Series(words[cells.codes] | (equal & (cells.sides[cells.codes] == 0)), column.index)
 
 
 def _without_notes(body: pd.DataFrame) -> pd.DataFrame:
@@ -93,12 +76,8 @@ def _visible(body: pd.DataFrame, lines: frozenset[int], hidden: str | None) -> p
     if hidden == "skip":
         warn(f"The sheet has {rows}, left out as asked.", DiagnosticWarning)
         return body[~unseen]
-    warn(
-        f"The sheet has {rows}. Hidden and filtered rows are included: set "
-        + file_option("hidden")
-        + " to skip or to include.",
-        DiagnosticWarning,
-    )
+    advice = "Hidden and filtered rows are included: set " + file_option("hidden")
+    warn(f"The sheet has {rows}. " + advice + " to skip or to include.", DiagnosticWarning)
     return body
 
 
@@ -126,14 +105,9 @@ def _refuse_overflow(body: pd.DataFrame, width: int, delimiter: str | None, sure
         return
     cut = extra if sure or delimiter == " " else _was_cut(body, width, extra)
     if cut.any():
-        raise DataError(
-            f"Line {cut.idxmax()} has more cells than the header has names. Quote any value that "
-            f"has {delimiter!r} in it, or set "
-            + file_option("delimiter")
-            + "; else name every column, or give "
-            + file_option("header")
-            + " (0 for none)."
-        )
+        advice = f"Quote any value that has {delimiter!r} in it, or set " + file_option("delimiter")
+        advice += "; else name every column, or give " + file_option("header") + " (0 for none)."
+        raise DataError(f"Line {cut.idxmax()} has more cells than the header has names. " + advice)
 
 
 def _titles(names: pd.Series) -> tuple[list[str], list[str]]:
@@ -156,16 +130,13 @@ def find_table(
     decimal: str | None = None,
 ) -> Layout:
     grid = _tidy(source.cells)
-    if header is None and _runs_across(grid.to_numpy(), wanted):
-        source = Grid(grid.T.set_axis(range(1, grid.shape[1] + 1)))
-        grid = _tidy(source.cells.set_axis(range(len(grid)), axis=1))
     grid = grid.iloc[: max(0, len(grid) - (footer or 0))]
     if grid.empty:
         raise DataError("The file holds no data.")
     # A code may be a word, which must not pass for a name; nor may a name be lost to a code.
     written = grid
     if missing:
-        grid = grid.mask(coded := _coded(grid, missing, decimal), "NA")
+        grid = grid.mask(coded := grid.apply(_coded, args=(missing, decimal)), "NA")
     row, start = find_heading(grid, header, wanted)
     body = _visible(grid.iloc[start:], source.hidden, hidden)
     if body.empty:
@@ -206,12 +177,9 @@ def find_table(
     remarks = [] if unnamed.all() else list(np.array(titles, object)[unnamed])
     cells = body.loc[:, keep].set_axis(titles, axis=1)
     if source.delimiter == " " and (short := cells.iloc[:, -1] == "").any():
-        raise DataError(
-            f"Line {short.idxmax()} has fewer cells than there are columns, and spaces cannot "
-            "show which is absent. Write NA for a gap and keep spaces out of names, or set "
-            + file_option("delimiter")
-            + "."
-        )
+        problem = "has fewer cells than there are columns, and spaces cannot show which is absent. "
+        advice = "Write NA for a gap and keep spaces out of names, or set "
+        raise DataError(f"Line {short.idxmax()} {problem}{advice}" + file_option("delimiter") + ".")
     if missing:
         cells = cells.mask(coded.loc[cells.index, keep].to_numpy(), "")
     return Layout(cells, dict(zip(titles, units, strict=False)), repeated, remarks, others)

@@ -18,6 +18,7 @@ from smweibull.remedies import file_option, in_python
 MISSING = {"", "-", "–", "—", "*", "na", "n/a", "#n/a", "nan", "nat", "null", "none"}
 
 CLOSING_ROWS = 20  # the most rows of statistics and notes that are sought below a table
+FOR_LABELS = in_python(" For labels, read_data has 'text'.")
 
 _GROUPS = " \xa0\u202f\u2009'’"
 
@@ -29,21 +30,11 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _WITH_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_PLAIN = {
-    mark: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(_GROUPS + group))
-    for mark, group in (".,", ",.")
-}
 _PLAIN_LINES = re.compile(r"(?:[0-9]{1,20}+(?:\.[0-9]{1,20}+)?+\n)++")
 
 
 def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _WITH_MARK.values())
-
-
-def readings(cell: str) -> dict[str, float]:
-    """A plain number's value under each decimal mark that it may have, the point first."""
-    marks = [m for m, pattern in _WITH_MARK.items() if pattern.fullmatch(cell) and cell[-1] != "+"]
-    return {mark: float(cell.translate(_PLAIN[mark])) for mark in marks}
 
 
 def is_missing(cell: str) -> bool:
@@ -167,6 +158,10 @@ class Cells(NamedTuple):
         """The decimal marks under which every number reads."""
         return [mark for mark, valid in self.valid.items() if (valid == self.is_number).all()]
 
+    @property
+    def commoner_mark(self) -> str:
+        return max(self.valid, key=lambda mark: self.valid[mark].sum())
+
     def first(self, chosen: BoolArray) -> str:
         row = np.argmax(chosen[self.codes])
         return f"{as_shown(self.distinct[self.codes[row]])[:40]!r} (line {self.lines[row]})"
@@ -209,17 +204,18 @@ class Cells(NamedTuple):
         elif len(self.codes) - row <= min(CLOSING_ROWS, row):
             advice += ", or leave out closing rows with " + file_option("footer")
         holds = "numbers, but also" if self.is_number.any() else "text such as"
-        raise DataError(
-            f"{self.name!r} holds {holds} {self.first(wrong)}, which is not {complaint}. "
-            + advice
-            + "."
-            + in_python(" For labels, read_data has 'text'.")
-        )
+        problem = f"{self.name!r} holds {holds} {self.first(wrong)}, which is not {complaint}. "
+        raise DataError(problem + advice + "." + FOR_LABELS)
 
     def values(self, mark: str) -> FloatArray:
         """Each row's number, without its bound or its unit."""
         self.refuse(~self.is_number & ~self.missing, "a number")
         self.refuse(~self.valid[mark] & ~self.missing, f"one with {mark!r} as the decimal mark")
-        cells = np.where(self.missing, "nan", self.digits)
-        joined = ("\n".join(cells) + "\n").translate(_PLAIN[mark]).replace("+\n", "\n")
+        return self.numbers_or_nan(mark)
+
+    def numbers_or_nan(self, mark: str) -> FloatArray:
+        """The same, with NaN for a cell that is no number."""
+        cells = np.where(self.valid[mark], self.digits, "nan")
+        plain = str.maketrans(dict.fromkeys(_GROUPS + ".,") | {mark: ".", "−": "-"})
+        joined = ("\n".join(cells) + "\n").translate(plain).replace("+\n", "\n")
         return np.array(joined.split(), dtype=float)[self.codes]

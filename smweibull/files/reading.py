@@ -47,11 +47,8 @@ def _contents(path: str | os.PathLike[str]) -> bytes:
 
 def check_unit(unit: str | None) -> None:
     if unit is not None and unit_of(unit) is None:
-        raise DataError(
-            f"{unit!r} is not a known unit. Give one such as min, hours, days, km or MPa with "
-            + file_option("unit")
-            + "."
-        )
+        advice = "Give one such as min, hours, days, km or MPa with " + file_option("unit")
+        raise DataError(f"{unit!r} is not a known unit. " + advice + ".")
 
 
 def _codes(missing: Codes | None) -> list[str]:
@@ -179,7 +176,7 @@ def read_data(
         check_choice("text", name, table.cells.columns)
     columns, numbers = {}, {}
     for name in table.cells:
-        cells = table.columns[name]
+        cells = table.column(name)
         remarks = name in table.layout.remarks and not (cells.is_number | cells.missing).all()
         if name in text or remarks or not cells.numeric:
             columns[name] = table.text(name) if name in text else table.labels(name)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,10 @@ from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.decoding import doubt_of_letters
 from smweibull.files.grid import TOP, refuse_formulas
 from smweibull.files.layout import Layout
-from smweibull.files.numbers import Cells, as_shown
+from smweibull.files.numbers import FOR_LABELS, Cells, as_shown
 from smweibull.files.units import temperature_scale, unit_of
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
-from smweibull.remedies import file_option, in_python
+from smweibull.remedies import file_option
 
 
 class Measured(NamedTuple):
@@ -35,16 +36,6 @@ class Measured(NamedTuple):
         return self.values.mask(self.sides < 0, 0), self.values.mask(running)
 
 
-class _Columns(dict[str, Cells]):
-    """The columns that have been asked for by name. Each is converted then."""
-
-    def __init__(self, cells: pd.DataFrame) -> None:
-        self.cells = cells
-
-    def __missing__(self, name: str) -> Cells:
-        return self.setdefault(name, Cells.of(name, self.cells[name]))
-
-
 @dataclass(frozen=True)
 class TextTable:
     """The cells are indexed by line number. A workbook has no delimiter."""
@@ -60,12 +51,14 @@ class TextTable:
         return self.layout.cells
 
     @cached_property
-    def columns(self) -> _Columns:
-        return _Columns(self.cells)
+    def column(self) -> Callable[[str], Cells]:
+        """Gives a column by its name, and converts it when it is first asked for."""
+        cells = self.cells
+        return cache(lambda name: Cells.of(name, cells[name]))
 
     @cached_property
     def mark_of_file(self) -> str | None:
-        columns = (self.columns[name] for name in self.cells)
+        columns = map(self.column, self.cells)
         shown = {c.marks[0] for c in columns if c.numeric and len(c.marks) == 1}
         of_whole = self.whole.mark_of_file if self.whole else None
         return of_whole or (shown.pop() if len(shown) == 1 else None)
@@ -77,7 +70,7 @@ class TextTable:
     def shown(self, name: str) -> pd.Series:
         """A column as its author saw it, with "" for an empty cell."""
         page = self.guessed_page
-        if page and (doubt := doubt_of_letters(self.columns[name].distinct, page)):
+        if page and (doubt := doubt_of_letters(self.column(name).distinct, page)):
             raise DataError(doubt)
         if self.delimiter is not None:
             return self.cells[name]
@@ -90,24 +83,18 @@ class TextTable:
 
     def labels(self, name: str) -> pd.Series:
         """Text, or booleans if it says only true and false."""
-        cells = self.columns[name]
+        cells = self.column(name)
         if all(cell.lower() in ("true", "false") for cell in cells.distinct):
             said = np.array([cell.lower() == "true" for cell in cells.distinct])
             return pd.Series(said[cells.codes], self.cells.index, name=name)
         if self.delimiter is None:
             return self.text(name)
-        words = np.where(cells.distinct == "", np.nan, cells.distinct)
-        return (
-            pd.Series(words)
-            .infer_objects()
-            .take(cells.codes)
-            .set_axis(self.cells.index)
-            .rename(name)
-        )
+        words = pd.Series(np.where(cells.distinct == "", np.nan, cells.distinct), name=name)
+        return words.infer_objects().take(cells.codes).set_axis(self.cells.index)
 
     def numbers(self, name: str) -> FloatArray:
         """A column's numbers as they stand, whatever their bounds and units."""
-        cells = self.columns[name]
+        cells = self.column(name)
         if self.delimiter is None:
             refuse_formulas(self.cells[[name]])
         mark = self.decimal or cells.decimal_mark(lambda: self.mark_of_file, self.delimiter)
@@ -117,7 +104,7 @@ class TextTable:
         """The next column, if it gives each row's unit."""
         names = list(self.cells)
         for other in names[names.index(name) + 1 :][:1]:
-            cells = self.columns[other]
+            cells = self.column(other)
             if cells.is_number.any() or 2 * cells.missing[cells.codes].sum() >= len(cells.codes):
                 continue
             units = [unit_of(cell) for cell in cells.distinct[:TOP]]
@@ -130,7 +117,7 @@ class TextTable:
 
     def mixes_units(self, name: str) -> bool:
         """Whether a column holds only units, and several. The letters d and s are a status."""
-        cells = self.columns[name]
+        cells = self.column(name)
         words = cells.distinct[~cells.missing][:TOP]
         units = set(map(unit_of, words))
         return None not in units and len(units) > 1 and any(w[1:] or w == "h" for w in words)
@@ -150,7 +137,7 @@ class TextTable:
         Unless `strict`, a column in units of another kind than `unit` keeps its own, as does one
         whose heading alone has a unit. `beside` is its column of units, if that is not the next.
         """
-        cells, values = self.columns[name], self.numbers(name)
+        cells, values = self.column(name), self.numbers(name)
         sides, given = cells.sides[cells.codes], cells
         stated, target = self.stated_unit(name), unit_of(unit or "")
         if (own := unit_of(stated)) is None or target is None or own.kind != target.kind:
@@ -164,7 +151,7 @@ class TextTable:
                     DiagnosticWarning,
                 )
         elif (other := beside or self.unit_column(name)) is not None:
-            given = self.columns[other]
+            given = self.column(other)
             words = np.where(given.missing, "", given.distinct)
         elif stated and strict:
             words = cells.units
@@ -207,13 +194,8 @@ class TextTable:
             if all(known) and len({found.kind for found in known if found}) == 1:
                 example = next(filter(None, firsts))
                 advice = "Choose one, such as " + f"{example}, with " + file_option("unit")
-                advice += "; a number without a unit is taken to be in it" * (
-                    len(known) < len(firsts) and not self.stated_unit(name)
-                )
-            raise DataError(
-                f"{name!r} mixes units: it holds {shown(lines[0])} and {shown(lines[1])}. "
-                + advice
-                + "."
-                + in_python(" For labels, read_data has 'text'.")
-            )
+                if len(known) < len(firsts) and not self.stated_unit(name):
+                    advice += "; a number without a unit is taken to be in it"
+            mixed = f"{name!r} mixes units: it holds {shown(lines[0])} and {shown(lines[1])}. "
+            raise DataError(mixed + advice + "." + FOR_LABELS)
         return pd.Series(1.0, each.index), next(iter(firsts), "")

@@ -14,9 +14,8 @@ import pandas as pd
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.grid import TOP, form_of, has_value, shares_text
 from smweibull.files.numbers import CLOSING_ROWS, Cells, as_shown, is_missing
-from smweibull.files.words import ANY_STATISTIC, STATISTIC
 from smweibull.remedies import file_option
-from smweibull.words import state_of
+from smweibull.words import ANY_STATISTIC, STATISTIC, state_of
 
 LONGEST = 10_000  # rows, beyond which a table is checked only if its last rows differ in form
 # A unit may be called so too, so these need a figure that bears them out.
@@ -30,16 +29,15 @@ class _Figures:
     """A column's numbers, with NaN for any other cell."""
 
     def __init__(self, column: pd.Series) -> None:
-        self.cells = cells = Cells.of("", column)
-        self.mark = max(cells.valid, key=lambda mark: cells.valid[mark].sum())
-        values = cells._replace(missing=~cells.valid[self.mark]).values(self.mark)
+        self.cells = Cells.of("", column)
+        values = self.cells.numbers_or_nan(self.cells.commoner_mark)
         self.values = np.where(np.abs(values) < 1e100, values, np.nan)
 
     def last_digit(self, row: int) -> float:
         """0.01 for a figure such as 3.25."""
         digits, _, power = self.cells.digits[self.cells.codes[row]].lower().partition("e")
-        exponent = float(re.sub(r"[^-\d]|-$", "", power) or 0) - len(digits.partition(self.mark)[2])
-        return 10.0 ** min(exponent, 100)
+        decimals = len(digits.partition(self.cells.commoner_mark)[2])
+        return 10.0 ** min(float(re.sub(r"[^-\d]|-$", "", power) or 0) - decimals, 100)
 
     def equals(self, row: int, rows: slice) -> set[str]:
         """The statistics of `rows` that a row's figure equals, as it was rounded or cut short."""
@@ -177,12 +175,11 @@ def opening_statistics(body: pd.DataFrame) -> list[int]:
         return []
     rows = _Body(body)
     for row, cells in enumerate(rows.cells[:first]):
+        unit = is_missing(cells[0]) or _is_like(cells, rows.cells[first:])
         if rows.is_labelled(row, slice(first, None)):
             skipped.append(body.index[row])
             why = "is labelled as a statistic, and was skipped."
-        elif (
-            is_missing(cells[0]) or _is_like(cells, rows.cells[first:]) or not rows.has_figure(row)
-        ):
+        elif unit or not rows.has_figure(row):
             continue
         else:
             why = "is unlike the numbered rows below it, but counts as a unit. Delete it if not."

@@ -143,9 +143,10 @@ def test_a_true_blank_between_tabs_stays(read, text):
     np.testing.assert_equal([found["fail"], found["susp"]], [[5, np.nan], [np.nan, 7]])
 
 
-def test_values_in_one_row(tmp_path):
-    (path := tmp_path / "rows.csv").write_text("Lot,a,b,c\nMPa,450,610,720\n")
-    assert read_table(path, wanted=["mpa"]).numbers("MPa").tolist() == [450, 610, 720]
+def test_values_in_one_row_are_refused_with_the_cause(tmp_path):
+    (path := tmp_path / "rows.csv").write_text("MPa,450,610,720\n")
+    with pytest.raises(sw.DataError, match="must go down a column"):
+        read_table(path, wanted=["mpa"])
     path.write_text("h,150,175,200\n10,1,2,3\n20,4,5,6\n")
     assert read_table(path, wanted=["h"]).numbers("h").tolist() == [10, 20]
 
@@ -171,8 +172,9 @@ def test_a_name_that_is_asked_for_shows_the_code_page(tmp_path):
 def test_only_the_columns_that_are_asked_for_are_converted(tmp_path):
     (path := tmp_path / "t.csv").write_text("h,a,b\n1.5,1,2\n2.5,3,4\n")
     table = read_table(path, wanted=["h"])
-    assert table.rows(table.cells.a == "3").numbers("h").tolist() == [2.5]
-    assert not table.columns
+    some = table.rows(table.cells.a == "3")
+    assert some.numbers("h").tolist() == [2.5]
+    assert [each.column.cache_info().currsize for each in (table, some)] == [0, 1]
 
 
 def test_other_tables_with_spaces(read):
