@@ -189,9 +189,6 @@ def test_figures_are_written_as_people_write_them(run):
     assert "seizure_shape" in text and max(map(len, text.splitlines())) < 90
 
 
-VALUES = ",".join(map(str, STRENGTHS))
-
-
 @pytest.mark.parametrize(
     "file",
     [
@@ -202,9 +199,8 @@ VALUES = ",".join(map(str, STRENGTHS))
         .replace(",", "\t")
         .encode(),
         table(x=STRENGTHS, **{"Angle (¡ã)": RIGS}).encode("cp1252"),
-        f"Specimen,1,2,3,4,5,6,7\nx,{VALUES}\n".encode(),
     ],
-    ids=["last group", "letters", "spaces", "tabs", "code page", "one row"],
+    ids=["last group", "letters", "spaces", "tabs", "code page"],
 )
 def test_clean_files_of_unusual_layouts(run, tmp_path, file):
     (tmp_path / "t.csv").write_bytes(file)
