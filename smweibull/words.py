@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from enum import IntEnum
+from functools import lru_cache
 
 
 class State(IntEnum):
@@ -29,6 +30,7 @@ STILL_RUNNING = re.compile(
     r"|unbroken|intact|alive|in.?service|dnf|(no|not|did not|without) ?(fail|break|brok|fract)\w*"
     r"|durchläufer|zensiert|intakt|kein (bruch|ausfall)|censur(é|ado)|sansürlü)\b"
 )
+TAKEN_OFF = re.compile(r"\b(stopped|terminated|aborted|withdrawn|removed|sold|abgebrochen)\b")
 # These say so only as the whole of a cell.
 _RUNNING_ALONE = re.compile(
     r"s|c|ok|(right ?)?cens(or\w*)?|sus|surv(iv\w+)?|pass(ed)?|active|working|operati(ng|onal)"
@@ -42,6 +44,16 @@ _BLANKS = ("", "-", "–", "—", "*", "na", "n/a", "#n/a", "nan", "nat", "null"
 
 STATUS_WORDS = "1/0, F/S, failed/suspended, yes/no, true/false, or exact, left, right or interval"
 
+# Whole words in the name of a column whose yes means that a unit failed, or that it did not.
+FAILED_NAME = (
+    r"fail\w*|event|broken?|dead|death|died|ausfall\w*|ausgefallen|bruch|defekt|ariza\w*|panne"
+    r"|fall[oa]"
+)
+RUNNING_NAME = (
+    r"cens(or\w*|ur\w*)?|(right|r|is)cens\w*|susp\w*|surviv\w*|run ?outs?|running|unfailed"
+    r"|(not|no|non) fail\w*|alive|intact|intakt|ok|working|active|in service|zens\w*|läuft|kalan"
+    r"|durchl(ä|ae)ufer|sansür\w*|withdrawn|pass(ed)?|good|still|ongoing|in use|failure free"
+)
 # In files: the names of a column of lives or strengths, and the labels of a row of statistics.
 LIFE = (
     r"time|life\w*|age|hours?|hrs?|h|cycles?|days|minutes|months|km|miles|mileage|ttf"
@@ -65,6 +77,22 @@ def folded(text: str) -> str:
         unicodedata.normalize("NFKC", " ".join(text.split())).replace("İ", "i").replace("ı", "i")
     )
     return plain.casefold()
+
+
+@lru_cache(maxsize=64)
+def words_in(name: str) -> str:
+    """ "run out" for "RunOut" or "run_out"."""
+    return " ".join(re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+
+
+def yes_means(name: str) -> int | None:
+    """0 if a column's name asks whether a unit is still running, and 1 if whether it failed."""
+    words = words_in(name)
+    if re.search(r"\b(un|(not|non) )(cens|susp|surv|ok\b|running)", words):
+        return 1
+    if re.search(rf"\b({RUNNING_NAME})\b", words):
+        return 0
+    return 1 if re.search(rf"\b({FAILED_NAME})\b", words) else None
 
 
 def _bare(cell: str) -> str:
@@ -94,6 +122,11 @@ def is_blank(cell: str) -> bool:
 def means_no_cause(label: str) -> bool:
     """Whether a label among modes of failure may say that the unit did not fail."""
     return is_blank(label) or folded(label) == "none" or 0 in (state_of(label), answer_of(label))
+
+
+def may_be_a_mode(label: str) -> bool:
+    """Whether a label that may mark a unit still running could also name a cause."""
+    return bool(re.fullmatch(r"[^\W\d]|active|working|operati(ng|onal)", folded(label)))
 
 
 def states_of(cells: Collection[str], yes: State = State.FAILED) -> dict[str, State]:

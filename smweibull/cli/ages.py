@@ -95,7 +95,7 @@ def guess_time(table: TextTable, taken: Collection[str]) -> str:
     elif time not in lives:
         rivals += lives + [n for n in cells if _TIME_LIKE.fullmatch(table.cells[n].iloc[0])]
         rivals += [n for n in dates if dates[1:] or suggests(n, "failed", "began", "ended")]
-    if rivals or (time not in lives and suggests(time, "group", "count")):
+    if rivals or (time not in lives and suggests(time, "group", "count", "failures")):
         message = f"{time!r} was taken as the times. Confirm it, or name another, with --time."
         warn(f"{message} {_FROM_DATES}" if set(rivals) & set(dates) else message, DiagnosticWarning)
     return time

@@ -10,7 +10,7 @@ import pandas as pd
 
 from smweibull.cli import ages, covariates, returns
 from smweibull.cli.covariates import Covariates, labels_in
-from smweibull.cli.doubts import point_out, warn_if_cumulative
+from smweibull.cli.doubts import point_out, warn_if_cumulative, warn_of_kept_codes
 from smweibull.cli.fleet import check_whole_units, out_of_service
 from smweibull.cli.modes import failures_among, read_modes
 from smweibull.cli.names import find, matching, suggests
@@ -213,5 +213,6 @@ def load(options: Namespace) -> tuple[Units, Ledger]:
             warn(
                 f"This pools every {name}. Choose one with --where {name}=VALUE.", DiagnosticWarning
             )
+    warn_of_kept_codes(ledger, units.columns.index[~units.gaps.any(axis=1)].unique())
     note_gaps(units)
     return units, ledger

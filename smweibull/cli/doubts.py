@@ -2,59 +2,54 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
+from smweibull import words
 from smweibull.cli.ages import holds_dates, plain_numbers
-from smweibull.cli.names import suggests, words_in
+from smweibull.cli.names import suggests
 from smweibull.cli.source import Ledger
+from smweibull.data.columns import name_rows
 from smweibull.errors import DiagnosticWarning, warn
 from smweibull.remedies import listed
-from smweibull.words import (
-    STILL_RUNNING,
-    State,
-    answer_of,
-    is_blank,
-    means_no_cause,
-    state_of,
-    states_of,
-)
+from smweibull.words import State, is_blank, state_of, states_of, words_in
 
 _FEW = 6  # the most values that a status has, with its modes of failure
 _MOST_REMARKS = 1000  # a column with more different cells holds labels or measurements
-_TAKEN_OFF = re.compile(r"\b(stopped|terminated|aborted|withdrawn|removed|sold|abgebrochen)\b")
+_BLANK_HAS_MEANING = ("time", "upper", "end", "status")
 
 
 def _is_status(name: str, cells: np.ndarray) -> bool:
     if len(distinct := set(cells)) > _MOST_REMARKS:
         return False
     text = "\n".join(cell for cell in distinct if not cell[-1:].isdigit()).casefold()
-    if STILL_RUNNING.search(text) or _TAKEN_OFF.search(text) or distinct == {"", "*"}:
+    if words.STILL_RUNNING.search(text) or words.TAKEN_OFF.search(text) or distinct == {"", "*"}:
         return True
     written = [cell for cell in distinct if cell[-1:].isdigit() or not is_blank(cell)]
     # Modes of failure are a status only where some units have none.
     modes = bool(text and written) and suggests(name, "cause")
-    if modes and any(means_no_cause(cell) for cell in distinct - {"C"}):
+    if modes and any(map(words.means_no_cause, distinct - {"C"})):
         return True
     if not (written and 1 < len(distinct) <= _FEW):
         return False
     asks_if_failed = suggests(name, "failed") and not (modes or suggests(name, "life"))
-    if asks_if_failed or suggests(name, "running", "status"):
+    verdict = suggests(name, "result") and len(distinct) == 2
+    if asks_if_failed or verdict or suggests(name, "running", "status"):
         return True
     states = states_of(written)
     only_words = len(states) == len(written) and (len(set(states.values())) > 1 or "" in distinct)
-    some_failed = not modes and any(state_of(cell) == 1 for cell in written if len(cell) > 1)
-    return (only_words or some_failed) and not suggests(name, "group", "count", "label")
+    spelt = {state_of(cell) for cell in written if len(cell) > 1} - {None}
+    # Letters, digits, yes and no may also be the levels of a group.
+    levels = not spelt and suggests(name, "group", "count", "label")
+    return (only_words or (1 in spelt and not modes)) and not levels
 
 
 def _adds_to_ends(name: str, cells: np.ndarray, ends: pd.DataFrame) -> bool:
     """Whether a status says something that the ends of the intervals do not."""
     closed = (ends["upper"] < np.inf).to_numpy()
-    words = {cell: s for cell, s in states_of(set(cells)).items() if answer_of(cell) is None}
-    states = pd.Series(cells, ends.index).map(words)
-    if not words:  # a code may be either way round
+    spelt = {cell: s for cell, s in states_of(set(cells)).items() if words.answer_of(cell) is None}
+    states = pd.Series(cells, ends.index).map(spelt)
+    if not spelt:  # a code may be either way round
         mixed = set(cells[closed]) & set(cells[~closed])
         return bool(closed.all() or (mixed and suggests(name, "failed", "running", "status")))
     differs = states.notna() & ((states == State.RUNNING) == closed)
@@ -63,11 +58,11 @@ def _adds_to_ends(name: str, cells: np.ndarray, ends: pd.DataFrame) -> bool:
 
 def _flag_by_name(ledger: Ledger, name: str, time: str) -> str | None:
     """For a column of numbers or dates."""
-    table, words = ledger.table, words_in(name)
-    role = "upper" if suggests(name, "upper") and suggests(time, "lower") else words
+    table, plain = ledger.table, words_in(name)
+    role = "upper" if suggests(name, "upper") and suggests(time, "lower") else plain
     role = "removals" if suggests(name, "removals") else role.replace(" ", "-")
     own_flag = role in ("upper", "removals", "rank", "set-size", "entry", "weights")
-    running = suggests(name, "running") or (words[-2:], words_in(time)[-2:]) == (" s", " f")
+    running = suggests(name, "running") or (plain[-2:], words_in(time)[-2:]) == (" s", " f")
     counts = suggests(name, "count") or name in ("n", "N", "f", "k")
     if not (own_flag or running or counts or suggests(name, "failed", "ended")):
         return None
@@ -115,6 +110,18 @@ def point_out(ledger: Ledger, ends: pd.DataFrame, censored: bool) -> None:
     for flag, names in unused.items():
         which = f"columns {listed(names[:_FEW])} are" if names[1:] else f"column {names[0]!r} is"
         warn(f"The {which} not used. Did you mean {flag}?", DiagnosticWarning)
+
+
+def warn_of_kept_codes(ledger: Ledger, fitted: pd.Index) -> None:
+    """A code for a missing value becomes a blank, which in some columns has a meaning."""
+    coded = ledger.table.layout.coded
+    for name in (use.column for use in ledger.uses if use.role in _BLANK_HAS_MEANING):
+        if coded is not None and (kept := coded.loc[fitted, name]).any():
+            warn(
+                f"{name!r} has a code of --missing ({name_rows(kept.to_numpy(), fitted)}), which "
+                "counts as an open end or a unit still running. If it is neither, delete the row.",
+                DiagnosticWarning,
+            )
 
 
 def warn_if_cumulative(ledger: Ledger, columns: pd.DataFrame) -> None:

@@ -9,20 +9,24 @@ from smweibull.cli.source import Ledger
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.numbers import is_missing
 from smweibull.remedies import listed
-from smweibull.words import means_no_cause
+from smweibull.words import may_be_a_mode, means_no_cause
 
 
 def failures_among(cells: pd.Series, name: str) -> list[str]:
     """The values that are causes, where nothing else says which units failed."""
     values = sorted(cells.unique())
     idle = [value for value in values if means_no_cause(value)]
-    letters = [value for value in idle if len(value) == 1 and value.isalpha()]
-    if letters and letters == idle:
+    # Beside a sure mark of no failure, these are modes.
+    unsure = [value for value in idle if may_be_a_mode(value)]
+    if unsure and unsure == idle:
         raise DataError(
-            f"{letters[0]!r} in {name!r} may be a mode, or mark the units that did not fail. "
+            f"{unsure[0]!r} in {name!r} may be a mode, or mark the units that did not fail. "
             "Give --failed VALUE for each mode."
         )
-    if not (modes := [value for value in values if value not in idle or value in letters]):
+    for word in (value for value in unsure if len(value) > 1):
+        advice = "If those units did not fail, give --failed VALUE for each true mode."
+        warn(f"{word!r} in {name!r} counts as a mode of failure. {advice}", DiagnosticWarning)
+    if not (modes := [value for value in values if value not in idle or value in unsure]):
         raise DataError(f"{name!r} names no cause of failure. Check --mode.")
     return modes
 

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import re
-from functools import lru_cache
 
 from smweibull.errors import DataError
 from smweibull.files.table import TextTable
 from smweibull.remedies import listed
-from smweibull.words import LIFE, folded
+from smweibull.words import FAILED_NAME, LIFE, RUNNING_NAME, folded, words_in
 
 # Each pattern matches whole words of a name. They only add to what a column's contents show.
 _SUGGESTS = {
-    "failed": r"fail\w*|event|broken?|dead|death|died|ausfall\w*|ausgefallen|bruch|defekt|ariza\w*"
-    r"|panne|fall[oa]",
+    "failed": FAILED_NAME,
     "failures": r"failures|failed$|deaths|ausfälle",
-    "running": r"cens(or\w*|ur\w*)?|(right|r|is)cens\w*|susp\w*|surviv\w*|run ?outs?|running"
-    r"|unfailed|(not|no|non) fail\w*|alive|intact|intakt|ok|working|active|in service|zens\w*"
-    r"|durchl(ä|ae)ufer|läuft|sansür\w*|withdrawn|pass(ed)?|good|still|ongoing|in use"
-    r"|failure free|kalan",
+    "running": RUNNING_NAME,
+    "result": r"result|verdict|ergebnis",
     "status": r"status|state|outcome|zustand|durum|état|estado|^delta$|^code$",
     "count": r"counts?|qty|quantit\w+|freq(uency)?$|^(num(ber)?|nb|nombre|no|n) \w+|^number$|units"
     r"|pieces|pcs|anzahl|menge|stück\w*|häufigkeit|adet|sayi\w*|cantidad|aantal|antal"
@@ -30,8 +26,9 @@ _SUGGESTS = {
     "group": r"lot|batch|group|supplier|vendor|site|plant|line|rig|machine|operator|material|design"
     r"|model|shift|treatment|arm|sex|grade|alloy|charge|los|parti|subset|level|position|side"
     r"|channel|cavity|station",
-    "life": rf"{LIFE}|seconds|weeks|years|\w+cycles|mpa|ksi",
-    "condition": r"stress|load|speed|age|h",  # these may be lives, or may only bear on them
+    "life": rf"{LIFE}|seconds|weeks|years|\w+cycles|rev(olution)?s|force|torque|uts|mpa|ksi",
+    # These may be lives, or may only bear on them.
+    "condition": r"stress|(pre)?load|force|torque|speed|age|h|cur(e|ing)|age?ing|soak|dwell|hold",
     "date": r"date|datum|tarih\w*|\w+ed (on|at)",
     "ended": r"removed|replaced|returned|ended|scrapped|retired",
     "began": r"installed|commissioned|shipped|started",
@@ -40,12 +37,6 @@ _SUGGESTS = {
     "upper": r"upper|end|to|right|stop",
     "removals": r"removed|removals|withdrawn",
 }
-
-
-@lru_cache(maxsize=64)
-def words_in(name: str) -> str:
-    """ "run out" for "RunOut" or "run_out"."""
-    return " ".join(re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
 def suggests(name: str, *meanings: str) -> bool:

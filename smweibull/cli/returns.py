@@ -6,16 +6,20 @@ import numpy as np
 import pandas as pd
 
 from smweibull.cli.ages import plain_numbers
-from smweibull.cli.names import find, words_in
+from smweibull.cli.names import find
 from smweibull.cli.source import Ledger
 from smweibull.data.field import from_returns
 from smweibull.errors import DataError
 from smweibull.files.table import TextTable
+from smweibull.words import words_in
 
 
 def _periods(table: TextTable, shipped: str) -> list[str]:
     after = table.cells.columns[table.cells.columns.get_loc(shipped) + 1 :]
-    return [n for n in after if table.column(n).is_number.any() and "total" not in words_in(n)]
+    counts = [n for n in after if table.column(n).is_number.any() and "total" not in words_in(n)]
+    # A blank column before the last of these is a period too.
+    within = after[: after.get_loc(counts[-1]) + 1] if counts else []
+    return [name for name in within if name in counts or table.column(name).missing.all()]
 
 
 def read_returns(ledger: Ledger, given: str) -> pd.DataFrame:

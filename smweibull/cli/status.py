@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import re
 import shlex
 from collections.abc import Sequence
 
 import pandas as pd
 
-from smweibull.cli.names import suggests, words_in
 from smweibull.cli.source import Ledger, equal_to
 from smweibull.data.columns import name_rows
 from smweibull.data.status import refuse_unknown_words
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.remedies import listed
-from smweibull.words import State, answer_of, is_blank, state_of, states_of
+from smweibull.words import State, answer_of, is_blank, state_of, states_of, yes_means
 
 _MOST_SHOWN = 6
 
@@ -75,11 +73,7 @@ def _fail_together(status: pd.Series, times: pd.Series) -> bool:
 
 def _warn_if_reversed(status: pd.Series, times: pd.Series, name: str, flag: str) -> None:
     """Yes and 1 mean what the column's name asks, which the flag may have the wrong way round."""
-    says_running = suggests(name, "running")
-    says_failed = suggests(name, "failed") and not says_running
-    if re.search(r"\b(un|(not|non) )(cens|susp|surv|ok\b|running)", words_in(name)):
-        says_running, says_failed = False, True
-    doubt = says_running if flag == "status" else says_failed
+    doubt = yes_means(name) == (State.RUNNING if flag == "status" else State.FAILED)
     if doubt or _fail_together(status, times):
         means, other = ("failure", "censored") if flag == "status" else ("suspension", "status")
         why = f"the name {name!r} suggests" if doubt else "failures tied at the end suggest"
@@ -120,7 +114,8 @@ def read_status(
                 DiagnosticWarning,
             )
     else:
-        status = _states(cells, flag)
+        # F is "false" if T stands beside it, even in rows that --where has left out.
+        status = _states(ledger.whole[name], flag)[cells.index]
         refuse_unknown_words(cells, status.isna().to_numpy(), name)
         status = status.mask(status.isna() & running, 0)
         _refuse_blanks(status[times.notna()], cells[times.notna()], name)

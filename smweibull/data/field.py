@@ -232,6 +232,14 @@ def _warn_of_layout(counts: FloatArray, shipped: FloatArray, dated: bool) -> Non
 def _in_order(table: pd.DataFrame) -> pd.DataFrame:
     """A pivot table sorts its columns as text, and has none for a period without returns."""
     periods, names = table.columns, PeriodLabels(table.columns)
+    for odd, rest in ((periods[-1], periods[:-1]), (periods[0], periods[1:])):
+        # A short label may be a month in another language, as "Mai" is after "Apr".
+        if len(rest) > 1 and str(odd)[4:] and not names.form and PeriodLabels(rest).form:
+            warn(
+                f"The column {odd!r} of 'returns' is not named like the others, but counts as a "
+                "period. If it is none, leave it out.",
+                DiagnosticWarning,
+            )
     text, order = pd.Series(names.texts, dtype=object), np.arange(len(periods))
     if isinstance(periods, pd.PeriodIndex):
         places = periods.asi8
@@ -327,6 +335,12 @@ def from_returns(shipped: ArrayLike, returns: ArrayLike, *, exact: bool = False)
         "leave any column of totals or shipments out of 'returns'.",
     )
     _warn_of_layout(given, units.values, dated)
+    if len(left) > 1 and not left.any():
+        warn(
+            "Every unit that was shipped counts as returned. If a column of 'returns' holds the "
+            "survivors, leave it out.",
+            DiagnosticWarning,
+        )
 
     age = np.cumsum(watched, axis=1)
     ages = np.arange(counts.shape[1] + 1.0)

@@ -11,7 +11,7 @@ from smweibull.data.columns import Cells, Column, as_floats, name_rows
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.numerics.arrays import BoolArray, FloatArray
 from smweibull.remedies import Message, Remedy, listed
-from smweibull.words import STATUS_WORDS, State, answer_of, is_blank, state_of, states_of
+from smweibull.words import STATUS_WORDS, State, answer_of, folded, is_blank, states_of, yes_means
 
 
 def _refuse_other_numbers(status: Column) -> None:
@@ -51,9 +51,10 @@ def refuse_unknown_words(cells: pd.Series, unread: BoolArray, name: str) -> None
         advice: str = "Write one of those in its place."  # any other way would lose the censoring
     else:
         advice = (
-            "For another coding, name each value that is a failure at its time, with "
+            "If they are kinds of censoring, write those words in their place. If they only tell "
+            "failures from units still running, name each failure's value with "
             + Message(Remedy(f"data[{name!r}].isin([...])", "failed", ("VALUE",)))
-            + ". A unit that was only found failed is written left, or interval if it has two ends."
+            + "."
         )
     rows = name_rows((cells == unknown[0]).to_numpy(), cells.index)
     raise DataError(
@@ -70,8 +71,14 @@ def _from_words(cells: np.ndarray, name: str, labels: pd.Index | None) -> Column
     values = np.array([states.get(word, np.nan) for word in words], dtype=float)[codes]
     texts = pd.Series(np.array(words, dtype=object)[codes], labels, dtype=object)
     refuse_unknown_words(texts, np.isnan(values), name)
-    asks_if_running = state_of(name.removeprefix("is_")) == 0 and len(name) > 1
-    if asks_if_running and any(answer_of(word) is not None for word in words):
+    if yes_means(name) is not None and set(map(folded, states)) == {"f"}:
+        warn(
+            f'{name!r} holds only F, which is taken as "failed". If it means "false", pass a '
+            "column that is true for the failures.",
+            DiagnosticWarning,
+        )
+    answers = any(answer_of(word) is not None or folded(word) == "t" for word in words)
+    if answers and yes_means(name) == State.RUNNING:
         warn(
             f"A status takes yes as a failure, but the name {name!r} suggests the reverse. For "
             "that, pass a column that is true for the failures.",
@@ -105,7 +112,8 @@ def interval_ends(
         upper = replace(time, values=np.full(len(low), np.nan))
     upper.refuse(
         upper.values < low,
-        f"which is below the lower end {time.name!r}. Swap the two, or correct those rows.",
+        f"which is below the lower end {time.name!r}. Swap the two, or correct those rows. An open "
+        "end is left blank.",
     )
     high, running = upper.values, state == State.RUNNING
     closed, has_age = np.isfinite(high), ~(np.isnan(low) & np.isnan(high))
@@ -120,8 +128,8 @@ def interval_ends(
         warn(
             f"{status.name!r} says still running where {upper.name!r} has an end that is not "
             f"{time.name!r} ({name_rows(unclear, status.labels)}). They are taken as running "
-            "at the lower end, or at the upper if the lower is 0 or absent. To settle it, give "
-            "their last known age as both ends.",
+            "at the lower end, or at the upper if the lower is 0 or absent. If they did not "
+            "fail, give their last known age as both ends; if they did, correct the status.",
             DiagnosticWarning,
         )
     only_upper = closed & (np.isnan(low) | (low == 0))

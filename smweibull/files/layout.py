@@ -30,6 +30,7 @@ class Layout(NamedTuple):
     repeated: list[str]  # names that several columns have, which are then numbered
     remarks: list[str]  # columns without a name, where others have one
     above: pd.DataFrame  # the other rows, down to the first of the data
+    coded: pd.DataFrame | None  # which cells held a code for a missing value
 
 
 def _tidy(grid: pd.DataFrame) -> pd.DataFrame:
@@ -134,15 +135,13 @@ def find_table(
     if grid.empty:
         raise DataError("The file holds no data.")
     # A code may be a word, which must not pass for a name; nor may a name be lost to a code.
-    written = grid
+    written, coded = grid, None
     if missing:
         grid = grid.mask(coded := grid.apply(_coded, args=(missing, decimal)), "NA")
     row, start = find_heading(grid, header, wanted)
     body = _visible(grid.iloc[start:], source.hidden, hidden)
     if body.empty:
-        raise DataError(
-            "The file has column names, but no data below them. Values must go down a column."
-        )
+        raise DataError("The file has names, but no data below them. Values must go down a column.")
     used = (body != "").any()
     names = pd.Series("", grid.columns) if row is None else names_in(written, row)
     if row is not None and (named := np.flatnonzero(names != "")).size:
@@ -180,6 +179,6 @@ def find_table(
         problem = "has fewer cells than there are columns, and spaces cannot show which is absent. "
         advice = "Write NA for a gap and keep spaces out of names, or set "
         raise DataError(f"Line {short.idxmax()} {problem}{advice}" + file_option("delimiter") + ".")
-    if missing:
-        cells = cells.mask(coded.loc[cells.index, keep].to_numpy(), "")
-    return Layout(cells, dict(zip(titles, units, strict=False)), repeated, remarks, others)
+    if coded is not None:
+        cells = cells.mask(coded := coded.loc[cells.index, keep].set_axis(titles, axis=1), "")
+    return Layout(cells, dict(zip(titles, units, strict=False)), repeated, remarks, others, coded)

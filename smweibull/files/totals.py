@@ -90,8 +90,7 @@ def _is_like(cells: np.ndarray, units: np.ndarray) -> bool:
 
 def _is_odd(labels: np.ndarray, row: int) -> bool:
     """Whether a label speaks of a statistic, or is a word after serial numbers."""
-    label = labels[row]
-    numbered = (re.search(r"\d", cell) for cell in labels[row - _FEWEST : row])
+    label, numbered = labels[row], (re.search(r"\d", c) for c in labels[row - _FEWEST : row])
     word = not (re.search(r"\d", label) or is_missing(label)) and all(numbered)
     return (word and state_of(label) is None) or bool(ANY_STATISTIC.search(label))
 
@@ -114,13 +113,16 @@ class _Body:
         return any(np.isfinite(column.values[row]) for column in self.columns)
 
     def is_labelled(self, row: int, rows: slice) -> bool:
-        """Whether a row's first cell, and no other row's, names a statistic of `rows`."""
-        labels = self.cells[:, np.argmax(self.cells[row] != "")]
-        label = labels[row]
+        """Whether a row's label, and no other row's, names a statistic of `rows`."""
+        cells, first = self.cells[row], int(np.argmax(self.cells[row] != ""))
+        place = next((j for j, cell in enumerate(cells) if STATISTIC.match(cell)), first)
+        labels, label = self.cells[:, place], cells[place]
         if _SYMBOL.fullmatch(label):
             letters = any(len(cell) == len(label) == 1 and cell.isalpha() for cell in labels[rows])
-            unit = letters or shares_text(self.cells[row], self.cells[rows])
+            unit = letters or shares_text(cells, self.cells[rows])
             named = not unit and bool(self.equals(row, rows))
+        elif place > first:  # it may be a rating, such as "average", or a remark
+            named = bool(self.equals(row, rows) - _TIES) or _counts_up(labels[rows][-_FEWEST:])
         else:
             named = bool(STATISTIC.match(label))
         return named and list(map(form_of, labels)).count(form_of(label)) == 1
@@ -154,7 +156,7 @@ class _Body:
         apart = bool(cell_missing or new_label or any(map(STATISTIC.match, cells)))
         found = filter(None, (c.seeming_statistic(row, gap, apart) for c in self.columns))
         label, labels = cells[0], self.cells[:, 0]
-        other_kind = not label or (labels[row - 1].isdigit() and not re.match(r"[\d<>]", label))
+        other_kind = not label or (labels[row - 1].isdigit() and not re.match(r"[\d<>]|NA$", label))
         if name := next(found, None):
             why = f"looks like the {name} of the rows above it"
         elif _is_odd(labels, row) or (other_kind and _counts_up(units[-_FEWEST:, 0])):

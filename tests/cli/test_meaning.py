@@ -1,6 +1,7 @@
 """What the command takes a column to mean, and when it says that it is unsure."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
@@ -43,7 +44,7 @@ STRENGTHS = [512, 498, 561, 530, 470, 505, 541]
         ({"specimen": [9, 4, 17, 3, 8, 21, 5], "x": STRENGTHS}, "x", True),
         ({"weeks": range(1, 8), "x": RIGS}, "x", True),
         ({"name": "abcdefg", "rig": RIGS}, "rig", True),
-        ({"cure time": [2, 2, 2, 4, 4, 4, 4], "Rm": STRENGTHS}, "cure time", True),
+        ({"hours": [2, 2, 2, 4, 4, 4, 4], "Rm": STRENGTHS}, "hours", True),
     ],
 )
 def test_the_choice_of_times(fit, columns, time, doubted):
@@ -54,6 +55,7 @@ def test_the_choice_of_times(fit, columns, time, doubted):
 
 def test_without_grounds_there_is_no_choice(refusal):
     assert "--time" in refusal(table(stress=RIGS, y=STRENGTHS))
+    assert "--time" in refusal(table(cure_time=[2, 2, 2, 4, 4, 4, 4], Rm=STRENGTHS))
     assert "--time" in refusal(table(x=RIGS, y=sorted(STRENGTHS)))
 
 
@@ -217,3 +219,56 @@ def test_a_test_stopped_at_a_failure(fit):
 def test_a_row_may_have_the_name_of_a_column(fit):
     found = fit(table(piece="QRSTUVW", rig=RIGS, width=LIVES, t=STRENGTHS), "--time t")
     assert found["params"] == maximum(STRENGTHS, STRENGTHS)
+
+
+FAILED = [1, 1, 0, 1, 1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "failed", "running"),
+    [("Sample result", "F", "S"), ("Specimen condition", "Broken", "OK"), ("Result", "NG", "OK")],
+)
+def test_words_of_status_are_pointed_out_under_any_name(run, name, failed, running):
+    cells = np.where(FAILED, failed, running)
+    run("fit t.csv --time h --method wald", file=table(h=LIVES, **{name: cells}))
+    assert "Did you mean --status?" in run.stderr
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{"Hours": RIGS, "Force N": STRENGTHS}, {"Month": range(1, 8), "Failures": RIGS}],
+)
+def test_a_setting_or_a_count_is_never_the_time_in_silence(run, columns):
+    run("fit t.csv --method wald", file=table(**columns))
+    assert "Confirm it" in run.stderr
+
+
+def test_a_code_for_a_missing_value_is_no_open_end_in_silence(run):
+    ends = table(lo=[0, 10, 20, 30, 40], hi=[10, 20, -999, 40, ""])
+    run("fit t.csv --time lo --upper hi --missing -999 --method wald", file=ends)
+    assert "'hi' has a code of --missing (row 4)" in run.stderr
+    numbered = table(no=range(995, 1002), h=[f"{life} h" for life in [*LIVES[:-1], 999]])
+    found = run("fit t.csv --time h --missing 999 --method wald --format json", file=numbered)
+    assert found["params"] == maximum(LIVES[:-1], LIVES[:-1]) and len(found["warnings"]) == 1
+
+
+def test_f_stays_false_where_only_those_rows_are_chosen(run):
+    lots = table(lot="AAAABBB", h=LIVES, failed="TTFTFFF")
+    run("fit t.csv --time h --status failed --where lot=B", file=lots, status=2)
+    assert "no failures" in run.stderr
+
+
+@pytest.mark.parametrize("name", ["Censored?", "Suspended (Y/N)", "isCensored", "censor_flag"])
+def test_the_library_doubts_a_yes_under_a_name_that_asks_the_reverse(name):
+    answers = pd.Series(np.where(FAILED, "no", "yes"), name=name)
+    with pytest.warns(sw.DiagnosticWarning, match="suggests the reverse"):
+        sw.Weibull(LIVES, status=answers)
+    assert sw.Weibull(LIVES, status=answers.rename("not censored")).fit().nobs == 7
+    with pytest.warns(sw.DiagnosticWarning, match="holds only F"):
+        sw.Weibull(LIVES, status=pd.Series(["F"] * 7, name="failed"))
+
+
+def test_a_mode_may_be_called_active(run):
+    modes = table(h=[*LIVES, 31, 34], m=["Active", "Passive", "suspended"] * 3)
+    found = run("fit t.csv --time h --mode m --method wald --format json", file=modes)
+    assert found["failures"] == 6 and "'Active' in 'm' counts as a mode" in run.stderr

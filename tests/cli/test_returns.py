@@ -48,3 +48,22 @@ def test_compare_and_forecast(run):
 )
 def test_what_is_refused(refusal, file, flags, message):
     assert message in refusal(file, flags)
+
+
+@pytest.mark.parametrize(
+    ("names", "last", "said"),
+    [
+        ("Nov,Dec,Jan,Claims rejected", (3, 1, 0), "not named like the others"),
+        ("Okt,Nov,Dez,Rest", (86, 111, 89), "Every unit that was shipped"),
+    ],
+)
+def test_a_last_column_that_is_no_period(run, names, last, said):
+    rows = "100,2,5,7,{}\n120,,3,6,{}\n90,,,1,{}\n".format(*last)
+    run("fit t.csv --returns shipped --method wald", file=f"shipped,{names}\n{rows}")
+    assert said in run.stderr
+
+
+def test_a_blank_period_is_not_left_out(run):
+    blank = "shipped,Okt,Nov,Dez\n100,2,,7\n120,,,6\n90,,,1\n"
+    run("fit t.csv --returns shipped", file=blank, status=2)
+    assert "Write 0 for a period" in run.stderr

@@ -255,3 +255,15 @@ def test_a_row_of_a_staircase_does_not_stand_apart(tmp_path):
         "sold,M1,M2,M3,M4\n900,7,9,8,20\n800,,6,9,41\n950,,,7,29\n700,,,,30\n"
     )
     assert sw.read_data(path).M4.tolist() == [20, 41, 29, 30]
+
+
+@pytest.mark.parametrize("closing", ["Total,2763", "Mean,460.5", "Average,455"])
+def test_the_label_of_a_total_may_follow_a_lot(read, closing):
+    rows = [f"Steel,{number},{value}" for number, value in enumerate(VALUES, 1)]
+    with pytest.raises(sw.DataError, match="labelled as a statistic"):
+        read("\n".join(["lot,no,x", *rows, f"Steel,{closing}"]))
+
+
+def test_a_rating_of_average_is_no_total(read):
+    rows = zip("ABCDEF", ["Good", "Poor"] * 2 + ["Good", "Average"], VALUES, strict=True)
+    assert len(read("id,finish,x\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows))) == 6
