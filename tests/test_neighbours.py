@@ -91,6 +91,7 @@ def test_figures_pickle_and_draw_the_same():
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_a_users_script_has_its_types(tmp_path):
     expected = {
         "sw.Weibull([1.0, 2.0]).fit().params": "Series",

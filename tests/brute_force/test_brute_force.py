@@ -206,6 +206,7 @@ def typical_row(fit, at):
     return row | ({"size": np.exp(row["size"])} if "size" in row else {})
 
 
+@pytest.mark.slow
 @for_cases(lambda case: case.has(*COVARIATES))
 def test_marginal_effects(case):
     fit = fitted(case)

@@ -29,6 +29,7 @@ def expected(**options):
     return pytest.approx(sw.Weibull(HOURS, status=FAILED).fit(**options).params.to_dict())
 
 
+@pytest.mark.slow
 def test_from_a_file_to_a_plot_and_a_bound():
     line = "-m smweibull fit t.csv --time hours --status failed --plot w.png"
     done = subprocess.run([sys.executable, *line.split()], capture_output=True, text=True)
@@ -99,6 +100,7 @@ def test_examples_bring_their_columns(run, name):
     assert run(f"fit --example {name} --format json")["params"] == pytest.approx(params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sw.datasets.names())
 def test_every_example_fits_and_draws(run, name):
     assert "shape" in run(f"fit --example {name} --method wald --plot w.svg")

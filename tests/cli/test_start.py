@@ -44,6 +44,7 @@ print(sorted({"numpy", "pandas", "scipy", "statsmodels"} & set(sys.modules)))
     assert python(script) == "[]"
 
 
+@pytest.mark.slow
 def test_a_pickle_opens_before_any_name_is_used():
     saved = pickle.dumps(sw.Weibull([1.0, 2, 4]).fit())
     assert python("import pickle, sys; print(pickle.load(sys.stdin.buffer).nobs)", saved) == "3"

@@ -38,6 +38,7 @@ def rendered(figure):
     return buffer.getvalue()
 
 
+@pytest.mark.slow
 def test_matplotlib_is_imported_only_for_a_plot():
     code = """if True:
         import sys, smweibull as sw
@@ -62,6 +63,7 @@ def test_the_paper(ax):
     assert np.corrcoef(x, y)[0, 1] == pytest.approx(1, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["wald", "profile", "exact", "pivot", "simulated", "bca"])
 def test_the_band_is_the_predictions_interval(ax, method):
     res = sw.Weibull(FIVE).fit()

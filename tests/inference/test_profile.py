@@ -198,6 +198,7 @@ def test_a_bound_reached_at_an_edge_is_that_of_the_limiting_family(family, limit
     assert CRITICAL - 1e-3 < deviance < CRITICAL + within
 
 
+@pytest.mark.slow
 def test_a_mean_is_followed_along_the_thresholds_ridge():
     lives = 100 * np.random.default_rng(6).weibull(2.5, 40)
     end = 1.05 * np.sort(lives)[10]

@@ -185,6 +185,7 @@ def test_at_an_edge_the_bound_is_the_end_of_its_range():
     assert bounds.loc["power", 0] == 0 or np.isinf(bounds.loc["power", 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["wald", "profile", "rstar", "bootstrap-t", "bca", "percentile"])
 @pytest.mark.filterwarnings("ignore:These bounds have a confidence of only")
 def test_a_summarys_p_values_are_those_of_its_intervals(method):

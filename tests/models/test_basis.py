@@ -38,6 +38,7 @@ def test_values_and_checks_match_cmstatr(case):
     assert_allclose([fit.statistic, fit.pvalue], [case["ad"], case["ad_osl"]], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_the_checks_have_their_stated_size():
     rng = np.random.default_rng(0)
     fits = [basis(sw.Weibull(rng.weibull(3.6, 15)).fit(), method="wald") for _ in range(600)]

@@ -189,6 +189,7 @@ class TwoHills(stats.rv_continuous):
         return share * special.ndtr((x - 1.5) / 0.05) + (1 - share) * special.ndtr((x - 3) / 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The prior on 'shape' is in sharp conflict")
 @pytest.mark.parametrize(
     "prior",

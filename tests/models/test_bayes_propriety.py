@@ -17,6 +17,7 @@ HOURS = np.array([410, 560, 730, 880, 1020, 1290.0])
 TESTED, USED = 11605 / 398.15, 11605 / 328.15
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore:The posterior rests on", "ignore:The prior on", "error:.*followed"
 )

@@ -108,6 +108,7 @@ def test_an_average_counts_units_and_has_the_delta_methods_error():
         res.predict(new.assign(x=np.nan), average=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "right",
     [

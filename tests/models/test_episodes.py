@@ -203,6 +203,7 @@ def test_a_forecast_warns_of_episodes_without_an_id(entered):
         sw.Weibull.from_formula(FORMULA, rows).fit().forecast(365)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [None, 0, -1])
 def test_late_entries_are_seldom_taken_for_episodes(digits):
     rng, warned = np.random.default_rng(0), 0

@@ -43,6 +43,7 @@ def test_an_exponential_has_the_interval_of_an_f_ratio_at_any_age():
     assert_allclose(bounds(res.prediction_interval(0.1, age=[0, 50])), [expected] * 2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::smweibull.DiagnosticWarning")
 def test_bounds_on_one_unit_hold_where_the_fitted_quantiles_do_not():
     life, rng, held = sw.distribution("weibull", scale=1, shape=2), np.random.default_rng(0), []

@@ -46,6 +46,7 @@ def test_sampling_weights_give_the_weighted_estimate_and_the_sandwich(clustered)
         res.conf_int(method="profile")
 
 
+@pytest.mark.slow
 def test_weighted_bounds_hold_when_failures_are_oversampled():
     rng, hits = np.random.default_rng(0), []
     for _ in range(400):

@@ -49,6 +49,7 @@ def test_a_copy_is_whole(clone):
     assert twin.tested_by == "lab 2"
 
 
+@pytest.mark.slow
 def test_a_file_opens_in_another_process(tmp_path):
     res = elaborate()
     res.save(tmp_path / "fit.pickle")

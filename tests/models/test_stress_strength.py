@@ -59,6 +59,7 @@ def test_the_quadrature_gives_the_closed_forms(shape, odds):
     assert logit(("lognormal", x), ("lognormal", y)) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("strength", "stress"),
     [

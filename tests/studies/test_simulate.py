@@ -137,6 +137,7 @@ def test_pivots_are_judged_on_draws_of_their_own():
     )
 
 
+@pytest.mark.slow
 def test_every_interval_method_runs_and_those_that_do_not_hold_are_named():
     methods = [
         "wald",
