@@ -39,6 +39,8 @@ def _exact(operation: Callable[..., Raw], *operands: Raw) -> Raw:
             "In a formula ^ is a power, but here it joins two tests. For one or the other but not "
             "both, write (a > 1) != (b > 1)."
         )
+    if operation is operator.sub and kinds == {"b"}:  # NumPy refuses, and R counts True as 1
+        return 1 * operands[0] - operands[1]
     if not kinds & {"i", "u"} or not kinds <= {"i", "u", "b"}:
         return operation(*operands)
     rough = operation(*(_cast(value, "iu", np.float64) for value in operands))

@@ -78,11 +78,29 @@ def _checked_terms(node: Raw, caret: bool) -> Terms:
     return terms
 
 
+def _check_dots(node: Raw) -> None:
+    """Within an expression, the columns that a dot stands for would be added up."""
+    if (
+        node.type == "PYTHON_EXPR"
+        and node.token.extra != "."
+        and r_syntax.has_dot(node.token.extra)
+    ):
+        raise DataError(
+            f"A dot stands for the other columns only as a term, but is part of "
+            f"{node.token.extra!r}. Write that out for each column, as in log(a) + log(b)."
+        )
+    for part in node.args:
+        _check_dots(part)
+
+
 @lru_cache(maxsize=64)
 def _described(text: str, others: tuple[str, ...]) -> patsy.ModelDesc:
     python = r_syntax.translated(text)
     try:
-        tree = parse_formula(r_syntax.with_dot_as(python, others) if others else python)
+        tree = parse_formula(python)
+        if others:
+            _check_dots(tree)
+            tree = parse_formula(r_syntax.with_dot_as(python, others))
         _checked_terms(tree, r_syntax.has_caret(text))
         return patsy.ModelDesc.from_formula(tree)
     except RecursionError:

@@ -18,8 +18,11 @@ from smweibull.limits import MOST_COLUMNS, check_limit
 _ROW_BY_ROW = (patsy.builtins.I, patsy.builtins.C, patsy.builtins.Q, *ROW_BY_ROW)
 _OF_ALL_ROWS = ("size", "shape", "index")
 # These give True or False for a missing value, without the user's having thought of it.
-_BLIND = ("gt", "ge", "lt", "le", "ne", "between", "astype")
-_BLIND_FUNCTIONS = ("digitize", "searchsorted", "greater", "greater_equal", "less", "less_equal")
+_BLIND = ("gt", "ge", "lt", "le", "eq", "ne", "between", "astype")
+_BLIND_FUNCTIONS = (
+    *("digitize", "searchsorted", "isclose", "equal", "not_equal"),
+    *("greater", "greater_equal", "less", "less_equal"),
+)
 
 
 @lru_cache(maxsize=256)
@@ -107,12 +110,29 @@ def option_names(terms: list[patsy.Term]) -> list[str]:
     return names_of(part for node in options for part in getattr(node, "args", [node]))[0]
 
 
-def compared(tree: ast.AST) -> list[ast.expr]:
-    """The operands of tests that may hide a missing value. A blank is plainly not "wear"."""
+def _equals_text(node: ast.AST) -> bool:
+    match node:
+        case (
+            ast.Compare(ops=[ast.Eq()], comparators=[ast.Constant(value=str())])
+            | ast.Compare(ops=[ast.Eq()], left=ast.Constant(value=str()))
+            | ast.Call(
+                func=ast.Attribute(attr="eq" | "equal"), args=[*_, ast.Constant(value=str())]
+            )
+        ):
+            return True
+    return False
+
+
+def compared(tree: ast.AST, status: ast.AST | None = None) -> list[ast.expr]:
+    """The operands of tests that may hide a missing value.
+
+    In the part of the tree that is a `status`, a blank mode is plainly not "wear".
+    """
+    in_status = nodes_of(status) if status else ()
     operands = []
     for node in nodes_of(tree):
         match node:
-            case ast.Compare(ops=[ast.Eq()], comparators=[ast.Constant(value=str())]):
+            case _ if node in in_status and _equals_text(node):
                 pass
             case ast.Compare():
                 operands += [node.left, *node.comparators]

@@ -15,7 +15,7 @@ import patsy.builtins
 
 from smweibull.data.columns import Cells, at_positions, refuse_dates
 from smweibull.data.containers import Raw
-from smweibull.errors import DataError, caught_warnings
+from smweibull.errors import DataError, DiagnosticWarning, caught_warnings, warn
 from smweibull.formula import arithmetic, expressions
 from smweibull.formula.column_types import plain, without_categories
 from smweibull.formula.r_syntax import REMEDIES
@@ -227,6 +227,39 @@ def part_of(node: ast.expr, table: Table, variables: Mapping[str, object]) -> Ra
         return None
 
 
+def warn_of_logical_arithmetic(
+    factor: Factor, table: Table, variables: Mapping[str, object]
+) -> None:
+    """On True and False, + is "or" and a minus sign is "not", whereas R counts them as 1 and 0."""
+    numeric: set[ast.AST] = set()
+    for node in reversed(expressions.nodes_of(factor.tree)):  # the innermost first
+        match node:
+            case ast.BinOp(op=ast.Add()) if node.left in numeric:
+                numeric.add(node)
+                continue
+            case ast.BinOp(op=ast.Add(), left=left, right=right):
+                counted = ast.BinOp(ast.BinOp(ast.Constant(1), ast.Mult(), left), ast.Add(), right)
+                meaning, sign = "either is True", "|"
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                counted = ast.BinOp(ast.Constant(-1), ast.Mult(), operand)
+                meaning, sign = "that is False", "~"
+            case _:
+                continue
+        inputs = rows_of_table(factor.inputs(table))
+        value = part_of(node, inputs, variables)
+        if getattr(getattr(value, "dtype", None), "kind", "") != "b":
+            numeric.add(node)
+            continue
+        numbers = part_of(counted, inputs, variables)
+        if numbers is not None and np.any(numbers != value):
+            warn(
+                f"{ast.unparse(node)!r} is not a number, but True where {meaning}. To count True "
+                f"as 1, as R does, write {ast.unparse(counted)}. To keep this meaning, use {sign}.",
+                DiagnosticWarning,
+            )
+            return
+
+
 def _is_summary(value: object, rows: int) -> bool:
     if isinstance(value, list | tuple):
         return all(_is_summary(part, rows) for part in value) and _is_summary(
@@ -289,7 +322,7 @@ def differs_from(value: Raw, factor: Factor, state: Record, table: Table) -> boo
     """Whether these rows give another value by themselves than they did among more."""
     try:
         with caught_warnings():
-            return not _same(values_of(factor.computed(state, table)), values_of(value))
+            return not same_values(values_of(factor.computed(state, table)), values_of(value))
     except patsy.PatsyError:
         return True
 
@@ -309,12 +342,12 @@ def reads_other_rows(factor: Factor, state: Record, table: Table) -> bool:
                 alone = factor.eval(state, rows_of_table(inputs, np.array([row, row])))
             except patsy.PatsyError:
                 return True
-            if not _same(values_of(alone)[0], whole[row]):
+            if not same_values(values_of(alone)[0], whole[row]):
                 return True
     return False
 
 
-def _same(found: np.ndarray, expected: np.ndarray) -> bool:
+def same_values(found: np.ndarray, expected: np.ndarray) -> bool:
     if found.shape != expected.shape:
         return False
     if found.dtype.kind in "iuf" and expected.dtype.kind in "iuf":

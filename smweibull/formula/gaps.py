@@ -17,10 +17,19 @@ import patsy
 
 from smweibull.data.columns import name_rows
 from smweibull.data.containers import Raw
-from smweibull.errors import DiagnosticWarning, caught_warnings, warn
+from smweibull.errors import DataError, DiagnosticWarning, caught_warnings, warn
 from smweibull.formula import expressions
-from smweibull.formula.factor import Factor, Table, part_of, rows_of_table, values_of
+from smweibull.formula.factor import (
+    Factor,
+    Table,
+    fitted_factor,
+    part_of,
+    rows_of_table,
+    same_values,
+    values_of,
+)
 from smweibull.numerics.arrays import BoolArray
+from smweibull.remedies import listed
 
 _MOST_TRIED = 4  # columns with gaps, of which every subset is tried
 
@@ -87,15 +96,51 @@ def term_gaps(
     return Gaps(causes, np.any(list(causes.values()), axis=0) if causes else None)
 
 
+def check_skipping(
+    factor: Factor, table: Table, variables: Mapping[str, object], skipped: BoolArray | None
+) -> None:
+    """Check that skipping rows is harmless, by whether the order of the others matters.
+
+    A lag, which shows by the rows that it leaves empty, is refused. A running sum or a filter may
+    be meant to pass over gaps, and so gets a warning.
+    """
+    if skipped is None or skipped.all() or expressions.is_row_by_row(factor.tree, variables):
+        return
+    inputs, variables = factor.inputs(table), dict(variables)
+    complete, rows = rows_of_table(inputs, ~skipped), int(np.count_nonzero(~skipped))
+    # With its summaries held, since the rounding of a mean depends on the order too.
+    tree = fitted_factor(factor, complete, variables, rows).tree
+    order = np.random.default_rng(0).permutation(rows)
+    value = values_of(part_of(tree, complete, variables))
+    shuffled = values_of(part_of(tree, rows_of_table(complete, order), variables))
+    if len(value) != rows or len(shuffled) != rows:
+        return  # it cannot be computed at all, which is refused later
+    value = value[order]
+    present = ~(has_gaps(value) & has_gaps(shuffled))
+    if not present.any() or same_values(shuffled[present], value[present]):
+        return
+    names = [name for name, gaps in _gapped(inputs).items() if (gaps & skipped).any()]
+    message = (
+        f"{factor.code!r} can be computed only without the rows that lack {listed(names, 'or')}, "
+        "but depends on the order of the rows, so it reaches across those gaps. Use functions "
+        "that allow for gaps, such as x.median() for np.median(x), or compute the column before "
+        "fitting."
+    )
+    if has_gaps(value).any():
+        raise DataError(message)
+    warn(message, DiagnosticWarning)
+
+
 def warn_of_hidden_gaps(
     factor: Factor,
     table: Table,
     variables: Mapping[str, object],
     labels: pd.Index,
     kept: BoolArray | None = None,
+    status: ast.expr | None = None,
 ) -> None:
     """``x > 3`` is False where x is missing, which is seldom what is meant."""
-    for node in expressions.compared(factor.tree):
+    for node in expressions.compared(factor.tree, status):
         inputs = factor.inputs(table)
         if expressions.is_row_by_row(node, variables) and not _gapped(inputs):
             continue

@@ -34,8 +34,9 @@ from smweibull.formula.factor import (
     formula_errors,
     rows_of_table,
     values_of,
+    warn_of_logical_arithmetic,
 )
-from smweibull.formula.gaps import term_gaps, warn_of_hidden_gaps
+from smweibull.formula.gaps import check_skipping, term_gaps, warn_of_hidden_gaps
 from smweibull.formula.right_side import RightSide, Rows
 from smweibull.formula.specials import Specials, as_terms
 from smweibull.formula.surv import Surv
@@ -278,6 +279,7 @@ def parse(
     for factor in (factors := factors_of(right)):
         evaluate = partial(factor.learn_and_evaluate, variables=variables)
         causes, skipped[factor.code] = term_gaps(factor, table, variables, evaluate)
+        check_skipping(factor, table, variables, skipped[factor.code])
         for name, mask in causes.items():
             gaps[name] = mask | gaps.get(name, False)
     kept = None
@@ -287,8 +289,12 @@ def parse(
     rows = Rows(table, kept, rows_of_table(table, kept), len(columns["endog"].values), skipped)
     for factor in factors:
         warn_of_hidden_gaps(factor, table, variables, labels, kept)
+        warn_of_logical_arithmetic(factor, table, variables)
     (response,) = factors_of(left)
-    warn_of_hidden_gaps(response, left_table, left_variables, labels, kept)
+    warn_of_hidden_gaps(
+        response, left_table, left_variables, labels, kept, _status_in(response.tree)
+    )
+    warn_of_logical_arithmetic(response, left_table, left_variables)
 
     built, tables = {}, {}
     recorded: dict[str, np.ndarray] = {}

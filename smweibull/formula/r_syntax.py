@@ -47,6 +47,10 @@ _RESPELT = {
 _QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`)""")
 _DOTTED = re.compile(r"(?<![\w.])[^\W\d]\w*(?:\.\w+)+(?![\w.])(\s*\()?")
 _DOT = re.compile(r"(?<![\w.)\]])\.(?![\w.])")
+_TOKEN = re.compile(rf"{_QUOTED.pattern}|[\d.]+[eE][+-]\d+|[\w.]+|%/?%|\*\*|//|::|\S")
+_PRODUCTS = ("*", "/", "//", "%", "@")
+_REMAINDERS = ("%%", "%/%")
+_WITHIN_OPERAND = (*_REMAINDERS, "^", "**", "::")
 _IN_A_BRACKET = 50  # patsy reads a sum by recursion, so a long one is given to it in parts
 
 
@@ -86,9 +90,46 @@ def _nested(text: str) -> str:
     return "".join(parts)
 
 
+def _end_of_remainder(tokens: Sequence[re.Match[str]]) -> int | None:
+    """Where the operand that these begin with ends, if it is one such as ``k %% 3``."""
+    depth, end, has_remainder, awaits_value = 0, None, False, True
+    for token in tokens:
+        word = token[0]
+        is_value = word[0].isalnum() or word[0] in "_.\"'`"
+        is_keyword = keyword.iskeyword(word) and not awaits_value  # "if" or "and", but not "True"
+        is_sign = awaits_value and word in ("+", "-", "~")
+        if word in ("(", "[", "{"):
+            depth += 1
+        elif depth:
+            if word in (")", "]", "}"):
+                depth -= 1
+        elif word in _REMAINDERS:
+            has_remainder = True
+        elif is_keyword or not (is_value or is_sign or word in _WITHIN_OPERAND):
+            break
+        end, awaits_value = token.end(), is_sign or word in _WITHIN_OPERAND
+    return end if has_remainder else None
+
+
+def _remainders_first(text: str) -> str:
+    """R reads ``x * k %% 3`` as ``x * (k %% 3)``, whereas Python's % waits for the product."""
+    tokens = list(_TOKEN.finditer(text))
+    brackets = []
+    for place, token in enumerate(tokens, 1):
+        if token[0] in _PRODUCTS and (end := _end_of_remainder(tokens[place:])):
+            brackets += [(tokens[place].start(), "("), (end, ")")]
+    for position, bracket in sorted(brackets, reverse=True):
+        text = text[:position] + bracket + text[position:]
+    return text
+
+
 def translated(text: str) -> str:
     """The formula as patsy reads it."""
-    parts = _split(_nested(text) if "%in%" in text else text)
+    if "%in%" in text:
+        text = _nested(text)
+    if any(sign in text for sign in _REMAINDERS):
+        text = _remainders_first(text)
+    parts = _split(text)
     parts[::2] = map(_respelt, parts[::2])
     parts[1::2] = [_quoted(part[1:-1]) if part[0] == "`" else part for part in parts[1::2]]
     return "".join(parts)

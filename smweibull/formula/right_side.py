@@ -31,6 +31,7 @@ from smweibull.formula.factor import (
     rows_of_table,
     rows_of_value,
     values_of,
+    warn_of_logical_arithmetic,
 )
 from smweibull.formula.gaps import term_gaps, warn_of_hidden_gaps
 from smweibull.formula.r_syntax import with_columns_quoted
@@ -304,6 +305,7 @@ class RightSide:
                 raise DataError(_OTHER_ROWS)
             for factor in self.info.factor_infos:
                 warn_of_hidden_gaps(factor, table, self.variables, frame.index[complete])
+                warn_of_logical_arithmetic(factor, table, self.variables)
         return matrix
 
 

@@ -53,6 +53,57 @@ def test_spellings_that_work(in_r, in_python, data):
     assert_allclose(res.predict(data), expected.predict(data), rtol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("term", "llf"),
+    [
+        ("I(x*lot%%3)", -96.2200877),
+        ("I(x*lot%/%3)", -94.3631174),
+        ("I(x/(lot+0.5)%%3*off)", -94.7472860),
+        ("I(x * -lot^2 %% 5 - off)", -96.1874616),
+        ("I(off*(2*lot%%3+1)%%2.5e-0%/%1)", -107.1865087),
+        ("pmin(x*abs(lot-4)%%3, 2*lot%/%4)", -95.5683560),
+        ("I((off>0.7)-(lot>5))", -106.0967145),
+        ("I(1*(off>0.7)+(lot>5))", -107.2006479),
+    ],
+)
+def test_arithmetic_is_that_of_r(term, llf, data):
+    """The log-likelihood of R's survreg(Surv(time, failed) ~ term) on these data."""
+    assert fit(term, data).llf == pytest.approx(llf, abs=1e-6)
+
+
+def test_pythons_remainder_keeps_its_precedence(data):
+    res = fit("I(5 * lot % 3) + I(5 * lot %% 4)", data)
+    assert list(res.params.index[1:3]) == ["I(5 * lot % 3)", "I(5 * (lot % 4))"]
+
+
+@pytest.mark.parametrize(
+    ("term", "meaning"),
+    [
+        ("I((off > 0.7) + (lot > 5))", "I((off > 0.7) | (lot > 5))"),
+        ("I((lot < 3) + (lot > 7) + (off > 0.7))", "I((lot < 3) | (lot > 7) | (off > 0.7))"),
+        ("I(high + (off > 0.7) + x)", "I((high | (off > 0.7)) + x)"),
+        ("I(-high * off)", "I((lot <= 5) * off)"),
+    ],
+)
+def test_logical_arithmetic_is_pointed_out(term, meaning, data):
+    data["high"] = data.lot > 5
+    with pytest.warns(sw.DiagnosticWarning, match="To count True as 1") as caught:
+        res = fit(term, data)
+    assert len(caught) == 1
+    assert_allclose(res.params, fit(meaning, data).params)
+
+
+def test_tests_that_exclude_each_other_add_up(data):
+    res, expected = (fit(f"I({one}(lot < 3) + (lot > 7))", data) for one in ("", "1 * "))
+    assert_allclose(res.params, expected.params)
+
+
+@pytest.mark.parametrize("right", ["log(.)", "poly(., 2)", "x + I(.^2)", ". + offset(.)", "x > ."])
+def test_a_dot_within_a_term_is_refused(right, data):
+    with pytest.raises(sw.DataError, match="only as a term"):
+        fit(right, data[["time", "failed", "x", "off"]])
+
+
 def test_a_dotted_column_keeps_its_name(data):
     res = fit("ph.ecog + cluster(ph.ecog)", data)
     assert res.params.index[1] == res.get_margeff().names[0] == "ph.ecog"

@@ -67,7 +67,7 @@ def test_running_units_have_no_failure_date():
         ("I(x.astype(float) * off)", lambda d: d.x * d.off),
         ("C(g.fillna('a'))", lambda d: d.g.fillna("a")),
         ("C(g)", lambda d: d.g),
-        ("I(g == 'a')", lambda d: d.g == "a"),
+        ("g.isin(['a'])", lambda d: d.g == "a"),
         ("g.map({'a': 1, 'b': 2})", lambda d: d.g.map({"a": 1, "b": 2})),
         ("pd.cut(off, [0, 0.6, 0.9])", lambda d: pd.cut(d.off, [0, 0.6, 0.9])),
         ("volts.replace(50, np.nan)", lambda d: d.volts.replace(50, np.nan)),
@@ -77,6 +77,29 @@ def test_running_units_have_no_failure_date():
 def test_a_row_goes_only_if_its_term_is_missing(term, column, nullable, data):
     data.loc[[1, 9], "x"], data.loc[[2, 9], "off"], data.loc[[7, 11], "g"] = np.nan, np.nan, None
     assert_is_the_column(term, column(data), data.convert_dtypes() if nullable else data)
+
+
+@pytest.mark.parametrize("nullable", [False, True])
+@pytest.mark.parametrize(
+    "term", ["I(g == 'a')", "I('a' == g)", "g.eq('a')", "ifelse(g == 'a', 1, 0)"]
+)
+def test_a_blank_that_is_taken_for_another_level_is_pointed_out(term, nullable, data):
+    data.loc[[7, 11], "g"] = None
+    with pytest.warns(sw.DiagnosticWarning, match="'g' is missing in row"):
+        assert_is_the_column(term, data.g == "a", data.convert_dtypes() if nullable else data)
+
+
+def test_only_the_status_may_compare_a_blank_with_text(data):
+    data.loc[[7, 11], "g"] = None
+    for status in (
+        "'a' == g",
+        "event=g.eq('a')",
+        "(g == 'a') | (g == 'b')",
+        "ifelse(g == 'a', 1, 0)",
+    ):
+        assert fit("1", data, f"Surv(time, {status})").nobs == len(data)
+    with pytest.warns(sw.DiagnosticWarning, match="'g' is missing"):
+        fit("1", data, "Surv(ifelse(g == 'a', time, 2 * time), failed)")
 
 
 @pytest.mark.parametrize(

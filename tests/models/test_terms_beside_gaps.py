@@ -92,6 +92,32 @@ def test_new_rows_are_read_as_the_fitted_were(term, data):
     assert_allclose(res.predict(data)[fitted.index], fitted)
 
 
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(x.shift(1) - np.median(x))",
+        "I((x - np.median(x)).diff())",
+        "I(lot.shift() / np.median(x))",
+    ],
+)
+def test_a_lag_never_reaches_across_skipped_rows(term, data):
+    with pytest.raises(sw.DataError, match=r"lack 'x'.* x\.median\(\)"):
+        model(term, data)
+
+
+def test_the_remedy_for_a_lag_beside_a_median(data):
+    expected = (data.x.shift(1) - data.x.median())[data.time.notna()].dropna()
+    assert_allclose(model("I(x.shift(1) - x.median())", data).exog[:, 1], expected)
+
+
+def test_skipped_rows_are_pointed_out_only_if_the_order_matters(data):
+    centred, kept = data.x - data.x.median(), data.x.notna() & data.time.notna()
+    assert_allclose(model("I((x - np.median(x)).rank())", data).exog[:, 1], centred.rank()[kept])
+    with pytest.warns(sw.DiagnosticWarning, match="reaches across those gaps"):
+        summed = model("I((x - np.median(x)).cumsum())", data)
+    assert_allclose(summed.exog[:, 1], centred.cumsum()[kept])
+
+
 def test_levels_of_dropped_rows_go(data):
     data["g"] = data.g.where(data.off.notna(), "lost").astype("category")
     data["before"] = data.g.shift(-1)
