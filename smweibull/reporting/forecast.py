@@ -14,7 +14,7 @@ from smweibull.families.links import IDENTITY
 from smweibull.graphics import canvas
 from smweibull.graphics.canvas import Curve
 from smweibull.inference.future import plausible
-from smweibull.inference.future.fleet import Fleet, count_quantiles
+from smweibull.inference.future.fleet import Fleet, comes_from_limit, count_quantiles
 from smweibull.inference.future.keeping import oldest_age
 from smweibull.inference.intervals import weibayes
 from smweibull.inference.request import Confidence, Draws
@@ -62,13 +62,15 @@ class Outlook(NamedTuple):
         fleet, method = self.fleet, plausible.choose(self.fit, method)
         if (fleet.units % 1).any() or fleet.units.sum() >= 2**62:
             raise DataError("Bounds on a count need whole units. Give them with age= and units=.")
-        each, source, _ = plausible.plausible(self.fit, self.facts.ended, method, draws)
+        each, source, at_limit = plausible.plausible(self.fit, self.facts.ended, method, draws)
         order, rng = np.argsort(self.horizons), draws.generator()
 
         def within(horizon: float, levels: FloatArray) -> FloatArray:
             units, chances = fleet.risks(self.centre, np.vstack(each), horizon)
             parts = np.split(chances, len(each))
             found = np.array([count_quantiles(units, own, levels, rng) for own in parts])
+            if at_limit is not None and comes_from_limit(units, parts[0], at_limit, levels):
+                draws.remark(plausible.AT_A_LIMIT)
             fewest, most = np.fmin.reduce(found), np.fmax.reduce(found)
             return np.asarray(np.where(confidence.low_ends(IDENTITY), fewest, most), dtype=float)
 

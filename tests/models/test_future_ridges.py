@@ -130,7 +130,8 @@ def test_few_failures_after_late_entry_have_bounds_near_the_likelihoods():
     res = ten_late_failures().fit()
     chance = res.get_prediction(which="cdf", at=20)
     near, far = (chance.conf_int(alpha, method="profile")[0, 1] for alpha in (0.1, 0.05))
-    frame = res.forecast(20, age=0, units=10**6).summary_frame(0.1, n_resamples=20_000)
+    with pytest.warns(sw.DiagnosticWarning, match="limit of the model"):  # 3% of the draws are
+        frame = res.forecast(20, age=0, units=10**6).summary_frame(0.1, n_resamples=20_000)
     assert "along the likelihood" in frame.attrs["source"]
     assert near < frame.obs_ci_upper.item() / 10**6 < far < 0.5
 
@@ -179,3 +180,16 @@ def test_a_condensed_likelihood_that_disagrees_is_not_used(monkeypatch):
     whole = bounds(lambda fit: None)
     assert_allclose(bounds(condensed), whole, rtol=1e-3)
     assert_allclose(bounds(lambda fit: ten_late_failures().fit()._analysis.fit), whole)
+
+
+def test_a_count_bounded_by_a_limit_of_the_model_warns():
+    res = three_failures(20).fit()
+    forecast = res.forecast(30, age=0, units=1000)
+    with pytest.warns(sw.DiagnosticWarning, match="limit of the model"):
+        assert forecast.summary_frame(side="upper").obs_ci_upper.item() == 1000
+    assert res.forecast(30).summary_frame(side="upper").obs_ci_upper.item() < 50
+
+
+def test_a_small_fleets_bound_of_none_is_not_blamed_on_a_limit():
+    forecast = three_failures(20).fit().forecast(30, age=200, units=2)
+    assert forecast.summary_frame(side="lower").obs_ci_lower.item() == 0

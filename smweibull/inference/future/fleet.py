@@ -13,7 +13,7 @@ import numpy as np
 
 from smweibull.families.aged import Aged
 from smweibull.inference.future.units import Prospects
-from smweibull.numerics.arrays import FloatArray, IntArray, blocks
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, blocks
 from smweibull.numerics.special import cdf_from_w
 
 _STRATA = 500  # beyond so many kinds of unit, those of nearly equal risk are drawn together
@@ -85,3 +85,28 @@ def count_quantiles(
         units.astype(np.int64)[:, None], chances[:, :, None], (*chances.shape, repeats)
     )
     return np.quantile(drawn.sum(axis=1), levels, method="inverted_cdf").astype(float)
+
+
+def comes_from_limit(
+    units: FloatArray, chances: FloatArray, at_limit: BoolArray, levels: FloatArray
+) -> bool:
+    """Whether the draws `at_limit` fill over half of the tail beyond a bound, and move it."""
+    if at_limit.all() or not at_limit.any():
+        return bool(at_limit.any())
+    expected = chances @ units
+    inside = np.flatnonzero(~at_limit)
+    middle = inside[np.argsort(expected[inside])[[len(inside) // 2]]]
+    for level in levels:
+        quantile = np.quantile(expected, level)
+        beyond = expected <= quantile if level < 0.5 else expected >= quantile
+        if (beyond & at_limit).mean() <= min(level, 1 - level) / 2:
+            continue
+        # A small fleet's bound may be none or all of it, whatever the parameters.
+        rng = np.random.default_rng(0)
+        bound, central = (
+            count_quantiles(units, each, np.array([level]), rng).item()
+            for each in (chances, chances[middle])
+        )
+        if bound != central:
+            return True
+    return False
