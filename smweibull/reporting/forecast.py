@@ -63,6 +63,7 @@ class Outlook(NamedTuple):
         if (fleet.units % 1).any() or fleet.units.sum() >= 2**62:
             raise DataError("Bounds on a count need whole units. Give them with age= and units=.")
         each, source, at_limit = plausible.plausible(self.fit, self.facts.ended, method, draws)
+        plausible.doubt_count(self.fit, self.facts.ended, method, draws)
         order, rng = np.argsort(self.horizons), draws.generator()
 
         def within(horizon: float, levels: FloatArray) -> FloatArray:

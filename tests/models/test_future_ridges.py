@@ -193,3 +193,12 @@ def test_a_count_bounded_by_a_limit_of_the_model_warns():
 def test_a_small_fleets_bound_of_none_is_not_blamed_on_a_limit():
     forecast = three_failures(20).fit().forecast(30, age=200, units=2)
     assert forecast.summary_frame(side="lower").obs_ci_lower.item() == 0
+
+
+def test_a_count_is_doubted_after_few_limited_failures():
+    hours, status, counts = [3, 5, 6, 7, 8, 9, 20], [1] * 6 + [0], [1] * 6 + [80]
+    model = sw.LimitedFailure(hours, status=status, freq_weights=counts)
+    with pytest.warns(sw.DiagnosticWarning, match="whether the weak units have all failed"):
+        model.fit().forecast(50).summary_frame(n_resamples=100)
+    known = model.fit(fixed={"shape": 2}).forecast(50).summary_frame(n_resamples=100)
+    assert known.obs_ci_upper.iloc[0] >= known.predicted.iloc[0]

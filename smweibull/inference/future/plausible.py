@@ -10,6 +10,7 @@ from scipy import special
 
 from smweibull.errors import DataError, NoEstimateError, check_choice
 from smweibull.families.competing import Competing
+from smweibull.families.limited import Limited
 from smweibull.families.log_location_scale import is_location_scale
 from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
@@ -43,7 +44,9 @@ METHODS = ("exact", "bootstrap", "plug-in", "posterior", "weibayes")
 
 # Failures for each parameter, from which refits are as good as normal; or nearly, in a large table.
 _MANY, _ENOUGH = 100, 15
-_FEWEST_DEGREES = 3
+# Limited failure has fewer: a shape that errs high also suggests that all weak units have failed.
+_FEWEST_DEGREES, _FEWEST_IF_LIMITED = 3, 2
+_LEAST_IF_LIMITED = 10  # failures, for the upper bound on a count
 # The share by which the deviance's root may differ from a quadratic's. Beside a ridge it is less,
 # as the samples that err away from the ridge are those that look most nearly quadratic.
 _QUADRATIC, _QUADRATIC_BY_RIDGE = 0.1, 0.03
@@ -127,7 +130,8 @@ def _degrees(fit: SingleFit, failures: float) -> float:
     there are no more failures than parameters.
     """
     stack, space = fit.problem.stack, fit.space
-    degrees = max(failures / (2 * len(space.free)), _FEWEST_DEGREES)
+    fewest = _FEWEST_IF_LIMITED if isinstance(space.distribution, Limited) else _FEWEST_DEGREES
+    degrees = max(failures / (2 * len(space.free)), fewest)
     simple = is_location_scale(space.distribution) and not stack.covariates and stack.limit is None
     ended_at_a_time = stack.time.max() > np.where(stack.ended > 0, stack.time, -np.inf).max()
     if simple and ended_at_a_time and failures > len(space.free):
@@ -342,6 +346,16 @@ def _resampled(fit: SingleFit, failures: float, draws: Draws) -> Plausible:
     if _is_large(fit) and fit.problem.plain and fit.trusts_model and not whole_line:
         return _refitted(fit, draws, fit.remember("coarse", lambda: _coarse(fit)))
     return _refitted(fit, draws)
+
+
+def doubt_count(fit: SingleFit, failures: float, method: str, draws: Draws) -> None:
+    """Warn where no allowance makes the upper bound on a count hold."""
+    limited = isinstance(fit.space.distribution, Limited) and len(fit.space.free) > 2
+    if limited and method == "bootstrap" and failures < _LEAST_IF_LIMITED:
+        draws.remark(
+            f"Fewer than {_LEAST_IF_LIMITED} failures cannot show whether the weak units have all "
+            "failed, so the upper bound may be too low. Fix the shape, or give priors."
+        )
 
 
 def plausible(fit: SingleFit, failures: float, method: str, draws: Draws) -> Plausible:
