@@ -228,7 +228,6 @@ def check_reliability(data):
     assert_allclose([found, 1 - found], [expected, 1 - expected], rtol=1e-5, atol=1e-10)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=4)
 @given(data=st.data())
