@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import smweibull as sw
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 
 ROOT = Path(__file__).parents[1]
 ARRHENIUS = "Surv(hours, failed) ~ I(11605 / (celsius + 273.15))"
@@ -46,7 +46,7 @@ def assert_covers(hits, level=0.95):
 def law(family="weibull", **params):
     """What a design draws its stacks from; by default, the standard exponential."""
     unit = {"scale": 1, "shape": 1} if family == "weibull" else {}
-    return Law.of(sw.distribution(family, **unit | params))
+    return TrueDistribution.of(sw.distribution(family, **unit | params))
 
 
 def three_lives(dist, rng):

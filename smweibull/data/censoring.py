@@ -192,7 +192,7 @@ def encode(columns: dict[str, Column], support: Support) -> tuple[Stack, BoolArr
         exact[None].astype(float),
         running[None].astype(float),
         entry=None if entry is None else entry[None],
-        limit=None if limit is None or np.isinf(limit).all() else limit[None],
+        right_truncation=None if limit is None or np.isinf(limit).all() else limit[None],
         resolution=None if step is None or not step.any() else step[None],
     )
 
@@ -202,8 +202,8 @@ def encode(columns: dict[str, Column], support: Support) -> tuple[Stack, BoolArr
         stack = replace(
             stack,
             time=np.where(left, high, lower)[None],
-            below=_optional(left),
-            between=between,
+            left_censored=_optional(left),
+            interval_censored=between,
             upper=None if between is None else high[None],
         )
     if (removals := columns.get("removals")) is not None:
@@ -218,7 +218,7 @@ def encode(columns: dict[str, Column], support: Support) -> tuple[Stack, BoolArr
             "but removals need an exact failure time, without rounding or right truncation. Give "
             "the withdrawn units rows of their own, with a status of 0 and 'freq_weights'.",
         )
-        stack = replace(stack, above=stack.above + removals.values)
+        stack = replace(stack, right_censored=stack.right_censored + removals.values)
     if "causes" in columns:
         stack = replace(stack, causes=columns["causes"].values[None])
     if "rank" in columns:

@@ -93,9 +93,9 @@ class Episodes:
                 "has several rows and removals, but the withdrawn units have no episodes. Give "
                 "them an id and rows of their own, with 'freq_weights'.",
             )
-        if rows.limit is not None:
+        if rows.right_truncation is not None:
             refuse(
-                np.isfinite(rows.limit[0, later]),
+                np.isfinite(rows.right_truncation[0, later]),
                 "has several rows and is right-truncated, which would need its covariates after "
                 "its failure. Give such a unit one row.",
             )

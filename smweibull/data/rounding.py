@@ -45,8 +45,8 @@ class Lattice(NamedTuple):
         time = np.maximum(self.nearest(stack.time), least)
         if stack.entry is not None:
             time = np.maximum(time, self.above(stack.entry))
-        if stack.limit is not None:
-            time = np.minimum(time, stack.limit)
+        if stack.right_truncation is not None:
+            time = np.minimum(time, stack.right_truncation)
         ordered = stack.ordered and bool(stack.failed.all())
         return replace(stack, time=np.where(stack.failed > 0, time, stack.time), ordered=ordered)
 

@@ -210,7 +210,7 @@ class Sample:
 
         Those that were withdrawn at another's failure are not.
         """
-        running = (self.rows.above * (self.rows.ended == 0) * self.rows.counts)[0]
+        running = (self.rows.right_censored * (self.rows.ended == 0) * self.rows.counts)[0]
         if self.out_of_service is not None:
             running = np.where(self.out_of_service, 0.0, running)
         return running[self.last_rows]
@@ -235,12 +235,12 @@ class Sample:
             covariate_names=self.covariate_names,
             has_offset=self.has_offset,
             failures=total(rows.failed),
-            suspensions=total(rows.above),
-            left_censored=total(rows.below),
-            interval_censored=total(rows.between),
+            suspensions=total(rows.right_censored),
+            left_censored=total(rows.left_censored),
+            interval_censored=total(rows.interval_censored),
             truncated=limited(rows.entry),
             dropped_rows=self.source.dropped,
-            right_truncated=limited(rows.limit),
+            right_truncated=limited(rows.right_truncation),
             resolution=self.rows.common_resolution,
             weighted=rows.sampling is not None,
             size_column=self.size_column,

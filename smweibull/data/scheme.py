@@ -24,12 +24,14 @@ def check_listable(stack: Stack, work: str, remedy: str) -> None:
 
 def uncensored(stack: Stack) -> bool:
     """Whether every unit was watched from new until it failed."""
-    return stack.right_censored and not stack.weighted(stack.above).any()
+    return stack.only_right_censored and not stack.weighted(stack.right_censored).any()
 
 
 def _suspended_at_failures(stack: Stack) -> bool:
     time = stack.time[0]
-    failures, suspensions = (time[stack.weighted(a)[0] > 0] for a in (stack.failed, stack.above))
+    failures, suspensions = (
+        time[stack.weighted(a)[0] > 0] for a in (stack.failed, stack.right_censored)
+    )
     return failures.size > 0 and bool(np.isin(suspensions, failures).all())
 
 
@@ -38,15 +40,15 @@ def is_exact(stack: Stack) -> bool:
     if not stack.plain:
         return False
     if stack.weight is None and len(stack.failed) == 1 and stack.failed.all():
-        return len(stack) == 1 or (stack.ordered and len(stack.above) == 1)
+        return len(stack) == 1 or (stack.ordered and len(stack.right_censored) == 1)
     return len(stack) == 1 and whole_counts(stack) and _suspended_at_failures(stack)
 
 
 def may_be_exact(stack: Stack) -> BoolArray:
     """A quick first test of each sample: whether any earliest suspension is at a failure."""
-    if stack.ranked or not stack.right_censored:
+    if stack.ranked or not stack.only_right_censored:
         return np.full(1, stack.ranked)
-    earliest = np.where(stack.weighted(stack.above) > 0, stack.time, np.inf).min(
+    earliest = np.where(stack.weighted(stack.right_censored) > 0, stack.time, np.inf).min(
         axis=1, keepdims=True
     )
     at_failure = (stack.time == earliest) & (stack.weighted(stack.failed) > 0)
@@ -57,20 +59,20 @@ def progressive_removals(stack: Stack) -> FloatArray | None:
     """The units withdrawn at each failure in turn, if `is_exact`."""
     if not (is_exact(stack) and stack.listable):
         return None
-    if stack.weight is None and not stack.above.any():
+    if stack.weight is None and not stack.right_censored.any():
         return np.zeros(stack.width)
     stack = stack.in_order()
     failures = np.cumsum(stack.weighted(stack.failed)[0]).astype(np.intp)
-    withdrawn = stack.weighted(stack.above)[0]
+    withdrawn = stack.weighted(stack.right_censored)[0]
     return np.bincount(np.maximum(failures - 1, 0), withdrawn, failures[-1]).astype(float)
 
 
 def type_one_time(stack: Stack) -> float | None:
     """The time at which one test was stopped, if all its survivors left then."""
-    if not stack.right_censored:
+    if not stack.only_right_censored:
         return None
     time = stack.time[0]
-    ends = time[stack.weighted(stack.above)[0] > 0]
+    ends = time[stack.weighted(stack.right_censored)[0] > 0]
     return float(ends[0]) if ends.size and ends.min() == time.max() else None
 
 
@@ -90,18 +92,18 @@ def _censoring(stack: Stack) -> str:
         return "ranked sets" + ", censored" * bool((stack.units > stack.failed).any())
     if uncensored(stack) or not stack.width:
         return "complete"
-    if stack.right_censored:
+    if stack.only_right_censored:
         one_stop = type_one_time(stack) is not None
         if is_exact(stack):
             return "Type-II censored" if one_stop else "progressive Type-II"
         at_failure = _suspended_at_failures(stack)
         return "Type-I censored" if one_stop and not at_failure else "right-censored"
-    if stack.between is not None:
+    if stack.interval_censored is not None:
         kind = "interval-censored"
-    elif stack.below is not None:
-        kind = "left- and right-censored" if stack.above.any() else "left-censored"
+    elif stack.left_censored is not None:
+        kind = "left- and right-censored" if stack.right_censored.any() else "left-censored"
     else:
-        kind = "right-censored" if stack.above.any() else "uncensored"
-    if stack.limit is not None:
+        kind = "right-censored" if stack.right_censored.any() else "uncensored"
+    if stack.right_truncation is not None:
         return f"{kind}, {'right-' if stack.entry is None else 'doubly '}truncated"
     return kind if stack.entry is None else f"{kind}, truncated"

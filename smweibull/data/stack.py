@@ -14,24 +14,38 @@ from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, Rows, row
 
 # What a stack may hold beside failures and suspensions.
 Feature = Literal[
-    "counts", "weights", "left", "intervals", "entry", "limit", "ranks", "offset", "covariates"
+    "counts",
+    "weights",
+    "left",
+    "intervals",
+    "entry",
+    "right_truncation",
+    "ranks",
+    "offset",
+    "covariates",
 ]
 
 _FEATURES: dict[str, Feature] = {
     "weight": "counts",
-    "below": "left",
-    "between": "intervals",
+    "left_censored": "left",
+    "interval_censored": "intervals",
     "upper": "intervals",
     "entry": "entry",
     "mates_above": "ranks",
     "mates_below": "ranks",
-    "limit": "limit",
+    "right_truncation": "right_truncation",
     "sampling": "weights",
     "resolution": "intervals",
 }
 # Causes are no feature: they say nothing of the times, and only competing modes read them.
-PER_SAMPLE = ("time", "failed", "above", "causes", *_FEATURES)
-_NEUTRAL = {"weight": 1.0, "sampling": 1.0, "upper": 1.0, "entry": -np.inf, "limit": np.inf}
+PER_SAMPLE = ("time", "failed", "right_censored", "causes", *_FEATURES)
+_NEUTRAL = {
+    "weight": 1.0,
+    "sampling": 1.0,
+    "upper": 1.0,
+    "entry": -np.inf,
+    "right_truncation": np.inf,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +74,9 @@ class Stack:
 
     time: FloatArray
     failed: FloatArray
-    above: FloatArray
-    below: FloatArray | None = None
-    between: FloatArray | None = None
+    right_censored: FloatArray
+    left_censored: FloatArray | None = None
+    interval_censored: FloatArray | None = None
     upper: FloatArray | None = None
     weight: FloatArray | None = None
     entry: FloatArray | None = None
@@ -71,7 +85,7 @@ class Stack:
     offset: FloatArray | None = None
     covariates: Mapping[str, FloatArray] = field(default_factory=dict)
     ordered: bool = False  # times ascend, with failures before suspensions at a tie
-    limit: FloatArray | None = None
+    right_truncation: FloatArray | None = None
     sampling: FloatArray | None = None
     resolution: FloatArray | None = None
     causes: FloatArray | None = None  # of each failure, as the sum of 2**j over its possible modes
@@ -101,7 +115,7 @@ class Stack:
         return self.has_only("counts")
 
     @property
-    def right_censored(self) -> bool:
+    def only_right_censored(self) -> bool:
         """As `plain`, of any number of populations."""
         return self.has_only("counts", "offset", "covariates")
 
@@ -116,11 +130,11 @@ class Stack:
     @property
     def measured_ranks(self) -> bool:
         """Whether there is nothing but ranked units, each with its exact value."""
-        return self.ranked and self.has_only("ranks") and not self.above.any()
+        return self.ranked and self.has_only("ranks") and not self.right_censored.any()
 
     @property
     def truncated(self) -> bool:
-        return self.entry is not None or self.limit is not None
+        return self.entry is not None or self.right_truncation is not None
 
     @property
     def common_resolution(self) -> float | None:
@@ -134,10 +148,10 @@ class Stack:
     def ends(self) -> tuple[FloatArray, FloatArray]:
         """Between which times each row's own unit failed; either may be infinite."""
         lower, upper = self.time, np.where(self.ended > 0, self.time, np.inf)
-        if self.between is not None and self.upper is not None:
-            upper = np.where(self.between > 0, self.upper, upper)
-        if self.below is not None:
-            lower = np.where(self.below > 0, -np.inf, lower)
+        if self.interval_censored is not None and self.upper is not None:
+            upper = np.where(self.interval_censored > 0, self.upper, upper)
+        if self.left_censored is not None:
+            lower = np.where(self.left_censored > 0, -np.inf, lower)
         return lower, upper
 
     def as_recorded(self) -> Stack:
@@ -147,17 +161,19 @@ class Stack:
         (lower, upper), half = self.ends, self.resolution / 2
         rounded = (half > 0) & (self.ended > 0)
         # The upper end gives the value, unless right truncation has cut it short.
-        cut = self.limit is not None and (upper == self.limit) & np.isfinite(lower)
+        cut = self.right_truncation is not None and (upper == self.right_truncation) & np.isfinite(
+            lower
+        )
         below, between = (
             None if part is None or not (part * ~rounded).any() else part * ~rounded
-            for part in (self.below, self.between)
+            for part in (self.left_censored, self.interval_censored)
         )
         return replace(
             self,
             time=np.where(rounded, np.where(cut, lower + half, upper - half), self.time),
             failed=np.where(rounded, 1.0, self.failed),
-            below=below,
-            between=between,
+            left_censored=below,
+            interval_censored=between,
             upper=None if between is None else self.upper,
             resolution=None,
         )
@@ -167,14 +183,14 @@ class Stack:
         stack = self
         if self.entry is not None:
             stack = replace(stack, entry=np.where(self.entry > 0, self.entry, -np.inf))
-        if self.between is None or self.upper is None:
+        if self.interval_censored is None or self.upper is None:
             return stack
-        opened = self.between * (self.time == 0)
+        opened = self.interval_censored * (self.time == 0)
         return replace(
             stack,
             time=np.where(opened > 0, self.upper, self.time),
-            below=opened if self.below is None else self.below + opened,
-            between=self.between - opened,
+            left_censored=opened if self.left_censored is None else self.left_censored + opened,
+            interval_censored=self.interval_censored - opened,
         )
 
     @property
@@ -187,12 +203,15 @@ class Stack:
     @property
     def ended(self) -> FloatArray:
         """Per row, 1 if its unit is known to have failed, at whatever time."""
-        return sum((part for part in (self.below, self.between) if part is not None), self.failed)
+        return sum(
+            (part for part in (self.left_censored, self.interval_censored) if part is not None),
+            self.failed,
+        )
 
     @property
     def units(self) -> FloatArray:
         """Per row, the units on test before weighting. A unit counts in each of its episodes."""
-        return self.ended + self.above
+        return self.ended + self.right_censored
 
     @property
     def first_episodes(self) -> IntArray:
@@ -291,14 +310,22 @@ class Stack:
     def columns(self, index: IntArray) -> Stack:
         """The same rows of every sample, without the kinds of row that are then absent."""
         kept = self._mapped(lambda array: array[:, index])
-        between = kept.between if kept.between is not None and kept.between.any() else None
+        between = (
+            kept.interval_censored
+            if kept.interval_censored is not None and kept.interval_censored.any()
+            else None
+        )
         return replace(
             kept,
-            below=kept.below if kept.below is not None and kept.below.any() else None,
-            between=between,
+            left_censored=kept.left_censored
+            if kept.left_censored is not None and kept.left_censored.any()
+            else None,
+            interval_censored=between,
             upper=None if between is None else kept.upper,
             entry=None if kept.entry is None or np.isneginf(kept.entry).all() else kept.entry,
-            limit=None if kept.limit is None or np.isinf(kept.limit).all() else kept.limit,
+            right_truncation=None
+            if kept.right_truncation is None or np.isinf(kept.right_truncation).all()
+            else kept.right_truncation,
             offset=None if self.offset is None else self.offset[index],
             covariates={key: matrix[index] for key, matrix in self.covariates.items()},
         ).of_units(None if self.unit is None else self.unit[index])
@@ -354,19 +381,21 @@ class Stack:
     def by_unit(self) -> tuple[Stack, IntArray]:
         """Move removals to rows of their own, and say which row each new one came from."""
         origin = np.arange(self.width)
-        mixed = np.flatnonzero(((self.failed > 0) & (self.above > 0)).any(axis=0))
+        mixed = np.flatnonzero(((self.failed > 0) & (self.right_censored > 0)).any(axis=0))
         if not mixed.size:
             return self, origin
         origin = np.concatenate([origin, mixed])
         split = self.columns(origin)
         added = np.arange(origin.size) >= self.width
-        removed = split.failed * split.above
+        removed = split.failed * split.right_censored
         unit_rows = replace(
             split,
             failed=np.where(added, 0.0, split.failed),
-            above=np.where(added, 1.0, split.above - removed),
-            below=None if split.below is None else split.below * ~added,
-            between=None if split.between is None else split.between * ~added,
+            right_censored=np.where(added, 1.0, split.right_censored - removed),
+            left_censored=None if split.left_censored is None else split.left_censored * ~added,
+            interval_censored=None
+            if split.interval_censored is None
+            else split.interval_censored * ~added,
             weight=split.counts * np.where(added, removed, 1.0),
             ordered=False,
             unit=None if self.unit is None else np.append(self.unit, self.unit.max() + 1 + mixed),

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from smweibull.data.columns import as_floats, as_vector
 from smweibull.data.stack import Stack
 from smweibull.designs.causes import with_causes
-from smweibull.designs.distribution import Frozen, Law
+from smweibull.designs.distribution import Frozen, TrueDistribution
 from smweibull.errors import DataError, whole_number
 from smweibull.families.competing import Competing
 from smweibull.limits import MOST_UNITS, MOST_VALUES, check_limit
@@ -54,7 +54,7 @@ class Design(Saved):
         """The number of rows in one sample of `_columns`."""
         return self._width
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         raise NotImplementedError
 
     def _columns(self, stack: Stack) -> Columns:
@@ -62,13 +62,13 @@ class Design(Saved):
         return {"time": stack.time, "status": stack.failed.astype(int)}
 
     def _tables(
-        self, law: Law, count: int, rng: np.random.Generator, part: slice
+        self, true_dist: TrueDistribution, count: int, rng: np.random.Generator, part: slice
     ) -> list[pd.DataFrame]:
         check_limit(self._listed, MOST_UNITS, "units in a sample", _FEWER)
-        columns = as_columns(self, draw_stack(self, law, count, rng), law)
+        columns = as_columns(self, draw_stack(self, true_dist, count, rng), true_dist)
         return [pd.DataFrame({k: a[i] for k, a in columns.items()}) for i in range(count)[part]]
 
-    def _expected(self, law: Law) -> Stack | None:
+    def _expected(self, true_dist: TrueDistribution) -> Stack | None:
         """Rows as in ``expected``, or None if they must be simulated."""
         return None
 
@@ -80,11 +80,11 @@ class Design(Saved):
     def sample_batch(self, dist: Frozen, n_samples: int, rng: Seed = None) -> Columns:
         """Draw many samples: the columns of `sample`, each as an array with a row per sample."""
         count = whole_number("n_samples", n_samples)
-        law, rng = Law.of(dist), np.random.default_rng(rng)
+        true_dist, rng = TrueDistribution.of(dist), np.random.default_rng(rng)
         check_limit(count * self._listed, MOST_VALUES, "values", "Draw fewer samples at a time.")
         if not self._own_tables:
-            return as_columns(self, draw_stack(self, law, count, rng), law)
-        tables = draw_tables(self, law, count, rng)
+            return as_columns(self, draw_stack(self, true_dist, count, rng), true_dist)
+        tables = draw_tables(self, true_dist, count, rng)
         if len({len(table) for table in tables}) > 1:
             raise DataError("These samples differ in length. Draw each with sample().")
         return {name: np.array([table[name] for table in tables]) for name in tables[0]}
@@ -99,7 +99,7 @@ class Design(Saved):
         >>> sw.designs.TypeII(5, 3).sample(life).status.tolist()
         [1, 1, 1, 0, 0]
         """
-        return draw_tables(self, Law.of(dist), 1, np.random.default_rng(rng))[0]
+        return draw_tables(self, TrueDistribution.of(dist), 1, np.random.default_rng(rng))[0]
 
 
 def width_of(design: Design) -> int:
@@ -121,15 +121,19 @@ def has_own_tables(design: Design) -> bool:
     return design._own_tables
 
 
-def expected_rows(design: Design, law: Law) -> Stack | None:
-    return design._expected(law)
+def expected_rows(design: Design, true_dist: TrueDistribution) -> Stack | None:
+    return design._expected(true_dist)
 
 
 def draw_tables(
-    design: Design, law: Law, count: int, rng: np.random.Generator, part: slice = slice(None)
+    design: Design,
+    true_dist: TrueDistribution,
+    count: int,
+    rng: np.random.Generator,
+    part: slice = slice(None),
 ) -> list[pd.DataFrame]:
     """Some of the samples that `draw_stack` gives from the same `rng`, as users see them."""
-    return design._tables(law, count, rng, part)
+    return design._tables(true_dist, count, rng, part)
 
 
 def check_time(time: float, otherwise: str) -> None:
@@ -137,39 +141,49 @@ def check_time(time: float, otherwise: str) -> None:
         raise DataError(f"time must be finite, but is {time!r}. Or use {otherwise}.")
 
 
-def can_be_negative(law: Law) -> bool:
+def can_be_negative(true_dist: TrueDistribution) -> bool:
     """If so, 0 is a time like any other, and not the beginning."""
-    return bool(law.quantile(np.array(-np.inf)) < 0)
+    return bool(true_dist.quantile(np.array(-np.inf)) < 0)
 
 
-def hazard_by(law: Law, time: float) -> float:
+def hazard_by(true_dist: TrueDistribution, time: float) -> float:
     """The cumulative hazard when a test stops."""
-    if time <= law.quantile(np.array(-np.inf)):
+    if time <= true_dist.quantile(np.array(-np.inf)):
         raise DataError(f"The test stops at {time!r}, before any unit can fail.")
-    return np.inf if time == np.inf else law.hazard(np.array([float(time)])).item()
+    return np.inf if time == np.inf else true_dist.hazard(np.array([float(time)])).item()
 
 
-def draw_stack(design: Design, law: Law, count: int, rng: np.random.Generator) -> Stack:
+def draw_stack(
+    design: Design, true_dist: TrueDistribution, count: int, rng: np.random.Generator
+) -> Stack:
     check_limit(design._width, MOST_UNITS, "units in a sample", _FEWER)
-    stack = design._draw(law, count, rng)
+    stack = design._draw(true_dist, count, rng)
     if np.isinf(stack.time).any():
         raise DataError(
             "Some of these units never fail, so the test must stop at a time. Use TypeI, "
             "Inspected, or LateEntry with a duration."
         )
-    if isinstance(law.family, Competing) and stack.causes is None and law.eta is not None:
-        return with_causes(stack, law.family, list(law.eta), rng)
+    if (
+        isinstance(true_dist.family, Competing)
+        and stack.causes is None
+        and true_dist.eta is not None
+    ):
+        return with_causes(stack, true_dist.family, list(true_dist.eta), rng)
     return stack
 
 
-def as_columns(design: Design, stack: Stack, law: Law | None = None) -> Columns:
+def as_columns(design: Design, stack: Stack, true_dist: TrueDistribution | None = None) -> Columns:
     """A stack of the design's as the columns that users give to a model, each (B, n)."""
     columns = design._columns(stack)
     shape = columns["time"].shape
-    if law is not None and stack.below is not None and can_be_negative(law):
-        columns["time"] = np.where(stack.below > 0, np.nan, columns["time"])
-    if law is not None and isinstance(law.family, Competing) and stack.causes is not None:
-        labels = np.array([None, *law.family.parts], dtype=object)
+    if true_dist is not None and stack.left_censored is not None and can_be_negative(true_dist):
+        columns["time"] = np.where(stack.left_censored > 0, np.nan, columns["time"])
+    if (
+        true_dist is not None
+        and isinstance(true_dist.family, Competing)
+        and stack.causes is not None
+    ):
+        labels = np.array([None, *true_dist.family.parts], dtype=object)
         modes = labels[np.frexp(stack.causes)[1]]
         # A design may write its survivors out in rows of their own.
         failed = np.broadcast_to(columns.get("status", 1), shape) > 0

@@ -13,7 +13,7 @@ from smweibull.data.columns import Column, as_floats, as_vector
 from smweibull.data.stack import Stack
 from smweibull.designs import expected
 from smweibull.designs.base import Columns, Design, check_time, hazard_by
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
@@ -27,9 +27,11 @@ def _hazards(at_risk: FloatArray, count: int, rng: np.random.Generator) -> Float
     return np.cumsum(gaps, axis=1, out=gaps)
 
 
-def _progressive(removals: FloatArray, law: Law, count: int, rng: np.random.Generator) -> Stack:
+def _progressive(
+    removals: FloatArray, true_dist: TrueDistribution, count: int, rng: np.random.Generator
+) -> Stack:
     at_risk = np.cumsum(1 + removals[::-1])[::-1]
-    time = law.quantile(np.log(_hazards(at_risk, count, rng)))
+    time = true_dist.quantile(np.log(_hazards(at_risk, count, rng)))
     return Stack(time, np.ones((1, len(removals))), removals[None], ordered=True)
 
 
@@ -50,11 +52,11 @@ class Complete(Design, kind="Complete"):
     def _width(self) -> int:
         return self.n
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
-        return _progressive(np.zeros(self.n), law, count, rng)
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        return _progressive(np.zeros(self.n), true_dist, count, rng)
 
-    def _expected(self, law: Law) -> Stack:
-        return expected.until_a_failure(law, self.n, self.n)
+    def _expected(self, true_dist: TrueDistribution) -> Stack:
+        return expected.until_a_failure(true_dist, self.n, self.n)
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,13 @@ class TypeI(Complete, kind="TypeI"):
         super().__post_init__()
         check_time(self.time, "Complete(n)")
 
-    def _expected(self, law: Law) -> Stack:
-        hazard, chance = expected.between(0.0, hazard_by(law, self.time))
-        return expected.failures(law, hazard, self.n * chance)
+    def _expected(self, true_dist: TrueDistribution) -> Stack:
+        hazard, chance = expected.between(0.0, hazard_by(true_dist, self.time))
+        return expected.failures(true_dist, hazard, self.n * chance)
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
-        hazard_by(law, self.time)
-        life = super()._draw(law, count, rng).time
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        hazard_by(true_dist, self.time)
+        life = super()._draw(true_dist, count, rng).time
         return with_status(np.minimum(life, self.time), life <= self.time)
 
 
@@ -96,12 +98,12 @@ class TypeII(Complete, kind="TypeII"):
     def _listed(self) -> int:
         return self.n
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         removals = np.append(np.zeros(self.failures - 1), self.n - self.failures)
-        return _progressive(removals, law, count, rng)
+        return _progressive(removals, true_dist, count, rng)
 
-    def _expected(self, law: Law) -> Stack:
-        return expected.until_a_failure(law, self.n, self.failures)
+    def _expected(self, true_dist: TrueDistribution) -> Stack:
+        return expected.until_a_failure(true_dist, self.n, self.failures)
 
     def _columns(self, stack: Stack) -> Columns:
         unit = np.arange(self.n)
@@ -124,15 +126,15 @@ class RandomCensoring(Complete, kind="RandomCensoring"):
         if not 0 <= self.fraction < 1:
             raise DataError(f"fraction must be from 0 to below 1, but is {self.fraction!r}.")
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         hazards = _hazards(np.arange(self.n, 0.0, -1) / (1 - self.fraction), count, rng)
         return with_status(
-            law.quantile(np.log(hazards)), rng.random(hazards.shape) >= self.fraction
+            true_dist.quantile(np.log(hazards)), rng.random(hazards.shape) >= self.fraction
         )
 
-    def _expected(self, law: Law) -> Stack:
+    def _expected(self, true_dist: TrueDistribution) -> Stack:
         (hazard, chance), share = expected.between(0.0, np.inf), 1 - self.fraction
-        return expected.failures(law, share * hazard, self.n * share * chance)
+        return expected.failures(true_dist, share * hazard, self.n * share * chance)
 
 
 @dataclass(frozen=True)
@@ -161,14 +163,14 @@ class Progressive(Design, kind="Progressive"):
     def _width(self) -> int:
         return len(self.removals)
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
-        return _progressive(self._array, law, count, rng)
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        return _progressive(self._array, true_dist, count, rng)
 
-    def _expected(self, law: Law) -> Stack | None:
+    def _expected(self, true_dist: TrueDistribution) -> Stack | None:
         if self._width + self._array.sum() > _MOST_BY_FORMULA:
             return None
         seen = expected.places_of_failures(self._array)[0]
-        return expected.failures(law, *expected.at_places(seen))
+        return expected.failures(true_dist, *expected.at_places(seen))
 
     def _columns(self, stack: Stack) -> Columns:
-        return {"time": stack.time, "removals": stack.above.astype(int)}
+        return {"time": stack.time, "removals": stack.right_censored.astype(int)}

@@ -17,7 +17,7 @@ from smweibull.designs.base import (
     is_simple,
     width_of,
 )
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError, check_choice
 
 
@@ -53,8 +53,8 @@ class Contaminated(Design, kind="Contaminated"):
     def _width(self) -> int:
         return width_of(self.design)
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
-        stack = draw_stack(self.design, law, count, rng)
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        stack = draw_stack(self.design, true_dist, count, rng)
         if self.which == "random":
             priority = rng.random(stack.time.shape)
         else:
@@ -68,12 +68,12 @@ class Contaminated(Design, kind="Contaminated"):
             return replace(stack, time=np.sort(time, axis=1))
         return replace(stack, time=time, ordered=False).in_order()
 
-    def _expected(self, law: Law) -> Stack | None:
+    def _expected(self, true_dist: TrueDistribution) -> Stack | None:
         if self.outliers and self.factor != 1:
             raise DataError(
                 "Wild values bias a fit, and no formula allows for it. Use sw.simulate."
             )
-        return expected_rows(self.design, law)
+        return expected_rows(self.design, true_dist)
 
     def _columns(self, stack: Stack) -> Columns:
         return as_columns(self.design, stack)

@@ -11,7 +11,7 @@ import pandas as pd
 from smweibull.data.sample import Sample, read_arguments
 from smweibull.data.stack import Stack
 from smweibull.designs.base import Design
-from smweibull.designs.distribution import Frozen, Law, freeze
+from smweibull.designs.distribution import Frozen, TrueDistribution, freeze
 from smweibull.errors import DataError
 from smweibull.families.competing import Competing
 from smweibull.numerics.arrays import FloatArray
@@ -31,13 +31,13 @@ def _causes(table: pd.DataFrame, system: Competing) -> FloatArray:
     return codes.astype(float).fillna(system.every).to_numpy()
 
 
-def _read(table: pd.DataFrame, law: Law, dist: Frozen) -> Sample:
+def _read(table: pd.DataFrame, true_dist: TrueDistribution, dist: Frozen) -> Sample:
     arguments = {"endog" if n == "time" else n: table[n] for n in table if n != "mode"}
     sample = read_arguments(
         arguments, "raise", "whole line" if dist.support()[0] < 0 else "positive"
     )
-    if isinstance(law.family, Competing):
-        causes = _causes(table, law.family) * (sample.rows.ended > 0)
+    if isinstance(true_dist.family, Competing):
+        causes = _causes(table, true_dist.family) * (sample.rows.ended > 0)
         return replace(sample, rows=replace(sample.rows, causes=causes))
     if "mode" in table:
         raise DataError("'mode' is for a distribution of competing modes. Leave it out.")
@@ -111,30 +111,30 @@ class Custom(Design, kind="Custom"):
             return
         raise DataError(f"Your design {self!r} returned the columns {list(first)}. {need}")
 
-    def _check_one(self, table: pd.DataFrame, law: Law, dist: Frozen) -> None:
+    def _check_one(self, table: pd.DataFrame, true_dist: TrueDistribution, dist: Frozen) -> None:
         try:
             if len(table):
-                _read(table, law, dist)
+                _read(table, true_dist, dist)
         except (DataError, TypeError) as error:
             why = str(error).partition(", or pass missing=")[0].rstrip(".")
             raise DataError(f"Your design {self!r} returned a bad sample. {why}.") from error
 
     def _drawn(
-        self, law: Law, count: int, rng: np.random.Generator
+        self, true_dist: TrueDistribution, count: int, rng: np.random.Generator
     ) -> tuple[list[pd.DataFrame], Stack]:
-        if law.stretch != 1:
+        if true_dist.stretch != 1:
             raise DataError("A Custom design in a Regression needs one of sw.distribution's.")
-        dist = law.frozen
-        if dist is None and law.family is not None and law.eta is not None:
-            dist = freeze(law.family, law.eta)
+        dist = true_dist.frozen
+        if dist is None and true_dist.family is not None and true_dist.eta is not None:
+            dist = freeze(true_dist.family, true_dist.eta)
         tables = [self._called(dist, rng) for _ in range(count)]
         self._check_columns(tables)
         whole = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
         try:
-            sample = _read(whole, law, dist)
+            sample = _read(whole, true_dist, dist)
         except (DataError, TypeError):
             for table in tables:  # the first that is at fault, so that the rows are its own
-                self._check_one(table, law, dist)
+                self._check_one(table, true_dist, dist)
             raise DataError(f"Your design {self!r} returned no rows.") from None
         owner = np.arange(count).repeat([len(table) for table in tables])[sample.informative]
         sizes = np.bincount(owner, minlength=count)[:, None]
@@ -144,10 +144,10 @@ class Custom(Design, kind="Custom"):
         rows = np.minimum(np.cumsum(sizes)[:, None] - sizes + place, len(owner) - 1)
         return tables, sample.stack.regrouped(rows, place < sizes)
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
-        return self._drawn(law, count, rng)[1]
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        return self._drawn(true_dist, count, rng)[1]
 
     def _tables(
-        self, law: Law, count: int, rng: np.random.Generator, part: slice
+        self, true_dist: TrueDistribution, count: int, rng: np.random.Generator, part: slice
     ) -> list[pd.DataFrame]:
-        return self._drawn(law, count, rng)[0][part]
+        return self._drawn(true_dist, count, rng)[0][part]

@@ -208,7 +208,7 @@ def _link_values(family: Distribution, params: Mapping[str, float]) -> FloatArra
     return eta
 
 
-class Law(NamedTuple):
+class TrueDistribution(NamedTuple):
     """A frozen distribution, with its family and link parameters if it is one of ours."""
 
     frozen: Frozen
@@ -217,7 +217,7 @@ class Law(NamedTuple):
     stretch: float = 1.0  # multiplies the times of `frozen`
 
     @classmethod
-    def of(cls, frozen: Frozen) -> Law:
+    def of(cls, frozen: Frozen) -> TrueDistribution:
         if not isinstance(getattr(frozen, "dist", None), stats.rv_continuous):
             raise TypeError(
                 "A distribution must be a frozen scipy.stats one, such as "
@@ -252,7 +252,7 @@ class Law(NamedTuple):
             return FAMILIES["weibull"]
         return self.family
 
-    def light(self) -> Law:
+    def light(self) -> TrueDistribution:
         """Enough to draw from, without the SciPy object, which is slow to send to a worker."""
         return self if self.family is None else self._replace(frozen=None)
 
@@ -269,9 +269,9 @@ class Law(NamedTuple):
             return -self.family.logsf(time, list(self.eta))
         return -self.frozen.logsf(time / self.stretch)
 
-    def moved(self, offset: float) -> Law:
+    def moved(self, offset: float) -> TrueDistribution:
         """As by an offset in a model. For another family than ours, that stretches time."""
         if self.family is None or self.eta is None:
             return self._replace(stretch=self.stretch * np.exp(offset))
         steps = np.array([parameter.offset for parameter in self.family.parameters])
-        return Law(None, self.family, self.eta + offset * steps)
+        return TrueDistribution(None, self.family, self.eta + offset * steps)

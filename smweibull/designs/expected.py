@@ -14,7 +14,7 @@ import numpy as np
 from scipy import interpolate, special, stats
 
 from smweibull.data.stack import Stack
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.families.mixture import Mixed
 from smweibull.numerics.arrays import FloatArray, Values, blocks
 
@@ -35,28 +35,30 @@ def between(low: Values, high: Values, size: int = NODES) -> tuple[FloatArray, F
     return low - left, np.exp(-low) * share * early * late * np.cosh(s) * step
 
 
-def skips_a_component(law: Law, time: FloatArray) -> bool:
+def skips_a_component(true_dist: TrueDistribution, time: FloatArray) -> bool:
     """Whether a mixture's component rises by more than 1 in logits from one node to the next."""
-    if not isinstance(law.family, Mixed) or law.eta is None:
+    if not isinstance(true_dist.family, Mixed) or true_dist.eta is None:
         return False
     logits = [
         part.logcdf(time, own) - part.logsf(time, own)
-        for part, own in law.family.each(list(law.eta))
+        for part, own in true_dist.family.each(list(true_dist.eta))
     ]
     return bool((np.diff(np.clip(logits, -_BULK, _BULK)) > 1).any())
 
 
 def _by_component(
-    law: Law, hazard: FloatArray, counts: FloatArray
+    true_dist: TrueDistribution, hazard: FloatArray, counts: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The same failures, on a midpoint rule that is also cut at each component's own quantiles.
 
     The failures up to a cumulative hazard are smooth in it, even where a mixture's life nearly
     jumps. So they are interpolated, within each rising run of the nodes.
     """
-    assert isinstance(law.family, Mixed) and law.eta is not None
-    times = [part.quantile(_COMPONENT_W, own) for part, own in law.family.each(list(law.eta))]
-    cuts = np.union1d(hazard, law.hazard(np.concatenate(times)))
+    assert isinstance(true_dist.family, Mixed) and true_dist.eta is not None
+    times = [
+        part.quantile(_COMPONENT_W, own) for part, own in true_dist.family.each(list(true_dist.eta))
+    ]
+    cuts = np.union1d(hazard, true_dist.hazard(np.concatenate(times)))
     cuts = cuts[(cuts >= hazard.min()) & (cuts <= hazard.max())]
     masses = np.zeros(len(cuts) - 1)
     for run in np.split(np.arange(len(hazard)), 1 + np.flatnonzero(np.diff(hazard) < 0)):
@@ -68,18 +70,18 @@ def _by_component(
     return (cuts[:-1] + cuts[1:]) / 2, np.maximum(masses, 0.0)
 
 
-def failures(law: Law, hazard: FloatArray, counts: FloatArray) -> Stack:
+def failures(true_dist: TrueDistribution, hazard: FloatArray, counts: FloatArray) -> Stack:
     """So many failures at each cumulative hazard."""
-    time = np.atleast_2d(law.quantile(np.log(hazard)))
-    if skips_a_component(law, time):
-        hazard, counts = _by_component(law, hazard, counts)
-        time = np.atleast_2d(law.quantile(np.log(hazard)))
+    time = np.atleast_2d(true_dist.quantile(np.log(hazard)))
+    if skips_a_component(true_dist, time):
+        hazard, counts = _by_component(true_dist, hazard, counts)
+        time = np.atleast_2d(true_dist.quantile(np.log(hazard)))
     ones = np.ones((1, time.shape[1]))
     return Stack(time, ones, -ones, weight=np.atleast_2d(counts))
 
 
 def until_a_failure(
-    law: Law, n: int, count: int, earliest: float = 0.0, latest: float = np.inf
+    true_dist: TrueDistribution, n: int, count: int, earliest: float = 0.0, latest: float = np.inf
 ) -> Stack:
     """`n` units run to `count` failures, but are stopped between these cumulative hazards."""
     usual = np.clip(-np.log1p(-count / (n + 1)), earliest, latest)
@@ -87,7 +89,7 @@ def until_a_failure(
     hazard, chance = (part.ravel() for part in between(ends[:-1], ends[1:]))
     fewer = special.betaincc(count, n - count, -np.expm1(-hazard)) if count < n else 1.0
     running = np.where(hazard < earliest, 1.0, fewer)
-    return failures(law, hazard, n * chance * running)
+    return failures(true_dist, hazard, n * chance * running)
 
 
 def places_of_failures(removals: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -133,7 +135,7 @@ def of_ranks(
         spread,
         time=quantile(np.log(hazard).reshape(1, -1), spread),
         failed=failed,
-        above=1 - failed,
+        right_censored=1 - failed,
         weight=spread.weighted(chance.reshape(1, -1)),
         sampling=None,
     )

@@ -10,7 +10,7 @@ import numpy as np
 from smweibull.data.stack import Stack
 from smweibull.designs import expected
 from smweibull.designs.base import Columns, Design, as_numbers, can_be_negative
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError
 from smweibull.numerics.arrays import IntArray
 
@@ -41,12 +41,12 @@ class Inspected(Design, kind="Inspected"):
     def _width(self) -> int:
         return self.n
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
-        hazards = law.hazard(np.array(self.times))
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        hazards = true_dist.hazard(np.array(self.times))
         return self._rows(np.searchsorted(hazards, rng.standard_exponential((count, self.n))))
 
-    def _expected(self, law: Law) -> Stack:
-        hazards = np.append(0.0, law.hazard(np.array(self.times)))
+    def _expected(self, true_dist: TrueDistribution) -> Stack:
+        hazards = np.append(0.0, true_dist.hazard(np.array(self.times)))
         chances = np.exp(-hazards) * -np.expm1(-np.diff(hazards, append=np.inf))
         rows = self._rows(np.arange(len(hazards))[None])
         return replace(rows, weight=self.n * np.nan_to_num(chances)[None])
@@ -58,9 +58,9 @@ class Inspected(Design, kind="Inspected"):
         return Stack(
             time,
             np.zeros((1, passed.shape[1])),
-            above=(passed == last).astype(float),
-            below=(passed == 0).astype(float),
-            between=closed.astype(float),
+            right_censored=(passed == last).astype(float),
+            left_censored=(passed == 0).astype(float),
+            interval_censored=closed.astype(float),
             upper=np.where(closed, times[np.minimum(passed, last - 1)], 2 * time),
         )
 
@@ -89,24 +89,26 @@ class LateEntry(Design, kind="LateEntry"):
     def _width(self) -> int:
         return len(self.entry)
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         entry = np.array([self.entry])
-        late = (entry > 0) | can_be_negative(law)
-        used, stop = np.where(late, law.hazard(entry), 0.0), entry + self.duration
+        late = (entry > 0) | can_be_negative(true_dist)
+        used, stop = np.where(late, true_dist.hazard(entry), 0.0), entry + self.duration
         if not np.isfinite(used).all():
             raise DataError(f"No unit survives to an entry at {max(self.entry)!r}. Lower it.")
-        life = law.quantile(np.log(used + rng.standard_exponential((count, self._width))))
+        life = true_dist.quantile(np.log(used + rng.standard_exponential((count, self._width))))
         failed = (life <= stop).astype(float)
         entry = np.where(late, entry, -np.inf)
         return Stack(np.minimum(life, stop), failed, 1 - failed, entry=entry)
 
-    def _expected(self, law: Law) -> Stack:
+    def _expected(self, true_dist: TrueDistribution) -> Stack:
         ages, counts = np.unique(self.entry, return_counts=True)
         entry = ages[:, None]
-        used = np.where((entry > 0) | can_be_negative(law), law.hazard(entry), 0.0)
-        reach = np.inf if self.duration == np.inf else law.hazard(entry + self.duration)
+        used = np.where((entry > 0) | can_be_negative(true_dist), true_dist.hazard(entry), 0.0)
+        reach = np.inf if self.duration == np.inf else true_dist.hazard(entry + self.duration)
         hazard, chance = expected.between(0.0, reach - used, 81)
-        return expected.failures(law, (used + hazard).ravel(), (counts[:, None] * chance).ravel())
+        return expected.failures(
+            true_dist, (used + hazard).ravel(), (counts[:, None] * chance).ravel()
+        )
 
     def _columns(self, stack: Stack) -> Columns:
         return super()._columns(stack) | {"entry": np.array([self.entry])}

@@ -11,7 +11,7 @@ from smweibull.data.stack import Stack
 from smweibull.designs import expected
 from smweibull.designs.base import Design, check_time, hazard_by
 from smweibull.designs.censoring import Complete, Progressive, TypeII, with_status
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import check_choice
 
 
@@ -41,22 +41,22 @@ class Hybrid(Design, kind="Hybrid"):
     def _width(self) -> int:
         return self.n
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         if self.stop == "first":
-            hazard_by(law, self.time)
-        life = Complete(self.n)._draw(law, count, rng).time
+            hazard_by(true_dist, self.time)
+        life = Complete(self.n)._draw(true_dist, count, rng).time
         choose = np.minimum if self.stop == "first" else np.maximum
         end = choose(life[:, self.failures - 1, None], self.time)
         return with_status(np.minimum(life, end), life <= end)
 
-    def _expected(self, law: Law) -> Stack:
+    def _expected(self, true_dist: TrueDistribution) -> Stack:
         if self.stop == "first":
             return expected.until_a_failure(
-                law, self.n, self.failures, 0.0, hazard_by(law, self.time)
+                true_dist, self.n, self.failures, 0.0, hazard_by(true_dist, self.time)
             )
-        begun = self.time > law.quantile(np.array(-np.inf))
-        earliest = hazard_by(law, self.time) if begun else 0.0
-        return expected.until_a_failure(law, self.n, self.failures, earliest)
+        begun = self.time > true_dist.quantile(np.array(-np.inf))
+        earliest = hazard_by(true_dist, self.time) if begun else 0.0
+        return expected.until_a_failure(true_dist, self.n, self.failures, earliest)
 
 
 @dataclass(frozen=True)
@@ -79,16 +79,16 @@ class AdaptiveProgressive(Progressive, kind="AdaptiveProgressive"):
         super().__post_init__()
         check_time(self.time, "Progressive(removals)")
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         time, removed = np.zeros((2, count, self._width))
         hazard, left = np.zeros(count), np.full(count, self._width + self._array.sum())
         for i, planned in enumerate(self.removals):
             hazard += rng.standard_exponential(count) / left
-            time[:, i] = law.quantile(np.log(hazard))
+            time[:, i] = true_dist.quantile(np.log(hazard))
             removed[:, i] = planned * (time[:, i] <= self.time)
             left -= 1 + removed[:, i]
         removed[:, -1] += left
         return Stack(time, np.ones_like(time), removed, ordered=True)
 
-    def _expected(self, law: Law) -> None:
+    def _expected(self, true_dist: TrueDistribution) -> None:
         return None

@@ -21,7 +21,7 @@ class ObservedCensoring:
 
     def __init__(self, stack: Stack) -> None:
         time = stack.time[0]
-        failed, above = (stack.weighted(a)[0] for a in (stack.failed, stack.above))
+        failed, above = (stack.weighted(a)[0] for a in (stack.failed, stack.right_censored))
         self.stops, cohort = np.unique(time[above > 0], return_inverse=True)
         self.sizes = np.bincount(cohort, above[above > 0], len(self.stops)).astype(np.int64)
         failures = np.sort(time.repeat(failed.astype(np.intp)))
@@ -67,7 +67,7 @@ class ObservedOrder:
         counts, failed = stack.counts[0], stack.failed[0] > 0
         rows = np.arange(stack.width).repeat(np.where(failed, counts, counts > 0).astype(np.intp))
         self.failed = failed[rows]
-        self.weight = np.where(self.failed, 1.0, (counts * stack.above[0])[rows])
+        self.weight = np.where(self.failed, 1.0, (counts * stack.right_censored[0])[rows])
         at_risk = np.cumsum(self.weight[::-1])[::-1]
         survivors = at_risk[self.failed][-1] - 1
         self.at_risk = np.append(at_risk[self.failed], max(survivors, 1.0))

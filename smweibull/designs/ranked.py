@@ -15,7 +15,7 @@ from smweibull.data.columns import Column, as_floats, column_of
 from smweibull.data.stack import Stack
 from smweibull.designs import expected
 from smweibull.designs.base import Columns, Design, Quantile, check_time, hazard_by
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError, check_choice, whole_number
 from smweibull.limits import MOST_IN_A_SET, MOST_UNITS, check_limit
 from smweibull.numerics.arrays import FloatArray, Seed
@@ -64,8 +64,8 @@ class RankedRows(Design):
         ones = np.ones_like(rank)
         return Stack(ones, ones, 0 * ones, mates_above=size - rank, mates_below=rank - 1)
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
-        return draw_ranked(self._ranks, law.quantile, count, rng)
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        return draw_ranked(self._ranks, true_dist.quantile, count, rng)
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,32 +138,32 @@ class RankedSet(Design, kind="RankedSet"):
     def _width(self) -> int:
         return self.set_size * self.cycles
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         def quantile(w: FloatArray) -> FloatArray:
             if self.correlation < 1:  # `w` is the cheap variable's
                 score = -self.correlation * special.ndtri_exp(-np.exp(w))
                 score += np.sqrt(1 - self.correlation**2) * rng.standard_normal(w.shape)
                 w = np.log(-special.log_ndtr(-score))
-            return law.quantile(w)
+            return true_dist.quantile(w)
 
         stack = draw_ranked(self._rows._ranks, quantile, count, rng)
         if self.time is None:
             return stack
-        hazard_by(law, self.time)
+        hazard_by(true_dist, self.time)
         failed = (stack.time <= self.time).astype(float)
         return replace(
-            stack, time=np.minimum(stack.time, self.time), failed=failed, above=1 - failed
+            stack, time=np.minimum(stack.time, self.time), failed=failed, right_censored=1 - failed
         )
 
-    def _expected(self, law: Law) -> Stack:
+    def _expected(self, true_dist: TrueDistribution) -> Stack:
         if self.correlation < 1:
             raise DataError(
                 "Wrong ranks bias a fit, and no formula allows for it. Use sw.simulate."
             )
         cycle = replace(self, cycles=1)._rows._ranks
         cycle = replace(cycle, weight=self.cycles * cycle.failed)
-        stop = np.inf if self.time is None else hazard_by(law, self.time)
-        return expected.of_ranks(cycle, lambda w, rows: law.quantile(w), stop)
+        stop = np.inf if self.time is None else hazard_by(true_dist, self.time)
+        return expected.of_ranks(cycle, lambda w, rows: true_dist.quantile(w), stop)
 
     def _columns(self, stack: Stack) -> Columns:
         status = {} if self.time is None else super()._columns(stack)

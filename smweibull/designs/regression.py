@@ -21,7 +21,7 @@ from smweibull.designs.base import (
     has_own_tables,
     width_of,
 )
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import listed
@@ -107,29 +107,29 @@ class Regression(Design, kind="Regression"):
     def _own_tables(self) -> bool:
         return has_own_tables(self._each[0])
 
-    def _at_each(self, law: Law) -> list[tuple[Design, Law]]:
+    def _at_each(self, true_dist: TrueDistribution) -> list[tuple[Design, TrueDistribution]]:
         offsets = self._conditions @ np.array(list(dict(self.slopes).values()))
-        return list(zip(self._each, map(law.moved, offsets), strict=True))
+        return list(zip(self._each, map(true_dist.moved, offsets), strict=True))
 
     def _joined(self, parts: list[Stack]) -> Stack:
         rows = self._conditions.repeat([part.width for part in parts], axis=0)
         exog = np.column_stack([np.ones(len(rows)), rows])
         return replace(Stack.beside(parts), covariates={"exog": exog})
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
-        return self._joined([draw_stack(*each, count, rng) for each in self._at_each(law)])
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        return self._joined([draw_stack(*each, count, rng) for each in self._at_each(true_dist)])
 
-    def _expected(self, law: Law) -> Stack | None:
-        parts = [expected_rows(*each) for each in self._at_each(law)]
+    def _expected(self, true_dist: TrueDistribution) -> Stack | None:
+        parts = [expected_rows(*each) for each in self._at_each(true_dist)]
         known = [part for part in parts if part is not None]
         return self._joined(known) if len(known) == len(parts) else None
 
     def _tables(
-        self, law: Law, count: int, rng: np.random.Generator, part: slice
+        self, true_dist: TrueDistribution, count: int, rng: np.random.Generator, part: slice
     ) -> list[pd.DataFrame]:
         if not self._own_tables:
-            return super()._tables(law, count, rng, part)
-        drawn = [draw_tables(*each, count, rng, part) for each in self._at_each(law)]
+            return super()._tables(true_dist, count, rng, part)
+        drawn = [draw_tables(*each, count, rng, part) for each in self._at_each(true_dist)]
         named = [dict(zip(dict(self.exog), row, strict=True)) for row in self._conditions]
         return [
             pd.concat([t.assign(**at) for t, at in zip(own, named, strict=True)], ignore_index=True)

@@ -64,8 +64,8 @@ class AMLE(Estimator, kind="amle"):
         a = 1 - b * (1 - np.log(b))
         y, top = points.log_times()
         c, u = a * points.valid, b * points.valid
-        if (suspended := np.flatnonzero(stack.weighted(stack.above).any(axis=0))).size:
-            r = stack.weighted(stack.above)[:, suspended]
+        if (suspended := np.flatnonzero(stack.weighted(stack.right_censored).any(axis=0))).size:
+            r = stack.weighted(stack.right_censored)[:, suspended]
             seen = np.cumsum(stack.weighted(stack.failed), axis=1).astype(np.intp)[:, suspended]
             r, last = r * (seen > 0), np.maximum(seen - 1, 0)
             a, b = (np.take_along_axis(v, last, axis=1) for v in (a, b))

@@ -11,7 +11,7 @@ from smweibull.estimators.points import Points
 from smweibull.families.base import Distribution
 from smweibull.families.composite import Composite
 from smweibull.families.log_location_scale import is_location_scale
-from smweibull.likelihood.existence import Obstacle
+from smweibull.likelihood.existence import NoEstimateReason
 from smweibull.likelihood.objective import Objective
 from smweibull.likelihood.problem import Estimates, Problem
 from smweibull.likelihood.search import search
@@ -58,10 +58,10 @@ class Estimator(Saved):
         """How many values the kernel takes at a time."""
         return CACHE_BLOCK
 
-    def _obstacle(self, problem: Problem) -> Obstacle:
+    def _no_estimate_reason(self, problem: Problem) -> NoEstimateReason:
         """Why the kernel found nothing in this one sample."""
         distinct = int(Points.of(problem.stack).distinct[0])
-        return Obstacle(
+        return NoEstimateReason(
             f"The estimator ({self.label}) has no estimate: it needs at least "
             f"{self._fewest(problem)}, and the data have {distinct} distinct failure "
             f"time{'s' * (distinct != 1)}."
@@ -95,8 +95,8 @@ def unmet_need(estimator: Estimator, problem: Problem) -> str | None:
     return estimator._needs(problem)
 
 
-def obstacle_to(estimator: Estimator, problem: Problem) -> Obstacle:
-    return estimator._obstacle(problem)
+def no_estimate_reason(estimator: Estimator, problem: Problem) -> NoEstimateReason:
+    return estimator._no_estimate_reason(problem)
 
 
 def unfinished(estimator: Estimator) -> str:

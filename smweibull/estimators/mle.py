@@ -11,7 +11,7 @@ from smweibull.families.base import Distribution
 from smweibull.families.competing import Competing
 from smweibull.families.mixture import Mixed
 from smweibull.likelihood import competing, mixture
-from smweibull.likelihood.existence import Obstacle, obstacle
+from smweibull.likelihood.existence import NoEstimateReason, no_maximum_reason
 from smweibull.likelihood.problem import Estimates, Problem
 from smweibull.likelihood.search import likelihood, search
 from smweibull.likelihood.surface import MAXITER
@@ -44,7 +44,7 @@ class MaximumLikelihood(Estimator, kind="mle"):
         if isinstance(problem.distribution, Competing):
             return competing.maximum(problem, *self._options)
         if isinstance(problem.distribution, Mixed):
-            return mixture.best(mixture.summits(problem, *self._options))
+            return mixture.best(mixture.local_maxima(problem, *self._options))
         if problem.plain_weibull and self.maxiter is None:
             shape, ordered = problem.space.known_shape, problem.stack.ordered
             return Estimates.where_finite(profile_fit(*problem.log_times, shape, ordered))
@@ -71,8 +71,8 @@ class MaximumLikelihood(Estimator, kind="mle"):
         start = None if self.start is None else np.array(self.start)
         return start, MAXITER if self.maxiter is None else self.maxiter
 
-    def _obstacle(self, problem: Problem) -> Obstacle:
-        if proven := obstacle(problem):
+    def _no_estimate_reason(self, problem: Problem) -> NoEstimateReason:
+        if proven := no_maximum_reason(problem):
             return proven
         stack, space = problem.stack, problem.space
         if isinstance(system := space.distribution, Competing):
@@ -80,16 +80,17 @@ class MaximumLikelihood(Estimator, kind="mle"):
                 system.parts, competing.of_modes(problem, share_out=False), strict=True
             ):
                 if not own.stack.ended.any():
-                    return Obstacle(
+                    return NoEstimateReason(
                         f"No failure is known to be from the mode {mode!r}, so it has no estimate. "
                         "Leave it out, or merge it with another."
                     )
                 if competing.fitted(own).status[0] == Status.NONE:
-                    return Obstacle(
-                        f"For the mode {mode!r}: " + _of_mode(self._obstacle(own).reason, mode)
+                    return NoEstimateReason(
+                        f"For the mode {mode!r}: "
+                        + _of_mode(self._no_estimate_reason(own).reason, mode)
                     )
         if isinstance(space.distribution, Mixed):
-            return Obstacle(
+            return NoEstimateReason(
                 f"The likelihood has no regular maximum with {len(space.distribution.parts)} "
                 "components: in every search, one shrank onto a few failures, lost its units or "
                 "merged with another. The data do not show so many, so use fewer."
@@ -101,7 +102,7 @@ class MaximumLikelihood(Estimator, kind="mle"):
                 "Each group with a shape of its own needs two distinct failures, or one with a "
                 "later survivor: simplify the shape's formula."
             )
-        elif stack.limit is not None:
+        elif stack.right_truncation is not None:
             cause = (
                 "With right truncation, this happens when the failures show only the beginning of "
                 "the distribution, which says nothing of its scale. Add the units that have not "
@@ -113,7 +114,7 @@ class MaximumLikelihood(Estimator, kind="mle"):
                 "allows, and the shape tends to zero: fix the shape with " + holding() + ", or try "
                 "another family."
             )
-        elif stack.below is not None:
+        elif stack.left_censored is not None:
             cause = (
                 "This happens when the share found failed does not rise with age, and the shape "
                 "tends to zero: check the data, or fix the shape with " + holding() + "."
@@ -124,7 +125,9 @@ class MaximumLikelihood(Estimator, kind="mle"):
                 + holding()
                 + ", or try a simpler family."
             )
-        return Obstacle("No finite estimate exists: the likelihood has no maximum. " + cause)
+        return NoEstimateReason(
+            "No finite estimate exists: the likelihood has no maximum. " + cause
+        )
 
 
 def _of_mode(reason: str, mode: str) -> Message:
@@ -145,7 +148,7 @@ class NearbyMaximum(MaximumLikelihood):
 
     def _kernel(self, problem: Problem) -> Estimates:
         starts = np.tile(np.array(self.start), (1, len(problem.stack), 1))
-        found = mixture.best(mixture.climbed(problem, starts))
+        found = mixture.best(mixture.maxima_from(problem, starts))
         if (lost := np.flatnonzero(found.status)).size:
             found.params[lost], found.status[lost], _ = super()._kernel(problem.samples(lost))
         return found

@@ -30,7 +30,7 @@ class Modified(Estimator, kind="mml"):
             return "family='exponential'"
         if not (problem.stack.ranked and problem.stack.has_only("ranks", "counts")):
             return "ranked sets without covariates"
-        if problem.stack.above.any():
+        if problem.stack.right_censored.any():
             return "uncensored data"
         return needs.free_scale(problem)
 

@@ -40,7 +40,7 @@ def _solve_within(
         return function(inside, rows) + (x - inside)
 
     root = _solve(clipped, np.where(under | over, np.nan, np.clip(0.0, low, high)))
-    return np.select([under, over], [low, high], root), np.where(under | over, Status.EDGE, 0)
+    return np.select([under, over], [low, high], root), np.where(under | over, Status.BOUNDARY, 0)
 
 
 def _log_ratio(
@@ -119,7 +119,9 @@ def _without_threshold(
 
         weibull_shape = 1.28 / np.sqrt(second)
         low, high = (
-            family.edge_limits(family.parameters[2], weibull_shape) if free[1] else (-40.0, 40.0)
+            family.boundary_limits(family.parameters[2], weibull_shape)
+            if free[1]
+            else (-40.0, 40.0)
         )
         params[:, 2], status = _solve_within(excess, low + 0 * mean, high + 0 * mean)
     extra = list(params.T[2:])

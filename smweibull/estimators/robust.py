@@ -12,7 +12,7 @@ from statsmodels.robust.scale import HuberScale
 from smweibull.errors import caught_warnings, check_choice
 from smweibull.estimators.line import Line, PlotLine, Regress, Scatter, fitted_line, weighted_line
 from smweibull.estimators.points import Positions
-from smweibull.likelihood.existence import Obstacle
+from smweibull.likelihood.existence import NoEstimateReason
 from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray, IntArray, row_sums, take
 from smweibull.numerics.newton import Status
@@ -152,10 +152,10 @@ class Robust(PlotLine, kind="robust"):
     def _line(self, scatter: Scatter) -> Line:
         return _reweighted(scatter, self._norm)
 
-    def _obstacle(self, problem: Problem) -> Obstacle:
+    def _no_estimate_reason(self, problem: Problem) -> NoEstimateReason:
         if self._scatter(problem).points.distinct[0] < len(problem.space.free):
-            return super()._obstacle(problem)
-        return Obstacle(
+            return super()._no_estimate_reason(problem)
+        return NoEstimateReason(
             f"The estimator ({self.label}) has no estimate: the failures that keep any weight "
             "are too few, or all tied, to define a line."
         )

@@ -33,15 +33,17 @@ def _log_spacings(problem: Problem) -> Objective:
         # ties there share the first spacing instead.
         leading = ties * (time[:, 1:] == time[:, :1])
         first, ties, gaps = 1 + leading.sum(axis=1, keepdims=True), ties - leading, gaps - leading
-    suspended = np.flatnonzero(stack.weighted(stack.above).any(axis=0))
+    suspended = np.flatnonzero(stack.weighted(stack.right_censored).any(axis=0))
     one, none, zeros = np.ones((1, 1)), np.zeros((1, 1)), 0 * gaps[:1]
     beyond = np.zeros((1, 1 + suspended.size))
     rows = Stack(
         time=_side_by_side(time[:, :1], time, stack.time[:, suspended]),
         failed=_side_by_side(none, ties, beyond),
-        above=_side_by_side(none, zeros, one, stack.weighted(stack.above)[:, suspended]),
-        below=_side_by_side(first, zeros, beyond),
-        between=_side_by_side(none, gaps - ties, beyond),
+        right_censored=_side_by_side(
+            none, zeros, one, stack.weighted(stack.right_censored)[:, suspended]
+        ),
+        left_censored=_side_by_side(first, zeros, beyond),
+        interval_censored=_side_by_side(none, gaps - ties, beyond),
         upper=_side_by_side(time, beyond),
     )
     return log_likelihood(rows, problem.space)

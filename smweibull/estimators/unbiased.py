@@ -9,7 +9,7 @@ import numpy as np
 
 from smweibull.designs.base import draw_stack, width_of
 from smweibull.designs.censoring import Progressive
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.points import Points
@@ -30,7 +30,7 @@ def mean_shape(design: Progressive) -> float:
     rng, shapes = np.random.default_rng(_SEED), []
     for block in blocks(max(100, 2_000_000 // width), width):
         stack = draw_stack(
-            design, Law(None, LogWeibull(), np.zeros(2)), block.stop - block.start, rng
+            design, TrueDistribution(None, LogWeibull(), np.zeros(2)), block.stop - block.start, rng
         )
         shapes.append(np.exp(profile_fit(stack.time, stack.failed, stack.units, None, True)[:, 1]))
     return float(np.concatenate(shapes).mean())

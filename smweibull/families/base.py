@@ -32,7 +32,7 @@ _BISECTIONS = 62  # these leave 3e-16 of that range
 _FAR = 1e225, 1e300  # times at which a heavy tail has become a power of time
 
 
-class Edge(NamedTuple):
+class Boundary(NamedTuple):
     """Where a parameter's link is stopped, and what the distribution tends to there.
 
     At an `unbounded` edge a density is infinite for any data, so it is not a better fit; the
@@ -66,7 +66,7 @@ class Parameter(NamedTuple):
     starts: tuple[float, ...] = (0.0,)
     # A fit that reaches one of its `limits` has no estimate. One that reaches an edge is a limit.
     limits: tuple[float, float] = (-np.inf, np.inf)
-    edges: tuple[Edge, Edge] | None = None
+    boundaries: tuple[Boundary, Boundary] | None = None
     owner: str = ""  # what its name, and those of its coefficients, begin with
 
 
@@ -240,12 +240,12 @@ class Distribution:
         """A start from a Weibull fit and the range of `axis`, in place of the usual ones."""
         return None
 
-    def edge_limits(
+    def boundary_limits(
         self, parameter: Parameter, weibull_shape: FloatArray, held: bool = False
     ) -> tuple[Values, Values]:
         """How far a parameter with edges may go, given the data's shape, or one that is `held`."""
-        assert parameter.edges is not None
-        return parameter.edges[0].limit, parameter.edges[1].limit
+        assert parameter.boundaries is not None
+        return parameter.boundaries[0].limit, parameter.boundaries[1].limit
 
     def with_covariates(self) -> Distribution:
         """The form of the distribution that takes "exog"."""

@@ -1,6 +1,6 @@
 """The exponentiated Weibull: F(t) = (1 - exp(-H))**power, with H = (t / scale)**shape."""
 
-from smweibull.families.base import Edge, Etas, Jets, Parameter
+from smweibull.families.base import Boundary, Etas, Jets, Parameter
 from smweibull.families.log_location_scale import SCALE, SHAPE, Family
 from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, exp
@@ -11,9 +11,9 @@ POWER_FUNCTION = "the shape grows, towards a power law that ends at a sharp uppe
 _POWER = Parameter(
     "power",
     starts=(0.0, -5.0, -0.9, 0.9, 2.2),
-    edges=(
-        Edge(-14.0, f"the power falls to zero and {POWER_FUNCTION}"),
-        Edge(
+    boundaries=(
+        Boundary(-14.0, f"the power falls to zero and {POWER_FUNCTION}"),
+        Boundary(
             30.0,
             "the power grows and the shape falls, towards the 'inverse_weibull' family",
             lag=30.0,

@@ -6,7 +6,7 @@ With shape 1 it is the gamma distribution, whose own shape is k.
 import numpy as np
 from scipy import special
 
-from smweibull.families.base import Edge, Etas, Jets, Parameter
+from smweibull.families.base import Boundary, Etas, Jets, Parameter
 from smweibull.families.exponentiated import POWER_FUNCTION
 from smweibull.families.log_location_scale import SCALE, SHAPE, UNIT_SHAPE, Family
 from smweibull.numerics.arrays import FloatArray, Values
@@ -17,9 +17,9 @@ from smweibull.numerics.special import log_gamma
 _K = Parameter(
     "k",
     starts=(0.0, -5.0, -0.9, 0.9, 1.8),
-    edges=(
-        Edge(-14.0, f"k falls to zero and {POWER_FUNCTION}"),
-        Edge(16.0, "k grows and the shape falls, towards the 'lognormal' family", lag=2.0),
+    boundaries=(
+        Boundary(-14.0, f"k falls to zero and {POWER_FUNCTION}"),
+        Boundary(16.0, "k grows and the shape falls, towards the 'lognormal' family", lag=2.0),
     ),
 )
 
@@ -51,12 +51,12 @@ class GammaWeibull(Family):
         narrow = 1 / np.sqrt(1 + np.exp(eta[2]))
         return [np.exp(-eta[1]) * narrow, narrow, narrow]
 
-    def edge_limits(
+    def boundary_limits(
         self, parameter: Parameter, weibull_shape: FloatArray, held: bool = False
     ) -> tuple[Values, Values]:
         # The log scale falls by log(k) / shape, and must not underflow. With a free shape, that is
         # sqrt(k) log k standard deviations.
-        low, high = super().edge_limits(parameter, weibull_shape)
+        low, high = super().boundary_limits(parameter, weibull_shape)
         most = 300 * weibull_shape if held else 2 * special.lambertw(150 * weibull_shape).real
         return low, np.clip(most, 1.0, high)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from smweibull.families.base import Distribution, Edge, Etas, Jets, Parameter
+from smweibull.families.base import Boundary, Distribution, Etas, Jets, Parameter
 from smweibull.families.composite import Composite
 from smweibull.families.links import LOGIT
 from smweibull.families.log_location_scale import Family
@@ -20,9 +20,9 @@ FRACTION = Parameter(
     LOGIT,
     keyword="exog_fraction",
     limits=(-40.0, 40.0),
-    edges=(
-        Edge(-30.0, "the fraction falls to zero", sharp=False),
-        Edge(20.0, "the fraction rises to 1, where every unit can fail", sharp=False),
+    boundaries=(
+        Boundary(-30.0, "the fraction falls to zero", sharp=False),
+        Boundary(20.0, "the fraction rises to 1, where every unit can fail", sharp=False),
     ),
 )
 

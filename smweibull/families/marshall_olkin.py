@@ -5,7 +5,7 @@ The Weibull-geometric is the same model, with tilt = 1 - p.
 
 import numpy as np
 
-from smweibull.families.base import Edge, Etas, Jets, Parameter
+from smweibull.families.base import Boundary, Etas, Jets, Parameter
 from smweibull.families.links import Link
 from smweibull.families.log_location_scale import SCALE, SHAPE
 from smweibull.families.log_odds import LogOddsFamily
@@ -25,13 +25,13 @@ _LOG_COMPLEMENT = Link(
 _TILT = Parameter(
     "tilt",
     starts=(0.0, -4.0, -2.0, 2.0, 4.5),
-    edges=(
-        Edge(
+    boundaries=(
+        Boundary(
             -20.0,
             "the tilt, 1 - p, falls to zero, towards the log-logistic distribution",
             sharp=False,
         ),
-        Edge(
+        Boundary(
             60.0, "the tilt, 1 - p, grows and the shape falls, towards the log-logistic", lag=60.0
         ),
     ),

@@ -6,7 +6,7 @@ log time, of the positive one, so the links are logs of sizes and a hidden sign 
 
 import numpy as np
 
-from smweibull.families.base import Edge, Etas, Jets, Parameter
+from smweibull.families.base import Boundary, Etas, Jets, Parameter
 from smweibull.families.links import IDENTITY
 from smweibull.families.log_location_scale import SCALE, SHAPE
 from smweibull.families.log_odds import LogOddsFamily
@@ -18,13 +18,15 @@ _THETA = Parameter(
     "theta",
     signed=True,
     starts=(0.0, -1.5, -3.5),
-    edges=(
-        Edge(
+    boundaries=(
+        Boundary(
             -12.0,
             "theta goes to zero, which puts half of all failures at one time",
             unbounded=True,
         ),
-        Edge(5.0, "theta grows and the shape goes to zero, towards the log-logistic distribution"),
+        Boundary(
+            5.0, "theta grows and the shape goes to zero, towards the log-logistic distribution"
+        ),
     ),
 )
 _SIGN = Parameter("sign", IDENTITY, held=np.nan, starts=(1.0, -1.0))

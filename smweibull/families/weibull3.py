@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from smweibull.families.base import Edge, Etas, Jets, Parameter
+from smweibull.families.base import Boundary, Etas, Jets, Parameter
 from smweibull.families.links import IDENTITY
 from smweibull.families.log_location_scale import SCALE, SHAPE
 from smweibull.families.weibull import SmallestExtremeValue
@@ -17,9 +17,9 @@ _THRESHOLD = Parameter(
     "threshold",
     IDENTITY,
     role="threshold",
-    edges=(
-        Edge(-16.0, "the threshold rises to the first failure", unbounded=True, way_out="mps"),
-        Edge(6.0, "the threshold falls and the shape grows, towards the 'log_weibull' family"),
+    boundaries=(
+        Boundary(-16.0, "the threshold rises to the first failure", unbounded=True, way_out="mps"),
+        Boundary(6.0, "the threshold falls and the shape grows, towards the 'log_weibull' family"),
     ),
 )
 

@@ -19,7 +19,7 @@ from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.formula.specification import Specification
 from smweibull.inference.effects import Predictor, Rowset
 from smweibull.inference.fit import Fit
-from smweibull.inference.future.units import Prospects
+from smweibull.inference.future.units import RiskSet
 from smweibull.inference.intervals.credible import linear_medians, point
 from smweibull.inference.predictions import check_at, check_linear, prediction
 from smweibull.inference.targets import Target
@@ -230,12 +230,12 @@ class Query:
         return query, cols.as_floats(vector, name, query.index)
 
     def taken(self, rows: IntArray) -> Query:
-        _, _, covariates, offset, age = self.prospects.part(rows)
+        _, _, covariates, offset, age = self.risk_set.part(rows)
         return replace(self, index=self.index[rows], covariates=covariates, offset=offset, age=age)
 
     @property
-    def prospects(self) -> Prospects:
-        return Prospects(self.space, len(self.index), self.covariates, self.offset, self.age)
+    def risk_set(self) -> RiskSet:
+        return RiskSet(self.space, len(self.index), self.covariates, self.offset, self.age)
 
     def _checked(self, which: str, at: ArrayLike | None) -> FloatArray | None:
         if which == "linear":

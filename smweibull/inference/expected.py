@@ -9,7 +9,7 @@ import numpy as np
 from smweibull.data.stack import Stack
 from smweibull.designs.base import Design, draw_stack, expected_rows, width_of
 from smweibull.designs.causes import cause_chances
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.designs.expected import skips_a_component
 from smweibull.errors import DataError
 from smweibull.families.competing import Competing
@@ -59,18 +59,20 @@ def _shown(stack: Stack, space: Parametrization, params: FloatArray) -> FloatArr
         return _scores(stack.by_unit()[0], space, params).sum(axis=0)
     ones, weight = np.ones((1, stack.width)), stack.weighted(stack.failed)
     causes = None if stack.causes is None else np.maximum(stack.causes, 1.0)
-    rows = replace(stack, failed=ones, above=-ones, weight=weight, entry=None, causes=causes)
+    rows = replace(
+        stack, failed=ones, right_censored=-ones, weight=weight, entry=None, causes=causes
+    )
     return _scores(rows, space, params).sum(axis=0)
 
 
 def _simulated(
-    design: Design, law: Law, space: Parametrization, params: FloatArray
+    design: Design, true_dist: TrueDistribution, space: Parametrization, params: FloatArray
 ) -> tuple[FloatArray, float]:
     rng, total = np.random.default_rng(0), np.zeros((space.size, space.size))
     score, failed, count, rows = np.zeros(space.size), 0.0, 0, 0
     size = int(np.clip(CACHE_BLOCK // width_of(design), 1, _FEWEST_SAMPLES))
     while (count < _FEWEST_SAMPLES or failed < _FAILURES) and count < _SAMPLES and rows < _ROWS:
-        stack = draw_stack(design, law, size, rng)
+        stack = draw_stack(design, true_dist, size, rng)
         total += _shown(stack, space, params)
         score += log_likelihood(stack, space)(np.tile(params, (size, 1))).gradient.sum(axis=0)
         failed += size * stack.total(stack.ended).mean()
@@ -90,13 +92,13 @@ def _simulated(
 
 
 def expected_information(
-    design: Design, law: Law, space: Parametrization, params: FloatArray
+    design: Design, true_dist: TrueDistribution, space: Parametrization, params: FloatArray
 ) -> tuple[FloatArray, float]:
     """(P, P) at `params`, which are the law's; and the failures to expect."""
-    rows = expected_rows(design, law)
-    if rows is None or (rows.ranked and skips_a_component(law, rows.time)):
-        return _simulated(design, law, space, params)
+    rows = expected_rows(design, true_dist)
+    if rows is None or (rows.ranked and skips_a_component(true_dist, rows.time)):
+        return _simulated(design, true_dist, space, params)
     if np.isinf(rows.time).any():
-        draw_stack(design, law, 1, np.random.default_rng(0))  # which may say why
+        draw_stack(design, true_dist, 1, np.random.default_rng(0))  # which may say why
         raise DataError("Some of these units never fail, so the test must stop at a time.")
     return information_in(rows, space, params)[0], rows.total(rows.ended).item()

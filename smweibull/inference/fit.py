@@ -15,9 +15,9 @@ import numpy as np
 
 from smweibull.data.stack import Stack
 from smweibull.designs.base import Design
+from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.likelihood.space import Space
 from smweibull.likelihood.surface import Surface
-from smweibull.likelihood.terrain import Terrain
 from smweibull.numerics.arrays import ALL, BoolArray, FloatArray, IntArray, Rows
 from smweibull.numerics.newton import Expansion, Status
 
@@ -25,10 +25,10 @@ T = TypeVar("T")
 
 CovType = Literal["nonrobust", "HC0", "HC1", "cluster"]
 Resampling = Literal["parametric", "cases"]
-Drawn = Literal["parametric", "cases", "rescaled"]  # the last are from a `Miniature`
+Drawn = Literal["parametric", "cases", "rescaled"]  # the last are from a `MOutOfN`
 
 
-class Dependence(NamedTuple):
+class CovarianceType(NamedTuple):
     """How far the model is trusted: wholly, for independent units, or for independent clusters."""
 
     cov_type: CovType = "nonrobust"
@@ -38,7 +38,7 @@ class Dependence(NamedTuple):
     degrees: float = np.inf  # of the t distribution that Wald statistics are referred to
 
 
-TRUSTED = Dependence()
+NONROBUST = CovarianceType()
 
 
 class UnitTerms(NamedTuple):
@@ -58,7 +58,7 @@ class Resampler(NamedTuple):
     draw: Callable[[int, np.random.Generator], Stack]
 
 
-class Miniature(NamedTuple):
+class MOutOfN(NamedTuple):
     """Draws stacks like a fit's own, but with only this `share` of its units."""
 
     resampler: Resampler
@@ -86,7 +86,7 @@ class Replicates(NamedTuple):
         return int(np.count_nonzero(~self.found))
 
 
-class Belief(NamedTuple):
+class PriorSummary(NamedTuple):
     """A prior as a summary shows it, with its median and its central 95%."""
 
     name: str
@@ -102,7 +102,7 @@ class Posterior(NamedTuple):
     params: FloatArray
     weights: FloatArray
     tried: int
-    beliefs: list[Belief]
+    priors_shown: list[PriorSummary]
     doubts: list[str]
 
     @property
@@ -110,12 +110,12 @@ class Posterior(NamedTuple):
         return float(1 / (self.weights @ self.weights))
 
 
-class Kept(NamedTuple):
+class CachedStatistics(NamedTuple):
     """All that a fit keeps of its data once they are freed: enough for its default summary."""
 
     loglike: FloatArray
     cov: FloatArray
-    trouble: str = ""
+    failure_message: str = ""
     replicates: Replicates | None = None
     design: Design | None = None
     whole_counts: bool = True
@@ -135,8 +135,8 @@ class Fit(ABC):
     space: Space
     params: FloatArray  # (B, P), internal
     status: IntArray
-    dependence: Dependence = TRUSTED
-    kept: Kept | None = None  # set once the data are freed
+    covariance_type: CovarianceType = NONROBUST
+    kept: CachedStatistics | None = None  # set once the data are freed
     posterior: Posterior | None = None  # if the fit is by Bayes's rule, and `params` its medians
     intervals: str | None = None  # the method that the user made the default
 
@@ -168,7 +168,7 @@ class Fit(ABC):
         """The likelihood, seen from each sample's maximum."""
 
     @abstractmethod
-    def terrain(self, cov: FloatArray) -> Terrain:
+    def profile_grid(self, cov: FloatArray) -> ProfileGrid:
         """The likelihood around its maximum, whose covariance is `cov`."""
 
     @abstractmethod
@@ -184,11 +184,11 @@ class Fit(ABC):
         """Some of the samples, as though their units were independent."""
 
     @abstractmethod
-    def trouble(self) -> str:
+    def failure_message(self) -> str:
         """Why the one sample's answer is not an optimum."""
 
     @abstractmethod
-    def without_data(self, keep: Callable[[Fit], Kept]) -> Self:
+    def without_data(self, keep: Callable[[Fit], CachedStatistics]) -> Self:
         """A copy that holds only what `keep` takes from it, and from each of its parts."""
 
     @property
@@ -197,15 +197,15 @@ class Fit(ABC):
         return []
 
     @property
-    def miniature(self) -> Miniature | None:
+    def m_out_of_n(self) -> MOutOfN | None:
         """What the default bootstrap draws, where the sample is large enough for that."""
         return None
 
     @property
     def is_rescaled(self) -> bool:
-        """Whether its default bootstrap is from a `miniature`, or was while it had data."""
+        """Whether its default bootstrap is from a `m_out_of_n`, or was while it had data."""
         if self.kept is None:
-            return self.miniature is not None
+            return self.m_out_of_n is not None
         return self.kept.replicates is not None and "rescaled" in self.kept.replicates.kinds
 
     @property
@@ -213,13 +213,13 @@ class Fit(ABC):
         return self.status == Status.FOUND.value
 
     @property
-    def trusts_model(self) -> bool:
-        return self.dependence.cov_type == "nonrobust"
+    def is_nonrobust(self) -> bool:
+        return self.covariance_type.cov_type == "nonrobust"
 
     @property
     def can_be_simulated(self) -> bool:
         """Whether samples that are drawn from the fitted model repeat the experiment."""
-        return self.trusts_model and all(stack.unit is None for stack in self.stacks)
+        return self.is_nonrobust and all(stack.unit is None for stack in self.stacks)
 
     @cached_property
     def loglike(self) -> FloatArray:
@@ -241,7 +241,7 @@ class Fit(ABC):
     def _memory(self) -> dict[Hashable, object]:
         return {}
 
-    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once. Nothing that is remembered is saved."""
         if key not in self._memory:
             self._memory[key] = compute()

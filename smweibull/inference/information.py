@@ -21,11 +21,11 @@ def model_covariance(fit: Fit) -> FloatArray:
 
 
 def likelihood_covariance(fit: Fit) -> FloatArray:
-    """That, or the sandwich that the fit's `dependence` asks for."""
+    """That, or the sandwich that the fit's `covariance_type` asks for."""
     if fit.parts:
         return fit.by_parts(likelihood_covariance)
     bread = model_covariance(fit)
-    return bread if fit.trusts_model else bread @ _meat(fit) @ bread
+    return bread if fit.is_nonrobust else bread @ _meat(fit) @ bread
 
 
 def _meat(fit: Fit) -> FloatArray:
@@ -33,10 +33,10 @@ def _meat(fit: Fit) -> FloatArray:
     weighted = scores * counts[:, None]
     units = counts.sum()
     if clusters is None:
-        inflated = fit.dependence.cov_type == "HC1"
+        inflated = fit.covariance_type.cov_type == "HC1"
         return scores.T @ weighted * (units / (units - len(fit.space.free)) if inflated else 1.0)
-    groups = fit.dependence.groups
+    groups = fit.covariance_type.groups
     sums = np.zeros((groups, scores.shape[1]))
     np.add.at(sums, clusters, weighted)
     correction = groups / (groups - 1) * (units - 1) / (units - len(fit.space.free))
-    return sums.T @ sums * (correction if fit.dependence.correction else 1.0)
+    return sums.T @ sums * (correction if fit.covariance_type.correction else 1.0)

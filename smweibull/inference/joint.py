@@ -12,15 +12,22 @@ from smweibull.data.stack import Stack
 from smweibull.errors import DataError
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood
-from smweibull.inference.fit import Dependence, Fit, Kept, Resampler, Resampling, UnitTerms
+from smweibull.inference.fit import (
+    CachedStatistics,
+    CovarianceType,
+    Fit,
+    Resampler,
+    Resampling,
+    UnitTerms,
+)
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood.joint import JointSpace
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.likelihood.search import FLAT
-from smweibull.likelihood.starts import rough_fit
+from smweibull.likelihood.starts import initial_fit
 from smweibull.likelihood.surface import Surface
-from smweibull.likelihood.terrain import Terrain
 from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows
 from smweibull.numerics.newton import Expansion, Status
 from smweibull.remedies import Message, setting
@@ -35,15 +42,15 @@ class JointFit(Fit):
         self,
         members: Mapping[str, SingleFit],
         common_shape: bool,
-        kept: Kept | None = None,
+        kept: CachedStatistics | None = None,
         intervals: str | None = None,
     ) -> None:
         self.intervals = intervals
         self.members, self.common_shape, self.kept = dict(members), common_shape, kept
         self.space = joint_space({label: fit.space for label, fit in members.items()}, common_shape)
         self.params = self.space.join([fit.params for fit in members.values()])
-        if not all(fit.trusts_model for fit in members.values()):
-            self.dependence = Dependence("HC0")
+        if not all(fit.is_nonrobust for fit in members.values()):
+            self.covariance_type = CovarianceType("HC0")
         each = [fit.posterior for fit in members.values() if fit.posterior is not None]
         if each:
             self.posterior = each[0]._replace(params=self.space.join([one.params for one in each]))
@@ -90,7 +97,7 @@ class JointFit(Fit):
         return {label: Problem(stack, fit.space) for (label, fit), stack in pairs}
 
     def expand(self, params: FloatArray, stacks: Sequence[Stack] | None = None) -> Expansion:
-        likelihoods = [problem.likelihood for problem in self._problems(stacks).values()]
+        likelihoods = [problem.objective for problem in self._problems(stacks).values()]
         return self.space.objective(likelihoods)(params, np.arange(len(params)))
 
     def value(self, params: FloatArray) -> FloatArray:
@@ -110,9 +117,9 @@ class JointFit(Fit):
     def surface(self) -> Surface:
         return self.space.surface([fit.surface() for fit in self.members.values()])
 
-    def terrain(self, cov: FloatArray) -> Terrain:
-        each = [fit.terrain(cov[:, at[:, None], at]) for fit, at in self._placed]
-        return self.space.terrain(each, cov)
+    def profile_grid(self, cov: FloatArray) -> ProfileGrid:
+        each = [fit.profile_grid(cov[:, at[:, None], at]) for fit, at in self._placed]
+        return self.space.profile_grid(each, cov)
 
     def resamplers(self, kind: Resampling | None) -> list[Resampler]:
         return [each for fit in self.members.values() for each in fit.resamplers(kind)]
@@ -125,11 +132,15 @@ class JointFit(Fit):
         members = {label: fit.samples(rows) for label, fit in self.members.items()}
         return type(self)(members, self.common_shape)
 
-    def trouble(self) -> str:
-        each = [f"In the {n}: " + fit.trouble() for n, fit in self.members.items() if fit.status[0]]
+    def failure_message(self) -> str:
+        each = [
+            f"In the {n}: " + fit.failure_message()
+            for n, fit in self.members.items()
+            if fit.status[0]
+        ]
         return Message(*[part for text in each for part in (" ", text)][1:])
 
-    def without_data(self, keep: Callable[[Fit], Kept]) -> Self:
+    def without_data(self, keep: Callable[[Fit], CachedStatistics]) -> Self:
         if self.kept is not None:
             return self
         members = {label: fit.without_data(keep) for label, fit in self.members.items()}
@@ -158,18 +169,18 @@ def joint_space(spaces: Mapping[str, Parametrization], common_shape: bool) -> Jo
 def _with_one_shape(problems: Mapping[str, Problem]) -> dict[str, SingleFit]:
     """Joint maximum likelihood for Weibulls. It is concave, so one start is enough."""
     space = joint_space({label: problem.space for label, problem in problems.items()}, True)
-    rough = [rough_fit(problem) for problem in problems.values()]
-    log_shape = np.log(np.min([each.shape for each in rough], axis=0))
-    starts = [np.column_stack([each.location, log_shape]) for each in rough]
+    initial = [initial_fit(problem) for problem in problems.values()]
+    log_shape = np.log(np.min([each.shape for each in initial], axis=0))
+    starts = [np.column_stack([each.location, log_shape]) for each in initial]
     surface = space.surface(
         [
-            Surface.around(problem, problem.likelihood, each, start[None])
-            for problem, each, start in zip(problems.values(), rough, starts, strict=True)
+            Surface.around(problem, problem.objective, each, start[None])
+            for problem, each, start in zip(problems.values(), initial, starts, strict=True)
         ]
     )
-    summit = surface.climb(surface.coordinates.locate(space.join(starts)))
-    found = (summit.status == Status.FOUND) & (summit.curvature > FLAT)
-    params = np.where(found[:, None], surface.coordinates.params(summit.point), np.nan)
+    optimum = surface.maximize(surface.coordinates.locate(space.join(starts)))
+    found = (optimum.status == Status.FOUND) & (optimum.curvature > FLAT)
+    params = np.where(found[:, None], surface.coordinates.params(optimum.point), np.nan)
     status = np.where(found, Status.FOUND, Status.NONE)
     return {
         label: SingleFit(problem.space, MaximumLikelihood(), params[:, place], status, problem)

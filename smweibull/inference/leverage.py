@@ -63,7 +63,7 @@ def _corrected(fit: SingleFit) -> _Corrected:
     # Without clusters, each row stands for `counts` units, and each of those is a cluster.
     ones = np.ones(len(counts))
     groups, weight = (np.arange(len(counts)), ones) if clusters is None else (clusters, counts)
-    repeats = counts if clusters is None else np.ones(fit.dependence.groups)
+    repeats = counts if clusters is None else np.ones(fit.covariance_type.groups)
     root = linalg.cholesky(model_covariance(fit)[0][np.ix_(free, free)], lower=True)
     axes = np.eye(fit.space.size)[:, free] @ root
     sums = np.zeros((len(repeats), len(free)))
@@ -85,7 +85,7 @@ def _corrected(fit: SingleFit) -> _Corrected:
 
 def corrected_sandwich(fit: SingleFit, forms: FloatArray) -> Sandwich:
     """The clusters are those of the least evenly shared form."""
-    corrected = fit.remember("corrected sandwich", lambda: _corrected(fit))
+    corrected = fit.cached("corrected sandwich", lambda: _corrected(fit))
     reach = forms @ corrected.axes
     return Sandwich(reach @ corrected.cov @ reach.T, float(corrected.clusters(reach).min()))
 
@@ -95,10 +95,10 @@ def design_effects(fit: SingleFit, forms: FloatArray) -> tuple[FloatArray, Float
 
     Those are the effective number of clusters less one, but count no more than have a failure.
     """
-    corrected = fit.remember("corrected sandwich", lambda: _corrected(fit))
+    corrected = fit.cached("corrected sandwich", lambda: _corrected(fit))
     reach = forms @ corrected.axes
     effects = np.vecdot(reach @ corrected.cov, reach) / np.vecdot(reach, reach)
-    stack, groups = fit.problem.stack, fit.dependence.clusters
+    stack, groups = fit.problem.stack, fit.covariance_type.clusters
     ended = (stack.ended * stack.counts)[0]
     failing = ended.sum() if groups is None else len(np.unique(groups[ended > 0]))
     return effects, np.maximum(np.minimum(corrected.clusters(reach), failing) - 1, 1.0)

@@ -42,7 +42,7 @@ class Reference(NamedTuple):
     @classmethod
     def of(cls, fit: Fit, contrasts: FloatArray) -> Reference:
         """For holding these independent linear forms (k, P) of the parameters."""
-        if fit.trusts_model:
+        if fit.is_nonrobust:
             return cls(len(contrasts), len(contrasts))
         assert isinstance(fit, SingleFit)
         model = contrasts @ model_covariance(fit)[0] @ contrasts.T

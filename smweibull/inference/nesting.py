@@ -23,8 +23,15 @@ NOT_NESTED = (
 
 def _observed(stack: Stack) -> FloatArray:
     entry = -np.inf if stack.entry is None else stack.entry
-    limit = np.inf if stack.limit is None else stack.limit
-    parts = *stack.ends, stack.above, stack.weighted(stack.units), entry, limit, *stack.mates
+    limit = np.inf if stack.right_truncation is None else stack.right_truncation
+    parts = (
+        *stack.ends,
+        stack.right_censored,
+        stack.weighted(stack.units),
+        entry,
+        limit,
+        *stack.mates,
+    )
     return np.vstack(np.broadcast_arrays(*parts))
 
 
@@ -130,7 +137,7 @@ def compared(full: Fit, restricted: Fit) -> tuple[NullTest, int]:
     shapes = {one.space.known_shape for one in others}
     if degrees <= 0 or (shared == [True, False] and (None in shapes or len(shapes) > 1)):
         raise DataError(NOT_NESTED)
-    if len(own) > 1 and not full.trusts_model:
+    if len(own) > 1 and not full.is_nonrobust:
         raise DataError(
             "A weighted stress and strength have no likelihood-ratio test. Use wald_test."
         )

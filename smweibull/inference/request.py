@@ -102,13 +102,13 @@ class DrawOptions(TypedDict, total=False):
 class Draws:
     """How much to simulate, and from which seed. One object's simulations are done once.
 
-    Work that is not `attended` is one of many replicates: it shows no progress or warning.
+    Work that is not `interactive` is one of many replicates: it shows no progress or warning.
     """
 
     n_resamples: int | None = None
     rng: Seed = None
     kind: Resampling | None = None
-    attended: bool = True
+    interactive: bool = True
     advises: bool = True  # whether a warning may name a better method of bounding a parameter
     nudge: float = 0.0  # moves the level of a fallback's simulated quantile, in its standard errors
     cache: dict[Hashable, object] = field(default_factory=dict, compare=False)
@@ -140,17 +140,17 @@ class Draws:
 
     def remark(self, text: str) -> None:
         """Note that a method gave way to another, for a summary to repeat, and warn of it once."""
-        if self.attended and text not in self.remarks:
+        if self.interactive and text not in self.remarks:
             warn(text, DiagnosticWarning)
         self.remarks[text] += 1
 
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(DEFAULT_SEED if self.rng is None else self.rng)
 
-    def remember(self, fit: Fit, what: str, compute: Callable[[], T]) -> T:
+    def cached(self, fit: Fit, what: str, compute: Callable[[], T]) -> T:
         """With the default seed, the fit keeps the answer, so that later calls are free."""
         if self.rng is None:
-            return fit.remember((what, self.n_resamples, self.kind), compute)
+            return fit.cached((what, self.n_resamples, self.kind), compute)
         return self.once((fit, what), compute)
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:

@@ -64,7 +64,7 @@ def compared(full: SingleFit, restricted: SingleFit, draws: Draws) -> tuple[floa
         raise DataError(
             "To test a fraction of 1, give both models the same covariates of the life."
         )
-    if not (full.trusts_model and restricted.found[0]):
+    if not (full.is_nonrobust and restricted.found[0]):
         raise DataError(
             "This test is simulated, so needs independent, unweighted units, and an estimate of "
             "the smaller model."

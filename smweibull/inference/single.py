@@ -14,34 +14,40 @@ from smweibull.data.scheme import whole_counts
 from smweibull.data.stack import Stack
 from smweibull.designs.base import Design
 from smweibull.errors import DataError
-from smweibull.estimators.base import Estimator, estimate, needs_scheme, obstacle_to, unfinished
+from smweibull.estimators.base import (
+    Estimator,
+    estimate,
+    needs_scheme,
+    no_estimate_reason,
+    unfinished,
+)
 from smweibull.estimators.mle import MaximumLikelihood, NearbyMaximum
 from smweibull.estimators.table import ESTIMATORS, usable_estimators
-from smweibull.families.base import Edge
+from smweibull.families.base import Boundary
 from smweibull.families.competing import Competing
 from smweibull.families.mixture import Mixed
 from smweibull.inference.fit import (
-    TRUSTED,
-    Dependence,
+    NONROBUST,
+    CachedStatistics,
+    CovarianceType,
     Fit,
-    Kept,
-    Miniature,
+    MOutOfN,
     Posterior,
     Resampler,
     Resampling,
     UnitTerms,
 )
-from smweibull.inference.resampling.miniature import miniature_of
+from smweibull.inference.resampling.m_out_of_n import m_out_of_n_for
 from smweibull.inference.resampling.plans import Cases, fixed_design, from_model
 from smweibull.likelihood import weibull
-from smweibull.likelihood.edges import nearest_edge
+from smweibull.likelihood.boundaries import nearest_boundary
 from smweibull.likelihood.objective import Objective
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.profile_grid import ProfileGrid, profile_grid, surface_around
 from smweibull.likelihood.rows import log_likelihood, ranked_constants
-from smweibull.likelihood.starts import rough_fit
+from smweibull.likelihood.starts import initial_fit
 from smweibull.likelihood.surface import Surface
-from smweibull.likelihood.terrain import Terrain, surface_around, terrain
 from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows, take
 from smweibull.numerics.newton import Expansion, Status
 from smweibull.remedies import in_python, setting
@@ -61,20 +67,22 @@ class SingleFit(Fit):
     status: IntArray
     data: Problem | None
     iterations: int = 0
-    dependence: Dependence = TRUSTED
-    kept: Kept | None = None
+    covariance_type: CovarianceType = NONROBUST
+    kept: CachedStatistics | None = None
     intervals: str | None = None
     posterior: Posterior | None = None
 
     def __post_init__(self) -> None:
-        if self.data is not None and self.data.stack.sampling is not None and self.trusts_model:
+        if self.data is not None and self.data.stack.sampling is not None and self.is_nonrobust:
             # A weighted likelihood is no measure of precision.
-            self.dependence = self.dependence._replace(cov_type="HC0")
+            self.covariance_type = self.covariance_type._replace(cov_type="HC0")
 
     @classmethod
-    def of(cls, estimator: Estimator, problem: Problem, dependence: Dependence = TRUSTED) -> Self:
+    def of(
+        cls, estimator: Estimator, problem: Problem, covariance_type: CovarianceType = NONROBUST
+    ) -> Self:
         params, status, iterations = estimate(estimator, problem)
-        return cls(problem.space, estimator, params, status, problem, iterations, dependence)
+        return cls(problem.space, estimator, params, status, problem, iterations, covariance_type)
 
     @classmethod
     def attempted(cls, problem: Problem) -> Self:
@@ -101,7 +109,7 @@ class SingleFit(Fit):
     @property
     def resamplable(self) -> bool:
         whole = whole_counts(self.problem.stack) if self.kept is None else self.kept.whole_counts
-        return whole or self.dependence.cov_type == "cluster"
+        return whole or self.covariance_type.cov_type == "cluster"
 
     @cached_property
     def design(self) -> Design | None:
@@ -110,10 +118,10 @@ class SingleFit(Fit):
 
     def expand(self, params: FloatArray, stacks: Sequence[Stack] | None = None) -> Expansion:
         problem = self.problem if stacks is None else Problem(stacks[0], self.space)
-        return problem.likelihood(params)
+        return problem.objective(params)
 
     def value(self, params: FloatArray) -> FloatArray:
-        return self.problem.likelihood.value(params)
+        return self.problem.objective.value(params)
 
     def information(self) -> FloatArray:
         if self.problem.plain_weibull:
@@ -137,7 +145,7 @@ class SingleFit(Fit):
             first = stack.first_episodes
             values, scores = (np.add.reduceat(part, first, axis=1) for part in (values, scores))
             counts, origin = counts[:, first], origin[first]
-        clusters = self.dependence.clusters
+        clusters = self.covariance_type.clusters
         return UnitTerms(
             values,
             scores,
@@ -147,20 +155,20 @@ class SingleFit(Fit):
 
     def surface(self) -> Surface:
         problem = self.problem
-        return surface_around(problem, rough_fit(problem), self.params[None])
+        return surface_around(problem, initial_fit(problem), self.params[None])
 
-    def terrain(self, cov: FloatArray) -> Terrain:
-        return terrain(self.problem, self.params, cov)
+    def profile_grid(self, cov: FloatArray) -> ProfileGrid:
+        return profile_grid(self.problem, self.params, cov)
 
     def resamplers(self, kind: Resampling | None) -> list[Resampler]:
         if self.posterior is not None:
             raise DataError("A posterior is not refitted to resamples. Ask this of model.fit().")
-        stack, clusters = self.problem.stack, self.dependence.clusters
+        stack, clusters = self.problem.stack, self.covariance_type.clusters
         if kind is None:
             # Cases make ties, which suit a line through the points, or their spacings, badly.
             drawn = stack.ranked or self.design is not None or not self.by_likelihood
-            kind = "parametric" if drawn and self.trusts_model else "cases"
-        by_cases_holds = not (needs_scheme(self.estimator) and stack.above.any())
+            kind = "parametric" if drawn and self.is_nonrobust else "cases"
+        by_cases_holds = not (needs_scheme(self.estimator) and stack.right_censored.any())
         if kind == "cases" and not by_cases_holds:
             way = setting("kind", "parametric") if clusters is None else setting("estimator", "mle")
             raise DataError(
@@ -185,11 +193,11 @@ class SingleFit(Fit):
         return [from_model(self.problem, self.params, self.design, not self.by_likelihood)]
 
     @cached_property
-    def miniature(self) -> Miniature | None:  # type: ignore[override]
-        usable = self.trusts_model and self.posterior is None and self.data is not None
+    def m_out_of_n(self) -> MOutOfN | None:  # type: ignore[override]
+        usable = self.is_nonrobust and self.posterior is None and self.data is not None
         if self.by_likelihood or not (usable and self.found.all()):
             return None
-        return miniature_of(self.estimator, self.problem, self.params)
+        return m_out_of_n_for(self.estimator, self.problem, self.params)
 
     def refit(self, stacks: Sequence[Stack]) -> Self:
         estimator = self.estimator
@@ -203,30 +211,32 @@ class SingleFit(Fit):
             problem = Problem(problem.stack.without_padding(), self.space)
         return type(self)(self.space, self.estimator, self.params[rows], self.status[rows], problem)
 
-    def without_data(self, keep: Callable[[Fit], Kept]) -> Self:
+    def without_data(self, keep: Callable[[Fit], CachedStatistics]) -> Self:
         if self.kept is not None:
             return self
         kept = keep(self)._replace(
             design=self.design, whole_counts=whole_counts(self.problem.stack)
         )
-        dependence = self.dependence._replace(clusters=None)
-        return replace(self, data=None, dependence=dependence, kept=kept)
+        covariance_type = self.covariance_type._replace(clusters=None)
+        return replace(self, data=None, covariance_type=covariance_type, kept=kept)
 
     @property
-    def edge(self) -> Edge:
+    def boundary(self) -> Boundary:
         """The edge of its distribution towards which the one sample's fit lies."""
-        return nearest_edge(self.problem, self.params)
+        return nearest_boundary(self.problem, self.params)
 
     @property
     def has_score(self) -> bool:
         """Whether `loglike` is that of an optimum, or of a limit at which it stays finite."""
-        return bool(self.found[0] or (self.status[0] == Status.EDGE and not self.edge.unbounded))
+        return bool(
+            self.found[0] or (self.status[0] == Status.BOUNDARY and not self.boundary.unbounded)
+        )
 
-    def trouble(self) -> str:
+    def failure_message(self) -> str:
         if self.kept is not None:
-            return self.kept.trouble
+            return self.kept.failure_message
         if self.status[0] == Status.NONE:
-            reason = obstacle_to(self.estimator, self.problem).reason
+            reason = no_estimate_reason(self.estimator, self.problem).reason
             return reason + (
                 _OTHER_MODES
                 if (
@@ -243,19 +253,19 @@ class SingleFit(Fit):
         return self._no_best_fit() + shown
 
     def note(self) -> str:
-        """`trouble`, for a row of a table that shows no values."""
-        return self._no_best_fit() if self.status[0] == Status.EDGE else self.trouble()
+        """`failure_message`, for a row of a table that shows no values."""
+        return self._no_best_fit() if self.status[0] == Status.BOUNDARY else self.failure_message()
 
     def _no_best_fit(self) -> str:
         """Of a fit at an edge, the limit that it tends to, and any estimator that avoids it."""
-        edge, problem = self.edge, self.problem
-        infinite = edge.unbounded and self.by_likelihood and problem.likelihood.has_density
+        boundary, problem = self.boundary, self.problem
+        infinite = boundary.unbounded and self.by_likelihood and problem.objective.has_density
         text = (
             f"The {self.space.distribution.name} family has no best fit to these data: the fit "
-            f"improves without end as {edge.description}"
+            f"improves without end as {boundary.description}"
             f"{', where the likelihood is infinite' * bool(infinite)}."
         )
-        way_out = edge.way_out
+        way_out = boundary.way_out
         if way_out in usable_estimators(problem) and ESTIMATORS[way_out] != self.estimator:
             return text + " Use " + setting("estimator", way_out) + ", which has no such fault."
         return text

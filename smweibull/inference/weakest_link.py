@@ -32,7 +32,9 @@ def departures(fit: SingleFit) -> Iterator[tuple[str, SingleFit, Target, float]]
         wider: Parametrization, covariates: Mapping[str, FloatArray]
     ) -> tuple[SingleFit, Target]:
         own = replace(stack, covariates=covariates)
-        found = SingleFit.of(MaximumLikelihood(), Problem(own, wider.whitened(own)), fit.dependence)
+        found = SingleFit.of(
+            MaximumLikelihood(), Problem(own, wider.whitened(own)), fit.covariance_type
+        )
         return found, parameter(found.space, found.space.names[-1])
 
     free = Parametrization(Sized(sized.base, True), space.covariate_names, space.fixed)

@@ -10,7 +10,7 @@ from smweibull.data.stack import Stack
 from smweibull.families.competing import Competing, holds
 from smweibull.likelihood.problem import Estimates, Problem
 from smweibull.likelihood.search import likelihood, search
-from smweibull.likelihood.starts import rough_fit, starting_values
+from smweibull.likelihood.starts import initial_fit, starting_values
 from smweibull.likelihood.weibull import profile_fit
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.newton import Status
@@ -48,10 +48,12 @@ def of_modes(problem: Problem, share_out: bool = True) -> list[Problem]:
         rows = replace(
             stack,
             failed=stack.failed * share,
-            above=stack.above + stack.ended * (1 - share),
-            below=None if stack.below is None else stack.below * share,
-            between=None if stack.between is None else stack.between * share,
-            limit=None,
+            right_censored=stack.right_censored + stack.ended * (1 - share),
+            left_censored=None if stack.left_censored is None else stack.left_censored * share,
+            interval_censored=None
+            if stack.interval_censored is None
+            else stack.interval_censored * share,
+            right_truncation=None,
             causes=None,
         )
         problems.append(Problem(rows, problem.space.part(family, place)))
@@ -75,11 +77,11 @@ def maximum(problem: Problem, start: FloatArray | None, maxiter: int) -> Estimat
         )
         return Estimates(params, status, max(e.iterations for e in each))
     if start is None:
-        rough = [starting_values(part, rough_fit(part))[0] for part in parts]
+        initial = [starting_values(part, initial_fit(part))[0] for part in parts]
         start = np.hstack(
             [
                 np.where(e.status[:, None] == Status.FOUND, e.params, r)
-                for e, r in zip(each, rough, strict=True)
+                for e, r in zip(each, initial, strict=True)
             ]
         )
     return search(problem, likelihood, start=start, maxiter=maxiter)

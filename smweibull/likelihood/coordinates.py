@@ -44,7 +44,7 @@ class Coordinates(NamedTuple):
                 thresholds += space.among_free(block).tolist()
                 anchor[:, block.place.start] = np.resize(first_failure(stack), len(anchor))
             elif parameter.role == "other" and (
-                parameter.edges or np.isfinite(parameter.limits).any()
+                parameter.boundaries or np.isfinite(parameter.limits).any()
             ):
                 anchor[:, space.free[space.among_free(block)]] = 0.0  # its limits are from zero
         return cls(anchor, space.free, coupling[space.free], np.array(thresholds, dtype=np.intp))

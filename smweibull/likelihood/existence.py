@@ -22,7 +22,7 @@ NO_FAILURES = (
 )
 
 
-class Obstacle(NamedTuple):
+class NoEstimateReason(NamedTuple):
     """The reason, and the rows that drive a coefficient to infinity if that is the reason."""
 
     reason: str
@@ -36,7 +36,7 @@ def shape_name(space: Parametrization) -> str | None:
     return shape.parameter.name if shape and shape.free and not shape.keyword else None
 
 
-def obstacle(problem: Problem) -> Obstacle | None:
+def no_maximum_reason(problem: Problem) -> NoEstimateReason | None:
     """Prove that one sample has no finite or no unique estimate, if that can be done.
 
     With z = shape * (log t - x'b), the likelihood has no maximum if some direction leaves z as it
@@ -45,22 +45,29 @@ def obstacle(problem: Problem) -> Obstacle | None:
     """
     stack, space = problem.stack, problem.space
     if not stack.weighted(stack.ended).any():
-        return Obstacle(NO_FAILURES)
-    if stack.limit is not None and (stack.ends[1] == stack.limit)[stack.counts > 0].all():
-        return Obstacle(
+        return NoEstimateReason(NO_FAILURES)
+    if (
+        stack.right_truncation is not None
+        and (stack.ends[1] == stack.right_truncation)[stack.counts > 0].all()
+    ):
+        return NoEstimateReason(
             "Every failure is at its own age of right truncation, or in an interval that ends "
             "there, so no estimate exists. Give the age that each unit would have reached when "
             "the records ended."
         )
-    outlived = stack.units if stack.below is None else stack.units - stack.below
+    outlived = stack.units if stack.left_censored is None else stack.units - stack.left_censored
     if not stack.weighted(outlived).any():
-        return Obstacle(
+        return NoEstimateReason(
             "Every unit had already failed when it was first inspected, so the likelihood only "
             "rises as the scale shrinks and no estimate exists. Inspect earlier."
         )
     location = space.location
     # Under right truncation, neither the failures nor the covariates argue in the way below.
-    if location is None or not isinstance(space.distribution, Family) or stack.limit is not None:
+    if (
+        location is None
+        or not isinstance(space.distribution, Family)
+        or stack.right_truncation is not None
+    ):
         return None
     block, matrix = location.place, space.matrix(location, stack.covariates)
     free = np.isnan(space.held[block])
@@ -74,7 +81,7 @@ def obstacle(problem: Problem) -> Obstacle | None:
         names = np.array(space.names[block])[change > 1e-6 * change.max()].tolist()
         rows = np.isin(np.arange(stack.width), ends.rows[moved])
         what = "only failures before inspection" if stack.ended[0][rows].all() else "no failures"
-        return Obstacle(
+        return NoEstimateReason(
             f"No finite estimate exists: the likelihood rises without end along {listed(names)}, "
             f"which can single out units with {what}. Merge that group with another, remove the "
             "term, or hold it with " + holding() + ".",
@@ -88,7 +95,7 @@ def obstacle(problem: Problem) -> Obstacle | None:
     columns = np.column_stack([-matrix[ends.rows][:, free], y / size])
     remedy = "If it is known, hold it with " + holding(shape_name(space)) + "."
     if not ends.exact.any() and _null_space(columns).size:
-        return Obstacle(
+        return NoEstimateReason(
             "No unique estimate exists: with one inspection time (for each value of the "
             "covariates), any spread fits the data equally well. " + remedy
         )
@@ -100,7 +107,7 @@ def obstacle(problem: Problem) -> Obstacle | None:
             why = "the covariates fit every failure exactly, and no unit outlives that fit"
         else:
             why = "every failure is at the same time, the largest observed"
-        return Obstacle(
+        return NoEstimateReason(
             f"No finite estimate exists: {why}, so the likelihood rises without end as the "
             f"distribution narrows and the shape grows. " + remedy,
             narrows=True,
@@ -127,12 +134,12 @@ class _Ends(NamedTuple):
         counts = stack.weighted(stack.units)[0] > 0
         exact = stack.failed[0] > 0
         sign = np.where(exact, 0.0, -1.0)
-        if stack.below is not None:
-            sign[(stack.below[0] > 0) & ~exact] = 1.0
+        if stack.left_censored is not None:
+            sign[(stack.left_censored[0] > 0) & ~exact] = 1.0
         rows = np.flatnonzero(counts)
         time, sign = stack.time[0, rows], sign[rows]
-        if stack.between is not None and stack.upper is not None:
-            closed = np.flatnonzero(counts & (stack.between[0] > 0))
+        if stack.interval_censored is not None and stack.upper is not None:
+            closed = np.flatnonzero(counts & (stack.interval_censored[0] > 0))
             rows, sign = np.append(rows, closed), np.append(sign, np.ones(closed.size))
             time = np.append(time, stack.upper[0, closed])
         return cls(rows, problem.distribution.axis(time), sign)
@@ -170,7 +177,10 @@ def shares_shown(problem: Problem) -> float:
     stack = problem.stack
     if stack.failed.any() or not stack.one_population:
         return np.inf
-    ends = [*stack.ends, *(each for each in (stack.entry, stack.limit) if each is not None)]
+    ends = [
+        *stack.ends,
+        *(each for each in (stack.entry, stack.right_truncation) if each is not None),
+    ]
     times = np.unique(np.concatenate(ends, axis=None))
     modes = len(problem.distribution.parts) if isinstance(problem.distribution, Competing) else 1
     return int(np.isfinite(times).sum()) * modes

@@ -8,9 +8,9 @@ import numpy as np
 
 from smweibull.likelihood.coordinates import Coordinates
 from smweibull.likelihood.parametrization import Parametrization
+from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.likelihood.space import Space
 from smweibull.likelihood.surface import Surface
-from smweibull.likelihood.terrain import Terrain
 from smweibull.numerics.arrays import FloatArray, IntArray
 from smweibull.numerics.newton import Expander, Expansion
 
@@ -105,7 +105,7 @@ class JointSpace(Space):
             self._by_coordinate([part.high for part in parts]),
         )
 
-    def terrain(self, parts: Sequence[Terrain], cov: FloatArray) -> Terrain:
+    def profile_grid(self, parts: Sequence[ProfileGrid], cov: FloatArray) -> ProfileGrid:
         """Each part's ridges in turn, with the others at their maxima."""
         picks, runs = np.zeros((len(parts), 1), dtype=np.intp), []
         for s, part in enumerate(parts):
@@ -122,7 +122,7 @@ class JointSpace(Space):
         # A part's ridge may move a parameter that is shared, and so the other parts' values too.
         value = surface.objective(np.concatenate(params), surface.sample).value.reshape(-1, count)
         usable = np.all([part.value[pick] > -np.inf for part, pick, _ in each], axis=0)
-        return Terrain(
+        return ProfileGrid(
             surface,
             params,
             np.where(usable & np.isfinite(value), value, -np.inf),

@@ -18,7 +18,7 @@ from smweibull.data.stack import Stack
 from smweibull.families.mixture import Mixed
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.likelihood.starts import Rough, rough_fit
+from smweibull.likelihood.starts import InitialFit, initial_fit
 from smweibull.likelihood.surface import MAXITER, Surface
 from smweibull.likelihood.weibull import profile_fit
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -47,7 +47,7 @@ _STRETCHES = np.array(
 )
 
 
-class Summits(NamedTuple):
+class LocalMaxima(NamedTuple):
     """The best few regular maxima of each sample, in order; -inf where there are no more."""
 
     params: FloatArray  # (S, B, P)
@@ -131,10 +131,10 @@ def _starts(problem: Problem, shares: FloatArray) -> FloatArray:
     return starts.reshape(len(_STRETCHES), len(y), -1)
 
 
-def surface_around(problem: Problem, rough: Rough, anchors: FloatArray) -> Surface:
+def surface_around(problem: Problem, initial: InitialFit, anchors: FloatArray) -> Surface:
     """With every shape kept far short of a spike."""
-    surface, space = Surface.around(problem, problem.likelihood, rough, anchors), problem.space
-    most = np.log(_SPIKE * _narrowest(rough))[surface.sample]
+    surface, space = Surface.around(problem, problem.objective, initial, anchors), problem.space
+    most = np.log(_SPIKE * _narrowest(initial))[surface.sample]
     for place in _mixed(problem).places:
         if (at := place.start + 1) in space.free:
             surface.high[:, np.searchsorted(space.free, at)] = (
@@ -143,42 +143,44 @@ def surface_around(problem: Problem, rough: Rough, anchors: FloatArray) -> Surfa
     return surface
 
 
-def _narrowest(rough: Rough) -> FloatArray:
-    return np.maximum(_NARROWEST, _TIMES_POOLED * rough.shape)
+def _narrowest(initial: InitialFit) -> FloatArray:
+    return np.maximum(_NARROWEST, _TIMES_POOLED * initial.shape)
 
 
-def _regular(problem: Problem, rough: Rough, params: FloatArray, samples: IntArray) -> BoolArray:
+def _regular(
+    problem: Problem, initial: InitialFit, params: FloatArray, samples: IntArray
+) -> BoolArray:
     stack, distribution = problem.stack.samples(samples), _mixed(problem)
     owned = np.vecdot(membership(stack, distribution, params), stack.counts * stack.ended)
     at = [place.start + 1 for place in distribution.places]
-    narrow = (np.exp(params[:, at]) >= _narrowest(rough)[samples, None]) & np.isin(
+    narrow = (np.exp(params[:, at]) >= _narrowest(initial)[samples, None]) & np.isin(
         at, problem.space.free
     )
     least = np.where(narrow, _PLENTY, FEWEST - 0.005)
     return np.asarray((least < owned.T).all(axis=1))
 
 
-def climbed(problem: Problem, starts: FloatArray, maxiter: int = MAXITER) -> Summits:
+def maxima_from(problem: Problem, starts: FloatArray, maxiter: int = MAXITER) -> LocalMaxima:
     """The regular maxima that are reached from `starts` (S, B, P)."""
-    space, rough, count = problem.space, rough_fit(problem), starts.shape[1]
+    space, initial, count = problem.space, initial_fit(problem), starts.shape[1]
     starts = np.where(np.isnan(space.held), starts, space.held)
-    surface = surface_around(problem, rough, starts)
+    surface = surface_around(problem, initial, starts)
 
     def lost(progress: Progress) -> BoolArray:
         far = (progress.point >= surface.high) | (np.abs(progress.point) > 1e3)
         return np.asarray(far.any(axis=1))
 
-    summit = surface.climb(surface.coordinates.locate(np.concatenate(starts)), maxiter, lost)
-    params = surface.coordinates.params(summit.point)
+    optimum = surface.maximize(surface.coordinates.locate(np.concatenate(starts)), maxiter, lost)
+    params = surface.coordinates.params(optimum.point)
     value: FloatArray = np.full(len(params), -np.inf)
-    rows = np.flatnonzero((summit.status == Status.FOUND) & (summit.curvature > 1e-6))
+    rows = np.flatnonzero((optimum.status == Status.FOUND) & (optimum.curvature > 1e-6))
     if rows.size:
         ordered = in_order(_mixed(problem), params[rows])
-        usable = _regular(problem, rough, ordered, surface.sample[rows])
+        usable = _regular(problem, initial, ordered, surface.sample[rows])
         if space.fixed:  # a value that is held belongs to the component with that number
             usable &= np.isclose(ordered, params[rows]).all(axis=1)
         params[rows] = np.where(np.isnan(space.held), ordered, space.held)
-        value[rows[usable]] = summit.value[rows[usable]]
+        value[rows[usable]] = optimum.value[rows[usable]]
     params, value = params.reshape(starts.shape), value.reshape(-1, count)
     for _ in range(2):  # in order; and again, once those that repeat another are struck out
         order = np.argsort(-value, axis=0, kind="stable")
@@ -187,12 +189,12 @@ def climbed(problem: Problem, starts: FloatArray, maxiter: int = MAXITER) -> Sum
             np.take_along_axis(value, order, 0),
         )
         value[1:][value[:-1] - value[1:] < _SAME] = -np.inf
-    return Summits(params[:_KEPT], value[:_KEPT], summit.iterations)
+    return LocalMaxima(params[:_KEPT], value[:_KEPT], optimum.iterations)
 
 
 def _sketch(stack: Stack) -> Stack:
     """One long sample in fewer rows: runs of like rows as their middle one, short at the ends."""
-    kinds = [getattr(stack, name) for name in ("failed", "above", "below", "between")]
+    kinds = [stack.failed, stack.right_censored, stack.left_censored, stack.interval_censored]
     kind = sum(2**j * (part[0] > 0) for j, part in enumerate(kinds) if part is not None)
     order, weight = np.lexsort((stack.time[0], kind)), stack.counts[0]
     ends = np.concatenate([[0], np.flatnonzero(np.diff(np.asarray(kind)[order])) + 1, [len(order)]])
@@ -202,19 +204,23 @@ def _sketch(stack: Stack) -> Stack:
     return replace(stack.columns(order[(cuts[:-1] + cuts[1:]) // 2]), weight=counts, ordered=False)
 
 
-def summits(problem: Problem, start: FloatArray | None = None, maxiter: int = MAXITER) -> Summits:
+def local_maxima(
+    problem: Problem, start: FloatArray | None = None, maxiter: int = MAXITER
+) -> LocalMaxima:
     """By the whole search, which a user's `start` joins."""
     stack, distribution = problem.stack.by_unit()[0], _mixed(problem)
     problem, size = replace(problem, stack=stack), (len(stack), stack.width)
     if size[0] == 1 and size[1] > 2 * _SKETCH:
-        rough = summits(Problem(_sketch(stack), problem.space), start, maxiter)
-        hopeful = rough.params[np.isfinite(rough.value[:, 0])]
-        if len(hopeful) and np.isfinite((whole := climbed(problem, hopeful, maxiter)).value[0, 0]):
+        initial = local_maxima(Problem(_sketch(stack), problem.space), start, maxiter)
+        hopeful = initial.params[np.isfinite(initial.value[:, 0])]
+        if len(hopeful) and np.isfinite(
+            (whole := maxima_from(problem, hopeful, maxiter)).value[0, 0]
+        ):
             return whole
     bases, fewer = [np.ones((1, *size))], len(distribution.parts) - 1
     if fewer > 1:
         smaller = Mixed(distribution.family, fewer)
-        found = summits(Problem(stack, Parametrization(smaller)))
+        found = local_maxima(Problem(stack, Parametrization(smaller)))
         by_age = (
             np.argsort(np.argsort(np.broadcast_to(stack.time, size), axis=1), axis=1)
             * fewer
@@ -228,10 +234,10 @@ def summits(problem: Problem, start: FloatArray | None = None, maxiter: int = MA
     starts = [_starts(problem, shares) for shares in bases]
     if start is not None:
         starts.append(np.broadcast_to(start, starts[0][:1].shape))
-    return climbed(problem, np.concatenate(starts), maxiter)
+    return maxima_from(problem, np.concatenate(starts), maxiter)
 
 
-def best(found: Summits) -> Estimates:
+def best(found: LocalMaxima) -> Estimates:
     lost = np.isinf(found.value[0])
     params = np.where(lost[:, None], np.nan, found.params[0])
     return Estimates(params, np.where(lost, Status.NONE, Status.FOUND), found.iterations)

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from smweibull.errors import caught_warnings
 from smweibull.likelihood.problem import Problem
-from smweibull.likelihood.starts import rough_fit, starting_values
+from smweibull.likelihood.starts import initial_fit, starting_values
 from smweibull.likelihood.surface import Surface
 from smweibull.numerics.arrays import FloatArray
 
@@ -26,9 +26,9 @@ OPTIMIZERS = {
 
 def optimized(problem: Problem, method: str, start: tuple[float, ...] | None) -> FloatArray:
     """One sample's internal parameters."""
-    rough, only = rough_fit(problem), np.zeros(1, dtype=np.intp)
-    first = starting_values(problem, rough)[0] if start is None else np.array([start])
-    surface = Surface.around(problem, problem.likelihood, rough, first[None])
+    initial, only = initial_fit(problem), np.zeros(1, dtype=np.intp)
+    first = starting_values(problem, initial)[0] if start is None else np.array([start])
+    surface = Surface.around(problem, problem.objective, initial, first[None])
 
     def loss(u: FloatArray) -> tuple[float, FloatArray]:
         value, gradient, _ = surface.expand(np.clip(u, surface.low, surface.high), only)

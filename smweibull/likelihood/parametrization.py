@@ -43,7 +43,8 @@ class Parametrization(Space):
     """A distribution with its covariates and fixed values.
 
     `blocks` has an entry for each of its parameters. `location`, `shape` and `threshold` are the
-    first with those roles, or None, and `edged` are the free ones that can run to an edge.
+    first with those roles, or None. `boundary_blocks` are the free ones whose estimate may lie at a
+    boundary of the parameter space.
     """
 
     def __init__(
@@ -73,7 +74,9 @@ class Parametrization(Space):
         self.location = self._first("location")
         self.shape = self._first("shape")
         self.threshold = self._first("threshold")
-        self.edged = [b for b in self.blocks if b.free and b.parameter.edges and not b.keyword]
+        self.boundary_blocks = [
+            b for b in self.blocks if b.free and b.parameter.boundaries and not b.keyword
+        ]
         self.spreads = [
             (block.place.start, self.blocks[block.parameter.per].place.start)
             for block in self.blocks

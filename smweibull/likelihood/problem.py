@@ -33,7 +33,7 @@ class Problem:
         return self.space.distribution
 
     @cached_property
-    def likelihood(self) -> Objective:
+    def objective(self) -> Objective:
         return log_likelihood(self.stack, self.space)
 
     @cached_property

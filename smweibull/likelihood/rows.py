@@ -83,13 +83,13 @@ def log_likelihood(stack: Stack, space: Parametrization) -> Objective:
         return _of_ranked_sets(stack, space)
     y, constant = axis(stack.time), np.zeros(1)
     parts = list(_failures(stack, space, y))
-    parts += terms(stack, space, _above, stack.weighted(stack.above), y)
-    if stack.below is not None:
-        parts += terms(stack, space, _below, stack.weighted(stack.below), y)
-    if stack.between is not None and stack.upper is not None:
+    parts += terms(stack, space, _above, stack.weighted(stack.right_censored), y)
+    if stack.left_censored is not None:
+        parts += terms(stack, space, _below, stack.weighted(stack.left_censored), y)
+    if stack.interval_censored is not None and stack.upper is not None:
         # A difference of probabilities loses the digits of a very narrow interval, where the
         # density at the middle is exact to rounding.
-        weight, width = stack.weighted(stack.between), stack.upper - stack.time
+        weight, width = stack.weighted(stack.interval_censored), stack.upper - stack.time
         size = np.minimum(np.abs(stack.time), np.ptp(stack.time, axis=1, keepdims=True))
         narrow = (weight != 0) & (width < 1e-7 * size)
         if narrow.any():
@@ -132,13 +132,15 @@ def _failures(stack: Stack, space: Parametrization, y: FloatArray) -> Iterator[T
 def _truncation(stack: Stack, space: Parametrization) -> Iterator[Term]:
     """Less the log of each unit's chance to be in the data at all."""
     axis, units = space.distribution.axis, -stack.weighted(stack.units)
-    late, early = (ages is not None and np.isfinite(ages) for ages in (stack.entry, stack.limit))
+    late, early = (
+        ages is not None and np.isfinite(ages) for ages in (stack.entry, stack.right_truncation)
+    )
     if stack.entry is not None:
         yield from terms(stack, space, _above, units * (late > early), axis(stack.entry))
-    if stack.limit is not None:
-        yield from terms(stack, space, _below, units * (early > late), axis(stack.limit))
-    if stack.entry is not None and stack.limit is not None:
-        ends = axis(stack.entry), axis(stack.limit)
+    if stack.right_truncation is not None:
+        yield from terms(stack, space, _below, units * (early > late), axis(stack.right_truncation))
+    if stack.entry is not None and stack.right_truncation is not None:
+        ends = axis(stack.entry), axis(stack.right_truncation)
         yield from terms(stack, space, _between, units * (late & early), *ends)
 
 

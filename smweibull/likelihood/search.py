@@ -9,15 +9,15 @@ import numpy as np
 
 from smweibull.families.log_location_scale import Family
 from smweibull.families.weibull import WeibullFamily
-from smweibull.likelihood.edges import false_summits, outwards
-from smweibull.likelihood.existence import obstacle
+from smweibull.likelihood.boundaries import outwards, spurious_maxima
+from smweibull.likelihood.existence import no_maximum_reason
 from smweibull.likelihood.objective import Objective
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.likelihood.starts import anchors_for, rough_fit, starting_values
+from smweibull.likelihood.starts import anchors_for, initial_fit, starting_values
 from smweibull.likelihood.surface import MAXITER, Surface
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
-from smweibull.numerics.newton import Progress, Status, Summit
+from smweibull.numerics.newton import OptimizeResult, Progress, Status
 
 # The starts race, and one is given up where a rival makes it needless. These margins only save
 # time: a test checks that the race ends where the full search does.
@@ -38,7 +38,7 @@ _TIE = 1e-9  # of the objective
 
 
 def likelihood(problem: Problem) -> Objective:
-    return problem.likelihood
+    return problem.objective
 
 
 def search(
@@ -51,29 +51,37 @@ def search(
 ) -> Estimates:
     """Maximise ``build(problem)`` in each sample. A user's `start` joins the usual ones."""
     space, count = problem.space, len(problem.stack)
-    objective, rough = build(problem), rough_fit(problem)
-    starts = starting_values(problem, rough)
+    objective, initial = build(problem), initial_fit(problem)
+    starts = starting_values(problem, initial)
     if len(starts) > 1 and not (build is likelihood and problem.plain):  # else it is there already
         _start_at_weibull(problem, build, starts[0])
     if start is not None:
         given = np.where(np.isnan(space.held), start, space.held)
         starts = np.concatenate([starts, np.broadcast_to(given, starts[:1].shape)])
 
-    surface = Surface.around(problem, objective, rough, anchors_for(problem, rough, starts))
+    surface = Surface.around(problem, objective, initial, anchors_for(problem, initial, starts))
     redundant = _race(space, count) if race else None
-    summit = surface.climb(surface.coordinates.locate(np.concatenate(starts)), maxiter, redundant)
-    params, status = surface.coordinates.params(summit.point), summit.status.copy()
+    optimum = surface.maximize(
+        surface.coordinates.locate(np.concatenate(starts)), maxiter, redundant
+    )
+    params, status = surface.coordinates.params(optimum.point), optimum.status.copy()
     spike = np.zeros(len(params), dtype=bool)
-    for block in space.edged:
+    for block in space.boundary_blocks:
         outward = outwards(problem, block, params.reshape(starts.shape)).ravel()
-        status[false_summits(surface, summit, space.among_free(block)[0], outward)] = Status.EDGE
-        if block.parameter.edges and block.parameter.edges[0].unbounded and objective.has_density:
+        status[spurious_maxima(surface, optimum, space.among_free(block)[0], outward)] = (
+            Status.BOUNDARY
+        )
+        if (
+            block.parameter.boundaries
+            and block.parameter.boundaries[0].unbounded
+            and objective.has_density
+        ):
             spike |= (outward < 0) & (status != Status.FOUND)
-    if not space.edged:
-        status = _without_runaways(problem, summit, surface.sample)
+    if not space.boundary_blocks:
+        status = _without_runaways(problem, optimum, surface.sample)
     # A finished ascent beats an unfinished one that is level with it.
-    merit = summit.value + _TIE * (status == Status.FOUND)
-    merit[summit.status == Status.NONE] = -np.inf
+    merit = optimum.value + _TIE * (status == Status.FOUND)
+    merit[optimum.status == Status.NONE] = -np.inf
     if spike.any():
         # An infinite likelihood is not a fit, if the sample has any as good as its first start.
         others = np.where(spike, -np.inf, merit).reshape(-1, count).max(axis=0)
@@ -81,7 +89,7 @@ def search(
     best = merit.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
     params, status = params[best], status[best]
     params[status == Status.NONE] = np.nan
-    return Estimates(params, status, summit.iterations)
+    return Estimates(params, status, optimum.iterations)
 
 
 def _race(space: Parametrization, count: int) -> Callable[[Progress], BoolArray] | None:
@@ -89,11 +97,11 @@ def _race(space: Parametrization, count: int) -> Callable[[Progress], BoolArray]
 
     With covariates, ascents that are close along that parameter may still be on different hills.
     """
-    if len(space.edged) != 1 or space.covariate_names:
+    if len(space.boundary_blocks) != 1 or space.covariate_names:
         return None
-    if any(edge.unbounded for edge in space.edged[0].parameter.edges or ()):
+    if any(boundary.unbounded for boundary in space.boundary_blocks[0].parameter.boundaries or ()):
         return None
-    return partial(_redundant, count, int(space.among_free(space.edged[0])[0]))
+    return partial(_redundant, count, int(space.among_free(space.boundary_blocks[0])[0]))
 
 
 def _redundant(samples: int, k: int, progress: Progress) -> BoolArray:
@@ -117,7 +125,11 @@ def _start_at_weibull(
 ) -> None:
     """Move `start` to the best Weibull, so that a family that holds it never scores below it."""
     space = problem.space
-    if not isinstance(space.distribution, Family) or space.shape is None or not space.edged:
+    if (
+        not isinstance(space.distribution, Family)
+        or space.shape is None
+        or not space.boundary_blocks
+    ):
         return
     if any(space.held[sign] < 0 for sign in space.signed.values()):
         return
@@ -130,22 +142,26 @@ def _start_at_weibull(
     start[status == Status.FOUND, :size] = params[status == Status.FOUND]
 
 
-def _without_runaways(problem: Problem, summit: Summit, sample: IntArray) -> IntArray:
+def _without_runaways(problem: Problem, optimum: OptimizeResult, sample: IntArray) -> IntArray:
     """A distribution with no edges has either a summit or no estimate."""
     space = problem.space
-    status = np.where(summit.status == Status.EDGE, Status.NONE, summit.status)
+    status = np.where(optimum.status == Status.BOUNDARY, Status.NONE, optimum.status)
     on_logs = np.ones(len(space.free), dtype=bool)
     for block in space.blocks:
         on_logs[space.among_free(block)] = block.parameter.role != "location"
-    moves = summit.point[:, on_logs]
-    moving = (status == Status.RAN_OUT) & (summit.iterations >= MAXITER)
+    moves = optimum.point[:, on_logs]
+    moving = (status == Status.RAN_OUT) & (optimum.iterations >= MAXITER)
     far = np.abs(moves).max(axis=1, initial=0.0) > np.where(moving, _FAR_AND_MOVING, _FAR)
     status[moves.min(axis=1, initial=0.0) < _VANISHED] = Status.NONE
-    if problem.stack.limit is not None:  # the location then runs off while the shape settles
-        far |= np.abs(summit.point).max(axis=1, initial=0.0) > _FAR
+    if (
+        problem.stack.right_truncation is not None
+    ):  # the location then runs off while the shape settles
+        far |= np.abs(optimum.point).max(axis=1, initial=0.0) > _FAR
     # Rounding can fake a summit on an endless slope, but only an almost flat one.
-    flat = (status == Status.RAN_OUT) | (summit.curvature < FLAT)
-    for row in np.flatnonzero((status != Status.NONE) & (flat | (summit.curvature < _SUSPECT))):
-        if (flat[row] and far[row]) or obstacle(problem.samples(sample[row : row + 1])) is not None:
+    flat = (status == Status.RAN_OUT) | (optimum.curvature < FLAT)
+    for row in np.flatnonzero((status != Status.NONE) & (flat | (optimum.curvature < _SUSPECT))):
+        if (flat[row] and far[row]) or no_maximum_reason(
+            problem.samples(sample[row : row + 1])
+        ) is not None:
             status[row] = Status.NONE
     return status

@@ -24,7 +24,7 @@ from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import w_from_cdf
 
 
-class Rough(NamedTuple):
+class InitialFit(NamedTuple):
     """A Weibull fit that takes every failure as exact. `low` and `high` bound its residuals."""
 
     location: FloatArray  # (B, p)
@@ -71,11 +71,11 @@ def constant(problem: Problem, block: Block | None) -> FloatArray:
     return problem.constants[key]
 
 
-def rough_fit(problem: Problem, threshold: Values | None = None) -> Rough:
+def initial_fit(problem: Problem, threshold: Values | None = None) -> InitialFit:
     space, stack, block = problem.space, problem.stack, problem.space.location
     time = stack.time
-    if stack.between is not None and stack.upper is not None:
-        time = np.where(stack.between > 0, (time + stack.upper) / 2, time)
+    if stack.interval_censored is not None and stack.upper is not None:
+        time = np.where(stack.interval_censored > 0, (time + stack.upper) / 2, time)
     if space.threshold is not None:
         if threshold is None:
             threshold = first_failure(stack) - natural_gap(stack)
@@ -94,7 +94,7 @@ def rough_fit(problem: Problem, threshold: Values | None = None) -> Rough:
         return y - fitted if stack.offset is None else y - fitted - stack.offset
 
     location = np.zeros((1, 1)) if block is None else np.nan_to_num(space.held[None, block.place])
-    if space.edged and block is not None and block.keyword and not (units == 1).all():
+    if space.boundary_blocks and block is not None and block.keyword and not (units == 1).all():
         # Among several hills the start matters, so counts must give that of repeated rows.
         location = location + _weighted_projection(problem, block, residuals(location), units)
     else:
@@ -110,20 +110,20 @@ def rough_fit(problem: Problem, threshold: Values | None = None) -> Rough:
     shift = np.where(np.isfinite(shift), shift, 0.0)
     location = location + shift[:, None] * constant(problem, block)
     residual = np.where(units > 0, residuals(location), np.nan)
-    return Rough(location, shape, np.fmin.reduce(residual, 1), np.fmax.reduce(residual, 1))
+    return InitialFit(location, shape, np.fmin.reduce(residual, 1), np.fmax.reduce(residual, 1))
 
 
 def _ends_abruptly(space: Parametrization, values: Etas) -> BoolArray:
     """Whether these link values, one for each parameter, are well on the way to a sharp edge."""
     sharp = np.zeros((), dtype=bool)
     for block, value in zip(space.blocks, values, strict=True):
-        if block.parameter.edges is not None and block.parameter.edges[0].sharp:
+        if block.parameter.boundaries is not None and block.parameter.boundaries[0].sharp:
             sharp = sharp | (np.asarray(value) < -1)
     return sharp
 
 
 def _matched(
-    problem: Problem, family: Family, rough: Rough, values: Sequence[FloatArray]
+    problem: Problem, family: Family, initial: InitialFit, values: Sequence[FloatArray]
 ) -> tuple[FloatArray, FloatArray]:
     """The shifts and shapes (S, B) at which a family's quantiles match those of the rough fit."""
     space, stack, extra = problem.space, problem.stack, values[2:]
@@ -131,9 +131,9 @@ def _matched(
         extra = [extra[0] * stack.covariates[SIZE].mean()]
     ended = row_sums(stack.weighted(stack.ended))[None]
     share = ended / stack.total(stack.units)
-    ends = np.array([rough.low, rough.high])[:, None]
+    ends = np.array([initial.low, initial.high])[:, None]
     w = w_from_cdf(np.array([0.15 * share, 0.85 * share]))
-    residuals = w / rough.shape
+    residuals = w / initial.shape
     if extra:
         # Where the distribution ends abruptly, it is the range that must fit: the first and the
         # last failure, at Benard's positions.
@@ -142,7 +142,7 @@ def _matched(
         w, residuals = np.where(sharp, extremes, w), np.where(sharp, ends, residuals)
     z = family.standard_quantile(w, extra)
     shape = (z[1] - z[0]) / (residuals[1] - residuals[0])
-    shape = np.where((shape > 0) & (shape < np.inf), shape, rough.shape)
+    shape = np.where((shape > 0) & (shape < np.inf), shape, initial.shape)
     if space.known_shape is not None:
         shape[:] = space.known_shape
     pivot, pivot_z = (residuals[0] + residuals[1]) / 2, (z[0] + z[1]) / 2
@@ -164,7 +164,7 @@ def _matched(
     return pivot - pivot_z / shape, shape
 
 
-def _assemble(problem: Problem, rough: Rough, count: int, values: Etas) -> FloatArray:
+def _assemble(problem: Problem, initial: InitialFit, count: int, values: Etas) -> FloatArray:
     """Internal vectors (S, B, P) from a link value for each parameter; for a location, a shift."""
     space = problem.space
     start = np.empty((count, len(problem.stack), space.size))
@@ -175,69 +175,75 @@ def _assemble(problem: Problem, rough: Rough, count: int, values: Etas) -> Float
         if block.parameter.role == "location":
             same_columns = space.location is not None and block.keyword == space.location.keyword
             # On orthonormal columns, this product is the mean of the rough locations.
-            mean = np.vecdot(rough.location, constant(problem, space.location))[:, None]
-            part = part + (rough.location if same_columns else mean * constant(problem, block))
+            mean = np.vecdot(initial.location, constant(problem, space.location))[:, None]
+            part = part + (initial.location if same_columns else mean * constant(problem, block))
         start[..., block.place] = part
     return np.where(np.isnan(space.held), start, space.held)
 
 
-def _beside(problem: Problem, rough: Rough, values: Sequence[FloatArray]) -> FloatArray:
+def _beside(problem: Problem, initial: InitialFit, values: Sequence[FloatArray]) -> FloatArray:
     """Starts whose locations and shapes lie at `values` from those of the rough fit."""
     moved = list(values)
     for j, block in enumerate(problem.space.blocks):
         if block.parameter.role == "location":
-            moved[j] = values[j] / rough.shape
+            moved[j] = values[j] / initial.shape
         elif block.parameter.role == "shape":
-            moved[j] = values[j] + np.log(rough.shape)
-    return _assemble(problem, rough, len(values[0]), moved)
+            moved[j] = values[j] + np.log(initial.shape)
+    return _assemble(problem, initial, len(values[0]), moved)
 
 
 def _at_fractions(problem: Problem, limited: Limited, logits: FloatArray) -> FloatArray:
     """For each fraction, a fit of the failures and of as many survivors as could still fail."""
     stack, space = problem.stack, problem.space
-    failed, running = stack.total(stack.ended)[:, None], stack.total(stack.above)[:, None]
+    failed, running = stack.total(stack.ended)[:, None], stack.total(stack.right_censored)[:, None]
     own, starts = space.part(limited.family, limited.places[0]), []
     for logit in np.broadcast_to(logits, (len(logits), len(stack))):
         share = (special.expit(logit)[:, None] * (failed + running) - failed) / running
-        thinned = replace(stack, above=stack.above * np.clip(np.nan_to_num(share), 1e-12, 1.0))
+        thinned = replace(
+            stack, right_censored=stack.right_censored * np.clip(np.nan_to_num(share), 1e-12, 1.0)
+        )
         part = Problem(thinned, own, problem.constants)
-        start = starting_values(part, rough_fit(part))[0]
+        start = starting_values(part, initial_fit(part))[0]
         starts.append(np.hstack([start, logit[:, None] * constant(problem, space.blocks[-1])]))
     return np.where(np.isnan(space.held), np.array(starts), space.held)
 
 
-def starts_at(problem: Problem, rough: Rough, values: Sequence[FloatArray]) -> FloatArray:
+def starts_at(problem: Problem, initial: InitialFit, values: Sequence[FloatArray]) -> FloatArray:
     """Starts (S, B, P) from S values (S, B or 1) of each parameter, as `Parameter.starts` has."""
     space, distribution = problem.space, problem.space.distribution
     if isinstance(distribution, Limited):
         return _at_fractions(problem, distribution, values[-1])
     if (thresholds := distribution.threshold(values)) is not None:
         parts = [
-            _beside(problem, rough_fit(problem, threshold), [value[[s]] for value in values])
+            _beside(problem, initial_fit(problem, threshold), [value[[s]] for value in values])
             for s, threshold in enumerate(np.asarray(thresholds))
         ]
         return np.concatenate(parts)
     # A location with covariates or a fixed value is where the residuals are measured from.
     block = space.location
-    centre = rough.location[:, 0] if block is None or (block.free and not block.keyword) else 0.0
-    own = distribution.own_start(centre, rough.shape, centre + rough.low, centre + rough.high)
+    centre = initial.location[:, 0] if block is None or (block.free and not block.keyword) else 0.0
+    own = distribution.own_start(centre, initial.shape, centre + initial.low, centre + initial.high)
     if own is not None:
         pairs = zip(distribution.parameters, own, strict=True)
         shifted = [value - centre if each.role == "location" else value for each, value in pairs]
-        return _assemble(problem, rough, 1, shifted)
+        return _assemble(problem, initial, 1, shifted)
     if not isinstance(distribution, Family):
-        return _beside(problem, rough, values)
-    shift, shape = _matched(problem, distribution, rough, values)
-    return _assemble(problem, rough, len(values[0]), [shift, np.log(shape), *values[2:]])
+        return _beside(problem, initial, values)
+    shift, shape = _matched(problem, distribution, initial, values)
+    return _assemble(problem, initial, len(values[0]), [shift, np.log(shape), *values[2:]])
 
 
-def held_starts(problem: Problem, rough: Rough, values: Sequence[FloatArray]) -> list[FloatArray]:
+def held_starts(
+    problem: Problem, initial: InitialFit, values: Sequence[FloatArray]
+) -> list[FloatArray]:
     """One or two sets of `starts_at`, for a search in which the edged parameters cannot move."""
-    starts, space = [starts_at(problem, rough, values)], problem.space
-    edges = any(block.parameter.edges and block is not space.threshold for block in space.blocks)
-    if edges and problem.stack.truncated and isinstance(space.distribution, Family):
+    starts, space = [starts_at(problem, initial, values)], problem.space
+    boundaries = any(
+        block.parameter.boundaries and block is not space.threshold for block in space.blocks
+    )
+    if boundaries and problem.stack.truncated and isinstance(space.distribution, Family):
         # Matching quantiles takes no account of truncation, and may start on the wrong hill.
-        starts.append(_beside(problem, rough, values))
+        starts.append(_beside(problem, initial, values))
     return starts
 
 
@@ -246,14 +252,16 @@ def listed_starts(space: Parametrization) -> list[FloatArray]:
     choices = []
     for block in space.blocks:
         held = space.held[block.place]
-        starts, edges = block.parameter.starts, block.parameter.edges
-        if edges and space.fixed and block is not space.threshold:
-            starts += (edges[1].limit / 3,)  # a held value can make a hill far from the Weibull
+        starts, boundaries = block.parameter.starts, block.parameter.boundaries
+        if boundaries and space.fixed and block is not space.threshold:
+            starts += (
+                boundaries[1].limit / 3,
+            )  # a held value can make a hill far from the Weibull
         choices.append(starts if np.isnan(held).any() else (held[0],))
     return list(np.array(list(itertools.product(*choices[::-1]))).T[::-1, :, None])
 
 
-def starting_values(problem: Problem, rough: Rough) -> FloatArray:
+def starting_values(problem: Problem, initial: InitialFit) -> FloatArray:
     """One or more starts for each sample, (S, B, P)."""
     space, values = problem.space, listed_starts(problem.space)
     if isinstance(space.distribution, Limited) and space.blocks[-1].free:
@@ -264,24 +272,24 @@ def starting_values(problem: Problem, rough: Rough) -> FloatArray:
     if space.threshold is not None and space.threshold.free:
         # Zero, and gaps from far below the spread of the early failures to well above it.
         first, gap = first_failure(problem.stack), natural_gap(problem.stack)
-        spread = gap * np.expm1(np.minimum(1 / rough.shape, 3.0))
+        spread = gap * np.expm1(np.minimum(1 / initial.shape, 3.0))
         gaps = [gap, 0.03 * spread, 0.3 * spread, 5 * spread]
         if (block := space.location) is not None and not np.isnan(space.held[block.place]).all():
             # A scale that is held tells how far below the failures the threshold lies.
             mean = {key: matrix.mean(axis=0) for key, matrix in problem.stack.covariates.items()}
             row = space.matrix(block, mean)
-            gaps.append(np.exp(rough.location @ (np.ones(1) if row is None else row)) + 0 * first)
+            gaps.append(np.exp(initial.location @ (np.ones(1) if row is None else row)) + 0 * first)
         thresholds = first - np.array(gaps)
         count, values = len(values[0]), [v.repeat(len(thresholds), axis=0) for v in values]
         values[space.blocks.index(space.threshold)] = np.tile(thresholds, (count, 1))
     return (
-        starts_at(problem, rough, values)
-        if space.edged
-        else np.concatenate(held_starts(problem, rough, values))
+        starts_at(problem, initial, values)
+        if space.boundary_blocks
+        else np.concatenate(held_starts(problem, initial, values))
     )
 
 
-def anchors_for(problem: Problem, rough: Rough, starts: FloatArray) -> FloatArray:
+def anchors_for(problem: Problem, initial: InitialFit, starts: FloatArray) -> FloatArray:
     """Where to measure each start's coordinates from.
 
     A location is measured from a point that stays put along the ridge: the bulk of the data or,
@@ -292,6 +300,6 @@ def anchors_for(problem: Problem, rough: Rough, starts: FloatArray) -> FloatArra
         return anchors
     if (block := space.location) is not None and block.parameter.per is not None:
         sharp = _ends_abruptly(space, [starts[..., each.place.start] for each in space.blocks])
-        shift = np.where(sharp, rough.high, np.minimum(rough.high, 0.0))
-        anchors[..., block.place] = rough.location + shift[..., None] * constant(problem, block)
+        shift = np.where(sharp, initial.high, np.minimum(initial.high, 0.0))
+        anchors[..., block.place] = initial.location + shift[..., None] * constant(problem, block)
     return anchors

@@ -10,10 +10,18 @@ import numpy as np
 
 from smweibull.likelihood.coordinates import Coordinates
 from smweibull.likelihood.problem import Problem
-from smweibull.likelihood.starts import Rough
+from smweibull.likelihood.starts import InitialFit
 from smweibull.likelihood.thresholds import log_gap_limits
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
-from smweibull.numerics.newton import Expander, Expansion, Progress, Status, Summit, among, maximise
+from smweibull.numerics.newton import (
+    Expander,
+    Expansion,
+    OptimizeResult,
+    Progress,
+    Status,
+    among,
+    maximize,
+)
 
 MAXITER = 200
 SETTLED = 1e-7  # the most that a finished ascent may still promise, in log-likelihood
@@ -30,11 +38,11 @@ class Surface(NamedTuple):
 
     @classmethod
     def around(
-        cls, problem: Problem, objective: Expander, rough: Rough, anchors: FloatArray
+        cls, problem: Problem, objective: Expander, initial: InitialFit, anchors: FloatArray
     ) -> Surface:
         """A view from each of `anchors` (S, B, P)."""
         sample = np.tile(np.arange(anchors.shape[1]), len(anchors))
-        low, high = limits(problem, rough)
+        low, high = limits(problem, initial)
         coordinates = Coordinates.around(problem, np.concatenate(anchors))
         return cls(objective, sample, coordinates, low[sample], high[sample])
 
@@ -54,46 +62,46 @@ class Surface(NamedTuple):
         at = self.objective(self.coordinates.params(u, rows), self.sample[rows])
         return self.coordinates.pull_back(at, u, rows)
 
-    def climb(
+    def maximize(
         self,
         u: FloatArray,
         maxiter: int = MAXITER,
         redundant: Callable[[Progress], BoolArray] | None = None,
-    ) -> Summit:
-        return maximise(self.expand, u, self.low, self.high, maxiter, redundant)
+    ) -> OptimizeResult:
+        return maximize(self.expand, u, self.low, self.high, maxiter, redundant)
 
-    def settle(self, expand: Expander, u: FloatArray) -> Summit:
+    def settle(self, expand: Expander, u: FloatArray) -> OptimizeResult:
         """Climb a variant of the objective, with two remedies for an ascent that does not finish.
 
         One is a new anchor. The other is for a threshold that has stuck where it meets the end of
         an interval: the likelihood has a corner there, so it is held while the rest settle.
         """
-        summit = maximise(expand, u, self.low, self.high, MAXITER // 4)
+        optimum = maximize(expand, u, self.low, self.high, MAXITER // 4)
         for hold in [False] + [True] * len(self.coordinates.thresholds):
             rows = np.flatnonzero(
-                (summit.gain >= SETTLED) & ((summit.status == Status.EDGE) | (not hold))
+                (optimum.gain >= SETTLED) & ((optimum.status == Status.BOUNDARY) | (not hold))
             )
             if not rows.size:
                 break
-            start = self.coordinates.recentre(summit.point[rows], rows)
+            start = self.coordinates.recentre(optimum.point[rows], rows)
             low, high, held = self.low[rows], self.high[rows], self.coordinates.thresholds
             if hold:
                 low[:, held] = high[:, held] = start[:, held]
-            again = maximise(partial(among, expand, rows), start, low, high, MAXITER // 2)
-            for whole, part in zip(summit[:-1], again[:-1], strict=True):
+            again = maximize(partial(among, expand, rows), start, low, high, MAXITER // 2)
+            for whole, part in zip(optimum[:-1], again[:-1], strict=True):
                 whole[rows] = part
-        return summit
+        return optimum
 
 
-def limits(problem: Problem, rough: Rough) -> tuple[FloatArray, FloatArray]:
+def limits(problem: Problem, initial: InitialFit) -> tuple[FloatArray, FloatArray]:
     """The box (B, F) of coordinates that a search stays in."""
     space = problem.space
     low, high = np.empty((2, len(problem.stack), space.size))
     for block in space.blocks:
         low[:, block.place], high[:, block.place] = block.parameter.limits
-    for block in space.edged:
+    for block in space.boundary_blocks:
         held = space.known_shape is not None
-        ends = space.distribution.edge_limits(block.parameter, rough.shape, held)
+        ends = space.distribution.boundary_limits(block.parameter, initial.shape, held)
         if block is space.threshold:
             ends = log_gap_limits(problem.stack, *ends)
         low[:, block.place.start], high[:, block.place.start] = ends

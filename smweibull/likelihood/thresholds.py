@@ -11,8 +11,8 @@ _LEAST_GAP = -28.0  # in logs, relative to the first failure: a smaller one is l
 def first_failure(stack: Stack) -> FloatArray:
     """The earliest time by which some unit of each sample is known to have failed."""
     time = stack.time
-    if stack.between is not None and stack.upper is not None:
-        time = np.where(stack.between > 0, stack.upper, time)
+    if stack.interval_censored is not None and stack.upper is not None:
+        time = np.where(stack.interval_censored > 0, stack.upper, time)
     first = np.where(stack.weighted(stack.ended) > 0, time, np.inf).min(axis=1)
     return np.broadcast_to(first, len(stack))
 

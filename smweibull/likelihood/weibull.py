@@ -120,11 +120,11 @@ def profile_fit(
 
     start = _guess(depth, count, row_sums(units), lambda: weighted_sums(y * y, failures))
     if len(y) > _MANY:  # the first pass only finds a start, for which single precision will do
-        rough: list[Any] = [a.astype(np.float32) for a in (np.exp(start), y, units, depth)]
-        moments = _moments(rough[0][:, None] * rough[1], partial(weighted_sums, weights=rough[2]))[
-            1
-        ]
-        value, slope, _ = _expanded(rough[0], rough[3], moments)
+        initial: list[Any] = [a.astype(np.float32) for a in (np.exp(start), y, units, depth)]
+        moments = _moments(
+            initial[0][:, None] * initial[1], partial(weighted_sums, weights=initial[2])
+        )[1]
+        value, slope, _ = _expanded(initial[0], initial[3], moments)
         start -= np.where(np.abs(step := value / slope) < 1, step, 0.0)
     params[:, 1] = solve_increasing(equation, start, tol=_SHORT, trusted=_TRUSTED)
     params[:, 0] = top + params[:, 0] * np.exp(-params[:, 1])

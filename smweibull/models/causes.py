@@ -176,7 +176,10 @@ class LimitedFailure(_OfSeveralCauses, kind="LimitedFailure"):
             **self._checked(data),
         }
         sample, formulas = self._sample_of("positive", **given)
-        if sample.stack.limit is not None and np.isfinite(sample.stack.limit).all():
+        if (
+            sample.stack.right_truncation is not None
+            and np.isfinite(sample.stack.right_truncation).all()
+        ):
             raise DataError(
                 "Right truncation leaves out the units that never fail, so nothing shows their "
                 "share. Add the survivors as suspensions, or fit a plain distribution."

@@ -17,17 +17,17 @@ from smweibull.errors import (
     warn,
     whole_number,
 )
-from smweibull.estimators.base import Estimator, obstacle_to
+from smweibull.estimators.base import Estimator, no_estimate_reason
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import ESTIMATORS, alternatives, check_estimator, get_estimator
 from smweibull.families.competing import Competing
 from smweibull.inference.diagnostics.absurd import absurdities
-from smweibull.inference.fit import TRUSTED, Dependence, Fit
+from smweibull.inference.fit import NONROBUST, CovarianceType, Fit
 from smweibull.inference.intervals.table import CHOICES, choose_method
 from smweibull.inference.request import Draws
 from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import parameters
-from smweibull.likelihood.existence import NO_FAILURES, Obstacle, shape_name, shares_shown
+from smweibull.likelihood.existence import NO_FAILURES, NoEstimateReason, shape_name, shares_shown
 from smweibull.likelihood.optimizers import OPTIMIZERS, optimized
 from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.surface import MAXITER
@@ -92,18 +92,21 @@ def beyond_floats(problem: Problem) -> str:
 
 
 def estimated(
-    estimator: Estimator, problem: Problem, sample: Sample, dependence: Dependence = TRUSTED
+    estimator: Estimator,
+    problem: Problem,
+    sample: Sample,
+    covariance_type: CovarianceType = NONROBUST,
 ) -> SingleFit:
     """Fit one sample, and raise if there is no estimate."""
     if not np.count_nonzero(problem.stack.ended):
         raise NoEstimateError(NO_FAILURES)
-    fit = SingleFit.of(estimator, problem, dependence)
+    fit = SingleFit.of(estimator, problem, covariance_type)
     status = fit.status.item()
     # Where modes separate, those that have an estimate keep it.
     if status == Status.NONE and (
         np.isnan(fit.params).all() or not isinstance(problem.distribution, Competing)
     ):
-        reason = _explain(obstacle_to(estimator, problem), sample)
+        reason = _explain(no_estimate_reason(estimator, problem), sample)
         raise NoEstimateError(reason if fit.by_likelihood else reason + " " + alternatives(problem))
     if status != Status.NONE and (shares := shares_shown(problem)) < len(problem.space.free):
         raise NoEstimateError(
@@ -124,7 +127,10 @@ def finish(fit: Fit, intervals: str | None) -> None:
             choose_method(fit, parameters(fit.space), intervals)
         fit.intervals = intervals
     if (status := fit.status.item()) != Status.FOUND:
-        warn(fit.trouble(), ConvergenceWarning if status == Status.RAN_OUT else BoundaryWarning)
+        warn(
+            fit.failure_message(),
+            ConvergenceWarning if status == Status.RAN_OUT else BoundaryWarning,
+        )
 
 
 def check_against_data(fit: SingleFit, sample: Sample, lead: str = "") -> None:
@@ -133,16 +139,16 @@ def check_against_data(fit: SingleFit, sample: Sample, lead: str = "") -> None:
         warn(lead + message, DiagnosticWarning)
 
 
-def _explain(obstacle: Obstacle, sample: Sample) -> str:
+def _explain(no_maximum_reason: NoEstimateReason, sample: Sample) -> str:
     """Add to a reason the rows that it speaks of and, if they form one, their level."""
-    if obstacle.rows is None:
-        return obstacle.reason
+    if no_maximum_reason.rows is None:
+        return no_maximum_reason.reason
     index = sample.source.index[sample.stack_rows]
-    where = f"These are {name_rows(obstacle.rows, index)}"
+    where = f"These are {name_rows(no_maximum_reason.rows, index)}"
     for name, column in () if sample.covariates is None else sample.covariates.items():
         values = column.iloc[sample.stack_rows]
-        inside = values[obstacle.rows].unique()
-        if len(inside) <= 3 and not values[~obstacle.rows].isin(inside).any():
+        inside = values[no_maximum_reason.rows].unique()
+        if len(inside) <= 3 and not values[~no_maximum_reason.rows].isin(inside).any():
             where += f": those with {name} = {listed(inside.tolist(), 'or')}"
             break
-    return obstacle.reason + f" {where}."
+    return no_maximum_reason.reason + f" {where}."

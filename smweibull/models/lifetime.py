@@ -34,7 +34,7 @@ from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.remedies import listed
 from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.sizes import unit_matters
-from smweibull.results.covariance import choose_dependence
+from smweibull.results.covariance import choose_covariance_type
 from smweibull.results.lifetime import LifetimeResults
 from smweibull.results.line import LineResults, RobustResults
 from smweibull.results.record import read_specification, write_specification
@@ -333,7 +333,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
                 "statsmodels would take each row for a unit of size 1. Give it a model without id= "
                 "or size=; the log of the size can be a covariate."
             )
-        only_times = sample.rows.has_only("covariates") and not sample.rows.above.any()
+        only_times = sample.rows.has_only("covariates") and not sample.rows.right_censored.any()
         if only_times and sample.rows.causes is None and set(sample.covariate_names) <= {"exog"}:
             return keywords
         return keywords | {"status": _SameRows(sample)}
@@ -393,9 +393,9 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         """
         sample, problem = self._specification.sample, self._specification.problem(fixed)
         chosen = fitting.choose_estimator(estimator, problem, start_params, maxiter)
-        dependence = choose_dependence(sample, chosen, cov_type, cov_kwds)
+        covariance_type = choose_covariance_type(sample, chosen, cov_type, cov_kwds)
         first = chosen if method == "newton" else fitting.through(method, chosen, problem)
-        fit = fitting.estimated(first, problem, sample, dependence)
+        fit = fitting.estimated(first, problem, sample, covariance_type)
         fit.estimator = chosen  # resamples have no use for this sample's start
         fitting.finish(fit, intervals)
         fitting.check_against_data(fit, sample)
@@ -453,7 +453,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         """
         stack, space = self._specification.sample.stack, self._specification.space_with(fixed)
         plain = without_priors(stack, space, prior)
-        plain.dependence = choose_dependence(
+        plain.covariance_type = choose_covariance_type(
             self._specification.sample, plain.estimator, None, None
         )
         (fit,) = with_priors(plain, prior, fitting.points(n_draws, rng))
@@ -474,7 +474,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
     def loglike(self, params: ArrayLike) -> float:
         """The log-likelihood on the time scale, at parameters in the form of ``results.params``."""
         internal = self._specification.space.internal(params)
-        return float(self._plain.likelihood.value(internal[None])[0])
+        return float(self._plain.objective.value(internal[None])[0])
 
     def expandparams(self, params: ArrayLike) -> FloatArray:
         """`params` as they are. A model holds none fixed: that is for ``fit(fixed=...)``."""
@@ -495,7 +495,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
     def _by_row(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
         space, sample = self._specification.space, self._specification.sample
         internal, stack = space.internal(params), sample.stack
-        (values,), (scores,) = self._plain.likelihood.by_row(internal[None], stack.width)
+        (values,), (scores,) = self._plain.objective.by_row(internal[None], stack.width)
         values = values + stack.weighted(ranked_constants(stack))[0]
         scores = scores[:, space.visible] / space.slopes(internal)
         return sample.sum_by_unit(values), sample.sum_by_unit(scores)
@@ -513,7 +513,7 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
     def _derivatives(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
         space = self._specification.space
         internal = space.internal(params)
-        _, gradient, hessian = self._plain.likelihood(internal[None])
+        _, gradient, hessian = self._plain.objective(internal[None])
         return space.natural_derivatives(internal, gradient[0], hessian[0])
 
     @quietly

@@ -15,7 +15,7 @@ class Status(IntEnum):
 
     FOUND = 0
     RAN_OUT = 1  # still moving at the last iteration allowed
-    EDGE = 2  # stopped at a limit, or on a slope that flattens without a summit
+    BOUNDARY = 2  # stopped at a limit, or on a slope that flattens without a summit
     NONE = 3
 
 
@@ -30,7 +30,7 @@ class Expansion(NamedTuple):
 Expander = Callable[[FloatArray, IntArray], Expansion]
 
 
-class Summit(NamedTuple):
+class OptimizeResult(NamedTuple):
     """Where each ascent ended.
 
     `curvature` is the smallest eigenvalue of minus `hessian`, and `gain` twice the rise that one
@@ -130,14 +130,14 @@ def _return_to_ridge(
     return better
 
 
-def maximise(
+def maximize(
     objective: Expander,
     start: FloatArray,
     low: FloatArray,
     high: FloatArray,
     maxiter: int,
     redundant: Callable[[Progress], BoolArray] | None = None,
-) -> Summit:
+) -> OptimizeResult:
     """Climb from each row of `start`, staying between `low` and `high`.
 
     ``objective(points, rows)`` expands the problems numbered `rows`. It should be of the size of
@@ -154,7 +154,7 @@ def maximise(
     rows, stalls, left = np.flatnonzero(usable), np.zeros(count), np.full(count, np.nan)
     if size == 0:
         status = np.where(usable, Status.FOUND, status)
-        return Summit(point, value, status, hessian, radius, np.zeros(count), 0)
+        return OptimizeResult(point, value, status, hessian, radius, np.zeros(count), 0)
 
     iteration = 0
     while rows.size:
@@ -178,7 +178,7 @@ def maximise(
         done = arrived | spent
         if done.any():
             inside = arrived & ~pinned.any(axis=1)
-            status[rows[done]] = np.where(inside, Status.FOUND, Status.EDGE)[done]
+            status[rows[done]] = np.where(inside, Status.FOUND, Status.BOUNDARY)[done]
             point[rows[arrived]] = trial[arrived]
         if redundant is not None:
             steps, gains = np.full_like(point, np.nan), np.zeros(count)
@@ -206,4 +206,4 @@ def maximise(
         moved = rows[better]
         point[moved], value[moved] = trial[better], new.value[better]
         gradient[moved], hessian[moved] = new.gradient[better], new.hessian[better]
-    return Summit(point, value, status, hessian, curvature, left, iteration)
+    return OptimizeResult(point, value, status, hessian, curvature, left, iteration)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from smweibull.designs import expected
 from smweibull.designs.censoring import Complete, TypeI
-from smweibull.designs.distribution import Law, distribution
+from smweibull.designs.distribution import TrueDistribution, distribution
 from smweibull.designs.regression import Regression
 from smweibull.errors import DataError, DiagnosticWarning, warn, whole_number
 from smweibull.families import FAMILIES
@@ -25,7 +25,7 @@ from smweibull.reporting.report import Report, Table, count, number
 from smweibull.saving import Record, Saved
 
 _GRID = np.linspace(0, 1, 33)
-_STANDARD = Law(None, FAMILIES["weibull"], np.zeros(2))
+_STANDARD = TrueDistribution(None, FAMILIES["weibull"], np.zeros(2))
 _RISK = 0.1  # of failures at fewer than two stresses, that is worth a warning
 
 

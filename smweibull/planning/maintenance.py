@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize, special
 
-from smweibull.designs.distribution import Frozen, Law
+from smweibull.designs.distribution import Frozen, TrueDistribution
 from smweibull.errors import DataError, whole_number
 from smweibull.families.composite import Composite
 from smweibull.limits import MOST_DRAWS
@@ -27,12 +27,12 @@ class Service:
     """The mean time that a part serves, if it is replaced at an age: the integral of S."""
 
     def __init__(self, dist: Frozen) -> None:
-        self.law = Law.of(dist)
+        self.true_dist = TrueDistribution.of(dist)
         if dist.cdf(0) > 0.01:
             raise DataError(
                 f"{dist.cdf(0):.0%} of these lives are negative. Use a positive family."
             )
-        ages, (_, family, eta, _) = self.law.quantile(_W), self.law
+        ages, (_, family, eta, _) = self.true_dist.quantile(_W), self.true_dist
         if isinstance(family, Composite) and eta is not None:
             # A part may come and go between two quantiles of the whole.
             ages = np.append(ages, [part.quantile(_W, own) for part, own in family.each(list(eta))])
@@ -43,12 +43,12 @@ class Service:
             self.mean = np.inf
 
     def failed(self, age: Values) -> FloatArray:
-        return -np.expm1(-self.law.hazard(np.asarray(age)))
+        return -np.expm1(-self.true_dist.hazard(np.asarray(age)))
 
     def _between(self, start: Values, end: Values) -> FloatArray:
         width = np.subtract(end, start)
         times = np.asarray(start)[..., None] + width[..., None] * _NODES
-        return width * (np.exp(-self.law.hazard(times)) @ _WEIGHTS)
+        return width * (np.exp(-self.true_dist.hazard(times)) @ _WEIGHTS)
 
     def __call__(self, age: Values) -> FloatArray:
         before = np.searchsorted(self.ages, age, "right") - 1
@@ -56,7 +56,7 @@ class Service:
 
     def wear(self, age: Values) -> FloatArray:
         """This rises through planned / (failure - planned) wherever the cost has a minimum."""
-        frozen, family, eta, _ = self.law
+        frozen, family, eta, _ = self.true_dist
         if family is None or eta is None:
             log_hazard = frozen.logpdf(age) - frozen.logsf(age)
         else:
@@ -90,8 +90,11 @@ class Replacement(Saved, kind="Replacement"):
     @quietly
     def simulate(self, *, n_reps: int = 100_000, rng: Seed = None) -> Rehearsal:
         """Follow the plan through many parts. Nothing is fitted: the life is taken as known."""
-        n_reps, law = whole_number("n_reps", n_reps, 2, MOST_DRAWS), Law.of(self._dist)
-        life = law.quantile(np.log(np.random.default_rng(rng).standard_exponential(n_reps)))
+        n_reps, true_dist = (
+            whole_number("n_reps", n_reps, 2, MOST_DRAWS),
+            TrueDistribution.of(self._dist),
+        )
+        life = true_dist.quantile(np.log(np.random.default_rng(rng).standard_exponential(n_reps)))
         failed, served = (life <= self.age) & (life < np.inf), np.clip(life, 0, self.age)
         cost = np.where(failed, self.failure_cost, self.planned_cost)
         rate = cost.sum() / served.sum()

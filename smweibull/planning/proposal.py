@@ -11,7 +11,7 @@ from scipy import special
 from smweibull.data.stack import Stack
 from smweibull.designs.base import Design, hazard_by
 from smweibull.designs.censoring import TypeI
-from smweibull.designs.distribution import Frozen, Law
+from smweibull.designs.distribution import Frozen, TrueDistribution
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.families.sized import Sized
 from smweibull.inference.expected import expected_information
@@ -30,19 +30,20 @@ _REGULAR = 2.5  # the least shape at which a threshold's information converges
 
 def _family(dist: Frozen) -> str | None:
     """What ``simulate`` must be told, to fit the distribution's own family."""
-    law = Law.of(dist)
-    if law.family is None:
+    true_dist = TrueDistribution.of(dist)
+    if true_dist.family is None:
         raise DataError(
             f"A plan needs a family that can be fitted, and SciPy's {dist.dist.name} with these "
             "arguments is none. Build one with sw.distribution."
         )
-    if isinstance(law.family, Sized):
+    if isinstance(true_dist.family, Sized):
         raise DataError(
-            f"At another size, a {law.family.name} life is no longer {law.family.name}, so a plan "
+            f"At another size, a {true_dist.family.name} life is no longer "
+            f"{true_dist.family.name}, so a plan "
             "has no family to fit. Fit specimens of the size to be tested without size=, or use "
             "the Weibull, which keeps its family at every size."
         )
-    return None if law.family is law.usual_family else law.family.name
+    return None if true_dist.family is true_dist.usual_family else true_dist.family.name
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,11 +59,11 @@ class _Counted(TypeI):
     def _width(self) -> int:
         return self.rows
 
-    def _draw(self, law: Law, count: int, rng: np.random.Generator) -> Stack:
-        chance = -np.expm1(-hazard_by(law, self.time))
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        chance = -np.expm1(-hazard_by(true_dist, self.time))
         failing = rng.binomial(self.n, chance, (count, 1))
         real = np.arange(failing.max() + 1) < failing
-        time = law.quantile(w_from_cdf(chance * rng.random(real.shape)))
+        time = true_dist.quantile(w_from_cdf(chance * rng.random(real.shape)))
         failed, weight = np.ones((1, real.shape[1])), real.astype(float)
         time[:, -1], failed[:, -1], weight[:, -1:] = self.time, 0.0, self.n - failing
         return Stack(time, failed, 1 - failed, weight=weight)
@@ -110,8 +111,8 @@ class Proposal:
     @quietly
     def expectation(self) -> tuple[FloatArray, float]:
         """The information, and the failures."""
-        design, law, space = self.sampling
-        found = expected_information(design, law, space, self.params)
+        design, true_dist, space = self.sampling
+        found = expected_information(design, true_dist, space, self.params)
         if not found[1] > _NO_FAILURES:
             raise DataError(
                 f"The plan has no failures to expect ({found[1]:.1g}). Test for longer, and check "

@@ -10,7 +10,7 @@ import numpy as np
 
 from smweibull.designs import expected
 from smweibull.designs.censoring import Progressive, TypeII
-from smweibull.designs.distribution import Frozen, Law, distribution
+from smweibull.designs.distribution import Frozen, TrueDistribution, distribution
 from smweibull.errors import DataError, whole_number
 from smweibull.inference.predictions import life_fraction
 from smweibull.numerics.arrays import Seed, quietly
@@ -50,14 +50,14 @@ def _lengths(design: Progressive, dists: Iterable[Frozen]) -> list[float]:
     last = expected.places_of_failures(np.array(design.removals, float))[1]
     hazard, chance = expected.at_places(last)
 
-    def length(law: Law) -> float:
-        rows = expected.failures(law, hazard[chance > 0], chance[chance > 0])
+    def length(true_dist: TrueDistribution) -> float:
+        rows = expected.failures(true_dist, hazard[chance > 0], chance[chance > 0])
         times, terms = rows.time[0], rows.time[0] * rows.counts[0]
         if not terms[-1] > _NEGLIGIBLE * abs(terms.sum()):
             return float(terms.sum())
         # A heavy tail goes on past the last node. The last failure outlasts t with a chance that
         # falls as S(t) to the power of the units then at risk, and t itself makes up for some.
-        fall = (design.removals[-1] + 1) * np.diff(law.hazard(times[-2:])).item()
+        fall = (design.removals[-1] + 1) * np.diff(true_dist.hazard(times[-2:])).item()
         decay = fall - np.log(times[-1] / times[-2])
         if not decay > 1e-6 * fall:
             return np.inf
@@ -67,7 +67,7 @@ def _lengths(design: Progressive, dists: Iterable[Frozen]) -> list[float]:
             return np.nan
         return float(terms.sum() + rest)
 
-    return [length(Law.of(dist)) for dist in dists]
+    return [length(TrueDistribution.of(dist)) for dist in dists]
 
 
 @dataclass(frozen=True, eq=False)

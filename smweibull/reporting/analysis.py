@@ -29,7 +29,7 @@ from smweibull.reporting import causes, sizes, weibayes
 from smweibull.reporting.lines import LineFit
 
 
-class Findings(NamedTuple):
+class Diagnostics(NamedTuple):
     """What a summary says beyond the estimates. None is what does not apply to a fit."""
 
     rsquared: float | None
@@ -47,7 +47,7 @@ class Analysis:
 
     fit: SingleFit
     specification: Specification
-    kept: tuple[NullTest, Findings] | None = None
+    kept: tuple[NullTest, Diagnostics] | None = None
 
     @property
     def sample(self) -> Sample:
@@ -93,11 +93,11 @@ class Analysis:
         sample, fit = self.sample, self.fit
         if sample.episodes is None:
             return fit
-        stack, dependence = sample.stack_by_episode, fit.dependence
-        if dependence.clusters is not None:
-            of_unit = dependence.clusters[sample.stack.first_episodes]
-            dependence = dependence._replace(clusters=of_unit[stack.unit_numbers])
-        return replace(fit, data=Problem(stack, fit.space), dependence=dependence)
+        stack, covariance_type = sample.stack_by_episode, fit.covariance_type
+        if covariance_type.clusters is not None:
+            of_unit = covariance_type.clusters[sample.stack.first_episodes]
+            covariance_type = covariance_type._replace(clusters=of_unit[stack.unit_numbers])
+        return replace(fit, data=Problem(stack, fit.space), covariance_type=covariance_type)
 
     def for_rows(self, query: Query, value: Raw, name: str) -> Raw:
         """A column of the user's table, which also has the dropped rows, for the fitted ones."""
@@ -129,12 +129,12 @@ class Analysis:
 
     @cached_property
     @quietly
-    def findings(self) -> Findings:
+    def diagnostics(self) -> Diagnostics:
         if self.kept is not None:
             return self.kept[1]
         line, robust = self.line, isinstance(self.fit.estimator, Robust)
         doubts = ["WARNING: " + message for message in absurdities(self.fit, self.sample)]
-        return Findings(
+        return Diagnostics(
             None if line is None else line.rsquared,
             line.down_weighted() if line and robust else None,
             relative_efficiency(self.fit) if self.sample.rows.ranked else None,
@@ -145,6 +145,6 @@ class Analysis:
         )
 
     def without_data(self) -> Analysis:
-        kept = self.null, self.findings
+        kept = self.null, self.diagnostics
         fit = self.fit.without_data(partial(keep_for_predictions, self.facts.ended))
         return Analysis(fit, self.specification.without_data(), kept)

@@ -51,7 +51,7 @@ def rivals(fit: SingleFit) -> FloatArray | None:
         return None
     if not fit.by_likelihood:
         return np.empty((0, len(fit.space.names) + 1))
-    params, value, _ = mixture.summits(fit.problem)
+    params, value, _ = mixture.local_maxima(fit.problem)
     others = np.isfinite(value[:, 0]) & (np.abs(value[:, 0] - fit.loglike) > 1e-4)
     return np.column_stack([fit.space.natural(params[others, 0]), value[others, 0]])[:3]
 
@@ -126,7 +126,7 @@ def _least_fraction(fit: SingleFit) -> float:
             ),
         )
         return (
-            2 * float((fit.loglike - held.likelihood.value(competing.fitted(held).params))[0])
+            2 * float((fit.loglike - held.objective.value(competing.fitted(held).params))[0])
             - _CRITICAL
         )
 
@@ -142,10 +142,10 @@ def _of_fraction(fit: SingleFit, limited: Limited) -> list[str]:
         return []
     plain = Problem(fit.problem.stack, space.part(limited.family, limited.places[0]))
     params, status, _ = competing.fitted(plain)
-    if status[0] or 2 * (fit.loglike - plain.likelihood.value(params))[0] > _CRITICAL:
+    if status[0] or 2 * (fit.loglike - plain.objective.value(params))[0] > _CRITICAL:
         return []
     text = "WARNING: These data cannot tell the fraction from 1, as the curve has not levelled off"
-    if not fit.trusts_model or space.blocks[-1].keyword:
+    if not fit.is_nonrobust or space.blocks[-1].keyword:
         return [
             text
             + "."
@@ -157,7 +157,7 @@ def _of_fraction(fit: SingleFit, limited: Limited) -> list[str]:
             "bounds on life, fit one plain distribution."
         ]
     lower, upper = interval(
-        fit, parameter(space, "fraction"), "profile", Confidence(), Draws(attended=False)
+        fit, parameter(space, "fraction"), "profile", Confidence(), Draws(interactive=False)
     )
     return [
         f"{text}: its 95% profile interval is {number(lower.item(), 3)} to {upper.item():.3g}. "

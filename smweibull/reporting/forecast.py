@@ -13,7 +13,7 @@ from smweibull.families.competing import Competing
 from smweibull.families.links import IDENTITY
 from smweibull.graphics import canvas
 from smweibull.graphics.canvas import Curve
-from smweibull.inference.future import plausible
+from smweibull.inference.future import parameter_draws
 from smweibull.inference.future.fleet import Fleet, comes_from_limit, count_quantiles
 from smweibull.inference.future.keeping import oldest_age
 from smweibull.inference.intervals import weibayes
@@ -54,16 +54,18 @@ class Outlook(NamedTuple):
         size = fleet.kinds.size * len((fit.posterior or fit).params)
         if fit.posterior is None or size <= (_INTEGRALS if fleet.among else _CHANCES):
             return np.array([self.mean_chances(fleet, h) @ fleet.units for h in self.horizons])
-        params = plausible.plausible(fit, 0, "posterior", Draws()).each[0]
+        params = parameter_draws.draw_parameters(fit, 0, "posterior", Draws()).each[0]
         each = (fleet.risks(self.centre, params, horizon) for horizon in self.horizons)
         return np.array([chances.mean(axis=0) @ units for units, chances in each])
 
     def frame(self, method: str | None, confidence: Confidence, draws: Draws) -> pd.DataFrame:
-        fleet, method = self.fleet, plausible.choose(self.fit, method)
+        fleet, method = self.fleet, parameter_draws.choose(self.fit, method)
         if (fleet.units % 1).any() or fleet.units.sum() >= 2**62:
             raise DataError("Bounds on a count need whole units. Give them with age= and units=.")
-        each, source, at_limit = plausible.plausible(self.fit, self.facts.ended, method, draws)
-        plausible.doubt_count(self.fit, self.facts.ended, method, draws)
+        each, source, at_limit = parameter_draws.draw_parameters(
+            self.fit, self.facts.ended, method, draws
+        )
+        parameter_draws.doubt_count(self.fit, self.facts.ended, method, draws)
         order, rng = np.argsort(self.horizons), draws.generator()
 
         def within(horizon: float, levels: FloatArray) -> FloatArray:
@@ -71,7 +73,7 @@ class Outlook(NamedTuple):
             parts = np.split(chances, len(each))
             found = np.array([count_quantiles(units, own, levels, rng) for own in parts])
             if at_limit is not None and comes_from_limit(units, parts[0], at_limit, levels):
-                draws.remark(plausible.AT_A_LIMIT)
+                draws.remark(parameter_draws.AT_A_LIMIT)
             fewest, most = np.fmin.reduce(found), np.fmax.reduce(found)
             return np.asarray(np.where(confidence.low_ends(IDENTITY), fewest, most), dtype=float)
 

@@ -35,9 +35,9 @@ _MOST_MARKS = 10**5  # that counts are spread into; beyond that, a row has one
 
 def marks_of(stack: Stack, steps: Steps | None = None) -> Marks:
     """Failures at their median adjusted ranks or, where ranks are unknown, at the empirical CDF."""
-    suspensions = np.unique(stack.time[(stack.above > 0) & ~stack.continued])
+    suspensions = np.unique(stack.time[(stack.right_censored > 0) & ~stack.continued])
     few = stack.total(stack.failed)[0] <= max(_MOST_MARKS, stack.width)
-    if stack.right_censored and whole_counts(stack) and few:
+    if stack.only_right_censored and whole_counts(stack) and few:
         points = Points.of(stack)
         real = points.valid[0] > 0
         return Marks(
@@ -60,7 +60,11 @@ def draw_lives(ax: Axes, x: FloatArray, stack: Stack, whole_line: bool) -> None:
     spans = (stack.ended - stack.failed)[0] > 0
     charts.draw_units(ax, x[~spans], time[~spans], stack.failed[0, ~spans] > 0, "^")
     if spans.any():
-        within = np.zeros_like(spans) if stack.between is None else stack.between[0] > 0
+        within = (
+            np.zeros_like(spans)
+            if stack.interval_censored is None
+            else stack.interval_censored[0] > 0
+        )
         charts.draw_spans(ax, x[spans], time[spans], np.where(within, upper, time)[spans])
 
 
@@ -109,7 +113,9 @@ class Population:
                     and np.isin(stack.causes, [0, *2.0 ** np.arange(len(system.parts))]).all()
                 )
                 rows = replace(
-                    stack, failed=stack.failed * own, above=stack.above + stack.failed * ~own
+                    stack,
+                    failed=stack.failed * own,
+                    right_censored=stack.right_censored + stack.failed * ~own,
                 )
                 stack = rows if known and own.any() else None
             found.append(Population(self.analysis, query, stack, mode))
@@ -120,7 +126,9 @@ class Population:
         if self.stack is None:
             return None
         steps = empirical_cdf(self.stack)
-        if self.stack.limit is None or np.isinf(latest := self.stack.limit.max()):
+        if self.stack.right_truncation is None or np.isinf(
+            latest := self.stack.right_truncation.max()
+        ):
             return steps
         # The data cannot show how many fail later, so that share is the fit's.
         share = self.predict("cdf", latest).item()
@@ -130,7 +138,7 @@ class Population:
     def marks(self) -> Marks | None:
         if self.stack is None:
             return None
-        steps = None if self.stack.limit is None else self.steps
+        steps = None if self.stack.right_truncation is None else self.steps
         marks, line = marks_of(self.stack, steps), self.analysis.line
         if line is None:
             return marks

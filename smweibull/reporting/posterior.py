@@ -18,32 +18,36 @@ from smweibull.reporting.report import Table, number
 def table(fit: Fit, frame: pd.DataFrame, confidence: Confidence) -> Table:
     """Each parameter, and any B-life that has a prior, beside that prior."""
     assert fit.posterior is not None
-    beliefs = {each.name: each for each in fit.posterior.beliefs}
+    priors_shown = {each.name: each for each in fit.posterior.priors_shown}
     figures = frame.iloc[:, [0, -2, -1]]
     found = dict(
         zip(fit.space.names, zip(frame.index, figures.to_numpy(), strict=True), strict=True)
     )
-    for name in beliefs.keys() - found.keys():
+    for name in priors_shown.keys() - found.keys():
         target = named_target(populations(fit)[0].space, name, {SIZE: np.zeros((1, 1))})
         ends = interval(fit, target, "posterior", confidence, Draws())
         found[name] = name, np.concatenate([target.link.inverse(point(fit, target)), *ends])
     rows = [["", "median", *figures.columns[1:], "prior median", "2.5%", "97.5%"]]
     for name, (label, values) in found.items():
         prior = ["fixed" if name in fit.space.fixed else "flat", "", ""]
-        prior = [number(value, 4) for value in beliefs[name][2:]] if name in beliefs else prior
+        prior = (
+            [number(value, 4) for value in priors_shown[name][2:]]
+            if name in priors_shown
+            else prior
+        )
         rows.append([str(label), *map(number, values), *prior])
     return Table(rows, "lrrrrrr")
 
 
 def notes(fit: Fit) -> list[str]:
     assert fit.posterior is not None
-    _, _, tried, beliefs, doubts = found = fit.posterior
+    _, _, tried, priors_shown, doubts = found = fit.posterior
     how = "numerical integration" if len(fit.space.free) <= 2 else "importance sampling"
-    priors = [f"Prior on {each.name}: {each.text}." for each in beliefs]
+    priors = [f"Prior on {each.name}: {each.text}." for each in priors_shown]
     flat = ["A flat prior is so on the log of a positive parameter."]
     return [
         *priors,
-        *flat * (len(beliefs) < len(fit.space.free)),
+        *flat * (len(priors_shown) < len(fit.space.free)),
         f"The posterior is by {how} on {tried:,} points, of effective size "
         f"{found.effective_size:,.0f}.",
         *(f"WARNING: {doubt}" for doubt in doubts),

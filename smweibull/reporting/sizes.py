@@ -48,7 +48,7 @@ def notes(fit: SingleFit) -> list[str]:
     found = ["The parameters are those of a specimen of size 1."]
     found += [f"WARNING: {doubt}"] if (doubt := unit_matters(fit.space)) else []
     try:
-        frame = tests(fit, None, Confidence(), Draws(attended=False))
+        frame = tests(fit, None, Confidence(), Draws(interactive=False))
     except (DataError, NoEstimateError):
         return found
     _, exponent, *_, pvalue = frame.iloc[0]

@@ -34,7 +34,7 @@ def chance(fit: JointFit, failure: bool) -> Target:
 
 
 def chance_value(fit: JointFit, failure: bool) -> float:
-    logit = fit.remember("logit R", lambda: point(fit, reliability(fit.space)))
+    logit = fit.cached("logit R", lambda: point(fit, reliability(fit.space)))
     return chance(fit, failure).link.inverse(logit).item()
 
 
@@ -62,13 +62,22 @@ def side_distribution(fit: JointFit, side: str) -> Frozen:
 
 
 def plot_overlap(fit: JointFit, specification: JointSpecification, ax: Axes | None) -> Figure:
-    laws = [side_distribution(fit, name) for name in SIDES]
-    ends = np.array([law.ppf([0.001, 0.995]) for law in laws])
+    true_dists = [side_distribution(fit, name) for name in SIDES]
+    ends = np.array([true_dist.ppf([0.001, 0.995]) for true_dist in true_dists])
     x = np.unique([np.linspace(a, b, 300) for a, b in (*ends, (ends.min(), ends.max()))])
-    strength, stress = (Curve(x, law.pdf(x), name) for law, name in zip(laws, SIDES, strict=True))
+    strength, stress = (
+        Curve(x, true_dist.pdf(x), name) for true_dist, name in zip(true_dists, SIDES, strict=True)
+    )
     ax = canvas.axes(ax)
     charts.draw_overlap(ax, strength, stress, "overlap")
-    ax.set_ylim(0, 1.3 * max(law.pdf(law.ppf(np.linspace(0.15, 0.9, 50))).max() for law in laws))
+    ax.set_ylim(
+        0,
+        1.3
+        * max(
+            true_dist.pdf(true_dist.ppf(np.linspace(0.15, 0.9, 50))).max()
+            for true_dist in true_dists
+        ),
+    )
     ax.set_title(f"P(stress > strength) = {chance_value(fit, True):.3g}", fontsize="medium")
     return canvas.finish(ax, specification.members["strength"].data.name, "density")
 

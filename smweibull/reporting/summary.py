@@ -16,7 +16,7 @@ from smweibull.inference.intervals.bootstrap import BOOTSTRAPS
 from smweibull.inference.joint import populations
 from smweibull.inference.likelihood_ratio import degrees_beyond_null
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.resampling import miniature
+from smweibull.inference.resampling import m_out_of_n
 from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.targets import Target, parameters
 from smweibull.likelihood.parametrization import Parametrization
@@ -102,7 +102,7 @@ def table_of(fit: Fit, frame: pd.DataFrame, confidence: Confidence) -> Table:
 
 def interval_label(fit: Fit, method: str, confidence: Confidence) -> str:
     side = "" if confidence.side == "two-sided" else f", {confidence.side} bound"
-    degrees = fit.dependence.degrees if method.startswith("wald") else np.inf
+    degrees = fit.covariance_type.degrees if method.startswith("wald") else np.inf
     return table.METHODS[method].label + f", t({degrees:g})" * bool(np.isfinite(degrees)) + side
 
 
@@ -142,8 +142,11 @@ def method_notes(
     if method == "weibayes":
         return weibayes.notes(failures, fit)
     if not fit.found[0]:
-        return ["WARNING: " + fit.trouble()]
-    notes, groups = _on_the_method(fit, targets, failures, method, draws), fit.dependence.groups
+        return ["WARNING: " + fit.failure_message()]
+    notes, groups = (
+        _on_the_method(fit, targets, failures, method, draws),
+        fit.covariance_type.groups,
+    )
     if 0 < groups < _FEW_CLUSTERS:
         few = f"With only {groups} clusters, these standard errors and bounds may claim too much"
         advise = fit.by_likelihood and method != "rstar-sandwich" and not notes
@@ -180,10 +183,10 @@ def _on_the_method(
     what, advice = "draws", []
     if method in BOOTSTRAPS:
         kinds = dict.fromkeys(replicates(fit, draws).kinds)
-        unit = "clusters" if fit.dependence.cov_type == "cluster" else "cases"
+        unit = "clusters" if fit.covariance_type.cov_type == "cluster" else "cases"
         words = {"cases": f"resamples of {unit}", "parametric": "samples from the fitted model"}
         words["rescaled"] = (
-            f"samples of {miniature.FAILURES:,} failures from the fitted model, rescaled to the "
+            f"samples of {m_out_of_n.FAILURES:,} failures from the fitted model, rescaled to the "
             "size of the data"
         )
         what = " and ".join(words[kind] for kind in kinds)
@@ -210,14 +213,14 @@ def _null_test(analysis: Analysis) -> tuple[list[tuple[str, str]], list[str]]:
     if np.isnan(p):
         return [], [f"There is no likelihood-ratio test, as {why_not}."] * bool(why_not)
     degrees, shown = degrees_beyond_null(fit.space), f"p{'' if p < 0.001 else '='}{p_value(p)}"
-    if fit.trusts_model:
+    if fit.is_nonrobust:
         return [("LR test vs null", f"chi2({degrees}) = {statistic:.2f}, {shown}")], []
     note = "The LR test's p-value allows for the sandwich covariance (Rao and Scott)."
     return [("LR test vs null", f"{statistic:.2f} on {degrees} df, {shown}")], [note]
 
 
-def _findings_tables(analysis: Analysis) -> list[Table]:
-    _, down_weighted, efficiency, *_ = analysis.findings
+def _diagnostics_tables(analysis: Analysis) -> list[Table]:
+    _, down_weighted, efficiency, *_ = analysis.diagnostics
     tables = []
     if down_weighted is not None:
         header = ["down-weighted failures", "time", "position", "residual", "weight"]
@@ -241,13 +244,16 @@ def build(
     resampled = "bootstrap" if fit.by_likelihood or not wald.has_pivots(fit) else "simulated pivots"
     resampled = resampled if fit.posterior is None else "posterior"
     test, test_notes = _null_test(analysis)
-    rsquared, (aic, bic) = analysis.findings.rsquared, estimates.criteria(fit, facts.units)
+    rsquared, (aic, bic) = analysis.diagnostics.rsquared, estimates.criteria(fit, facts.units)
     left = [
         ("Dep. variable", labels.yname or facts.name),
         ("Family", space.distribution.name),
         ("Estimator", fit.estimator.label),
         ("Design", facts.plan),
-        ("Std. errors", _COVARIANCES[fit.dependence.cov_type] if fit.by_likelihood else resampled),
+        (
+            "Std. errors",
+            _COVARIANCES[fit.covariance_type.cov_type] if fit.by_likelihood else resampled,
+        ),
         ("Intervals", interval_label(fit, method, confidence)),
         *([] if rsquared is None else [("R-squared", f"{rsquared:.4f}")]),
         *test,
@@ -258,12 +264,12 @@ def build(
     tables = [
         Table.of_facts(left, right),
         table_of(fit, frame, confidence),
-        *weibayes.tables(analysis.findings.exposures, confidence),
+        *weibayes.tables(analysis.diagnostics.exposures, confidence),
     ]
     notes = _meaning(space, facts) + test_notes + _test_notes(frame, method)
-    notes += analysis.findings.notes
-    notes += method_notes(fit, targets, analysis.findings.fewest or facts.ended, method, draws)
+    notes += analysis.diagnostics.notes
+    notes += method_notes(fit, targets, analysis.diagnostics.fewest or facts.ended, method, draws)
     name = "Weibayes" if fit.intervals == "weibayes" else space.distribution.label
     name = name if fit.posterior is None else f"Bayesian {name}"
     title = f"{name} {'Regression ' * bool(regressors(facts.covariate_names))}Results"
-    return Report(labels.title or title, tables + _findings_tables(analysis), notes), frame
+    return Report(labels.title or title, tables + _diagnostics_tables(analysis), notes), frame

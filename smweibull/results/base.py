@@ -56,7 +56,7 @@ class FitResults(Saved, LikelihoodModelResults):
         super(LikelihoodModelResults, self).__init__(model, params)
         self.scale = 1.0
         self.converged = fit.status.item() == Status.FOUND
-        self.cov_type = fit.dependence.cov_type
+        self.cov_type = fit.covariance_type.cov_type
 
     @property
     def _fit(self) -> Fit:
@@ -142,7 +142,7 @@ class FitResults(Saved, LikelihoodModelResults):
     def _tests(self) -> pd.DataFrame:
         fit = self._fit
         method = choose_method(fit, parameters(fit.space), None)
-        return fit.remember(("tests", self.use_t), lambda: estimates.tests(fit, method, Draws()))
+        return fit.cached(("tests", self.use_t), lambda: estimates.tests(fit, method, Draws()))
 
     @property
     def tvalues(self) -> pd.Series:
@@ -157,19 +157,19 @@ class FitResults(Saved, LikelihoodModelResults):
     @property
     def use_t(self) -> bool:
         """Whether Wald intervals and tests use t and F, on `df_resid_inference`."""
-        return bool(np.isfinite(self._fit.dependence.degrees))
+        return bool(np.isfinite(self._fit.covariance_type.degrees))
 
     @use_t.setter
     def use_t(self, value: bool | None) -> None:
         if value and not self.df_resid_inference > 0:
             raise DataError("use_t needs more units than parameters. Leave it out.")
         degrees = self.df_resid_inference if value else np.inf
-        self._fit.dependence = self._fit.dependence._replace(degrees=degrees)
+        self._fit.covariance_type = self._fit.covariance_type._replace(degrees=degrees)
 
     @property
     def df_resid_inference(self) -> float:
         """The clusters less one or, without any, `df_resid`."""
-        groups = self._fit.dependence.groups
+        groups = self._fit.covariance_type.groups
         return groups - 1 if groups else self.df_resid
 
     @property

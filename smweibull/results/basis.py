@@ -28,7 +28,7 @@ from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.basis import FRACTIONS, Grounds
 from smweibull.reporting.report import Report
 from smweibull.reporting.summary import method_notes
-from smweibull.results.record import write
+from smweibull.results.record import read, write
 from smweibull.saving import Record, Saved
 
 _FIGURES = ("value", "estimate", "p", "confidence", "method", "mc_error")
@@ -91,7 +91,7 @@ class Basis(Saved, kind="Basis"):
     @classmethod
     def _from_record(cls, record: Record) -> Self:
         each = {name: Check(*check) for name, check in record["checks"].items()}
-        facts = Facts(**record["facts"])
+        facts = read(Facts, record["facts"])
         grounds = Grounds(facts, record["family"], record["estimator"], each, record["notes"])
         return cls(**{key: record[key] for key in _FIGURES}, _grounds=grounds)
 
@@ -133,7 +133,7 @@ def _run_checks(
         why = "these checks need a complete random sample without covariates"
     elif not stack.listable:
         why = "the counts are too large for checks of each specimen"
-    elif fit.dependence.clusters is not None:
+    elif fit.covariance_type.clusters is not None:
         why = "these checks need independent specimens, not clusters"
     else:
         counts = stack.weighted(stack.failed)[0].astype(np.intp)
@@ -210,7 +210,7 @@ def compute(
         )
     notes = _notes(fit, target, facts, method, draws)
     if SIZE in query.covariates:
-        doubts = [note for note in analysis.findings.notes if note.startswith("WARNING: ")]
+        doubts = [note for note in analysis.diagnostics.notes if note.startswith("WARNING: ")]
         notes += [f"This is for a part of size {np.exp(query.covariates[SIZE].item()):g}.", *doubts]
         for doubt in doubts:
             warn(doubt.removeprefix("WARNING: "), DiagnosticWarning)

@@ -17,14 +17,14 @@ from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import quietly
 from smweibull.reporting.estimates import Ends, bounds_frame
-from smweibull.results.record import read_fit, write, write_fit
+from smweibull.results.record import read, read_fit, write, write_fit
 from smweibull.saving import Record, Saved
 
 
 def resampled(fit: Fit, draws: Draws) -> tuple[Fit, Replicates]:
     """The arguments of `BootstrapResults`."""
     if not fit.found[0]:
-        raise NoEstimateError("There is no estimate to resample. " + fit.trouble())
+        raise NoEstimateError("There is no estimate to resample. " + fit.failure_message())
     return fit, replicates(fit, draws)
 
 
@@ -91,7 +91,7 @@ class BootstrapResults(Saved, kind="BootstrapResults"):
     @classmethod
     @quietly
     def _from_record(cls, record: Record) -> Self:
-        return cls(read_fit(record["fit"]), Replicates(**record["replicates"]))
+        return cls(read_fit(record["fit"]), read(Replicates, record["replicates"]))
 
     def __repr__(self) -> str:
         table = pd.DataFrame({"bias": self.bias, "bse": self.bse})

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from smweibull.data.containers import Raw
 from smweibull.designs.distribution import Frozen, freeze
 from smweibull.errors import DataError, NoEstimateError
-from smweibull.estimators.base import obstacle_to
+from smweibull.estimators.base import no_estimate_reason
 from smweibull.families.competing import Competing
 from smweibull.families.mixture import Mixed
 from smweibull.formula.query import NewRows, Query
@@ -131,10 +131,12 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
         if fit.data is None or not fit.by_likelihood or not competing.separates(fit.problem):
             return ModeResults(self, mode)
         specification, problem = of_mode(fit, self._analysis.specification, mode)
-        own = replace(SingleFit.of(fit.estimator, problem, fit.dependence), intervals=fit.intervals)
+        own = replace(
+            SingleFit.of(fit.estimator, problem, fit.covariance_type), intervals=fit.intervals
+        )
         if own.status[0] == Status.NONE:
             raise NoEstimateError(
-                f"For the mode {mode!r}: " + obstacle_to(own.estimator, problem).reason
+                f"For the mode {mode!r}: " + no_estimate_reason(own.estimator, problem).reason
             )
         return LifetimeResults(part_of(self.model, specification), Analysis(own, specification))
 
@@ -235,4 +237,4 @@ class MixtureResults(LifetimeResults, kind="MixtureResults"):
     @property
     def rivals(self) -> pd.DataFrame:
         """Up to three other regular maxima, best first: their parameters and ``llf``."""
-        return pd.DataFrame(self._analysis.findings.rivals, columns=[*self.params.index, "llf"])
+        return pd.DataFrame(self._analysis.diagnostics.rivals, columns=[*self.params.index, "llf"])

@@ -12,7 +12,7 @@ from smweibull.data.sample import Sample
 from smweibull.errors import DataError, check_choice
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood
-from smweibull.inference.fit import CovType, Dependence
+from smweibull.inference.fit import CovarianceType, CovType
 from smweibull.remedies import listed, setting
 
 _REFUSED = {
@@ -28,12 +28,12 @@ _REFUSED = {
 }
 
 
-def choose_dependence(
+def choose_covariance_type(
     sample: Sample,
     estimator: Estimator,
     cov_type: str | None,
     cov_kwds: Mapping[str, object] | None,
-) -> Dependence:
+) -> CovarianceType:
     """By default, the clusters of the formula if it has any, and else the model's own."""
     options = dict(cov_kwds or {})
     if cov_type is None:
@@ -54,7 +54,7 @@ def choose_dependence(
             f"cov_type={cov_type!r} needs " + mle + ". Use that, or leave cov_type out."
         )
     if cov_type != "cluster":
-        return Dependence(cast(CovType, cov_type))
+        return CovarianceType(cast(CovType, cov_type))
     if "groups" in options:
         labels = labels_for(sample, options["groups"], "groups").to_numpy()
     elif sample.clusters is not None:
@@ -66,4 +66,4 @@ def choose_dependence(
     if not clusters.any():
         raise DataError("'groups' holds one cluster, and a covariance needs several. Check it.")
     correction = bool(options.get("use_correction", True))
-    return Dependence("cluster", clusters, correction, int(clusters.max()) + 1)
+    return CovarianceType("cluster", clusters, correction, int(clusters.max()) + 1)

@@ -20,7 +20,14 @@ from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.reporting import forecast as reporting
 from smweibull.reporting.forecast import Outlook
 from smweibull.reporting.report import Report
-from smweibull.results.record import read_query, read_single_fit, write, write_fit, write_query
+from smweibull.results.record import (
+    read,
+    read_query,
+    read_single_fit,
+    write,
+    write_fit,
+    write_query,
+)
 from smweibull.saving import Record, Saved
 
 if TYPE_CHECKING:
@@ -42,7 +49,7 @@ class Forecast(Saved, kind="Forecast"):
 
     @cached_property
     def _outlook(self) -> Outlook:
-        kinds, which = self._query.prospects.distinct()
+        kinds, which = self._query.risk_set.distinct()
         fleet = Fleet(kinds, np.bincount(which, self._units).astype(float), self._max_age)
         return Outlook(self._fit, self._facts, fleet, self._horizons)
 
@@ -93,7 +100,7 @@ class Forecast(Saved, kind="Forecast"):
 
         Its columns are age, units, each one's chance, and the failures to expect of them.
         """
-        query, fleet = self._query, Fleet(self._query.prospects, self._units, self._max_age)
+        query, fleet = self._query, Fleet(self._query.risk_set, self._units, self._max_age)
         outlook, horizon = self._outlook._replace(fleet=fleet), self._horizons.max()
         order = np.argsort(-fleet.chances(outlook.centre, horizon)[0], kind="stable")
         order = order[: whole_number("count", count)]
@@ -144,4 +151,4 @@ class Forecast(Saved, kind="Forecast"):
     @quietly
     def _from_record(cls, record: Record) -> Self:
         fit, query = read_single_fit(record["fit"]), read_query(record["query"])
-        return cls(fit, Facts(**record["facts"]), query, *record["fleet"])
+        return cls(fit, read(Facts, record["facts"]), query, *record["fleet"])

@@ -16,7 +16,7 @@ from smweibull.data.sample import Sample, regressors
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.families.competing import Competing
 from smweibull.formula.query import NewRows, Query, as_rows
-from smweibull.inference.future import one_unit, plausible
+from smweibull.inference.future import one_unit, parameter_draws
 from smweibull.inference.request import Confidence, Draws, Side
 from smweibull.numerics.arrays import FloatArray, IntArray, Seed, quietly
 from smweibull.remedies import Message, Remedy
@@ -61,7 +61,7 @@ def _still_running(analysis: Analysis) -> tuple[Query, FloatArray]:
             "With sampling weights, the data do not show the size of the fleet. Give age= and "
             "units=."
         )
-    if rows.ranked and rows.above.any():
+    if rows.ranked and rows.right_censored.any():
         raise DataError(
             "These units were chosen by their rank, which a forecast would ignore. Describe a "
             "fleet of others with units= and age=."
@@ -124,7 +124,7 @@ def _given(
     Column("units", counts, query.index).refuse(
         ~(counts >= 0) | np.isinf(counts), "but it counts units."
     )
-    _, _, covariates, offset, ages = query.prospects
+    _, _, covariates, offset, ages = query.risk_set
     parts = [*covariates.values(), *(each for each in (offset, ages) if each is not None)]
     lacking = np.isnan(np.column_stack(parts)).any(axis=1)
     Column("the fleet", np.full(len(counts), np.nan), query.index).refuse(
@@ -189,8 +189,8 @@ class Future:
             analysis.fit,
         )
         query = query.if_aged()
-        rows, draws = query.prospects, Draws(n_resamples, rng)
-        method = plausible.choose(fit, method, one_unit.is_exact(fit, rows))
+        rows, draws = query.risk_set, Draws(n_resamples, rng)
+        method = parameter_draws.choose(fit, method, one_unit.is_exact(fit, rows))
         link = rows.distribution.time_link
 
         def bounds(levels: FloatArray) -> FloatArray:
@@ -267,7 +267,7 @@ class Future:
         if not (at_risk := np.flatnonzero((counts > 0) & (query.age < limit))).size:
             why = f"every unit has reached max_age={max_age}" if counts.any() else "it has no units"
             raise DataError(f"Nobody in the fleet is at risk, as {why}. Check the fleet.")
-        plausible.choose(analysis.fit, None)
+        parameter_draws.choose(analysis.fit, None)
         query, left = (
             acting(query.taken(at_risk), modes),
             float(counts.sum() - counts[at_risk].sum()),

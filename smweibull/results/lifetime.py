@@ -37,7 +37,7 @@ from smweibull.results.averages import weights_in_mean
 from smweibull.results.base import FitResults
 from smweibull.results.basis import Basis
 from smweibull.results.bootstrap import BootstrapResults, resampled
-from smweibull.results.covariance import choose_dependence
+from smweibull.results.covariance import choose_covariance_type
 from smweibull.results.effects import Effects
 from smweibull.results.future import Future
 from smweibull.results.plots import Plots
@@ -346,8 +346,10 @@ class LifetimeResults(Effects, Future, Residuals, Plots, FitResults, kind="Lifet
         """The same fit with another covariance. The options are those of ``model.fit``."""
         if self._fit.posterior is not None:
             raise DataError("A posterior trusts the model, so has no sandwich. Use model.fit().")
-        dependence = choose_dependence(self._sample, self._fit.estimator, cov_type, cov_kwds)
-        fit = replace(self._fit, dependence=dependence)
+        covariance_type = choose_covariance_type(
+            self._sample, self._fit.estimator, cov_type, cov_kwds
+        )
+        fit = replace(self._fit, covariance_type=covariance_type)
         results = type(self)(self.model, Analysis(fit, self._analysis.specification))
         results.use_t = self.use_t if use_t is None else use_t
         if fit.intervals is not None:

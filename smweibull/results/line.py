@@ -27,8 +27,8 @@ class LineResults(LifetimeResults, kind="LineResults"):
     @property
     def rsquared(self) -> float:
         """The weighted R-squared of the line. It is near 1 for almost any sorted sample."""
-        assert self._analysis.findings.rsquared is not None
-        return self._analysis.findings.rsquared
+        assert self._analysis.diagnostics.rsquared is not None
+        return self._analysis.diagnostics.rsquared
 
 
 class RobustResults(LineResults, kind="RobustResults"):

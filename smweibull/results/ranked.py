@@ -17,5 +17,5 @@ class RankedSetResults(LifetimeResults, kind="RankedSetResults"):
         It is the ratio of asymptotic variances of maximum likelihood, under correct ranking. Under
         any censoring but one common stop, it is NaN.
         """
-        space, found = self._fit.space, self._analysis.findings.efficiency
+        space, found = self._fit.space, self._analysis.diagnostics.efficiency
         return by_parameter(space, np.full(len(space.names), np.nan if found is None else found))

@@ -7,6 +7,7 @@ to be cached. To change one, see ``smweibull.saving``.
 from __future__ import annotations
 
 import contextlib
+from typing import TypeVar
 
 from smweibull.data.episodes import Episodes
 from smweibull.data.sample import Facts, Sample, Source
@@ -21,13 +22,20 @@ from smweibull.formula.parsing import Formulas
 from smweibull.formula.query import Query
 from smweibull.formula.right_side import RightSide
 from smweibull.formula.specification import Specification
-from smweibull.inference.fit import Belief, Dependence, Fit, Kept, Posterior, Replicates
+from smweibull.inference.fit import (
+    CachedStatistics,
+    CovarianceType,
+    Fit,
+    Posterior,
+    PriorSummary,
+    Replicates,
+)
 from smweibull.inference.joint import JointFit
 from smweibull.inference.likelihood_ratio import NullTest
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Problem
-from smweibull.reporting.analysis import Analysis, Findings
+from smweibull.reporting.analysis import Analysis, Diagnostics
 from smweibull.saving import Record
 
 KEYS: dict[type, tuple[str, ...]] = {
@@ -48,14 +56,14 @@ KEYS: dict[type, tuple[str, ...]] = {
     ),
     Episodes: ("ids", "unit", "order", "unchanged", "incomplete"),
     Formulas: ("text", "shape_text", "right_sides", "offset_column"),
-    Dependence: ("cov_type", "clusters", "correction", "groups", "degrees"),
+    CovarianceType: ("cov_type", "clusters", "correction", "groups", "degrees"),
     Replicates: ("kinds", "params", "cov", "own_cov"),
-    Kept: (
+    CachedStatistics: (
         "loglike", "cov", "trouble", "replicates", "design", "whole_counts", "method", "answers",
         "remarks", "prediction_methods", "oldest",
     ),
     NullTest: ("llnull", "statistic", "pvalue", "why_not"),
-    Findings: (
+    Diagnostics: (
         "rsquared", "down_weighted", "efficiency", "rivals", "notes", "fewest", "exposures",
     ),
     Posterior: ("params", "weights", "tried", "beliefs", "doubts"),
@@ -66,8 +74,32 @@ KEYS: dict[type, tuple[str, ...]] = {
 }  # fmt: skip
 
 
+# The attribute behind a key, where the two differ. A rename changes this table, and never a key.
+_ATTRIBUTES: dict[type, dict[str, str]] = {
+    Stack: {
+        "above": "right_censored",
+        "below": "left_censored",
+        "between": "interval_censored",
+        "limit": "right_truncation",
+    },
+    Posterior: {"beliefs": "priors_shown"},
+    CachedStatistics: {"trouble": "failure_message"},
+}
+
+T = TypeVar("T")
+
+
+def attribute(kind: type, key: str) -> str:
+    return _ATTRIBUTES.get(kind, {}).get(key, key)
+
+
 def write(item: object) -> Record:
-    return {key: getattr(item, key) for key in KEYS[type(item)]}
+    return {key: getattr(item, attribute(type(item), key)) for key in KEYS[type(item)]}
+
+
+def read(kind: type[T], record: Record) -> T:
+    """The inverse of `write`."""
+    return kind(**{attribute(kind, key): value for key, value in record.items()})
 
 
 def write_data(data: Sample | Facts) -> Record:
@@ -79,11 +111,12 @@ def write_data(data: Sample | Facts) -> Record:
 
 def read_data(record: Record) -> Sample | Facts:
     if "facts" in record:
-        return Facts(**record["facts"])
+        return read(Facts, record["facts"])
     sample = record["sample"]
-    parts = {"rows": Stack(**sample["rows"]), "source": Source(**sample["source"])}
-    return Sample(
-        **sample | parts | {"episodes": sample["episodes"] and Episodes(**sample["episodes"])}
+    parts = {"rows": read(Stack, sample["rows"]), "source": read(Source, sample["source"])}
+    return read(
+        Sample,
+        sample | parts | {"episodes": sample["episodes"] and read(Episodes, sample["episodes"])},
     )
 
 
@@ -109,7 +142,7 @@ def read_specification(record: Record) -> Specification:
     data = read_data(record["data"])
     if (formulas := record["formulas"]) is not None:
         sides = {key: _read_side(side, data) for key, side in formulas["right_sides"].items()}
-        formulas = Formulas(**formulas | {"right_sides": sides})
+        formulas = read(Formulas, formulas | {"right_sides": sides})
     return Specification(from_key(record["family"]), data, formulas)
 
 
@@ -134,19 +167,21 @@ def _write_design(design: Design | None) -> Record | None:
     return {"pairs": design.pairs} if isinstance(design, RankedRows) else None
 
 
-def _write_kept(kept: Kept | None) -> Record | None:
+def _write_kept(kept: CachedStatistics | None) -> Record | None:
     if kept is None:
         return None
     replicates = kept.replicates and write(kept.replicates)
     return write(kept) | {"replicates": replicates, "design": _write_design(kept.design)}
 
 
-def _read_kept(record: Record | None) -> Kept | None:
+def _read_kept(record: Record | None) -> CachedStatistics | None:
     if record is None:
         return None
     drawn, design = record["replicates"], record["design"]
     design = design and (Progressive if "removals" in design else RankedRows)(**design)
-    return Kept(**record)._replace(replicates=drawn and Replicates(**drawn), design=design)
+    return read(CachedStatistics, record)._replace(
+        replicates=drawn and read(Replicates, drawn), design=design
+    )
 
 
 def write_fit(fit: Fit) -> Record:
@@ -162,9 +197,9 @@ def write_fit(fit: Fit) -> Record:
         "status": fit.status,
         "rows": None if fit.data is None else write(fit.data.stack),
         "iterations": fit.iterations,
-        "dependence": write(fit.dependence),
+        "dependence": write(fit.covariance_type),
         "posterior": fit.posterior
-        and write(fit.posterior) | {"beliefs": list(map(tuple, fit.posterior.beliefs))},
+        and write(fit.posterior) | {"beliefs": list(map(tuple, fit.posterior.priors_shown))},
     }
 
 
@@ -176,12 +211,15 @@ def read_single_fit(record: Record) -> SingleFit:
         record["estimator"],
         record["params"],
         record["status"],
-        None if rows is None else Problem(Stack(**rows), space),
+        None if rows is None else Problem(read(Stack, rows), space),
         record["iterations"],
-        Dependence(**record["dependence"]),
+        read(CovarianceType, record["dependence"]),
         _read_kept(record["kept"]),
         record["intervals"],
-        found and Posterior(**found)._replace(beliefs=[Belief(*each) for each in found["beliefs"]]),
+        found
+        and read(Posterior, found)._replace(
+            priors_shown=[PriorSummary(*each) for each in found["beliefs"]]
+        ),
     )
 
 
@@ -202,7 +240,7 @@ def write_query(query: Query) -> Record:
 
 def read_query(record: Record) -> Query:
     fields: Record = record | {"space": _read_space(record["space"])}
-    return Query(**fields)
+    return read(Query, fields)
 
 
 def write_analysis(analysis: Analysis) -> Record:
@@ -215,5 +253,5 @@ def write_analysis(analysis: Analysis) -> Record:
 def read_analysis(record: Record, model: Specification) -> Analysis:
     specification = Specification(model.distribution, read_data(record["data"]), model.formulas)
     kept = record["kept"]
-    kept = kept and (NullTest(**kept["null"]), Findings(**kept["findings"]))
+    kept = kept and (read(NullTest, kept["null"]), read(Diagnostics, kept["findings"]))
     return Analysis(read_single_fit(record["fit"]), specification, kept)

@@ -78,7 +78,7 @@ def _scored(row: Candidate, model: Specification, fit: SingleFit) -> Candidate:
     # A finite supremum is a fair score. A likelihood on its way to infinity is not.
     if not fit.has_score:
         return row._replace(note=fit.note())
-    note = "" if fit.found[0] else fit.trouble()
+    note = "" if fit.found[0] else fit.failure_message()
     if (misfit := plain_misfit(fit)) is not None:
         note += " " * bool(note) + (
             f"It does not fit: where it expects {misfit[0]:.0%} to have failed, the data show "

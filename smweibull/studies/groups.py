@@ -350,7 +350,7 @@ def _regressions(
                     model = whole.from_formula(formula, frame.iloc[rows], **own)
                     samples[group] = specification_of(model).sample
                     results = model.fit(**fit_options)
-                note = "" if results.converged else str(analysis_of(results).fit.trouble())
+                note = "" if results.converged else str(analysis_of(results).fit.failure_message())
             except (DataError, NoEstimateError) as error:
                 note = str(error)
             params.append({} if note else results.params.to_dict())

@@ -129,7 +129,7 @@ class Experiment:
         if method != "rstar":
             return self.pivots
         rng = self.generator(2, task.block, task.part.start)
-        return Draws(self.n_resamples or COUNT_IN_A_STUDY, rng, attended=False)
+        return Draws(self.n_resamples or COUNT_IN_A_STUDY, rng, interactive=False)
 
     def _bounds(self, fit: Fit, cells: list[int], task: Task) -> tuple[FloatArray, FloatArray]:
         """Lower and upper ends (cells, 2, B), and for how many samples each method gave way."""
@@ -153,7 +153,7 @@ class Experiment:
             one = fit.samples(slice(i, i + 1))
             key = (1, task.block, task.part.start + i)
             seed = np.random.SeedSequence(self.entropy, spawn_key=key)
-            own = Draws(self.n_resamples, seed, attended=False)
+            own = Draws(self.n_resamples, seed, interactive=False)
             for k in wanted:
                 _, asked, name = self.cells[cells[k]]
                 target = self.targets[name][0]

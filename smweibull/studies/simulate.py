@@ -239,7 +239,7 @@ def _run(
     cells, notes, slow = _plan(subject, chosen, intervals)
     entropy, pivot_seed = np.random.default_rng(draws.rng).integers(2**63, size=2).tolist()
     enough = max(default_count(subject.samplings[0].design), min(n_reps, _MOST_PIVOTS))
-    pivots = Draws(draws.n_resamples or enough, pivot_seed, attended=False)
+    pivots = Draws(draws.n_resamples or enough, pivot_seed, interactive=False)
     experiment = Experiment(subject, chosen, cells, confidence, entropy, draws.n_resamples, pivots)
 
     # Sums are added in the order of the tasks, so neither the workers nor their number matter.

@@ -17,7 +17,7 @@ from smweibull.designs.base import (
     has_own_tables,
     width_of,
 )
-from smweibull.designs.distribution import Frozen, Law
+from smweibull.designs.distribution import Frozen, TrueDistribution
 from smweibull.designs.regression import Regression
 from smweibull.errors import DataError, check_choice
 from smweibull.estimators.base import Estimator, unmet_need
@@ -47,73 +47,88 @@ class Sampling(NamedTuple):
     """A design, the distribution that it samples, and the parameters that are fitted."""
 
     design: Design
-    law: Law
+    true_dist: TrueDistribution
     space: Parametrization
 
     @classmethod
     def of(cls, design: Design, dist: Frozen, family: str | None) -> Sampling:
         if not isinstance(design, Design):
             raise TypeError("The design must come from sw.designs, such as Complete(20).")
-        law = Law.of(dist)
-        if isinstance(law.family, Mixed) and law.eta is not None:  # fits number them by scale
-            law = law._replace(eta=quietly(mixture.in_order)(law.family, law.eta[None])[0])
-        if isinstance(law.family, Competing) and len(law.family.chosen) < len(law.family.parts):
+        true_dist = TrueDistribution.of(dist)
+        if (
+            isinstance(true_dist.family, Mixed) and true_dist.eta is not None
+        ):  # fits number them by scale
+            true_dist = true_dist._replace(
+                eta=quietly(mixture.in_order)(true_dist.family, true_dist.eta[None])[0]
+            )
+        if isinstance(true_dist.family, Competing) and len(true_dist.family.chosen) < len(
+            true_dist.family.parts
+        ):
             raise DataError(
                 "A study needs every mode to act. Build the others with sw.distribution."
             )
-        own = getattr(law.family, "kind", None) == family
-        fitted = law.usual_family if family is None or own else by_name(family)
+        own = getattr(true_dist.family, "kind", None) == family
+        fitted = true_dist.usual_family if family is None or own else by_name(family)
         if not isinstance(design, Regression):
-            return cls(design, law, plain_space(fitted))
+            return cls(design, true_dist, plain_space(fitted))
         space = Parametrization(fitted, {"exog": ["Intercept", *dict(design.exog)]})
-        pilot = draw_stack(design, law, 1, np.random.default_rng(0))
-        return cls(design, law, space.whitened(pilot))
+        pilot = draw_stack(design, true_dist, 1, np.random.default_rng(0))
+        return cls(design, true_dist, space.whitened(pilot))
 
     @property
     def origin(self) -> dict[str, FloatArray]:
-        """The covariates at which `law` holds."""
+        """The covariates at which `true_dist` holds."""
         return {key: np.eye(len(names))[:1] for key, names in self.space.covariate_names.items()}
 
     @property
     def true_params(self) -> FloatArray | None:
         """The internal vector, if the distribution is of the fitted family."""
-        drawn, fitted = self.law.family and self.law.family.key, self.space.distribution.key
+        drawn, fitted = (
+            self.true_dist.family and self.true_dist.family.key,
+            self.space.distribution.key,
+        )
         # The exponential is the Weibull of shape 1, so has true Weibull parameters too.
         if drawn != fitted and (drawn, fitted) != ("exponential", "weibull"):
             return None
         if not isinstance(self.design, Regression):
-            return self.law.eta
-        assert self.law.family is not None and self.law.eta is not None
+            return self.true_dist.eta
+        assert self.true_dist.family is not None and self.true_dist.eta is not None
         slopes, coefficients = list(dict(self.design.slopes).values()), []
         pairs = zip(
-            self.space.blocks, self.law.family.as_with_covariates(self.law.eta), strict=True
+            self.space.blocks,
+            self.true_dist.family.as_with_covariates(self.true_dist.eta),
+            strict=True,
         )
         for block, value in pairs:
             coefficients += [value, *slopes * bool(block.keyword)]
         return np.linalg.solve(self.space.basis, np.array(coefficients))
 
     def describe(self) -> list[tuple[str, str]]:
-        law = self.law
-        if law.family is None or law.eta is None:
-            truth = law.frozen.dist.name
+        true_dist = self.true_dist
+        if true_dist.family is None or true_dist.eta is None:
+            truth = true_dist.frozen.dist.name
         else:
-            space = plain_space(law.family)
-            own = law.eta[: space.size]  # beyond them is the log of any size
+            space = plain_space(true_dist.family)
+            own = true_dist.eta[: space.size]  # beyond them is the log of any size
             named = list(zip(space.names, space.natural(own), strict=True))
-            named += [("size", np.exp(log_size)) for log_size in law.eta[space.size :]]
-            truth = f"{law.family.name}({', '.join(f'{n}={v:.6g}' for n, v in named)})"
+            named += [("size", np.exp(log_size)) for log_size in true_dist.eta[space.size :]]
+            truth = f"{true_dist.family.name}({', '.join(f'{n}={v:.6g}' for n, v in named)})"
         fitted = self.space.distribution.name
         return [("Design", repr(self.design)), ("Truth", truth), ("Fitted", fitted)]
 
     def draw(self, count: int, rng: np.random.Generator) -> Stack:
-        stack, fitted = draw_stack(self.design, self.law, count, rng), self.space.distribution
+        stack, fitted = draw_stack(self.design, self.true_dist, count, rng), self.space.distribution
         check_ranked(stack, self.space)
         if not fitted.whole_line and stack.time.min() < 0:
             raise DataError(
                 f"The distribution gives negative values, which the {fitted.name} family cannot "
                 "fit. Use a positive distribution, or family='log_weibull'."
             )
-        return stack.from_zero() if can_be_negative(self.law) and not fitted.whole_line else stack
+        return (
+            stack.from_zero()
+            if can_be_negative(self.true_dist) and not fitted.whole_line
+            else stack
+        )
 
 
 class Subject(NamedTuple):
@@ -135,7 +150,9 @@ class Subject(NamedTuple):
 
     def tables(self, count: int, rng: np.random.Generator, part: slice) -> list[list[pd.DataFrame]]:
         """Some of the samples that `draw` gives from the same `rng`, for each sampling."""
-        return [draw_tables(each.design, each.law, count, rng, part) for each in self.samplings]
+        return [
+            draw_tables(each.design, each.true_dist, count, rng, part) for each in self.samplings
+        ]
 
     def too_few(self, stacks: Sequence[Stack]) -> int:
         """How many samples have fewer failures than there are parameters to fit."""
@@ -164,7 +181,10 @@ class Subject(NamedTuple):
 
 
 def _light(samplings: Sequence[Sampling]) -> list[Sampling]:
-    return [s if has_own_tables(s.design) else s._replace(law=s.law.light()) for s in samplings]
+    return [
+        s if has_own_tables(s.design) else s._replace(true_dist=s.true_dist.light())
+        for s in samplings
+    ]
 
 
 def _at(target: Target, params: FloatArray) -> tuple[Target, float]:
@@ -172,7 +192,7 @@ def _at(target: Target, params: FloatArray) -> tuple[Target, float]:
 
 
 def one_population(sampling: Sampling, names: list[str] | None) -> Subject:
-    space, frozen, truths = sampling.space, sampling.law.frozen, {}
+    space, frozen, truths = sampling.space, sampling.true_dist.frozen, {}
     for name in space.names if names is None else names:
         target = named_target(space, name, sampling.origin)
         if name in ("mean", "median"):
@@ -198,7 +218,11 @@ def one_population(sampling: Sampling, names: list[str] | None) -> Subject:
 def stress_and_strength(
     sides: list[Sampling], common_shape: bool, names: list[str] | None
 ) -> Subject:
-    members = [(s.law.family, s.law.eta) for s in sides if s.law.family and s.law.eta is not None]
+    members = [
+        (s.true_dist.family, s.true_dist.eta)
+        for s in sides
+        if s.true_dist.family and s.true_dist.eta is not None
+    ]
     if len(members) < len(sides):
         raise DataError("Give the strength and the stress by sw.distribution(...).")
     if any(

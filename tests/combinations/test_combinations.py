@@ -238,7 +238,7 @@ def a_stack_equals_its_samples(trial, results, answer):
     fit, rng = results._fit, np.random.default_rng(0)
     if not fit.resamplable or fit.posterior is not None:
         return
-    kind = "parametric" if fit.dependence.clusters is None and len(trial.data) < 20 else None
+    kind = "parametric" if fit.covariance_type.clusters is None and len(trial.data) < 20 else None
     kind = None if trial.case.rows == "episodes" else kind
     kind = None if trial.case.estimator != "mle" else kind
     stacks = [quietly(each.draw)(3, rng) for each in quietly(fit.resamplers)(kind)]

@@ -213,14 +213,14 @@ def test_an_edge_is_named_and_has_no_errors(family):
 @pytest.mark.parametrize("family", ["exponentiated_weibull", "gamma_weibull"])
 def test_a_plateau_is_an_edge(family):
     # With the upper tail censored, the likelihood is often flat to rounding beyond some shape.
-    edges = 0
+    boundaries = 0
     for seed in range(12):
         data = sw.designs.TypeII(100, 40).sample(stats.weibull_min(2), seed)
         with warnings.catch_warnings(action="ignore", category=sw.BoundaryWarning):
             res = sw.LifetimeModel(data.time, status=data.status, family=family).fit()
-        edges += not res.converged
+        boundaries += not res.converged
         assert not res.converged or (res.bse / res.params).iloc[-1] < 1000
-    assert edges >= 2
+    assert boundaries >= 2
 
 
 @pytest.mark.parametrize(

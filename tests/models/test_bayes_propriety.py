@@ -105,8 +105,8 @@ def test_failures_tied_at_the_threshold():
 
 
 def test_a_search_that_stops_short_is_reported(monkeypatch):
-    search = propriety.maximise
-    monkeypatch.setattr(propriety, "maximise", lambda *given: search(*given[:-1], 0))
+    search = propriety.maximize
+    monkeypatch.setattr(propriety, "maximize", lambda *given: search(*given[:-1], 0))
     model = sw.Weibull(
         HOURS, status=[1, 1, 1, 1, 1, 0], freq_weights=[5] * 5 + [400], entry=[0] * 5 + [99]
     )

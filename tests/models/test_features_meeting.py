@@ -151,7 +151,7 @@ def test_the_race_of_starts_ends_where_the_full_search_does(family):
     problem = Problem(stack, plain_space(FAMILIES[family]))
     raced, full = (quietly(search)(problem, likelihood, race=race) for race in (True, False))
     assert_allclose(
-        *(quietly(problem.likelihood.value)(each.params) for each in (raced, full)), atol=1e-5
+        *(quietly(problem.objective.value)(each.params) for each in (raced, full)), atol=1e-5
     )
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import smweibull as sw
-from smweibull.inference.future import plausible
+from smweibull.inference.future import parameter_draws
 from smweibull.inference.future.condensed import agrees, condensed
 from smweibull.inference.future.one_unit import _bisected
 
@@ -166,14 +166,14 @@ def test_a_large_table_is_condensed_without_changing_its_likelihood(kind):
     fit = large_table(kind).fit()._analysis.fit
     quick = condensed(fit)
     params = fit.params + np.random.default_rng(0).normal(0, 0.2, (5, fit.params.size))
-    assert sum(term.columns.size for term in quick.problem.likelihood.terms) < 1000
+    assert sum(term.columns.size for term in quick.problem.objective.terms) < 1000
     assert_allclose(quick.value(params), fit.value(params), rtol=1e-6)
     assert agrees(quick, fit, params)
 
 
 def test_a_condensed_likelihood_that_disagrees_is_not_used(monkeypatch):
     def bounds(stand_in):
-        monkeypatch.setattr(plausible, "condensed", stand_in)
+        monkeypatch.setattr(parameter_draws, "condensed", stand_in)
         forecast = large_table("late entry").fit().forecast(50, units=10**6)
         return forecast.summary_frame(n_resamples=100).to_numpy()
 

@@ -195,7 +195,7 @@ def test_resamples_stop_each_condition_when_it_was_stopped(condition):
         drawn = fit.resamplers("parametric")[0].draw(50, rng)
     stops = np.broadcast_to(data.stop, drawn.time.shape)
     assert (drawn.time <= stops).all()
-    assert_allclose(drawn.time[drawn.above > 0], stops[drawn.above > 0])
+    assert_allclose(drawn.time[drawn.right_censored > 0], stops[drawn.right_censored > 0])
 
 
 @pytest.mark.slow

@@ -124,7 +124,7 @@ def test_what_format_1_had_wrong_is_withdrawn_with_the_reason():
 def test_the_record_names_every_field_of_what_it_saves():
     for kind, keys in record.KEYS.items():
         fields = getattr(kind, "_fields", None) or [f.name for f in dataclasses.fields(kind)]
-        assert list(keys) == list(fields)
+        assert [record.attribute(kind, key) for key in keys] == list(fields)
 
 
 def test_what_is_saved_does_not_depend_on_what_was_asked():

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_fprime
 
 import smweibull as sw
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.families.interference import log_odds_of_surviving
 from smweibull.numerics.arrays import quietly
 from tests.families.cases import CASES, every_family, tails
@@ -21,7 +21,9 @@ METHODS = ["wald", "wald-linear", "profile", "pivot", "percentile", "bootstrap-t
 
 @quietly
 def logit(strength, stress):
-    laws = [Law.of(sw.distribution(name, **params)) for name, params in (strength, stress)]
+    laws = [
+        TrueDistribution.of(sw.distribution(name, **params)) for name, params in (strength, stress)
+    ]
     return log_odds_of_surviving(*((law.family, law.eta) for law in laws)).item()
 
 

@@ -7,7 +7,7 @@ import smweibull as sw
 from smweibull.inference.intervals import exact
 from smweibull.numerics.arrays import invert, quietly
 from smweibull.numerics.convergence import deferred_failures
-from smweibull.numerics.newton import Expansion, Status, maximise
+from smweibull.numerics.newton import Expansion, Status, maximize
 from smweibull.numerics.quadrature import log_expectation
 from smweibull.numerics.roots import solve_by_differences, solve_increasing
 
@@ -85,7 +85,7 @@ def test_a_missing_argument_is_no_failure():
     assert np.isnan(log_expectation(lambda w, r: r * w, [np.nan]))
 
 
-@pytest.mark.parametrize(("pull", "status"), [(1.0, Status.FOUND), (0.0, Status.EDGE)])
+@pytest.mark.parametrize(("pull", "status"), [(1.0, Status.FOUND), (0.0, Status.BOUNDARY)])
 @quietly
 def test_a_slope_that_only_flattens_is_no_summit(pull, status):
     def objective(u, rows):
@@ -93,7 +93,7 @@ def test_a_slope_that_only_flattens_is_no_summit(pull, status):
         return Expansion((-fall - pull * u)[:, 0], fall - pull, -fall[:, :, None])
 
     start, far = np.array([[3.0]]), np.array([[np.inf]])
-    assert maximise(objective, start, -far, far, 200).status == status
+    assert maximize(objective, start, -far, far, 200).status == status
 
 
 @pytest.mark.parametrize("size", [1, 2, 4])

@@ -17,10 +17,10 @@ from smweibull.inference.fit import Fit
 from smweibull.inference.joint import placed
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood import competing, mixture
-from smweibull.likelihood.starts import rough_fit, starting_values
+from smweibull.likelihood.starts import initial_fit, starting_values
 from smweibull.likelihood.thresholds import first_failure
 from smweibull.numerics.arrays import FloatArray, IntArray, outer
-from smweibull.numerics.newton import Expansion, Status, maximise
+from smweibull.numerics.newton import Expansion, Status, maximize
 from smweibull.remedies import listed
 
 _LEVEL_RIDGE = 25.0  # the variance of a log shape
@@ -78,11 +78,11 @@ def _usual_starts(one: SingleFit) -> FloatArray:
     if not problem.stack.ended.any():
         return one.space.held[None]
     if isinstance(problem.distribution, Mixed):
-        return mixture.summits(problem).params[:, 0]
+        return mixture.local_maxima(problem).params[:, 0]
     parts = (
         competing.of_modes(problem) if isinstance(problem.distribution, Competing) else [problem]
     )
-    each = [starting_values(part, rough_fit(part))[:, 0] for part in parts]
+    each = [starting_values(part, initial_fit(part))[:, 0] for part in parts]
     return np.hstack([starts[: min(map(len, each))] for starts in each])
 
 
@@ -94,7 +94,9 @@ def _starts(fit: Fit, priors: list[Prior]) -> FloatArray:
         own = np.zeros((min(len(starts) for starts, _ in each), space.size))
         for starts, at in each:
             own[:, at] = starts[: len(own)]
-    elif all(len(one.space.blocks) == 2 and not one.space.edged for one, _ in placed(fit)):
+    elif all(
+        len(one.space.blocks) == 2 and not one.space.boundary_blocks for one, _ in placed(fit)
+    ):
         return own.copy()  # there is one hill
     own = np.where(np.isfinite(own), own, 0.0)
     links = own[:1] @ space.basis.T
@@ -185,11 +187,11 @@ def _search(fit: Fit, priors: list[Prior], wide: bool, restraint: FloatArray | N
 
     origin = np.zeros((len(starts), len(free)))
     for _ in range(len(priors) + 1):
-        summit = maximise(objective, origin, origin - 1e4, origin + 1e4, 200)
+        optimum = maximize(objective, origin, origin - 1e4, origin + 1e4, 200)
         value = np.where(
-            summit.status == Status.NONE, -np.inf, np.nan_to_num(summit.value, nan=-np.inf)
+            optimum.status == Status.NONE, -np.inf, np.nan_to_num(optimum.value, nan=-np.inf)
         )
-        modes, best = at(summit.point, np.arange(len(starts))), value.argmax()
+        modes, best = at(optimum.point, np.arange(len(starts))), value.argmax()
         outside = [prior.excludes(modes[best]) for prior in priors]
         if not any(outside):
             break
@@ -197,15 +199,15 @@ def _search(fit: Fit, priors: list[Prior], wide: bool, restraint: FloatArray | N
             ends = priors[j].on_link(priors[j].quantiles(np.array([0.002, 0.998])))
             centres[j] = np.clip(priors[j].target(modes[[best]])[0], *ends)
             spreads[j] = 1e-4 * np.ptp(ends)
-    if (flat := flat_names(fit, priors)) and summit.status[best] != Status.FOUND:
-        moves = np.nan_to_num(np.abs(fit.space.basis[:, free] @ summit.point[best]))
+    if (flat := flat_names(fit, priors)) and optimum.status[best] != Status.FOUND:
+        moves = np.nan_to_num(np.abs(fit.space.basis[:, free] @ optimum.point[best]))
         most = max(moves[i] for i in flat)
         refuse(
             [name for i, name in flat.items() if moves[i] >= most / 4], "it has no highest point"
         )
     if not np.isfinite(value[best]):
         raise NoEstimateError("The data are impossible under these priors. Check their units.")
-    bends, axes = np.linalg.eigh(-summit.hessian[best])
+    bends, axes = np.linalg.eigh(-optimum.hessian[best])
     cov = (axes / np.maximum(np.abs(bends), 1e-10)) @ axes.T * np.outer(units, units)
     for rival in modes[value > value[best] - _RIVAL]:
         gap = (rival - modes[best])[free]

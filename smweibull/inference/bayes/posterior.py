@@ -24,16 +24,16 @@ from smweibull.families.mixture import Mixed
 from smweibull.inference.bayes import peak, propriety
 from smweibull.inference.bayes.priors import Prior, read
 from smweibull.inference.fit import Fit, Posterior
-from smweibull.inference.funnel import Funnel, root_of
 from smweibull.inference.information import model_covariance
 from smweibull.inference.intervals.credible import weighted_quantiles
 from smweibull.inference.joint import placed
+from smweibull.inference.reparametrization import Reparametrization, root_of
 from smweibull.inference.request import DEFAULT_SEED, Draws
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray, IntArray
-from smweibull.numerics.newton import Expansion, Status, maximise
+from smweibull.numerics.newton import Expansion, Status, maximize
 from smweibull.remedies import listed
 
 _COUNTS = 2000, 6000, 2**15  # by the number of parameters
@@ -81,7 +81,7 @@ def _log_posterior(fit: Fit, priors: list[Prior], params: FloatArray) -> FloatAr
 class _Map(NamedTuple):
     """From standard points to those of a frame."""
 
-    frame: Funnel
+    frame: Reparametrization
     mean: FloatArray
     cov: FloatArray
     share: float = 0.0  # of its pilot's points that were effective
@@ -97,7 +97,7 @@ class _Map(NamedTuple):
 
 
 def _adapted(
-    fit: Fit, priors: list[Prior], frame: Funnel, count: int, rounds: int = _ROUNDS
+    fit: Fit, priors: list[Prior], frame: Reparametrization, count: int, rounds: int = _ROUNDS
 ) -> _Map:
     """Each round moves towards the posterior as far as its points can tell."""
     size = len(frame.cov)
@@ -134,7 +134,7 @@ def _with_care(
     for other, own in spans:
         gap = (other - mode)[free]
         cov = cov + np.nan_to_num(own) + np.outer(gap, gap) / 2
-    frames = [Funnel.of(fit, mode, cov, bent) for bent in (True, False)]
+    frames = [Reparametrization.of(fit, mode, cov, bent) for bent in (True, False)]
     # A firm prior on a life straightens the funnel.
     each = [_adapted(fit, priors, frame, count) for frame in frames[not frames[0].bends :]]
     return max(each, key=lambda one: one.share)
@@ -158,10 +158,10 @@ def _highest_likelihood(fit: Fit, start: FloatArray) -> float:
         return Expansion(value, gradient[:, free] * units, hessian)
 
     origin = np.zeros((1, len(free)))
-    summit = maximise(objective, origin, origin - 1e4, origin + 1e4, 100)
+    optimum = maximize(objective, origin, origin - 1e4, origin + 1e4, 100)
     # A likelihood that still rises, or has narrowed to a point, may be unbounded.
-    bounded = summit.gain[0] < 0.01 and np.abs(summit.hessian).max() < 1e12
-    return float(summit.value[0]) if bounded else np.nan
+    bounded = optimum.gain[0] < 0.01 and np.abs(optimum.hessian).max() < 1e12
+    return float(optimum.value[0]) if bounded else np.nan
 
 
 def _conflict(fit: Fit, priors: list[Prior], params: FloatArray) -> list[str]:
@@ -188,7 +188,9 @@ def _posterior(fit: Fit, priors: list[Prior], draws: Draws) -> Posterior:
     seed = DEFAULT_SEED if draws.rng is None else int(draws.generator().integers(2**63))
     good, usual = _SMOOTH if size <= 2 else _SMOOTH / 2, min(_COUNTS[min(size, 3) - 1], most)
     # Nearly every posterior is one smooth hill, for which one small pilot and a few points will do.
-    chosen = _adapted(fit, priors, Funnel.of(fit, mode, cov), pilot, 1 if size <= 2 else _ROUNDS)
+    chosen = _adapted(
+        fit, priors, Reparametrization.of(fit, mode, cov), pilot, 1 if size <= 2 else _ROUNDS
+    )
     if smooth := chosen.share > good and not any(prior.is_spiky for prior in priors):
         points, logs = chosen.weighed(fit, priors, draws.n_resamples or usual, seed)
         smooth = _effective(special.softmax(logs)) > good * len(logs)
@@ -210,8 +212,8 @@ def _posterior(fit: Fit, priors: list[Prior], draws: Draws) -> Posterior:
             f"The posterior rests on only {effective:,.0f} effective draws, so its bounds are "
             "rough. Raise n_draws, or use firmer priors or a simpler model."
         )
-    beliefs = [each.belief for each in priors]
-    return Posterior(params, weights / weights.sum(), len(points), beliefs, doubts)
+    priors_shown = [each.summary for each in priors]
+    return Posterior(params, weights / weights.sum(), len(points), priors_shown, doubts)
 
 
 def without_priors(
@@ -242,7 +244,7 @@ def without_priors(
 
 def with_priors(fit: Fit, given: Mapping[str, Any] | None, draws: Draws) -> list[SingleFit]:
     """Each population of a fit by maximum likelihood, which need not exist, at its posterior."""
-    if not fit.trusts_model or any(each.sampling is not None for each in fit.stacks):
+    if not fit.is_nonrobust or any(each.sampling is not None for each in fit.stacks):
         raise DataError(
             "A posterior needs the true likelihood, so takes no sampling weights or clusters."
         )

@@ -12,7 +12,7 @@ from smweibull.data.sample import SIZE, regressors
 from smweibull.errors import DataError
 from smweibull.families.competing import Competing
 from smweibull.families.mixture import Mixed
-from smweibull.inference.fit import Belief
+from smweibull.inference.fit import PriorSummary
 from smweibull.inference.predictions import life_fraction, named_target
 from smweibull.inference.targets import Target, parameter
 from smweibull.likelihood.parametrization import Parametrization
@@ -26,10 +26,10 @@ _EXAMPLE = "{'shape': scipy.stats.lognorm(0.25, scale=2)}"
 
 
 class Prior(NamedTuple):
-    """`inside` is the part of the law's probability scale that lies within the quantity's range."""
+    """`inside` is the part of its probability scale that lies within the quantity's range."""
 
     name: str
-    law: Any
+    dist: Any
     target: Target
     place: int  # of the parameter that it is a prior for; a B-life stands for the location
     is_life: bool
@@ -38,7 +38,7 @@ class Prior(NamedTuple):
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
         low, high = self.inside
-        inverse = self.law.ppf if hasattr(self.law, "ppf") else self.law.icdf
+        inverse = self.dist.ppf if hasattr(self.dist, "ppf") else self.dist.icdf
         return np.asarray(inverse(low + (high - low) * levels), dtype=float)
 
     def on_link(self, values: FloatArray) -> FloatArray:
@@ -60,13 +60,13 @@ class Prior(NamedTuple):
         return bool(self.reach > 4 * np.ptp(self.middle))
 
     def excludes(self, params: FloatArray) -> bool:
-        low, high = self.law.support()
+        low, high = self.dist.support()
         return not low < self.target.link.inverse(self.target(params[None])).item() < high
 
     def log_density(self, params: FloatArray) -> FloatArray:
         """With respect to the internal parameters."""
         link, value = self.target.link, self.target(params)
-        density = self.law.logpdf(link.inverse(value)) + np.log(np.abs(link.slope(value)))
+        density = self.dist.logpdf(link.inverse(value)) + np.log(np.abs(link.slope(value)))
         if not self.is_life:
             return np.asarray(density)
         moved, step = params.copy(), 1e-6 * (1 + np.abs(params[:, self.place]))
@@ -76,20 +76,20 @@ class Prior(NamedTuple):
     def scores(self, params: FloatArray) -> FloatArray:
         """How far out in the prior each vector lies, as a normal score."""
         low, high = self.inside
-        share = (self.law.cdf(self.target.link.inverse(self.target(params))) - low) / (high - low)
+        share = (self.dist.cdf(self.target.link.inverse(self.target(params))) - low) / (high - low)
         return special.ndtri(np.clip(share, 1e-16, 1 - 1e-16))
 
     @property
-    def belief(self) -> Belief:
+    def summary(self) -> PriorSummary:
         lower, _, median, _, upper = self.marks[:5].tolist()
-        return Belief(self.name, _text(self.law), median, lower, upper)
+        return PriorSummary(self.name, _text(self.dist), median, lower, upper)
 
 
-def _text(law: Any) -> str:
-    if not hasattr(law, "dist"):
-        return str(law) if " at 0x" not in str(law) else type(law).__name__
-    given = [f"{v:.6g}" for v in law.args] + [f"{k}={v:.6g}" for k, v in law.kwds.items()]
-    return f"{law.dist.name or 'distribution'}({', '.join(given)})"
+def _text(dist: Any) -> str:
+    if not hasattr(dist, "dist"):
+        return str(dist) if " at 0x" not in str(dist) else type(dist).__name__
+    given = [f"{v:.6g}" for v in dist.args] + [f"{k}={v:.6g}" for k, v in dist.kwds.items()]
+    return f"{dist.dist.name or 'distribution'}({', '.join(given)})"
 
 
 def _life(space: Space, name: str) -> tuple[Target, int]:
@@ -105,7 +105,7 @@ def _life(space: Space, name: str) -> tuple[Target, int]:
     ).place.start
 
 
-def _checked(space: Space, name: str, law: Any) -> Prior:
+def _checked(space: Space, name: str, dist: Any) -> Prior:
     if name in space.names:
         target, place = parameter(space, name), int(space.visible[space.names.index(name)])
     elif life_fraction(name) is not None:
@@ -117,11 +117,11 @@ def _checked(space: Space, name: str, law: Any) -> Prior:
         )
     if place not in space.free:
         raise DataError(f"{name!r} has a prior, but its parameter is fixed. Give one or the other.")
-    frozen = hasattr(law, "icdf") or hasattr(getattr(law, "dist", None), "logpdf")
+    frozen = hasattr(dist, "icdf") or hasattr(getattr(dist, "dist", None), "logpdf")
     if (
         not frozen
-        or isinstance(law, type)
-        or np.shape(support := law.support()) != (2,)
+        or isinstance(dist, type)
+        or np.shape(support := dist.support()) != (2,)
         or np.isnan(support).any()
     ):
         raise DataError(
@@ -130,23 +130,23 @@ def _checked(space: Space, name: str, law: Any) -> Prior:
         )
     ends = np.sort(target.link.inverse(np.array([-np.inf, np.inf])))
     if target.kind == "signed":  # the two signs are separate branches of the family
-        ends = np.sort([0.0, np.copysign(np.inf, law.median())])
+        ends = np.sort([0.0, np.copysign(np.inf, dist.median())])
     within = ends[0] <= support[0] and support[1] <= ends[1]
-    low, high = [0.0, 1.0] if within else law.cdf(ends).tolist()
+    low, high = [0.0, 1.0] if within else dist.cdf(ends).tolist()
     if high - low < 1 - _STRAY:
         raise DataError(
             f"The prior on {name!r} has {1 - high + low:.0%} of its mass outside its range, "
             f"{ends[0]:g} to {ends[1]:g}. Choose one within it, such as a "
             f"{'lognormal' if np.isinf(ends).any() else 'beta'}."
         )
-    prior = Prior(name, law, target, place, name not in space.names, (low, high), _LEVELS)
+    prior = Prior(name, dist, target, place, name not in space.names, (low, high), _LEVELS)
     return prior._replace(marks=prior.quantiles(_LEVELS))
 
 
 def read(space: Space, given: Mapping[str, Any] | None) -> list[Prior]:
     if given is not None and not hasattr(given, "items"):
         raise TypeError(f"prior maps names to distributions, as in {_EXAMPLE}.")
-    priors = [_checked(space, name, law) for name, law in (given or {}).items()]
+    priors = [_checked(space, name, dist) for name, dist in (given or {}).items()]
     places = [each.place for each in priors]
     if twice := [each.name for each in priors if places.count(each.place) > 1]:
         raise DataError(

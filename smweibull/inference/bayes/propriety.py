@@ -30,12 +30,12 @@ from smweibull.families.mixture import Mixed
 from smweibull.inference.bayes.peak import Peak, first_failures, flat_names, refuse, units_of
 from smweibull.inference.bayes.priors import Prior
 from smweibull.inference.fit import Fit
-from smweibull.inference.funnel import root_of
 from smweibull.inference.joint import placed
+from smweibull.inference.reparametrization import root_of
 from smweibull.inference.single import SingleFit
 from smweibull.likelihood.parametrization import Block
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
-from smweibull.numerics.newton import Expansion, Summit, maximise
+from smweibull.numerics.newton import Expansion, OptimizeResult, maximize
 from smweibull.remedies import listed
 
 _STEP = 1.5  # on a link scale
@@ -69,7 +69,7 @@ def check_structure(fit: Fit, priors: list[Prior]) -> None:
         loose_shape, loose_scale = (
             block is not None and bool(names([block])) for block in (space.shape, space.location)
         )
-        for block in space.edged:
+        for block in space.boundary_blocks:
             loose = loose_shape and (loose_scale or block is not space.threshold)
             if (loose or block.parameter.link is LOGIT) and names([block]):
                 refuse(names([block]), "the likelihood levels off towards a limit of the model")
@@ -94,7 +94,9 @@ def _is_surely_proper(one: SingleFit) -> bool:
 
 def _timed(stack: Stack) -> FloatArray:
     """The failures at a known time, or between two."""
-    return stack.failed if stack.between is None else stack.failed + stack.between
+    return (
+        stack.failed if stack.interval_censored is None else stack.failed + stack.interval_censored
+    )
 
 
 def _edges_of_design(matrix: FloatArray, importance: FloatArray) -> FloatArray:
@@ -126,7 +128,7 @@ def _directions(stack: Stack, block: Block, moving: BoolArray) -> FloatArray:
     if not block.keyword:
         return np.array([[1.0], [-1.0]])
     matrix = stack.covariates[block.keyword]
-    whole = 1.0 if stack.limit is None else np.isinf(stack.limit[0])
+    whole = 1.0 if stack.right_truncation is None else np.isinf(stack.right_truncation[0])
     importance = 1e-4 + 1e-2 * (stack.ended[0] > 0) + (_timed(stack)[0] > 0) * whole
     factors = moving & [len(np.unique(column)) <= _FEW_VALUES for column in matrix.T]
     unit = np.eye(len(moving))
@@ -182,7 +184,7 @@ class _Tails:
             plain = not prior.is_life and not space.is_coefficient[space.names.index(prior.name)]
             if plain and prior.target.kind not in ("location", "signed"):
                 inside = prior.on_link(prior.quantiles(np.array([0.002, 0.998])))
-                bounded = np.isfinite(prior.on_link(np.array(prior.law.support(), dtype=float)))
+                bounded = np.isfinite(prior.on_link(np.array(prior.dist.support(), dtype=float)))
                 limits[bounded, prior.place] = inside[bounded]
         return limits
 
@@ -198,7 +200,7 @@ class _Tails:
         near, far = np.where(np.isnan(values[1]).any(axis=0), values[0], values[1])
         return np.asarray((far > self.floor) & (far > near + _LEVEL))
 
-    def _maximised(self, starts: FloatArray, roots: FloatArray, others: IntArray) -> Summit:
+    def _maximized(self, starts: FloatArray, roots: FloatArray, others: IntArray) -> OptimizeResult:
         def objective(points: FloatArray, rows: IntArray) -> Expansion:
             params, root = starts[rows], roots[rows]
             params[:, others] += np.vecdot(root, points[:, None])
@@ -207,7 +209,7 @@ class _Tails:
             return Expansion(value, gradient, root.mT @ hessian[:, others[:, None], others] @ root)
 
         origin = np.zeros(roots.shape[:2])
-        return maximise(objective, origin, origin - 1e8, origin + 1e8, 60)
+        return maximize(objective, origin, origin - 1e8, origin + 1e8, 60)
 
     def paths(self, moves: FloatArray, reaches: FloatArray, others: IntArray) -> _Paths:
         """Move by each of `reaches` times each of `moves`, and maximise over the `others`."""
@@ -229,10 +231,10 @@ class _Tails:
             values = self.density(guesses.reshape(-1, size)).reshape(len(factors), -1)
             found = guesses[values.argmax(axis=0), np.arange(len(live))]
             if len(others):
-                summit = self._maximised(found, root[live], others)
-                found[:, others] += np.vecdot(root[live], summit.point[:, None])
-                root[live] = root[live] @ _rescaling(-summit.hessian)
-                converged[live, step] = summit.gain < 0.02
+                optimum = self._maximized(found, root[live], others)
+                found[:, others] += np.vecdot(root[live], optimum.point[:, None])
+                root[live] = root[live] @ _rescaling(-optimum.hessian)
+                converged[live, step] = optimum.gain < 0.02
                 found[:, others] = np.clip(found[:, others], *self.supports[:, others])
             params[live, step], roots[live, step] = found, root[live]
             seen = self.fit.value(found) > self.floor

@@ -210,7 +210,9 @@ def _strays(fit: SingleFit, stack: Stack, ends: list[float]) -> list[Doubt]:
             inwards = np.unique(time)[:: -1 if value == time.max() else 1].tolist()
             ordinary = next((i for i, each in enumerate(inwards) if not _is_nines(each)), 0)
             suspects += inwards[:ordinary]
-        elif not stack.above[0][time == value].any() and _far_from_others(fit, time, value):
+        elif not stack.right_censored[0][time == value].any() and _far_from_others(
+            fit, time, value
+        ):
             suspects.append(value)
     if not suspects:
         return []
@@ -307,7 +309,7 @@ def _hazard(fit: SingleFit, stack: Stack, time: FloatArray) -> FloatArray:
 def _expected_between(fit: SingleFit, stack: Stack, low: float, high: float) -> float:
     """The failures there if no unit were suspended, which is never too few."""
     entry = np.array(-np.inf) if stack.entry is None else stack.entry
-    limit = np.array(np.inf) if stack.limit is None else stack.limit
+    limit = np.array(np.inf) if stack.right_truncation is None else stack.right_truncation
     entered = _hazard(fit, stack, entry)
     from_low, from_high, from_limit = (
         -np.expm1(entered - _hazard(fit, stack, np.clip(time, entry, limit)))
@@ -342,7 +344,7 @@ def _pile(fit: SingleFit, stack: Stack, value: float) -> Doubt | None:
     exact, top = stack.failed[0] > 0, bool(value == stack.time.max())
     rows = exact & (stack.time[0] == value)
     # A unit that is still running at the largest time shows that run-outs were recorded as such.
-    if top and stack.above[0][stack.time[0] == value].any():
+    if top and stack.right_censored[0][stack.time[0] == value].any():
         return None
     values, place = np.unique(stack.time[0][exact], return_inverse=True)
     counts = np.bincount(place, stack.counts[0][exact])

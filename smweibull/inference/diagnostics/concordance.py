@@ -36,7 +36,7 @@ def concordance(stack: Stack, lives: FloatArray) -> float:
 
     A pair that is predicted alike counts a half. A late entrant meets only the later failures.
     """
-    if stack.limit is not None:
+    if stack.right_truncation is not None:
         raise DataError(
             "Right truncation hides the longer life of a pair, so there is no concordance."
         )

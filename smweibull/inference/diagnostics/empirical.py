@@ -48,7 +48,9 @@ def _of_censored_ranks(stack: Stack) -> Steps:
 def _kaplan_meier(stack: Stack) -> Steps:
     """With late entry, a unit is at risk only once it has entered."""
     time, row = np.unique(stack.time[0], return_inverse=True)
-    failed, units = (stack.weighted(a)[0] for a in (stack.failed, stack.failed + stack.above))
+    failed, units = (
+        stack.weighted(a)[0] for a in (stack.failed, stack.failed + stack.right_censored)
+    )
     failures = np.bincount(row, failed)
     at_risk = np.cumsum(np.bincount(row, units)[::-1])[::-1]
     if stack.entry is not None:
@@ -76,7 +78,11 @@ def _turnbull(stack: Stack) -> Steps:
     time = stack.time[0]
     upper = time if stack.upper is None else stack.upper[0]
     entry = np.full(stack.width, -np.inf) if stack.entry is None else stack.entry[0]
-    limit = np.full(stack.width, np.inf) if stack.limit is None else stack.limit[0]
+    limit = (
+        np.full(stack.width, np.inf)
+        if stack.right_truncation is None
+        else stack.right_truncation[0]
+    )
     ends = np.unique(np.concatenate([time, upper, entry, limit]))
     ends = ends[np.isfinite(ends)]
     if len(ends) > _MOST_ENDS:  # finer than any plot can show
@@ -88,11 +94,11 @@ def _turnbull(stack: Stack) -> Steps:
     after, since = (np.searchsorted(ends, a, side="right") for a in (time, entry))
     runs = [
         (stack.failed, at, at),
-        (stack.above, after, 0 * at + size - 1),
+        (stack.right_censored, after, 0 * at + size - 1),
         (stack.mates_above, np.where(rounded, at, after), 0 * at + size - 1),
-        (stack.below, 0 * at, at),
+        (stack.left_censored, 0 * at, at),
         (stack.mates_below, 0 * at, at),
-        (stack.between, after, np.searchsorted(ends, upper)),
+        (stack.interval_censored, after, np.searchsorted(ends, upper)),
     ]
     parts = [(stack.weighted(count)[0], a * size + b) for count, a, b in runs if count is not None]
     weight, pair = (np.concatenate(column) for column in zip(*parts, strict=True))

@@ -34,7 +34,7 @@ class Goodness(NamedTuple):
 
 
 def _check(fit: SingleFit) -> None:
-    if fit.dependence.clusters is not None:
+    if fit.covariance_type.clusters is not None:
         raise DataError(
             "Goodness of fit needs independent units, and would ignore the clusters. Look at the "
             "residuals, or test one unit from each cluster."

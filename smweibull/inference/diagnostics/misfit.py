@@ -41,7 +41,7 @@ def _product_limit_gaps(stack: Stack, chance: FloatArray) -> Gaps:
 
 def _interval_gaps(stack: Stack, lower: FloatArray, upper: FloatArray) -> Gaps:
     """Against the fewest and the most units that can have failed, which is never too strict."""
-    ended, running = (stack.weighted(a)[0] for a in (stack.ended, stack.above))
+    ended, running = (stack.weighted(a)[0] for a in (stack.ended, stack.right_censored))
     shares = np.append(ended, running) / (ended.sum() + running.sum())
     fitted = np.unique([lower, upper])
 
@@ -67,7 +67,7 @@ def plain_misfit(fit: SingleFit) -> tuple[float, float] | None:
     if stack.sampling is not None:  # Kish's effective number of units
         share = stack.total(stack.units) / stack.total(stack.units * stack.sampling)
         stack = replace(stack, weight=stack.weighted(share[:, None]), sampling=None)
-    if stack.below is None and stack.between is None:
+    if stack.left_censored is None and stack.interval_censored is None:
         fitted, seen, distance = _product_limit_gaps(stack, lower)
     else:
         upper = np.where(stack.ended[0] > 0, upper, lower)

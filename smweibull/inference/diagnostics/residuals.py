@@ -32,11 +32,15 @@ def hazard_ends(
         # A failure at zero, or on the last day of the records, is extreme but not infinitely so.
         half_a_unit = 0.5 / stack.total(stack.units)[:, None]
         hazard = np.where((stack.failed > 0) & (time == 0) & (hazard == 0), half_a_unit, hazard)
-        if stack.limit is None:
+        if stack.right_truncation is None:
             return hazard
-        chance = np.minimum(np.expm1(-hazard) / np.expm1(entered - own(stack.limit)), 1.0)
-        chance = np.where((stack.failed > 0) & (time >= stack.limit), 1 - half_a_unit, chance)
-        return np.where(np.isfinite(stack.limit), -np.log1p(-chance), hazard)
+        chance = np.minimum(
+            np.expm1(-hazard) / np.expm1(entered - own(stack.right_truncation)), 1.0
+        )
+        chance = np.where(
+            (stack.failed > 0) & (time >= stack.right_truncation), 1 - half_a_unit, chance
+        )
+        return np.where(np.isfinite(stack.right_truncation), -np.log1p(-chance), hazard)
 
     lower, upper = map(given_the_rest, stack.ends)
     earlier = 0.0 if stack.unit is None else stack.in_earlier_episodes(lower)
@@ -59,10 +63,12 @@ def as_exponentials(stack: Stack, space: Parametrization, params: FloatArray) ->
     stack = stack.whole_lives()
     return replace(
         stack.pooled(),
-        time=lower if stack.below is None else np.where(stack.below > 0, upper, lower),
+        time=lower
+        if stack.left_censored is None
+        else np.where(stack.left_censored > 0, upper, lower),
         upper=None if stack.upper is None else upper,
         entry=None,
-        limit=None,
+        right_truncation=None,
         resolution=None,
         mates_above=None,
         mates_below=None,

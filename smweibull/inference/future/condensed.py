@@ -78,8 +78,8 @@ def _condensed_terms(terms: list[Term]) -> list[Term]:
 
 class _CondensedProblem(Problem):
     @cached_property
-    def likelihood(self) -> Objective:
-        whole, terms = Problem(self.stack, self.space).likelihood, []
+    def objective(self) -> Objective:
+        whole, terms = Problem(self.stack, self.space).objective, []
         for function in dict.fromkeys(term.function for term in whole.terms):
             terms += _condensed_terms([term for term in whole.terms if term.function is function])
         return Objective(self.space, terms, whole.constant, whole.has_density)
@@ -89,7 +89,7 @@ def condensed(fit: SingleFit) -> SingleFit | None:
     """The same fit with a likelihood that is quicker to evaluate, if it has one."""
     problem = _CondensedProblem(fit.problem.stack, fit.space)
     before, after = (
-        sum(term.columns.size for term in each.likelihood.terms) for each in (fit.problem, problem)
+        sum(term.columns.size for term in each.objective.terms) for each in (fit.problem, problem)
     )
     return replace(fit, data=problem) if 2 * after <= before else None
 
@@ -98,5 +98,5 @@ def agrees(quick: SingleFit, fit: SingleFit, params: FloatArray) -> bool:
     """Whether the two likelihoods are the same at the extremes of `params`, and at some others."""
     rows = np.concatenate([params.argmin(axis=0), params.argmax(axis=0)])
     points = np.vstack([params[np.unique(rows)], params[:_CHECKED]])
-    rough, exact = (each.loglike - each.value(points) for each in (quick, fit))
-    return np.allclose(rough, exact, rtol=_TOLERANCE, atol=_TOLERANCE)
+    initial, exact = (each.loglike - each.value(points) for each in (quick, fit))
+    return np.allclose(initial, exact, rtol=_TOLERANCE, atol=_TOLERANCE)

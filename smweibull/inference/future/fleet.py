@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from smweibull.families.aged import Aged
-from smweibull.inference.future.units import Prospects
+from smweibull.inference.future.units import RiskSet
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, blocks
 from smweibull.numerics.special import cdf_from_w
 
@@ -25,7 +25,7 @@ _BUDGET = 10**6
 class Fleet(NamedTuple):
     """`units` of each kind. Failures after `max_age` do not count."""
 
-    kinds: Prospects
+    kinds: RiskSet
     units: FloatArray
     max_age: float = np.inf
     among: list[int] | None = None  # the modes that act, if only the chosen one's failures count

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from smweibull.inference.fit import Fit, Kept
-from smweibull.inference.future import plausible
+from smweibull.inference.fit import CachedStatistics, Fit
+from smweibull.inference.future import parameter_draws
 from smweibull.inference.intervals import exact
 from smweibull.inference.intervals.keeping import keep
 from smweibull.inference.single import SingleFit
@@ -14,13 +14,13 @@ def oldest_age(fit: SingleFit) -> float | None:
     return float(fit.problem.stack.time.max()) if fit.kept is None else fit.kept.oldest
 
 
-def keep_for_predictions(failures: float, fit: Fit) -> Kept:
+def keep_for_predictions(failures: float, fit: Fit) -> CachedStatistics:
     """What the summary needs, and which methods of prediction held with the data."""
     assert isinstance(fit, SingleFit)
     methods = []
-    if fit.found[0] and fit.space.free.size and plausible.choose(fit, None) == "bootstrap":
+    if fit.found[0] and fit.space.free.size and parameter_draws.choose(fit, None) == "bootstrap":
         if exact.needs(fit, "quantile") is None:
             methods.append("exact")
-        if plausible.normal_draws_hold(fit, failures):
+        if parameter_draws.normal_draws_hold(fit, failures):
             methods.append("normal")
     return keep(fit)._replace(prediction_methods=tuple(methods), oldest=oldest_age(fit))

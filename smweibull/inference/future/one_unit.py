@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smweibull.inference.future.plausible import AT_A_LIMIT, plausible
-from smweibull.inference.future.units import Prospects
+from smweibull.inference.future.parameter_draws import AT_A_LIMIT, draw_parameters
+from smweibull.inference.future.units import RiskSet
 from smweibull.inference.intervals import exact, gaussian, weibayes
 from smweibull.inference.predictions import prediction
 from smweibull.inference.request import Draws
@@ -27,7 +27,7 @@ _RESIDUAL = 1e-3  # as a share of the chance that a bound fails
 _MOST_STEPS = 80
 
 
-def is_exact(fit: SingleFit, units: Prospects) -> bool:
+def is_exact(fit: SingleFit, units: RiskSet) -> bool:
     if fit.data is None or exact.needs(fit, "quantile") is not None:
         return False
     return units.age is None or (fit.space.known_shape is not None and not gaussian.applies(fit))
@@ -55,12 +55,12 @@ def _bisected(
     return np.select([above, below, settled], [np.inf, -np.inf, middle], np.nan)
 
 
-def _failed(units: Prospects, time: FloatArray, etas: list[FloatArray]) -> FloatArray:
+def _failed(units: RiskSet, time: FloatArray, etas: list[FloatArray]) -> FloatArray:
     w = units.distribution.w(np.clip(time, -1e300, 1e300), etas)
     return cdf_from_w(w).mean(axis=0)
 
 
-def _calibrated(units: Prospects, own: FloatArray, refits: FloatArray, level: float) -> FloatArray:
+def _calibrated(units: RiskSet, own: FloatArray, refits: FloatArray, level: float) -> FloatArray:
     distribution, truth, drawn = units.distribution, units.etas(own), units.etas(refits)
 
     def held(x: FloatArray) -> FloatArray:
@@ -70,7 +70,7 @@ def _calibrated(units: Prospects, own: FloatArray, refits: FloatArray, level: fl
     return distribution.quantile(w, truth)[0]
 
 
-def _averaged(units: Prospects, params: FloatArray, level: float) -> FloatArray:
+def _averaged(units: RiskSet, params: FloatArray, level: float) -> FloatArray:
     etas, whole_line = units.etas(params), units.distribution.whole_line
     centre, unit = (
         np.median(etas[0], axis=0),
@@ -84,7 +84,7 @@ def _averaged(units: Prospects, params: FloatArray, level: float) -> FloatArray:
 
 
 def _comes_from_limit(
-    units: Prospects, params: FloatArray, at_limit: BoolArray, bounds: FloatArray, level: float
+    units: RiskSet, params: FloatArray, at_limit: BoolArray, bounds: FloatArray, level: float
 ) -> bool:
     """Whether the draws `at_limit` give over half of the chance that some bound fails."""
     if not at_limit.any():
@@ -96,16 +96,14 @@ def _comes_from_limit(
     return bool((beyond * at_limit.mean() > tail / 2).any())
 
 
-def _known_shape(
-    fit: SingleFit, units: Prospects, levels: FloatArray, low: BoolArray
-) -> FloatArray:
+def _known_shape(fit: SingleFit, units: RiskSet, levels: FloatArray, low: BoolArray) -> FloatArray:
     """The unit's own exposure to failure, over the test's, is a ratio of gammas."""
     w = np.log(np.expm1(-np.log1p(-levels) / np.where(low, *weibayes.half_degrees(fit))))
     (params,) = weibayes.with_exposure(fit, np.ones(1))
     return units.distribution.quantile(w[:, None], units.etas(params)).T
 
 
-def _exact(fit: SingleFit, units: Prospects, levels: FloatArray) -> FloatArray:
+def _exact(fit: SingleFit, units: RiskSet, levels: FloatArray) -> FloatArray:
     if gaussian.applies(fit):
         centre = prediction(fit.space, "linear", None, units.covariates, units.offset)
         return fit.space.distribution.time_link.inverse(gaussian.new_values(fit, centre, levels))
@@ -116,7 +114,7 @@ def _exact(fit: SingleFit, units: Prospects, levels: FloatArray) -> FloatArray:
 def quantiles(
     fit: SingleFit,
     failures: float,
-    rows: Prospects,
+    rows: RiskSet,
     method: str,
     levels: FloatArray,
     low: BoolArray,
@@ -136,14 +134,14 @@ def quantiles(
             which
         ]
     count = draws.n_resamples or max(_FEWEST, _BUDGET // units.size)
-    drawn = plausible(fit, failures, method, draws)
+    drawn = draw_parameters(fit, failures, method, draws)
     if fit.kept is not None and "exact" in (fit.kept.prediction_methods or ()) and rows.age is None:
         draws.remark(
             "Exact bounds need the data, which remove_data() has freed, so these are approximate."
         )
     params, *more = (each[:count] for each in drawn.each)
 
-    def bound(part: Prospects, level: float, is_low: bool) -> FloatArray:
+    def bound(part: RiskSet, level: float, is_low: bool) -> FloatArray:
         wider = np.minimum if is_low else np.maximum
         if method == "posterior":
             return _averaged(part, params, level)

@@ -16,12 +16,12 @@ import numpy as np
 from scipy import special
 
 from smweibull.families.limited import Limited
-from smweibull.inference.funnel import Funnel, root_of
 from smweibull.inference.information import model_covariance
+from smweibull.inference.reparametrization import Reparametrization, root_of
 from smweibull.inference.single import SingleFit
 from smweibull.inference.student import t_quantile
-from smweibull.likelihood.starts import rough_fit
-from smweibull.likelihood.terrain import surface_around
+from smweibull.likelihood.profile_grid import surface_around
+from smweibull.likelihood.starts import initial_fit
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert
 
 # A "root" is that of the deviance, so it counts standard errors where the likelihood is quadratic.
@@ -43,7 +43,7 @@ def _roots(top: FloatArray, values: FloatArray) -> FloatArray:
     return np.where(np.isfinite(values), np.sqrt(2 * np.maximum(top - values, 0.0)), np.inf)
 
 
-def checked_points(frame: Funnel) -> FloatArray:
+def checked_points(frame: Reparametrization) -> FloatArray:
     """Two standard errors along each parameter's linearised profile, and each principal axis."""
     errors = np.sqrt(np.diag(frame.cov))
     variances, axes = np.linalg.eigh(frame.cov / np.outer(errors, errors))
@@ -51,7 +51,7 @@ def checked_points(frame: Funnel) -> FloatArray:
     return _CHECKED_ROOT * np.vstack([frame.cov / errors[:, None], principal])
 
 
-def departures(fit: SingleFit, frame: Funnel) -> FloatArray:
+def departures(fit: SingleFit, frame: Reparametrization) -> FloatArray:
     """How far the deviance's root is from a quadratic's, as a share, at two standard errors.
 
     It is evaluated in the coordinates of `frame`. A row is the worse of one of the `checked_points`
@@ -64,7 +64,7 @@ def departures(fit: SingleFit, frame: Funnel) -> FloatArray:
     return np.asarray(np.abs(found.reshape(2, -1) / quadratic - 1).max(axis=0))
 
 
-def largest_departure(fit: SingleFit, frame: Funnel) -> float:
+def largest_departure(fit: SingleFit, frame: Reparametrization) -> float:
     return float(departures(fit, frame).max()) if np.isfinite(frame.cov).all() else np.inf
 
 
@@ -95,7 +95,7 @@ class _Profile(NamedTuple):
     loglike: FloatArray
     roots: FloatArray
     below: int  # how many lie below the estimate
-    frames: list[Funnel]  # of the other parameters, at each
+    frames: list[Reparametrization]  # of the other parameters, at each
 
     def nodes(self, scores: FloatArray, degrees: float) -> IntArray:
         """Which maximum each score of the held parameter stands for."""
@@ -126,25 +126,25 @@ class _Tracer:
     """Constrained fits along one free parameter, whose place is in the search's coordinates."""
 
     def __init__(self, fit: SingleFit, held: int) -> None:
-        self.fit, self.held, self.rough = fit, held, rough_fit(fit.problem)
+        self.fit, self.held, self.initial = fit, held, initial_fit(fit.problem)
         self.at, self.others = fit.space.free[held], np.delete(fit.space.free, held)
-        surface = surface_around(fit.problem, self.rough, fit.params[None])
+        surface = surface_around(fit.problem, self.initial, fit.params[None])
         self.is_log_gap = held in surface.coordinates.thresholds
         self.anchor = surface.coordinates.anchor[0, self.at]
         self.fitted = surface.coordinates.locate(fit.params)[0, held]
         self.limits = {-1: surface.low[0, held], 1: surface.high[0, held]}
         block = next(b for b in fit.space.blocks if b.place.start <= self.at < b.place.stop)
-        edges = block.parameter.edges
-        self.unbounded = {-1: bool(edges and edges[0].unbounded), 1: False}
+        boundaries = block.parameter.boundaries
+        self.unbounded = {-1: bool(boundaries and boundaries[0].unbounded), 1: False}
 
     def maxima(self, places: FloatArray, starts: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The parameters and log-likelihoods, which are NaN where no maximum was reached."""
         starts = starts.copy()
         starts[:, self.at] = self.anchor + (-np.exp(places) if self.is_log_gap else places)
-        surface = surface_around(self.fit.problem, self.rough, starts[:, None])
+        surface = surface_around(self.fit.problem, self.initial, starts[:, None])
         start = surface.coordinates.locate(starts)
         surface = surface.pinned(self.held, start[:, self.held])
-        found = surface.climb(start, _ITERATIONS, lambda progress: progress.gain < _REACHED)
+        found = surface.maximize(start, _ITERATIONS, lambda progress: progress.gain < _REACHED)
         reached = (found.gain < _REACHED) & np.isfinite(found.value)
         return surface.coordinates.params(found.point), np.where(reached, found.value, np.nan)
 
@@ -195,7 +195,9 @@ class _Tracer:
         if not usable.any() or (np.isfinite(values) & ~usable & (roots < _NEEDED_ROOT)).any():
             return None
         free = np.ix_(fit.space.free, fit.space.free)
-        frames = [Funnel.of(fit, params[i], cov[i][free]) for i in np.flatnonzero(usable)]
+        frames = [
+            Reparametrization.of(fit, params[i], cov[i][free]) for i in np.flatnonzero(usable)
+        ]
         n_below = int(is_below[usable].sum())
         return _Profile(self.held, params[usable], values[usable], roots[usable], n_below, frames)
 
@@ -240,7 +242,7 @@ def _around(
 
 
 def profile_draws(
-    fit: SingleFit, frame: Funnel, scores: FloatArray, degrees: float, truncated: bool
+    fit: SingleFit, frame: Reparametrization, scores: FloatArray, degrees: float, truncated: bool
 ) -> ProfileDraws | None:
     """Draws whose deviances are the sums of squares of `scores` (R, F), or None if none are.
 
@@ -250,10 +252,10 @@ def profile_draws(
     space = fit.space
     if not np.isfinite(frame.cov).all():
         return None
-    bounded = [int(space.among_free(block)[0]) for block in space.edged]
+    bounded = [int(space.among_free(block)[0]) for block in space.boundary_blocks]
     worst_first = np.argsort(-departures(fit, frame)[: len(space.free)].round(3), kind="stable")
     for held in list(dict.fromkeys([*bounded, *worst_first.tolist()]))[:_TRIED]:
-        profile = fit.remember(("profile trace", held), _Tracer(fit, held).profile)
+        profile = fit.cached(("profile trace", held), _Tracer(fit, held).profile)
         if profile is None:
             continue
         limit_is_a_life = held in bounded or not truncated

@@ -13,7 +13,7 @@ from smweibull.likelihood.parametrization import Parametrization
 from smweibull.numerics.arrays import FloatArray, IntArray
 
 
-class Prospects(NamedTuple):
+class RiskSet(NamedTuple):
     """`size` rows of covariates, each perhaps with an offset and an age that it has reached."""
 
     space: Parametrization
@@ -32,12 +32,12 @@ class Prospects(NamedTuple):
         every = etas if self.age is None else [*etas, self.age]
         return [np.broadcast_to(eta, (len(params), self.size)) for eta in every]
 
-    def part(self, rows: IntArray) -> Prospects:
+    def part(self, rows: IntArray) -> RiskSet:
         covariates = {key: matrix[rows] for key, matrix in self.covariates.items()}
         offset, age = (None if a is None else a[rows] for a in (self.offset, self.age))
-        return Prospects(self.space, len(rows), covariates, offset, age)
+        return RiskSet(self.space, len(rows), covariates, offset, age)
 
-    def distinct(self) -> tuple[Prospects, IntArray]:
+    def distinct(self) -> tuple[RiskSet, IntArray]:
         """One of each kind of row, and which of those each row is."""
         columns = [a for a in (self.offset, self.age) if a is not None]
         columns += [column for matrix in self.covariates.values() for column in matrix.T]

@@ -49,7 +49,7 @@ def _resampled_scores(fit: Fit, kind: Resampling | None) -> Influence:
 
 def _jackknife(fit: Fit, which: int) -> Influence:
     """The effect of each case in one stack or, if there are many, of a random part of them."""
-    cases, effects = Cases(fit.stacks[which], fit.dependence.clusters), []
+    cases, effects = Cases(fit.stacks[which], fit.covariance_type.clusters), []
     chosen, counts = np.arange(len(cases.counts)), cases.counts
     if len(chosen) > _INFLUENCE_COUNT:
         rng = np.random.default_rng(DEFAULT_SEED)
@@ -68,9 +68,9 @@ def _influences(fit: Fit, drawn: Replicates) -> list[Influence]:
     kinds: set[Resampling] = {"cases" if each == "cases" else "parametric" for each in drawn.kinds}
     if kinds == {"cases"}:
         stacks = range(len(drawn.kinds))
-        return fit.remember("jackknife", lambda: [_jackknife(fit, which) for which in stacks])
+        return fit.cached("jackknife", lambda: [_jackknife(fit, which) for which in stacks])
     kind = min(kinds) if len(kinds) == 1 else None  # they differ if each had its own default
-    scores, weights = fit.remember(("scores", kind), lambda: _resampled_scores(fit, kind))
+    scores, weights = fit.cached(("scores", kind), lambda: _resampled_scores(fit, kind))
     return [(scores @ drawn.own_cov[0], weights)]
 
 
@@ -92,7 +92,7 @@ def bounds_from(
     drawn: Replicates,
     target: Target,
     levels: FloatArray,
-    attended: bool = True,
+    interactive: bool = True,
 ) -> FloatArray:
     """Percentile, bootstrap-t or BCa bounds (T, L) from one sample's replicates."""
     params, draws, covs = fit.params, drawn.params[drawn.found], drawn.cov[drawn.found]
@@ -107,7 +107,7 @@ def bounds_from(
             errors = [
                 part.part(np.array([i])).standard_error(draws, covs) for i in range(len(part))
             ]
-            if attended and (np.isinf(values) & np.isfinite(centre) & np.isnan(errors)).any():
+            if interactive and (np.isinf(values) & np.isfinite(centre) & np.isnan(errors)).any():
                 warn_of_missing(
                     "The estimate is infinite in some resamples, where it has no standard error, "
                     "so the bootstrap-t bounds are NaN. Use "
@@ -129,7 +129,7 @@ def bounds_from(
 def bootstrap_bounds(
     method: str, fit: Fit, target: Target, levels: FloatArray, draws: Draws
 ) -> FloatArray:
-    return bounds_from(method, fit, replicates(fit, draws), target, levels, draws.attended)
+    return bounds_from(method, fit, replicates(fit, draws), target, levels, draws.interactive)
 
 
 def bootstrap_test(method: str, fit: Fit, target: Target, draws: Draws) -> Test:

@@ -8,7 +8,7 @@ import numpy as np
 
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.inference.fit import Fit
-from smweibull.inference.intervals.profile import reach, terrain_of
+from smweibull.inference.intervals.profile import grid_of, reach
 from smweibull.inference.likelihood_ratio import TOO_FEW_CLUSTERS, Reference
 from smweibull.inference.targets import parameter
 from smweibull.likelihood.surface import Surface
@@ -29,13 +29,17 @@ def _check(fit: Fit) -> None:
             raise DataError(need + "With fewer, use conf_int.")
         raise DataError(
             need
-            + (fit.trouble() if fit.by_likelihood else "Use " + setting("estimator", "mle") + ".")
+            + (
+                fit.failure_message()
+                if fit.by_likelihood
+                else "Use " + setting("estimator", "mle") + "."
+            )
         )
 
 
 def _slice_ends(surface: Surface, start: FloatArray, floor: float) -> FloatArray:
     """Coordinates (2, G, 2) at which each slice through `start` (G, 2) falls to `floor`."""
-    top = surface.views(np.zeros(len(start), dtype=np.intp)).pinned(1, start[:, 1]).climb(start)
+    top = surface.views(np.zeros(len(start), dtype=np.intp)).pinned(1, start[:, 1]).maximize(start)
     depth, middle = np.tile(top.value - floor, 2), np.tile(top.point, (2, 1))
     guess = np.repeat([-1.0, 1.0], len(start)) * np.sqrt(
         2 * depth / -np.tile(top.hessian[:, 0, 0], 2)
@@ -60,15 +64,15 @@ def _slice_ends(surface: Surface, start: FloatArray, floor: float) -> FloatArray
 def contour(fit: Fit, level: float) -> FloatArray:
     """A closed ring of internal parameters; NaN, with a warning, where the region has no end."""
     _check(fit)
-    space, land = fit.space, terrain_of(fit)
-    surface = land.surface.views(np.zeros(1, dtype=np.intp))
+    space, grid = fit.space, grid_of(fit)
+    surface = grid.surface.views(np.zeros(1, dtype=np.intp))
     deviance = Reference.of(fit, np.eye(space.size)[space.free]).quantile(level)
     if np.isnan(deviance):
         raise DataError(f"There are no contours, as {TOO_FEW_CLUSTERS}. Add clusters.")
     centre = surface.coordinates.locate(fit.params)
 
     def extremes(name: str) -> FloatArray:
-        found = reach(land, parameter(space, name), np.sqrt(deviance) * np.array([-1, 1]), False)
+        found = reach(grid, parameter(space, name), np.sqrt(deviance) * np.array([-1, 1]), False)
         u = surface.views(np.zeros(2, dtype=np.intp)).coordinates.locate(found.params[0])
         at_limit = ((u <= surface.low + 1e-9) | (u >= surface.high - 1e-9)).any(axis=1)
         return np.where((np.isfinite(found.value[0]) & ~at_limit)[:, None], u, np.nan)

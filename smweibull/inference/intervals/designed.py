@@ -11,7 +11,7 @@ from smweibull.inference.joint import populations
 from smweibull.inference.single import SingleFit
 from smweibull.limits import MOST_UNITS
 
-TRUST = "cov_type='nonrobust' and no sampling weights, as it trusts the model"
+NEEDS_NONROBUST = "cov_type='nonrobust' and no sampling weights, as it trusts the model"
 
 
 def not_exact(kind: str) -> str:
@@ -25,8 +25,8 @@ def needs_design(fit: SingleFit, ranked: bool) -> str | None:
         return f"counts of at most {MOST_UNITS:,} failures"
     if fit.design is None or not (ranked or isinstance(fit.design, Progressive)):
         return EXACT_DESIGN + " (or ranked sets without covariates)" * ranked
-    if not fit.trusts_model:
-        return TRUST
+    if not fit.is_nonrobust:
+        return NEEDS_NONROBUST
     return None if fit.space.free_location else "the scale to be estimated, not fixed"
 
 

@@ -22,7 +22,7 @@ from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.families.normal import Gaussian, Normal
 from smweibull.inference.fit import Fit
 from smweibull.inference.information import model_covariance
-from smweibull.inference.intervals.designed import TRUST, not_exact
+from smweibull.inference.intervals.designed import NEEDS_NONROBUST, not_exact
 from smweibull.inference.resampling.replicates import by_blocks
 from smweibull.inference.single import SingleFit
 from smweibull.inference.student import Test, t_quantile
@@ -44,9 +44,9 @@ def needs(fit: SingleFit, kind: Quantity) -> str | None:
     stack, space = fit.problem.stack, fit.space
     equal = np.ptp(stack.total(stack.units)) == 0
     if not (uncensored(stack) and whole_counts(stack) and equal):
-        return "complete data, for this family" if stack.sampling is None else TRUST
-    if not fit.trusts_model:
-        return TRUST
+        return "complete data, for this family" if stack.sampling is None else NEEDS_NONROBUST
+    if not fit.is_nonrobust:
+        return NEEDS_NONROBUST
     if not space.free_location or "exog_shape" in space.covariate_names:
         return f"an estimated location, and a {space.blocks[1].parameter.name} without covariates"
     symmetric = ("mean",) * space.distribution.whole_line

@@ -72,8 +72,8 @@ def start_at_zero(fit: Fit, target: Target) -> FloatArray:
         total = Expansion(value - np.vecdot(force, params) / 2, gradient - force, hessian - stiff)
         return surface.coordinates.pull_back(total, u, rows)
 
-    summit = surface.settle(pulled, surface.coordinates.locate(fit.params))
-    return surface.coordinates.params(summit.point)
+    optimum = surface.settle(pulled, surface.coordinates.locate(fit.params))
+    return surface.coordinates.params(optimum.point)
 
 
 def hold(
@@ -84,8 +84,8 @@ def hold(
     The search begins at ``start[i]``, and uses the penalty of `tracing`, with its aim corrected
     after each round (the method of multipliers).
     """
-    whole = fit.remember("surface", fit.surface).views(samples)
-    top, cov = fit.params[samples], fit.remember("model", lambda: model_covariance(fit))[samples]
+    whole = fit.cached("surface", fit.surface).views(samples)
+    top, cov = fit.params[samples], fit.cached("model", lambda: model_covariance(fit))[samples]
     unit, away = target.standard_error(top, cov), value - target(top)
     params, fall = start.copy(), np.full(len(samples), np.nan)
     cases, aim = np.flatnonzero(np.isfinite(away / unit)), value.copy()
@@ -93,12 +93,12 @@ def hold(
         if not cases.size:
             break
         surface, part = whole.views(cases), target.part(cases)
-        summit = surface.settle(
+        optimum = surface.settle(
             partial(_pulled, surface, part, aim[cases], unit[cases], stiffness),
             surface.coordinates.locate(params[cases]),
         )
-        params[cases] = here = surface.coordinates.params(summit.point)
-        reached, settled = part(here), summit.gain < SETTLED
+        params[cases] = here = surface.coordinates.params(optimum.point)
+        reached, settled = part(here), optimum.gain < SETTLED
         left, force = (value[cases] - reached) / unit[cases], (aim[cases] - reached) / unit[cases]
         lower = fit.loglike[samples[cases]] - surface.objective(here, surface.sample).value
         done = settled & (np.abs(left) < close)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from smweibull.inference.fit import Fit, Kept
+from smweibull.inference.fit import CachedStatistics, Fit
 from smweibull.inference.intervals import table, wald
 from smweibull.inference.intervals.bootstrap import BOOTSTRAPS
 from smweibull.inference.intervals.monte_carlo import monte_carlo_error
@@ -15,13 +15,15 @@ from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.targets import Target, coefficients, estimated
 
 
-def keep(fit: Fit, others: Sequence[Target] = ()) -> Kept:
+def keep(fit: Fit, others: Sequence[Target] = ()) -> CachedStatistics:
     """`others` are what the summary shows beside the parameters."""
     shown, draws = [*estimated(fit.space), *others], Draws()
     method = table.choose_method(fit, shown, None)
-    kept = Kept(fit.loglike, wald.covariance(fit), method=method if fit.intervals else None)
+    kept = CachedStatistics(
+        fit.loglike, wald.covariance(fit), method=method if fit.intervals else None
+    )
     if not fit.found[0]:
-        kept = kept._replace(trouble=str(fit.trouble()))
+        kept = kept._replace(failure_message=str(fit.failure_message()))
         if method != "weibayes":
             return kept
     if method in BOOTSTRAPS or fit.is_rescaled:

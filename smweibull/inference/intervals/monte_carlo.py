@@ -23,7 +23,9 @@ def monte_carlo_error(
     fit: Fit, target: Target, method: str, confidence: Confidence, draws: Draws
 ) -> tuple[FloatArray, FloatArray]:
     """For the lower and the upper ends; 0 where nothing is simulated."""
-    draws = replace(draws, attended=False)  # the bounds themselves have said what there is to say
+    draws = replace(
+        draws, interactive=False
+    )  # the bounds themselves have said what there is to say
     if (kept := draws.recalled(fit, question(target, method, confidence, "error"))) is not None:
         return kept[0], kept[1]
     if method == "rstar" and resampled_root.was_drawn(fit, draws):

@@ -73,7 +73,7 @@ def count(fit: Fit, kind: Quantity, draws: Draws) -> int:
 def pivot_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
     each = populations(fit)
     if size := count(fit, target.kind, draws):
-        params = draws.remember(fit, "pivots", lambda: _drawn(fit, size, draws.generator()))[None]
+        params = draws.cached(fit, "pivots", lambda: _drawn(fit, size, draws.generator()))[None]
         return by_blocks(
             len(target), size, lambda rows: quantiles(target.part(rows).of_draws(params), levels)
         )

@@ -14,7 +14,7 @@ from smweibull.families.base import Etas
 from smweibull.families.links import LOG, SIGNED_LOG_GAP
 from smweibull.inference.fit import Fit
 from smweibull.inference.information import model_covariance
-from smweibull.inference.intervals.designed import TRUST
+from smweibull.inference.intervals.designed import NEEDS_NONROBUST
 from smweibull.inference.intervals.holding import as_tested, hold, start_at_zero
 from smweibull.inference.intervals.missing import warn_of_missing
 from smweibull.inference.intervals.tracing import Trace
@@ -22,7 +22,7 @@ from smweibull.inference.request import Draws
 from smweibull.inference.student import Test
 from smweibull.inference.targets import PARAMETERS, Quantity, Target
 from smweibull.likelihood.concave import Concave
-from smweibull.likelihood.terrain import Terrain
+from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, Values, blocks, take
 from smweibull.remedies import holding, setting
 
@@ -49,19 +49,19 @@ class Reach(NamedTuple):
 def needs(fit: Fit, kind: Quantity) -> str | None:
     if not fit.by_likelihood:
         return "a maximum likelihood fit"
-    return None if fit.trusts_model else TRUST
+    return None if fit.is_nonrobust else NEEDS_NONROBUST
 
 
-def terrain_of(fit: Fit) -> Terrain:
-    return fit.remember("terrain", lambda: fit.terrain(model_covariance(fit)))
+def grid_of(fit: Fit) -> ProfileGrid:
+    return fit.cached("terrain", lambda: fit.profile_grid(model_covariance(fit)))
 
 
 def straightened(
-    land: Terrain, target: Target, samples: IntArray
+    grid: ProfileGrid, target: Target, samples: IntArray
 ) -> tuple[Target, Callable[[FloatArray], FloatArray]]:
     """A rising function of the target whose range is the whole line, and the way back."""
     if target.kind == "threshold":
-        first = target(land.surface.coordinates.anchor[samples])[:, None]
+        first = target(grid.surface.coordinates.anchor[samples])[:, None]
 
         def gap(forms: Etas, at: FloatArray) -> list[Values]:
             return [at - forms[0]]
@@ -72,7 +72,7 @@ def straightened(
         straight = replace(target, kind="other", link=LOG, function=closeness, units=gap, at=first)
         return straight, lambda value: first - np.exp(-value)
     if target.kind == "signed":
-        sign = np.sign(target(land.params[0, samples]))[:, None]
+        sign = np.sign(target(grid.params[0, samples]))[:, None]
 
         def size(forms: Etas, at: FloatArray) -> FloatArray:
             # The other sign is another parametrization, not a continuation of this one.
@@ -86,22 +86,22 @@ def straightened(
 class _Search:
     """The bounds of a target at signed roots `z`, as M cases of a row and a root."""
 
-    def __init__(self, land: Terrain, target: Target, sample: IntArray, z: FloatArray) -> None:
-        self.land, self.target, self.sample = land, target, sample
+    def __init__(self, grid: ProfileGrid, target: Target, sample: IntArray, z: FloatArray) -> None:
+        self.grid, self.target, self.sample = grid, target, sample
         self.sign, self.z = np.sign(z), np.abs(z)
-        self.may_run_off = target.kind in _MAY_RUN_OFF or not land.settles
-        self.peak = land.value[0, self.sample]
+        self.may_run_off = target.kind in _MAY_RUN_OFF or not grid.settles
+        self.peak = grid.value[0, self.sample]
         # For each point of the terrain and each case: how many standard errors are left to go,
         # the target in the direction of the search, and its standard error.
-        self.room = np.sqrt(self.z**2 - 2 * (self.peak - land.value[:, self.sample]))
+        self.room = np.sqrt(self.z**2 - 2 * (self.peak - grid.value[:, self.sample]))
         self.height, self.error = np.full((2, *self.room.shape), np.nan)
         self.value = np.full(len(z), np.nan)
-        self.params = np.full((len(z), land.params.shape[2]), np.nan)
+        self.params = np.full((len(z), grid.params.shape[2]), np.nan)
         self.in_valley, self.split = np.zeros((2, len(z)), dtype=bool)
 
     def survey(self, points: IntArray) -> None:
         for s in points:
-            params, cov = self.land.params[s, self.sample], self.land.cov[s, self.sample]
+            params, cov = self.grid.params[s, self.sample], self.grid.cov[s, self.sample]
             self.height[s] = self.sign * self.target(params)
             self.error[s] = self.target.standard_error(params, cov)
 
@@ -109,26 +109,26 @@ class _Search:
         """Follow some cases from these points of the terrain, and keep the farthest answers."""
         if not cases.size:
             return
-        land, sample = self.land, self.sample[cases]
-        views = points * land.params.shape[1] + sample
-        surface = land.surface.views(views)
+        grid, sample = self.grid, self.sample[cases]
+        views = points * grid.params.shape[1] + sample
+        surface = grid.surface.views(views)
         away = np.abs(self.height[points, cases] - self.height[0, cases])
         found = Trace(
             surface,
             self.target.part(cases),
-            land.params[points, sample],
+            grid.params[points, sample],
             self.sign[cases] * error,
             self.peak[cases],
             self.z[cases],
             self.room[points, cases],
             np.where(points > 0, np.fmax(away, self.error[0, cases]) / error, 0.0),
-            lag=land.lag,
+            lag=grid.lag,
             may_run_off=self.may_run_off,
-            one_hill=len(land.params) == 1,
+            one_hill=len(grid.params) == 1,
         )
         # Beyond the valley the likelihood is infinite, and so rules nothing out. That only counts
         # against a bound which was reached without meeting it.
-        in_valley = (found.point <= land.valley[views]).any(axis=1) & ~np.isnan(found.value)
+        in_valley = (found.point <= grid.valley[views]).any(axis=1) & ~np.isnan(found.value)
         height, known = (
             np.where(in_valley, np.inf, self.sign[cases] * found.value),
             self.value[cases],
@@ -142,7 +142,7 @@ class _Search:
 
     def _joined_to(self, seeds: BoolArray) -> BoolArray:
         """The points (S, M) from which a ridge leads to one of `seeds` inside the region."""
-        inside, same = self.room >= 0, np.diff(self.land.ridge) == 0
+        inside, same = self.room >= 0, np.diff(self.grid.ridge) == 0
         joined = seeds & inside
         for s in np.flatnonzero(same):
             joined[s + 1] |= joined[s] & inside[s + 1]
@@ -153,7 +153,7 @@ class _Search:
     def _run_off(self, joined: BoolArray) -> None:
         """Find the targets that grow without end along a ridge, and stay inside the region."""
         endless = (joined & np.isposinf(self.height)).any(axis=0)
-        for run in self.land.runs if self.may_run_off else ():
+        for run in self.grid.runs if self.may_run_off else ():
             legs = np.diff(self.height[run], axis=0)
             steady = (legs > np.nan_to_num(self.error[run[-1]]) / 10).all(axis=0)
             undiminished = legs[2:].sum(axis=0) > _UNDIMINISHED * legs[:2].sum(axis=0)
@@ -176,10 +176,10 @@ class _Search:
     def run(self, ridges: bool) -> None:
         wanted = (self.room >= 0).any(axis=1) & ridges
         wanted[0] = True
-        for run in self.land.runs:
+        for run in self.grid.runs:
             wanted[run] |= wanted[run[-1]]
         self.survey(np.flatnonzero(wanted))
-        joined = self._joined_to(self.land.beside[:, self.sample])
+        joined = self._joined_to(self.grid.beside[:, self.sample])
         self._run_off(joined)
         cases = np.flatnonzero(np.isnan(self.value) & np.isfinite(self.height[0] + self.error[0]))
         self.trace(cases, np.zeros_like(cases), self.error[0, cases])
@@ -206,26 +206,28 @@ def _on_one_hill(
     return hill.farthest(top, samples, direction, z * z / 2)
 
 
-def _on_a_parabola(land: Terrain, target: Target, samples: IntArray, z: FloatArray) -> FloatArray:
+def _on_a_parabola(
+    grid: ProfileGrid, target: Target, samples: IntArray, z: FloatArray
+) -> FloatArray:
     """The parameters at Wald's bounds, where nothing bends on the way to them; elsewhere NaN."""
-    top, cov = land.params[0, samples], land.cov[0, samples]
+    top, cov = grid.params[0, samples], grid.cov[0, samples]
     error = target.standard_error(top, cov)
     step = (cov @ target.expand(top).gradient[:, :, None])[:, :, 0] * (z / error)[:, None]
-    hessian = land.surface.objective(top + step, samples).hessian
+    hessian = grid.surface.objective(top + step, samples).hessian
     bend = -np.vecdot(step, (hessian @ step[:, :, None])[:, :, 0]) / z**2
     moved = (target(top + step) - target(top)) / (z * error)
     straight = np.maximum(np.abs(bend - 1), np.abs(moved - 1)) < _STRAIGHT
     return np.where(straight[:, None], top + step, np.nan)
 
 
-def samples_of(land: Terrain, target: Target) -> IntArray:
+def samples_of(grid: ProfileGrid, target: Target) -> IntArray:
     """The sample of each of N quantities: one for all, or each its own."""
-    count = land.params.shape[1]
+    count = grid.params.shape[1]
     return np.arange(count) if count > 1 else np.zeros(len(target), dtype=np.intp)
 
 
 def reach(
-    land: Terrain,
+    grid: ProfileGrid,
     target: Target,
     z: FloatArray,
     ridges: bool = True,
@@ -235,32 +237,32 @@ def reach(
 
     Without `ridges`, only the part of the region that is reached from the maximum counts.
     """
-    samples = samples_of(land, target) if samples is None else samples
-    target, back = straightened(land, target, samples)
-    top, cov = land.params[0, samples], land.cov[0, samples]
+    samples = samples_of(grid, target) if samples is None else samples
+    target, back = straightened(grid, target, samples)
+    top, cov = grid.params[0, samples], grid.cov[0, samples]
     centre, error = target(top), target.standard_error(top, cov)
     value = np.where(np.isnan(error), np.nan, centre)[:, None] + 0 * z
-    params = np.full((*value.shape, land.params.shape[2]), np.nan)
+    params = np.full((*value.shape, grid.params.shape[2]), np.nan)
     in_valley, split = np.zeros((2, *value.shape), dtype=bool)
-    fitted = np.isfinite(land.value[0, samples] + cov.sum(axis=(1, 2)))
+    fitted = np.isfinite(grid.value[0, samples] + cov.sum(axis=(1, 2)))
     z = np.broadcast_to(z, value.shape)
     rows, roots = np.nonzero((fitted & (error != 0))[:, None] & (np.abs(z) > 0))
-    if (vast := np.abs(land.value[0, samples[rows]]) > _VAST).any():
+    if (vast := np.abs(grid.value[0, samples[rows]]) > _VAST).any():
         at = rows[vast], roots[vast]
-        params[at] = _on_a_parabola(land, target.part(at[0]), samples[at[0]], z[at])
+        params[at] = _on_a_parabola(grid, target.part(at[0]), samples[at[0]], z[at])
         value[at] = target.part(at[0])(params[at])
         left = ~vast | ~np.isfinite(value[rows, roots])
         rows, roots = rows[left], roots[left]
-    if land.concave is not None and target.kind in _PLANES:
-        for block in blocks(rows.size, land.concave.width, 2**18):
+    if grid.concave is not None and target.kind in _PLANES:
+        for block in blocks(rows.size, grid.concave.width, 2**18):
             at = rows[block], roots[block]
             part, own = target.part(at[0]), samples[at[0]]
-            params[at] = _on_one_hill(land.concave, part, land.params[0, own], own, z[at])
+            params[at] = _on_one_hill(grid.concave, part, grid.params[0, own], own, z[at])
             value[at] = part(params[at])
         left = ~np.isfinite(value[rows, roots])
         rows, roots = rows[left], roots[left]
     if rows.size:
-        search = _Search(land, target.part(rows), samples[rows], z[rows, roots])
+        search = _Search(grid, target.part(rows), samples[rows], z[rows, roots])
         search.run(ridges)
         value[rows, roots], params[rows, roots] = search.sign * search.value, search.params
         in_valley[rows, roots] = search.in_valley
@@ -292,23 +294,23 @@ def bounds_at(
     fit: Fit, target: Target, roots: FloatArray, draws: Draws, far: float = np.inf
 ) -> FloatArray:
     """The values of `reach`, with its warnings. A failed search beyond `far` rules out nothing."""
-    value, _, in_valley, split = reach(terrain_of(fit), target, roots)
+    value, _, in_valley, split = reach(grid_of(fit), target, roots)
     value = np.where(np.isnan(value) & (np.abs(roots) > far), roots * np.inf, value)
     asked = (fit.found & np.isfinite(target(fit.params)))[:, None] & ~np.isnan(roots)
-    if draws.attended and np.isnan(value[asked]).any():
+    if draws.interactive and np.isnan(value[asked]).any():
         warn_of_missing(
             "The search for a profile likelihood bound did not settle, so that bound is NaN. "
             "Try another method, or a simpler family.",
             ConvergenceWarning,
         )
-    if draws.attended and in_valley.any() and target.kind != "threshold":
+    if draws.interactive and in_valley.any() and target.kind != "threshold":
         draws.remark(
             "These data cannot rule out the edge at which this family's likelihood is infinite, so "
             "a profile bound is only the end of its range. Hold a parameter with "
             + holding()
             + ", or use another family."
         )
-    if draws.attended and split.any():
+    if draws.interactive and split.any():
         draws.remark(
             "The likelihood has a second hill, so some values beyond a profile bound fit these "
             "data as well as it does. The interval is only the range around the estimate."

@@ -49,7 +49,7 @@ def drawn_roots(fit: Fit, target: Target, draws: Draws) -> FloatArray:
 
     def redrawn() -> list[Fit]:
         resamplers, size = fit.resamplers("parametric"), count(fit, draws)
-        blocks = refits(fit.refit, resamplers, size, draws.generator(), draws.attended)
+        blocks = refits(fit.refit, resamplers, size, draws.generator(), draws.interactive)
         return [each.samples(np.flatnonzero(each.found)) for each in blocks if each.found.any()]
 
     def roots(block: Fit) -> FloatArray:

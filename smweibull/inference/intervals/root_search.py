@@ -19,7 +19,7 @@ from smweibull.inference.intervals.modified_root import NEAR_ZERO, Modification,
 from smweibull.inference.intervals.profile import reach
 from smweibull.inference.intervals.walking import View, Walk
 from smweibull.inference.targets import Target
-from smweibull.likelihood.terrain import Terrain
+from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 
 _STRIDE = 1.0  # r* is seen to rise at least this often, in r, on the way to a bound
@@ -36,7 +36,7 @@ class Ending(IntEnum):
     """How a search for a level of r* ended."""
 
     FOUND = 0
-    EDGE = 1  # the likelihood stays high to the end of the target's range
+    BOUNDARY = 1  # the likelihood stays high to the end of the target's range
     CONTINUED = 2
     TOO_FEW_ROWS = 3
     TURNED = 4
@@ -58,12 +58,12 @@ class Search:
     """
 
     def __init__(
-        self, fit: Fit, land: Terrain, target: Target, samples: IntArray, spread: FloatArray
+        self, fit: Fit, grid: ProfileGrid, target: Target, samples: IntArray, spread: FloatArray
     ) -> None:
-        self._fit, self._land, self._target, self._samples = fit, land, target, samples
-        self._modification = Modification(fit, samples, land.cov[0, samples], spread)
+        self._fit, self._grid, self._target, self._samples = fit, grid, target, samples
+        self._modification = Modification(fit, samples, grid.cov[0, samples], spread)
         # The sum of a very large sample has fewer digits to give.
-        self._close = _CLOSE + 1e-14 * np.abs(land.value[0, samples]) / spread**2
+        self._close = _CLOSE + 1e-14 * np.abs(grid.value[0, samples]) / spread**2
         self._spread, count = spread, len(samples)
         self._root, self._value, self._goal, self._slope, self._z = np.full((5, count), np.nan)
         # Points (r, r*): the last at which it had risen, and the two ends of the line.
@@ -95,7 +95,7 @@ class Search:
             return
         self._goal[cases] = np.copysign(np.clip(np.abs(z) / 2, _SHORT, stride), z)[cases]
         self._last[cases], self._slope[cases], self._ending[cases] = np.nan, 1.0, Ending.LOST
-        walk, far = Walk(self._land, self._target, self._samples), np.ones(len(z), dtype=bool)
+        walk, far = Walk(self._grid, self._target, self._samples), np.ones(len(z), dtype=bool)
         for _ in range(_MOST_STEPS + int(4 * np.abs(z[cases]).max() / stride)):
             if by_tracing and far[cases].any():
                 self._jump(walk, cases[far[cases]])
@@ -115,10 +115,10 @@ class Search:
     def _jump(self, walk: Walk, cases: IntArray) -> None:
         goal, target = self._goal[cases], self._target.part(cases)
         roots = (goal * self._spread[cases])[:, None]
-        found = reach(self._land, target, roots, samples=self._samples[cases])
+        found = reach(self._grid, target, roots, samples=self._samples[cases])
         walk.jump(cases, found.params[:, 0])
         ended = np.isinf(found.value[:, 0]) | found.in_valley[:, 0]
-        self._ending[cases[ended]], self._root[cases[ended]] = Ending.EDGE, goal[ended]
+        self._ending[cases[ended]], self._root[cases[ended]] = Ending.BOUNDARY, goal[ended]
 
     def _learn(self, every: IntArray, view: View, near: BoolArray, stride: float) -> None:
         cases, hessian = every[near], curvature(view.loglike, view.target, view.force)
@@ -151,12 +151,12 @@ class Search:
     def at_zero(self) -> tuple[float, float, Ending]:
         """Of one case: r with the target held at zero, and the z whose bound that is."""
         fit, target, spread = self._fit, self._target, self._spread.item()
-        cov, same = self._land.cov[0], np.zeros(3, dtype=np.intp)
+        cov, same = self._grid.cov[0], np.zeros(3, dtype=np.intp)
         rim = NEAR_ZERO * spread * target.standard_error(fit.params, cov).item()
         values = np.append(0.0, target(fit.params) + np.array([-rim, rim]))
         starts = np.vstack([start_at_zero(fit, target), fit.params, fit.params])
         params, roots = hold(fit, target, same, values, starts, close=1e-7)
-        loglike = self._land.surface.objective(params, same)
+        loglike = self._grid.surface.objective(params, same)
         here = target.expand_finely(params)
         pull = here.gradient @ cov[0]
         force = np.vecdot(pull, loglike.gradient) / np.vecdot(pull, here.gradient)

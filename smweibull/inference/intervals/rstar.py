@@ -35,7 +35,7 @@ _WHY = {
 def needs_sandwich(fit: Fit, kind: Quantity) -> str | None:
     if not (fit.by_likelihood and isinstance(fit, SingleFit)):
         return "a maximum likelihood fit of one population or regression"
-    if fit.trusts_model:
+    if fit.is_nonrobust:
         return "a sandwich covariance: clusters, sampling weights or cov_type='HC0'"
     forms = np.eye(fit.space.size)[fit.space.free]
     if fit.found[0] and len(forms) and np.isnan(design_effects(fit, forms)).any():
@@ -45,7 +45,7 @@ def needs_sandwich(fit: Fit, kind: Quantity) -> str | None:
 
 def _tempering(fit: Fit, target: Target, count: int) -> tuple[FloatArray, FloatArray]:
     """For each quantity, the root of its design effect and its degrees of freedom."""
-    if fit.trusts_model:
+    if fit.is_nonrobust:
         return np.ones(count), np.full(count, np.inf)
     assert isinstance(fit, SingleFit)
     effects, degrees = design_effects(fit, target.expand(fit.params).gradient)
@@ -93,11 +93,11 @@ def _calibrated(
 
 def rstar_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
     """Profile bounds, at the roots r where r* reaches each level's quantile."""
-    land = profile.terrain_of(fit)
-    samples, one_hill = profile.samples_of(land, target), len(land.params) == 1
-    straight, back = profile.straightened(land, target, samples)
-    top, (spread, degrees) = land.params[0, samples], _tempering(fit, straight, len(samples))
-    error = straight.standard_error(top, land.cov[0, samples])
+    grid = profile.grid_of(fit)
+    samples, one_hill = profile.samples_of(grid, target), len(grid.params) == 1
+    straight, back = profile.straightened(grid, target, samples)
+    top, (spread, degrees) = grid.params[0, samples], _tempering(fit, straight, len(samples))
+    error = straight.standard_error(top, grid.cov[0, samples])
     regular = np.isfinite(error + straight(top)) & (error * spread > 0)
     z = t_quantile(degrees[:, None], levels)
     plain = t_quantile(_cautious(fit, degrees)[:, None], levels) * spread[:, None]
@@ -108,15 +108,15 @@ def rstar_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> 
     )
     rows, columns = np.nonzero(regular[:, None] & np.isfinite(z))
     width = sum(each.width for each in fit.stacks) * fit.space.size
-    for block in watched(list(blocks(len(rows), width, 2**20)), "bounding", draws.attended):
+    for block in watched(list(blocks(len(rows), width, 2**20)), "bounding", draws.interactive):
         at = rows[block], columns[block]
-        search = Search(fit, land, straight.part(at[0]), samples[at[0]], spread[at[0]])
+        search = Search(fit, grid, straight.part(at[0]), samples[at[0]], spread[at[0]])
         roots[at], values[at], endings[at] = search.solve(z[at])
 
     broken = endings > Ending.CONTINUED
     roots[broken] = plain[broken]
     if broken.any() and not one_hill:  # a bound that is infinite already needs no bootstrap
-        broken &= ~np.isinf(profile.reach(land, straight, np.where(broken, plain, np.nan)).value)
+        broken &= ~np.isinf(profile.reach(grid, straight, np.where(broken, plain, np.nan)).value)
     remarked = (broken | (endings == Ending.CONTINUED)).any(axis=1)
     for row in np.flatnonzero(remarked):
         if not (those := broken[row]).any():
@@ -131,7 +131,7 @@ def rstar_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> 
     if known.all():
         return back(values)
     traced = profile.bounds_at(
-        fit, target, np.where(known, np.nan, roots), draws, np.inf if fit.trusts_model else _FAR
+        fit, target, np.where(known, np.nan, roots), draws, np.inf if fit.is_nonrobust else _FAR
     )
     for _ in np.flatnonzero(np.isinf(traced).any(axis=1) & regular & ~remarked):
         draws.remark(
@@ -145,7 +145,7 @@ def rstar_test(fit: Fit, target: Target, draws: Draws) -> Test:
     """That a coefficient is zero. The statistic is r*, or what stands for it in the bounds."""
     spread, (degrees,) = _tempering(fit, target, 1)
     target = as_tested(fit, target)
-    search = Search(fit, profile.terrain_of(fit), target, np.zeros(1, dtype=np.intp), spread)
+    search = Search(fit, profile.grid_of(fit), target, np.zeros(1, dtype=np.intp), spread)
     root, star, ending = search.at_zero()
     if np.isnan(root):
         return profile.unsettled_test(target, draws)

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from smweibull.designs.base import Design, width_of
-from smweibull.designs.distribution import Law
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.estimators.base import Estimator, is_equivariant
 from smweibull.families.base import Distribution
 from smweibull.inference.fit import Fit
@@ -60,7 +60,7 @@ def _simulate(
     space = Parametrization(distribution, fixed=dict.fromkeys(held, 1.0))
     fits = refits(
         lambda stacks: SingleFit.of(estimator, Problem(stacks[0], space)),
-        [under_design(design, Law(None, distribution, np.zeros(2)))],
+        [under_design(design, TrueDistribution(None, distribution, np.zeros(2)))],
         count,
         np.random.default_rng(seed),
     )

@@ -241,7 +241,9 @@ def interval(
             return weibayes.weibayes_bounds(
                 own, each, levels, draws, confidence.low_ends(each.link)
             )
-        return chosen.bounds(own, each, levels, draws if shown else replace(draws, attended=False))
+        return chosen.bounds(
+            own, each, levels, draws if shown else replace(draws, interactive=False)
+        )
 
     with deferred_failures() as failures, reasons_given() as reasons:
         if chosen.natural:
@@ -253,7 +255,7 @@ def interval(
     if target.kind != "effect" and (target.of or target.kind) == "restricted_mean":
         lower, upper = np.minimum([lower, upper], target.at[:, 0])
     lost = np.isnan(lower) | np.isnan(upper)
-    if draws.attended and lost.any():
+    if draws.interactive and lost.any():
         for message in failures:
             report_failure(message)
         check_missing(fit, target, method, lost, explained=bool(failures or reasons))

@@ -81,7 +81,7 @@ class Trace:
     and `params` the parameters, at the coordinates `point`.
 
     A target that `may_run_off` has no finite limit at an edge; `lag` is that of each coordinate's
-    upper `Edge`. Unless the likelihood has just `one_hill`, each ascent starts from inside the
+    upper `Boundary`. Unless the likelihood has just `one_hill`, each ascent starts from inside the
     region, so that it keeps to the highest.
 
     `value` is infinite only where the likelihood was seen to stay above that: out to the end of
@@ -142,24 +142,24 @@ class Trace:
             gap = self._measure(cases[rows], at.value, plain.value) - aim[rows]
             return coordinates.pull_back(penalised(plain, at, gap, unit[rows], c), u, rows)
 
-        summit = surface.settle(pulled, coordinates.locate(self.params[cases]))
+        optimum = surface.settle(pulled, coordinates.locate(self.params[cases]))
         self._surface.coordinates.anchor[cases] = coordinates.anchor
-        params = coordinates.params(summit.point)
+        params = coordinates.params(optimum.point)
         x, fall = self._visit(cases, params)
-        on_profile = (summit.gain < SETTLED) & np.isfinite(x + fall)
-        above = summit.point >= surface.high
-        pinned = above | (summit.point <= surface.low)
+        on_profile = (optimum.gain < SETTLED) & np.isfinite(x + fall)
+        above = optimum.point >= surface.high
+        pinned = above | (optimum.point <= surface.low)
         at_limit = pinned.sum(axis=1) > 0
         held_back = np.zeros_like(at_limit)
         if (rows := np.flatnonzero(at_limit)).size:
-            slope = _slope_at_limits(pulled(summit.point[rows], rows), pinned[rows])
+            slope = _slope_at_limits(pulled(optimum.point[rows], rows), pinned[rows])
             held_back[rows] = np.abs(slope).max(axis=1) > _PRESSING
             if not self._may_run_off:
                 # The likelihood still rises beyond the limit, up to that of the limiting form.
                 rise = np.where(above[rows] & (slope > 0), slope, 0.0) @ self._lag
                 fall[rows] -= np.where(on_profile[rows], rise, 0.0)
         force = pull * (aim - x)
-        return Landing(summit.point, params, x, fall, force, on_profile, at_limit, held_back)
+        return Landing(optimum.point, params, x, fall, force, on_profile, at_limit, held_back)
 
     def _follow(self, first_goal: FloatArray) -> FloatArray:
         """Newton's method on r, kept between the points known to be inside and beyond."""

@@ -33,7 +33,7 @@ def covariance(fit: Fit) -> FloatArray:
             return fit.by_parts(covariance)
         return (simulated if has_pivots(fit) else bootstrap).covariance(fit)
 
-    return fit.remember("covariance", compute) if fit.kept is None else fit.kept.cov
+    return fit.cached("covariance", compute) if fit.kept is None else fit.kept.cov
 
 
 def standard_error(fit: Fit, target: Target) -> FloatArray:
@@ -63,15 +63,17 @@ def draws_behind(fit: Fit) -> int:
 
 def wald_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
     error = target.standard_error(fit.params, covariance(fit))
-    return target(fit.params)[:, None] + error[:, None] * t_quantile(fit.dependence.degrees, levels)
+    return target(fit.params)[:, None] + error[:, None] * t_quantile(
+        fit.covariance_type.degrees, levels
+    )
 
 
 def wald_test(fit: Fit, target: Target, draws: Draws) -> Test:
     z = target(fit.params) / target.standard_error(fit.params, covariance(fit))
-    return Test.of(z.item(), fit.dependence.degrees)
+    return Test.of(z.item(), fit.covariance_type.degrees)
 
 
 def linear_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
     """On the natural scale, which they may leave the range of."""
     value, error = target.estimate_and_error(fit.params, covariance(fit))
-    return value[:, None] + error[:, None] * t_quantile(fit.dependence.degrees, levels)
+    return value[:, None] + error[:, None] * t_quantile(fit.covariance_type.degrees, levels)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smweibull.inference.targets import Target
-from smweibull.likelihood.terrain import Terrain
+from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.numerics.arrays import FloatArray, IntArray, invert, outer
 from smweibull.numerics.newton import Expansion
 
@@ -54,10 +54,10 @@ def _held_inverse(bent: FloatArray, gradient: FloatArray) -> FloatArray:
 class Walk:
     """M walks at once: walk i follows ``target[i]`` from the maximum of ``samples[i]``."""
 
-    def __init__(self, land: Terrain, target: Target, samples: IntArray) -> None:
-        self._surface, self._target = land.surface.views(samples), target
-        self._finely, self._peak = len(land.params) > 1, land.value[0, samples]
-        top, self._cov = land.params[0, samples], land.cov[0, samples]
+    def __init__(self, grid: ProfileGrid, target: Target, samples: IntArray) -> None:
+        self._surface, self._target = grid.surface.views(samples), target
+        self._finely, self._peak = len(grid.params) > 1, grid.value[0, samples]
+        top, self._cov = grid.params[0, samples], grid.cov[0, samples]
         self._centre, self._point = target(top), self._surface.coordinates.locate(top)
         self._force = np.zeros(len(samples))
 

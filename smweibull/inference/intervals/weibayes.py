@@ -11,7 +11,7 @@ from scipy import special
 
 from smweibull.families.weibull import WeibullFamily
 from smweibull.inference.fit import Fit
-from smweibull.inference.intervals.designed import TRUST
+from smweibull.inference.intervals.designed import NEEDS_NONROBUST
 from smweibull.inference.intervals.exact import MONOTONE
 from smweibull.inference.request import Draws
 from smweibull.inference.single import SingleFit
@@ -24,8 +24,8 @@ def needs(fit: Fit, kind: Quantity) -> str | None:
         return "one population of the Weibull or the exponential family"
     if fit.space.known_shape is None or not fit.space.free_location:
         return "a fixed shape, and a scale to estimate"
-    if not fit.trusts_model:
-        return TRUST
+    if not fit.is_nonrobust:
+        return NEEDS_NONROBUST
     if kind not in MONOTONE or not fit.problem.stack.has_only("counts", "entry"):
         return "exact times of failure and suspension, without covariates"
     return None

@@ -12,10 +12,10 @@ from smweibull.data.stack import Stack
 from smweibull.designs.base import Design, draw_stack, width_of
 from smweibull.designs.causes import with_causes
 from smweibull.designs.censoring import Progressive
-from smweibull.designs.distribution import Law
+from smweibull.designs.conditional_bootstrap import TOO_MANY, ConditionalBootstrap
+from smweibull.designs.distribution import TrueDistribution
 from smweibull.designs.observed import ObservedCensoring, ObservedOrder
 from smweibull.designs.ranked import RankedRows, draw_ranked
-from smweibull.designs.replay import TOO_MANY, Replay
 from smweibull.errors import DataError
 from smweibull.families.competing import Competing
 from smweibull.inference.fit import Resampler
@@ -32,8 +32,8 @@ def fixed_design(problem: Problem) -> Design | None:
     return None if problem.removals is None else Progressive(problem.removals.tolist())
 
 
-def under_design(design: Design, law: Law) -> Resampler:
-    return Resampler("parametric", width_of(design), partial(draw_stack, design, law))
+def under_design(design: Design, true_dist: TrueDistribution) -> Resampler:
+    return Resampler("parametric", width_of(design), partial(draw_stack, design, true_dist))
 
 
 def from_model(
@@ -60,7 +60,9 @@ def _times(
     problem: Problem, params: FloatArray, design: Design | None, in_order: bool
 ) -> Resampler:
     stack, distribution = problem.stack, problem.distribution
-    every_unit_fails = stack.has_only("ranks", "offset", "covariates") and not stack.above.any()
+    every_unit_fails = (
+        stack.has_only("ranks", "offset", "covariates") and not stack.right_censored.any()
+    )
     # Such a test cannot run to a number of failures, so it ends when the sample's did.
     some_never_fail = np.any(distribution.ever_fail(problem.space.etas_of(params, stack)) < 1)
     rerun = design is None and (every_unit_fails or uncensored(stack))
@@ -68,8 +70,8 @@ def _times(
         raise DataError(_WHOLE_UNITS)
     if some_never_fail or not (design or rerun or stack.plain):
         stack = stack.by_unit()[0]
-        replay = Replay(stack, distribution, problem.space.etas_of(params, stack))
-        return Resampler("parametric", replay.width, replay.draw)
+        bootstrap = ConditionalBootstrap(stack, distribution, problem.space.etas_of(params, stack))
+        return Resampler("parametric", bootstrap.width, bootstrap.draw)
     check_listable(stack, "Drawing from the fit", TOO_MANY)
     if rerun and stack.weight is not None:
         rows = np.arange(stack.width).repeat(stack.weight[0].astype(np.intp))
@@ -83,7 +85,7 @@ def _times(
         return np.exp(distribution.logcdf(time, etas))
 
     if design is not None:
-        return under_design(design, Law(None, distribution, params[0]))
+        return under_design(design, TrueDistribution(None, distribution, params[0]))
     if rerun:
         return Resampler("parametric", stack.width, partial(draw_ranked, stack, quantile))
     if in_order:

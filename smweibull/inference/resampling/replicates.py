@@ -13,7 +13,7 @@ from smweibull.errors import DiagnosticWarning, warn
 from smweibull.inference.fit import Fit, Replicates, Resampler
 from smweibull.inference.information import model_covariance
 from smweibull.inference.request import Draws
-from smweibull.inference.resampling.miniature import shrunk
+from smweibull.inference.resampling.m_out_of_n import shrunk
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.space import Space
 from smweibull.numerics.arrays import FloatArray, blocks
@@ -58,7 +58,11 @@ def default_resamples(fit: Fit) -> int:
     """Fewer where each refit is a search from several starts, with no cheaper method beside it."""
     if fit.parts:
         return min(default_resamples(part) for part, _ in fit.parts)
-    dear = not fit.by_likelihood and isinstance(fit.space, Parametrization) and fit.space.edged
+    dear = (
+        not fit.by_likelihood
+        and isinstance(fit.space, Parametrization)
+        and fit.space.boundary_blocks
+    )
     return _OF_DEAR_FITS if dear else DEFAULT_COUNT
 
 
@@ -73,9 +77,9 @@ def _drawn(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replicates:
             cov[:, at[:, None], at], own[:, at[:, None], at] = drawn.cov, drawn.own_cov
         params[np.isnan(params).any(axis=1)] = np.nan
         return Replicates(tuple(kind for drawn in each for kind in drawn.kinds), params, cov, own)
-    small = fit.miniature if draws.kind is None else None
+    small = fit.m_out_of_n if draws.kind is None else None
     resamplers, start = [small.resampler] if small else fit.resamplers(draws.kind), 0
-    for block in refits(fit.refit, resamplers, count, rng, draws.attended):
+    for block in refits(fit.refit, resamplers, count, rng, draws.interactive):
         rows = slice(start, start := start + len(block.params))
         params[rows] = np.where(block.found[:, None], block.params, np.nan)
         if fit.by_likelihood:
@@ -93,12 +97,12 @@ def _checked(fit: Fit, draws: Draws, drawn: Replicates) -> Replicates:
     """The same replicates, with a warning if many have no estimate."""
     failed, count = ~drawn.found, len(drawn.params)
     many = _MANY_AT_ONE_END if "fraction" in fit.space.names else _MANY_FAILED
-    if draws.attended and failed.mean() > many:
+    if draws.interactive and failed.mean() > many:
         text = (
             f"{failed.sum():,} of {count:,} resamples had no estimate. The bootstrap describes "
             "only the others, so it understates the uncertainty"
         )
-        if fit.by_likelihood and fit.trusts_model and draws.advises:
+        if fit.by_likelihood and fit.is_nonrobust and draws.advises:
             text += ": prefer " + setting("method", "best")
         warn(text + ".", DiagnosticWarning)
     return drawn
@@ -107,7 +111,7 @@ def _checked(fit: Fit, draws: Draws, drawn: Replicates) -> Replicates:
 def replicates(fit: Fit, draws: Draws) -> Replicates:
     """The bootstrap of one sample."""
     kept = fit.kept.replicates if fit.kept is not None and draws.is_default else None
-    return draws.remember(
+    return draws.cached(
         fit,
         "replicates",
         lambda: _checked(fit, draws, kept or _drawn(fit, draws, draws.generator())),

@@ -15,7 +15,7 @@ from smweibull.inference.joint import placed
 from smweibull.numerics.arrays import FloatArray, IntArray
 
 
-class Funnel(NamedTuple):
+class Reparametrization(NamedTuple):
     """A point holds the moves of the `free` parameters from `centre`."""
 
     centre: FloatArray  # (P,)
@@ -25,7 +25,9 @@ class Funnel(NamedTuple):
     cov: FloatArray  # of the points
 
     @classmethod
-    def of(cls, fit: Fit, centre: FloatArray, cov: FloatArray, bent: bool = True) -> Funnel:
+    def of(
+        cls, fit: Fit, centre: FloatArray, cov: FloatArray, bent: bool = True
+    ) -> Reparametrization:
         """`cov` is that of the free parameters."""
         free, bends, shear = fit.space.free, [], np.eye(len(cov))
         for one, at in placed(fit) if bent else ():

@@ -15,17 +15,17 @@ import numpy as np
 
 from smweibull.families.mixture import Mixed
 from smweibull.likelihood import mixture
+from smweibull.likelihood.boundaries import middle
 from smweibull.likelihood.concave import Concave
-from smweibull.likelihood.edges import middle
 from smweibull.likelihood.parametrization import Block
 from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.starts import (
-    Rough,
+    InitialFit,
     anchors_for,
     constant,
     held_starts,
+    initial_fit,
     listed_starts,
-    rough_fit,
 )
 from smweibull.likelihood.surface import SETTLED, Surface
 from smweibull.likelihood.thresholds import first_failure
@@ -41,7 +41,7 @@ _RULED_OUT = 15.0  # a fall in log-likelihood that no level of confidence reache
 _SHARP = 0.1  # with a smaller standard error, a region ends long before the next hill or an edge
 
 
-class Terrain(NamedTuple):
+class ProfileGrid(NamedTuple):
     """S points for each of B samples: the maximum, and then those on ridges."""
 
     surface: Surface  # a view from each point, S * B in all
@@ -57,7 +57,7 @@ class Terrain(NamedTuple):
     # Whether every prediction has a finite limit at an edge. With truncation it need not, as all
     # but a vanishing share of the units may then be unseen.
     settles: bool
-    lag: FloatArray  # (F,): that of each free parameter's upper `Edge`, or 0
+    lag: FloatArray  # (F,): that of each free parameter's upper `Boundary`, or 0
     concave: Concave | None = None  # the same likelihood, where it has that form
 
 
@@ -79,29 +79,29 @@ class _Ridge(NamedTuple):
 
 
 def _ridge(
-    problem: Problem, rough: Rough, block: Block, others: list[FloatArray], place: FloatArray
+    problem: Problem, initial: InitialFit, block: Block, others: list[FloatArray], place: FloatArray
 ) -> _Ridge:
     """The highest points with one parameter at each `place`, starting the rest at `others`."""
     space = problem.space
     values = [np.broadcast_to(value, (len(place), 1)) for value in others]
     on_link = first_failure(problem.stack) - np.exp(place) if block is space.threshold else place
     values[space.blocks.index(block)] = on_link
-    sets = held_starts(problem, rough, values)
+    sets = held_starts(problem, initial, values)
     starts, k = np.concatenate(sets), space.among_free(block)[0]
     surface = Surface.around(
-        problem, problem.likelihood, rough, anchors_for(problem, rough, starts)
+        problem, problem.objective, initial, anchors_for(problem, initial, starts)
     )
     surface = surface.pinned(k, np.tile(place.ravel(), len(sets)))
-    summit = surface.settle(surface.expand, surface.coordinates.locate(np.concatenate(starts)))
-    value = np.where(np.isfinite(summit.value), summit.value, -np.inf)
+    optimum = surface.settle(surface.expand, surface.coordinates.locate(np.concatenate(starts)))
+    value = np.where(np.isfinite(optimum.value), optimum.value, -np.inf)
     best = value.reshape(len(sets), -1).argmax(axis=0) * place.size + np.arange(place.size)
-    params = surface.coordinates.params(summit.point)[best].reshape(sets[0].shape)
+    params = surface.coordinates.params(optimum.point)[best].reshape(sets[0].shape)
     return _Ridge(place, params, value[best].reshape(place.shape))
 
 
 def _valley(
     problem: Problem,
-    rough: Rough,
+    initial: InitialFit,
     block: Block,
     others: list[FloatArray],
     ridge: _Ridge,
@@ -116,7 +116,7 @@ def _valley(
         return np.full(len(samples), -np.inf)
     before, after = (place[np.clip(floor + side, 0, len(place) - 1), samples] for side in (-1, 1))
     finer = before + _FLOOR_POINTS[:, None] * (np.minimum(after, fitted) - before)
-    lowest = _ridge(problem, rough, block, others, finer).value.argmin(axis=0)
+    lowest = _ridge(problem, initial, block, others, finer).value.argmin(axis=0)
     # A ridge that never stops falling is all on the slope of the spike.
     found = np.where((floor == len(place) - 1) & np.isinf(fitted), after, finer[lowest, samples])
     return np.where(floor > 0, found, -np.inf)
@@ -126,7 +126,7 @@ def _held_covariance(problem: Problem, params: FloatArray, held: IntArray) -> Fl
     """At points (G, B, P), with these of the free parameters held."""
     space, (count, samples, size) = problem.space, params.shape
     rest = np.delete(space.free, held)
-    hessian = problem.likelihood(np.concatenate(params), np.tile(np.arange(samples), count)).hessian
+    hessian = problem.objective(np.concatenate(params), np.tile(np.arange(samples), count)).hessian
     cov = space.embed(invert(-hessian[:, rest[:, None], rest]), rest)
     return cov.reshape(count, samples, size, size)
 
@@ -135,8 +135,8 @@ def _no_valley(problem: Problem, count: int) -> FloatArray:
     return np.full((count, len(problem.stack), len(problem.space.free)), -np.inf)
 
 
-def _between_edges(
-    problem: Problem, rough: Rough, block: Block, peak: Surface, top: _Points
+def _between_boundaries(
+    problem: Problem, initial: InitialFit, block: Block, peak: Surface, top: _Points
 ) -> Iterator[_Points]:
     """The ridge of one parameter for each hidden sign. Any valley on it also bounds `top`."""
     space, params = problem.space, top.params[0]
@@ -149,19 +149,19 @@ def _between_edges(
     down, up = (centre + _SHARES[:, None] * (end - centre) for end in (low, high))
     place = np.vstack([down, centre, up[::-1]])
     after = np.arange(len(place))[:, None] - (place < fitted).sum(axis=0)
-    spiked = block.parameter.edges is not None and block.parameter.edges[0].unbounded
+    spiked = block.parameter.boundaries is not None and block.parameter.boundaries[0].unbounded
     runs = (len(place) - 1 - _RUN, *[_RUN] * (not spiked))
     signs = np.isnan(space.held) & ~np.isin(np.arange(space.size), space.free)
     starts = np.array(listed_starts(space))[:, :, 0]
     starts[space.blocks.index(block)] = 0.0
     for others in map(list, np.unique(starts, axis=1).T):
         ridge, valley = (
-            _ridge(problem, rough, block, others, place),
+            _ridge(problem, initial, block, others, place),
             _no_valley(problem, len(place)),
         )
         own = (ridge.params[0][:, signs] == params[:, signs]).all(axis=1)
-        if spiked and problem.likelihood.has_density:
-            floor = _valley(problem, rough, block, others, ridge, np.where(own, fitted, np.inf))
+        if spiked and problem.objective.has_density:
+            floor = _valley(problem, initial, block, others, ridge, np.where(own, fitted, np.inf))
             valley[:, :, k] = np.maximum(floor, low)
             top.valley[0, own, k] = valley[0, own, k]
         value = np.where(place > valley[:, :, k], ridge.value, -np.inf)
@@ -170,7 +170,7 @@ def _between_edges(
 
 
 def _towards_a_tail(
-    problem: Problem, rough: Rough, block: Block, top: _Points, way: int
+    problem: Problem, initial: InitialFit, block: Block, top: _Points, way: int
 ) -> _Points:
     """Move the location by ever longer steps, each from the last, while there is any hope."""
     space, params = problem.space, top.params[0]
@@ -180,15 +180,15 @@ def _towards_a_tail(
     for distance in _FARTHER:
         params = params.copy()
         params[:, block.place] = top.params[0][:, block.place] + way * distance * step
-        surface = Surface.around(problem, problem.likelihood, rough, params[None])
+        surface = Surface.around(problem, problem.objective, initial, params[None])
         surface = surface._replace(low=np.maximum(surface.low, top.valley[0]))
         start = surface.coordinates.locate(params)
         surface.low[:, held] = surface.high[:, held] = 0.0
-        summit = surface.climb(start)
-        params = surface.coordinates.params(summit.point)
-        usable = (summit.gain < SETTLED) & (summit.point > top.valley[0]).all(axis=1)
+        optimum = surface.maximize(start)
+        params = surface.coordinates.params(optimum.point)
+        usable = (optimum.gain < SETTLED) & (optimum.point > top.valley[0]).all(axis=1)
         points.append(params)
-        values.append(np.where(usable, summit.value, -np.inf))
+        values.append(np.where(usable, optimum.value, -np.inf))
         if not (values[-1] > top.value[0] - _RULED_OUT).any():
             break
     beside = np.broadcast_to(np.arange(len(points))[:, None] == 0, np.shape(values))
@@ -203,7 +203,7 @@ def _both_ways(problem: Problem, top: _Points) -> _Points:
     space, at = problem.space, problem.space.free[0]
     steps = _STEPS[:, None] * np.sqrt(top.cov[0, :, at, at])
     params = top.params + steps[:, :, None] * np.eye(space.size)[at]
-    value = np.array([problem.likelihood.value(each) for each in params])
+    value = np.array([problem.objective.value(each) for each in params])
     cov, beside = (
         np.zeros((*params.shape, space.size)),
         np.broadcast_to(_STEPS[:, None] == 0, steps.shape),
@@ -213,7 +213,7 @@ def _both_ways(problem: Problem, top: _Points) -> _Points:
 
 def _rivals(problem: Problem, top: _Points) -> Iterator[_Points]:
     """A mixture's other maxima, each a hill of its own."""
-    found = mixture.summits(problem)
+    found = mixture.local_maxima(problem)
     for params, value in zip(found.params[:, None], found.value[:, None], strict=True):
         other = np.isfinite(value) & (np.abs(value - top.value) > 1e-4)
         if other.any():
@@ -222,28 +222,28 @@ def _rivals(problem: Problem, top: _Points) -> Iterator[_Points]:
             yield _Points(params, np.where(other, value, -np.inf), cov, ~top.beside, top.valley)
 
 
-def surface_around(problem: Problem, rough: Rough, anchors: FloatArray) -> Surface:
+def surface_around(problem: Problem, initial: InitialFit, anchors: FloatArray) -> Surface:
     if isinstance(problem.distribution, Mixed):
-        return mixture.surface_around(problem, rough, anchors)
-    return Surface.around(problem, problem.likelihood, rough, anchors)
+        return mixture.surface_around(problem, initial, anchors)
+    return Surface.around(problem, problem.objective, initial, anchors)
 
 
-def terrain(problem: Problem, params: FloatArray, cov: FloatArray) -> Terrain:
+def profile_grid(problem: Problem, params: FloatArray, cov: FloatArray) -> ProfileGrid:
     """Around the maxima `params` (B, P), whose covariances are `cov`."""
-    space, likelihood, rough = problem.space, problem.likelihood, rough_fit(problem)
+    space, likelihood, initial = problem.space, problem.objective, initial_fit(problem)
     value, stack = likelihood.value(params)[None], problem.stack
     top = _Points(
         params[None], value, cov[None], np.ones(value.shape, bool), _no_valley(problem, 1)
     )
-    peak, parts = Surface.around(problem, likelihood, rough, top.params), [top]
+    peak, parts = Surface.around(problem, likelihood, initial, top.params), [top]
     if isinstance(space.distribution, Mixed):
         parts += _rivals(problem, top)
-    for block in space.edged:
-        parts += _between_edges(problem, rough, block, peak, top)
-    for way, ages in ((-1, stack.entry), (1, stack.limit)):
+    for block in space.boundary_blocks:
+        parts += _between_boundaries(problem, initial, block, peak, top)
+    for way, ages in ((-1, stack.entry), (1, stack.right_truncation)):
         if ages is not None and space.location is not None and space.location.free:
-            parts.append(_towards_a_tail(problem, rough, space.location, top, way))
-    if len(space.free) == 1 and not (space.edged or space.free_location):
+            parts.append(_towards_a_tail(problem, initial, space.location, top, way))
+    if len(space.free) == 1 and not (space.boundary_blocks or space.free_location):
         parts.append(_both_ways(problem, top))
 
     sizes = [len(part.params) for part in parts]
@@ -255,14 +255,14 @@ def terrain(problem: Problem, params: FloatArray, cov: FloatArray) -> Terrain:
     every, value, cov, beside, valley = (
         np.concatenate(each) for each in zip(*(part[:5] for part in parts), strict=True)
     )
-    surface, valley = surface_around(problem, rough, every), np.concatenate(valley)
+    surface, valley = surface_around(problem, initial, every), np.concatenate(valley)
     surface = surface._replace(low=np.maximum(surface.low, valley))
     ridge = np.arange(len(parts)).repeat(sizes)
     lag = np.zeros(len(space.free))
-    for block in space.edged:
-        assert block.parameter.edges is not None
-        lag[space.among_free(block)] = block.parameter.edges[1].lag
-    return Terrain(
+    for block in space.boundary_blocks:
+        assert block.parameter.boundaries is not None
+        lag[space.among_free(block)] = block.parameter.boundaries[1].lag
+    return ProfileGrid(
         surface,
         every,
         value,

@@ -14,8 +14,7 @@ from smweibull.families.limited import Limited
 from smweibull.families.log_location_scale import is_location_scale
 from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
-from smweibull.inference.fit import Kept, Resampling
-from smweibull.inference.funnel import Funnel, root_of
+from smweibull.inference.fit import CachedStatistics, Resampling
 from smweibull.inference.future.condensed import agrees, condensed
 from smweibull.inference.future.profile_draws import (
     ProfileDraws,
@@ -24,8 +23,9 @@ from smweibull.inference.future.profile_draws import (
     profile_draws,
 )
 from smweibull.inference.intervals import credible, weibayes
-from smweibull.inference.intervals.profile import terrain_of
+from smweibull.inference.intervals.profile import grid_of
 from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.reparametrization import Reparametrization, root_of
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import DEFAULT_COUNT, replicates
 from smweibull.inference.single import SingleFit
@@ -56,7 +56,7 @@ _LARGE = 2500  # rows
 _AGE_STEP = 0.02  # on the log scale, to which a large table's suspensions are rounded for refits
 
 
-class Plausible(NamedTuple):
+class ParameterDraws(NamedTuple):
     """Sets of draws (R, P). A bound is the most cautious of theirs."""
 
     each: list[FloatArray]
@@ -74,7 +74,7 @@ def choose(fit: SingleFit, method: str | None, exact: bool = False) -> str:
         known = fit.data is not None and fit.by_likelihood and not weibayes.needs(fit, "remaining")
         usable = ["exact"] * exact + ["weibayes"] * known + ["bootstrap"]
     if not (fit.found[0] or fit.intervals == "weibayes"):
-        raise NoEstimateError("There is no estimate to predict from. " + fit.trouble())
+        raise NoEstimateError("There is no estimate to predict from. " + fit.failure_message())
     if method in (None, "best"):
         return usable[0]
     check_choice("method", method, ("best", *METHODS))
@@ -88,9 +88,9 @@ def choose(fit: SingleFit, method: str | None, exact: bool = False) -> str:
     return str(method)
 
 
-def _frame(fit: SingleFit) -> Funnel:
+def _frame(fit: SingleFit) -> Reparametrization:
     free = fit.space.free
-    return Funnel.of(fit, fit.params[0], covariance(fit)[0][np.ix_(free, free)])
+    return Reparametrization.of(fit, fit.params[0], covariance(fit)[0][np.ix_(free, free)])
 
 
 def _scores(fit: SingleFit, degrees: float, draws: Draws) -> FloatArray:
@@ -106,18 +106,20 @@ def _scores(fit: SingleFit, degrees: float, draws: Draws) -> FloatArray:
     return scores
 
 
-def _normal(fit: SingleFit, draws: Draws) -> Plausible:
-    frame, groups = _frame(fit), fit.dependence.groups
+def _normal(fit: SingleFit, draws: Draws) -> ParameterDraws:
+    frame, groups = _frame(fit), fit.covariance_type.groups
     scores = _scores(fit, groups - 1 if groups else np.inf, draws)
     params = frame.params(scores @ root_of(frame.cov).T)
-    return Plausible([params], f"{len(params):,} draws from the fit's large-sample distribution")
+    return ParameterDraws(
+        [params], f"{len(params):,} draws from the fit's large-sample distribution"
+    )
 
 
 def _close_rivals(fit: SingleFit) -> FloatArray:
     """A mixture's other maxima (N, P) that a one-sided 95% likelihood bound cannot rule out."""
     if not isinstance(fit.space.distribution, Mixed):
         return fit.params[:0]
-    maxima = fit.remember("maxima", lambda: mixture.summits(fit.problem))
+    maxima = fit.cached("maxima", lambda: mixture.local_maxima(fit.problem))
     deviances = 2 * (fit.loglike - maxima.value[:, 0])
     return maxima.params[(deviances > 1e-3) & (deviances < special.chdtri(1, 0.1)), 0]
 
@@ -132,7 +134,11 @@ def _degrees(fit: SingleFit, failures: float) -> float:
     stack, space = fit.problem.stack, fit.space
     fewest = _FEWEST_IF_LIMITED if isinstance(space.distribution, Limited) else _FEWEST_DEGREES
     degrees = max(failures / (2 * len(space.free)), fewest)
-    simple = is_location_scale(space.distribution) and not stack.covariates and stack.limit is None
+    simple = (
+        is_location_scale(space.distribution)
+        and not stack.covariates
+        and stack.right_truncation is None
+    )
     ended_at_a_time = stack.time.max() > np.where(stack.ended > 0, stack.time, -np.inf).max()
     if simple and ended_at_a_time and failures > len(space.free):
         units = stack.weighted(stack.units)[0, stack.first_episodes].sum()
@@ -142,7 +148,7 @@ def _degrees(fit: SingleFit, failures: float) -> float:
 
 def _along_likelihood(fit: SingleFit, degrees: float, draws: Draws) -> ProfileDraws | None:
     request = _frame(fit), _scores(fit, degrees, draws), degrees, _is_truncated(fit)
-    quick = fit.remember("condensed", lambda: condensed(fit)) if _is_large(fit) else None
+    quick = fit.cached("condensed", lambda: condensed(fit)) if _is_large(fit) else None
     if quick is not None:
         found = profile_draws(quick, *request)
         if found is None or agrees(quick, fit, found.each[0]):
@@ -150,8 +156,8 @@ def _along_likelihood(fit: SingleFit, degrees: float, draws: Draws) -> ProfileDr
     return profile_draws(fit, *request)
 
 
-def _profiled(fit: SingleFit, failures: float, draws: Draws) -> Plausible | None:
-    found = draws.remember(
+def _profiled(fit: SingleFit, failures: float, draws: Draws) -> ParameterDraws | None:
+    found = draws.cached(
         fit, "profile draws", lambda: _along_likelihood(fit, _degrees(fit, failures), draws)
     )
     if found is None:
@@ -161,7 +167,7 @@ def _profiled(fit: SingleFit, failures: float, draws: Draws) -> Plausible | None
     source = f"{len(params):,} draws along the likelihood"
     if at_limit.any():
         source += f", of which {at_limit.sum():,} lie at a limit of the model"
-    return Plausible([params, *more, *rivals], source, at_limit & (not limit_is_a_life))
+    return ParameterDraws([params, *more, *rivals], source, at_limit & (not limit_is_a_life))
 
 
 def _coarse(fit: SingleFit) -> SingleFit:
@@ -201,7 +207,7 @@ def _can_be_mirrored(fit: SingleFit) -> bool:
     return is_location_scale(distribution) or isinstance(distribution, Competing | Sized)
 
 
-def _mirrored(fit: SingleFit, frame: Funnel, refits: FloatArray) -> list[FloatArray]:
+def _mirrored(fit: SingleFit, frame: Reparametrization, refits: FloatArray) -> list[FloatArray]:
     """Refits repeat the bias of the shape, or else of the scale, but the truth is opposite."""
     if not _can_be_mirrored(fit):
         return []
@@ -222,16 +228,18 @@ def _has_many(fit: SingleFit, failures: float) -> bool:
 def _is_quadratic(fit: SingleFit, tolerance: float = _QUADRATIC) -> bool:
     if not fit.by_likelihood or len(_close_rivals(fit)):
         return False
-    return fit.remember("departure", lambda: largest_departure(fit, _frame(fit))) <= tolerance
+    return fit.cached("departure", lambda: largest_departure(fit, _frame(fit))) <= tolerance
 
 
 def _other_sign_fits(fit: SingleFit) -> bool:
     """Whether a 95% likelihood region holds both signs of a parameter that is fitted with each."""
-    if not (fit.by_likelihood and fit.space.signed and fit.space.edged):
+    if not (fit.by_likelihood and fit.space.signed and fit.space.boundary_blocks):
         return False
-    terrain, (sign,) = terrain_of(fit), set(fit.space.signed.values())
-    opposite = terrain.params[:, 0, sign] != fit.params[0, sign]
-    return bool((2 * (fit.loglike - terrain.value[opposite, 0]) < special.chdtri(1, 0.05)).any())
+    profile_grid, (sign,) = grid_of(fit), set(fit.space.signed.values())
+    opposite = profile_grid.params[:, 0, sign] != fit.params[0, sign]
+    return bool(
+        (2 * (fit.loglike - profile_grid.value[opposite, 0]) < special.chdtri(1, 0.05)).any()
+    )
 
 
 def _late_rows(fit: SingleFit) -> IntArray:
@@ -260,15 +268,19 @@ def _entry_hides_much(fit: SingleFit) -> bool:
 
 
 def _is_truncated(fit: SingleFit) -> bool:
-    return fit.problem.stack.limit is not None or _late_rows(fit).size > 0
+    return fit.problem.stack.right_truncation is not None or _late_rows(fit).size > 0
 
 
 def _may_have_ridge(fit: SingleFit) -> bool:
     """Whether the likelihood can level off towards a limit of the model, where refits are lost."""
-    edged = any(block.free and block.parameter.edges for block in fit.space.blocks)
-    if edged or isinstance(fit.space.distribution, Mixed) or fit.problem.stack.limit is not None:
+    boundary_blocks = any(block.free and block.parameter.boundaries for block in fit.space.blocks)
+    if (
+        boundary_blocks
+        or isinstance(fit.space.distribution, Mixed)
+        or fit.problem.stack.right_truncation is not None
+    ):
         return True
-    return fit.remember("entry hides much", lambda: _entry_hides_much(fit))
+    return fit.cached("entry hides much", lambda: _entry_hides_much(fit))
 
 
 def normal_draws_hold(fit: SingleFit, failures: float) -> bool:
@@ -277,7 +289,7 @@ def normal_draws_hold(fit: SingleFit, failures: float) -> bool:
     return _has_many(fit, failures) and _is_quadratic(fit, tolerance) and not _other_sign_fits(fit)
 
 
-def _refitted(fit: SingleFit, draws: Draws, rounded: SingleFit | None = None) -> Plausible:
+def _refitted(fit: SingleFit, draws: Draws, rounded: SingleFit | None = None) -> ParameterDraws:
     """`rounded` is the same fit with fewer rows, to be resampled in its place."""
     kind: Resampling | None = "parametric" if fit.can_be_simulated else None
     drawn = replicates(rounded or fit, replace(draws, advises=False, kind=kind))
@@ -289,10 +301,12 @@ def _refitted(fit: SingleFit, draws: Draws, rounded: SingleFit | None = None) ->
     if drawn.n_failed:
         source += f", of which {drawn.n_failed:,} had no estimate"
     refits = drawn.params[drawn.found]
-    return Plausible([refits, *_mirrored(fit, _frame(fit), refits)], source)
+    return ParameterDraws([refits, *_mirrored(fit, _frame(fit), refits)], source)
 
 
-def _without_data(fit: SingleFit, kept: Kept, failures: float, draws: Draws) -> Plausible:
+def _without_data(
+    fit: SingleFit, kept: CachedStatistics, failures: float, draws: Draws
+) -> ParameterDraws:
     if "normal" in (kept.prediction_methods or ()):
         return _normal(fit, draws)
     enough = fit.by_likelihood and failures / len(fit.space.free) >= _ENOUGH
@@ -305,8 +319,8 @@ def _without_data(fit: SingleFit, kept: Kept, failures: float, draws: Draws) -> 
     return found
 
 
-def _resampled(fit: SingleFit, failures: float, draws: Draws) -> Plausible:
-    if not fit.trusts_model and fit.dependence.groups:
+def _resampled(fit: SingleFit, failures: float, draws: Draws) -> ParameterDraws:
+    if not fit.is_nonrobust and fit.covariance_type.groups:
         draws.remark(
             "These bounds allow for the clusters in the fit, but take future failures to be "
             "independent. If those cluster too, the bounds are too narrow."
@@ -316,14 +330,14 @@ def _resampled(fit: SingleFit, failures: float, draws: Draws) -> Plausible:
     if normal_draws_hold(fit, failures):
         return _normal(fit, draws)
     ridge, many = _may_have_ridge(fit), _has_many(fit, failures)
-    if fit.space.signed and fit.space.edged and (not many or _other_sign_fits(fit)):
+    if fit.space.signed and fit.space.boundary_blocks and (not many or _other_sign_fits(fit)):
         draws.remark(
             "These data leave the sign of the family's last parameter in doubt. The bounds do not "
             "allow for that, so they may be too narrow. Fix that parameter, or use another family."
         )
     # After few failures, a shape that errs high makes late entry look harmless when it is not.
     refits_hold = _can_be_mirrored(fit) and not (ridge or many or _is_truncated(fit))
-    if fit.by_likelihood and fit.trusts_model and not refits_hold:
+    if fit.by_likelihood and fit.is_nonrobust and not refits_hold:
         profiled = _profiled(fit, failures, draws)
         if profiled is not None:
             return profiled
@@ -343,8 +357,8 @@ def _resampled(fit: SingleFit, failures: float, draws: Draws) -> Plausible:
     if only_normal:
         return _normal(fit, draws)
     whole_line = fit.space.distribution.whole_line
-    if _is_large(fit) and fit.problem.plain and fit.trusts_model and not whole_line:
-        return _refitted(fit, draws, fit.remember("coarse", lambda: _coarse(fit)))
+    if _is_large(fit) and fit.problem.plain and fit.is_nonrobust and not whole_line:
+        return _refitted(fit, draws, fit.cached("coarse", lambda: _coarse(fit)))
     return _refitted(fit, draws)
 
 
@@ -358,17 +372,17 @@ def doubt_count(fit: SingleFit, failures: float, method: str, draws: Draws) -> N
         )
 
 
-def plausible(fit: SingleFit, failures: float, method: str, draws: Draws) -> Plausible:
+def draw_parameters(fit: SingleFit, failures: float, method: str, draws: Draws) -> ParameterDraws:
     if method == "weibayes":
         count = draws.n_resamples or DEFAULT_COUNT
         levels = (np.arange(count) + 0.5) / count
         gammas = (special.gammaincinv(half, levels) for half in weibayes.half_degrees(fit))
         each = [weibayes.with_exposure(fit, np.fmax(own, 1e-300))[0] for own in gammas]
-        return Plausible(each, "the chi-square distribution of the scale, at its shape")
+        return ParameterDraws(each, "the chi-square distribution of the scale, at its shape")
     if method == "plug-in" or not fit.space.free.size:
-        return Plausible([fit.params], "the estimate alone, which leaves out its error")
+        return ParameterDraws([fit.params], "the estimate alone, which leaves out its error")
     if fit.posterior is None:
         return _resampled(fit, failures, draws)
     count = draws.n_resamples or credible.EQUAL_DRAWS
     params = credible.equal_draws(fit.posterior, count, draws.generator())
-    return Plausible([params], "the posterior")
+    return ParameterDraws([params], "the posterior")

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from smweibull.families.base import Edge
+from smweibull.families.base import Boundary
 from smweibull.likelihood.parametrization import Block
 from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.surface import Surface
 from smweibull.likelihood.thresholds import first_failure, log_spread
 from smweibull.numerics.arrays import BoolArray, FloatArray, invert
-from smweibull.numerics.newton import Status, Summit
+from smweibull.numerics.newton import OptimizeResult, Status
 
 _VAGUE = 10.0  # a standard error, on the link scale, at which a summit's place means nothing
 # Beyond this on the link scale, a factor of three million from the Weibull, a family differs from
@@ -33,27 +33,29 @@ def outwards(problem: Problem, block: Block, params: FloatArray) -> FloatArray:
     return value - middle(problem, block)
 
 
-def nearest_edge(problem: Problem, params: FloatArray) -> Edge:
+def nearest_boundary(problem: Problem, params: FloatArray) -> Boundary:
     """The edge towards which one sample's fit has come farthest."""
     shares = {
-        edge: outwards(problem, block, params).item() / edge.limit
-        for block in problem.space.edged
-        for edge in block.parameter.edges or ()
+        boundary: outwards(problem, block, params).item() / boundary.limit
+        for block in problem.space.boundary_blocks
+        for boundary in block.parameter.boundaries or ()
     }
-    return max(shares, key=lambda edge: np.nan_to_num(shares[edge], nan=np.inf))
+    return max(shares, key=lambda boundary: np.nan_to_num(shares[boundary], nan=np.inf))
 
 
-def false_summits(surface: Surface, summit: Summit, k: int, outward: FloatArray) -> BoolArray:
+def spurious_maxima(
+    surface: Surface, optimum: OptimizeResult, k: int, outward: FloatArray
+) -> BoolArray:
     """Summits that are only the way to an edge of coordinate `k`.
 
     Either they are remote, or rounding has faked them: one step farther out, the ridge is no lower.
     """
-    cov = invert(-summit.hessian)[:, k]
-    vague = (summit.status == Status.FOUND) & ~(cov[:, k] < _VAGUE**2)
+    cov = invert(-optimum.hessian)[:, k]
+    vague = (optimum.status == Status.FOUND) & ~(cov[:, k] < _VAGUE**2)
     false = vague & (np.abs(outward) > _REMOTE)
     if (rows := np.flatnonzero(vague & ~false)).size:
         along = np.nan_to_num(cov[rows] / cov[rows, k, None])
-        start = summit.point[rows] + np.where(outward[rows, None] < 0, -along, along)
-        farther = surface.views(rows).pinned(k, start[:, k]).climb(start)
-        false[rows] = farther.value > summit.value[rows] - _LEVEL
+        start = optimum.point[rows] + np.where(outward[rows, None] < 0, -along, along)
+        farther = surface.views(rows).pinned(k, start[:, k]).maximize(start)
+        false[rows] = farther.value > optimum.value[rows] - _LEVEL
     return false

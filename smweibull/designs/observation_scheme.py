@@ -123,7 +123,7 @@ class Inspections:
 
     def __init__(self, stack: Stack, origin: float) -> None:
         lower, upper = (ends[0] for ends in stack.ends)
-        time, exact, running = stack.time[0], stack.failed[0] > 0, stack.above[0] > 0
+        time, exact, running = stack.time[0], stack.failed[0] > 0, stack.right_censored[0] > 0
         known = np.zeros(stack.width) if stack.resolution is None else stack.resolution[0]
         self.rounded, self.running, self.time = known > 0, running, time
         self.origin = origin

@@ -12,7 +12,7 @@ import numpy as np
 from smweibull.data.scheme import is_exact
 from smweibull.data.stack import Stack
 from smweibull.estimators.base import Estimator, is_soon_normal, unmet_need
-from smweibull.inference.fit import Miniature
+from smweibull.inference.fit import MOutOfN
 from smweibull.inference.resampling.plans import fixed_design, from_model
 from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray
@@ -23,7 +23,9 @@ FAILURES = 1000
 def _thinned(stack: Stack, share: float) -> Stack:
     """That share of the failures, with the same share of the suspensions that follow each."""
     exact, stack = is_exact(stack), stack.in_order()
-    failures, running = (np.cumsum(stack.weighted(a)[0]) for a in (stack.failed, stack.above))
+    failures, running = (
+        np.cumsum(stack.weighted(a)[0]) for a in (stack.failed, stack.right_censored)
+    )
     rows = np.searchsorted(failures, (np.arange(FAILURES) + 0.5) / share)
     gone = np.round(share * np.append(running[rows], running[-1]))
     gone[0] *= not exact  # in an exact design, each falls on the failure before it
@@ -36,7 +38,7 @@ def _thinned(stack: Stack, share: float) -> Stack:
     return Stack(time, failed, 1 - failed, weight=counts[place], ordered=True)
 
 
-def miniature_of(estimator: Estimator, problem: Problem, params: FloatArray) -> Miniature | None:
+def m_out_of_n_for(estimator: Estimator, problem: Problem, params: FloatArray) -> MOutOfN | None:
     """None unless one plain sample has more than `FAILURES`."""
     stack, threshold = problem.stack, problem.space.threshold
     if len(stack) > 1 or not stack.plain or (threshold is not None and threshold.free):
@@ -47,7 +49,7 @@ def miniature_of(estimator: Estimator, problem: Problem, params: FloatArray) -> 
     if unmet_need(estimator, own) is not None:
         return None
     resampler = from_model(own, params, fixed_design(own), in_order=True)
-    return Miniature(resampler._replace(kind="rescaled"), share)
+    return MOutOfN(resampler._replace(kind="rescaled"), share)
 
 
 def shrunk(draws: FloatArray, params: FloatArray, share: float) -> FloatArray:

@@ -8,8 +8,8 @@ import numpy as np
 
 from smweibull.data.scheme import check_listable
 from smweibull.data.stack import Stack
+from smweibull.designs.observation_scheme import Inspections, Stops
 from smweibull.designs.ranked import ranked_hazards
-from smweibull.designs.watch import Inspections, Stops
 from smweibull.families.base import Distribution
 from smweibull.limits import MOST_UNITS, check_limit
 from smweibull.numerics.arrays import FloatArray, IntArray
@@ -18,7 +18,7 @@ _RARE = 1e-15  # the chance that is left out in each tail
 TOO_MANY = "With so many, look at the plots, and take Wald or profile bounds."
 
 
-class Replay:
+class ConditionalBootstrap:
     """Each unit keeps its covariates, its truncation and its rank, and is watched as it was.
 
     `etas` are the link parameters in each row of `stack`, which has no removals. Many running units
@@ -38,7 +38,7 @@ class Replay:
             self.width = self.tally.cells.width
             return
         check_listable(stack, "Drawing from the fit", TOO_MANY)
-        counts, running = stack.counts[0].astype(np.int64), stack.above[0] > 0
+        counts, running = stack.counts[0].astype(np.int64), stack.right_censored[0] > 0
         crowd = running & (counts > 1)
         self.units = np.flatnonzero(~crowd).repeat(counts[~crowd])
         self.crowds, self.sizes = np.flatnonzero(crowd), counts[crowd]
@@ -48,7 +48,9 @@ class Replay:
         entry = None if stack.entry is None else stack.entry[0]
         self.stops = Stops(stack, seen, running & ~stack.continued[0], entry)
         self.used = np.zeros(stack.width) if stack.entry is None else self._hazard(stack.entry)
-        until = np.where(crowd, stack.time, np.inf if stack.limit is None else stack.limit)
+        until = np.where(
+            crowd, stack.time, np.inf if stack.right_truncation is None else stack.right_truncation
+        )
         self.chance = -np.expm1(self.used - self._hazard(until))
         self.width = len(self.units) + int((1 + 2 * self.sizes * self.chance[crowd]).sum())
 
@@ -75,14 +77,16 @@ class Replay:
         own, life = self.stack.columns(rows), self._lives(rows, count, rng)
         stop = np.minimum(self.stops.draw(rows, count, rng), self.inspections.last(rows))
         stop = np.where(own.continued, own.time, stop)
-        if own.limit is not None:  # such a unit is in the data only if its failure is seen
-            stop = np.where(np.isfinite(own.limit), np.inf, stop)
+        if (
+            own.right_truncation is not None
+        ):  # such a unit is in the data only if its failure is seen
+            stop = np.where(np.isfinite(own.right_truncation), np.inf, stop)
         # A unit that never fails is still running when the records end.
         stop = np.where(np.isinf(life) & np.isinf(stop), self.stack.time.max(), stop)
         running = (life > stop) | (np.arange(len(rows)) >= len(rows) - len(self.crowds))
         lower, upper = self.inspections.around(life, stop, rows, rng)
         lower = lower if own.entry is None else np.maximum(lower, own.entry)
-        upper = upper if own.limit is None else np.minimum(upper, own.limit)
+        upper = upper if own.right_truncation is None else np.minimum(upper, own.right_truncation)
         early, exact = np.isinf(lower) & ~running, (lower >= upper) & ~running
         closed = ~(running | early | exact)
         time = np.where(running, stop, np.where(closed, lower, upper))
@@ -92,9 +96,9 @@ class Replay:
             own,
             time=time,
             failed=exact.astype(float),
-            above=running.astype(float),
-            below=early.astype(float) if early.any() else None,
-            between=closed.astype(float) if closed.any() else None,
+            right_censored=running.astype(float),
+            left_censored=early.astype(float) if early.any() else None,
+            interval_censored=closed.astype(float) if closed.any() else None,
             upper=np.where(closed, upper, time + np.abs(time)) if closed.any() else None,
             weight=weight if len(self.crowds) or own.unit is not None else None,
             ordered=False,
@@ -125,7 +129,7 @@ class Tally:
     def of(cls, stack: Stack, distribution: Distribution, etas: list[FloatArray]) -> Tally | None:
         """None for any other sample, and where there would be more values than units."""
         step, recorded = stack.common_resolution, stack.as_recorded()
-        if step is None or np.isnan(step) or not recorded.plain or stack.above.any():
+        if step is None or np.isnan(step) or not recorded.plain or stack.right_censored.any():
             return None
         phase = recorded.time[0] / step - recorded.time.max() / step
         if stack.failed.any() or np.abs(phase - np.round(phase)).max() > 1e-6:
@@ -142,8 +146,8 @@ class Tally:
             np.where(below > 0, upper, upper - step),
             np.zeros_like(upper),
             np.zeros_like(upper),
-            below=below,
-            between=1 - below,
+            left_censored=below,
+            interval_censored=1 - below,
             upper=upper,
             resolution=np.full_like(upper, step),
         )
