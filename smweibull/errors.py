@@ -43,7 +43,7 @@ def caught_warnings(
 
 
 @contextmanager
-def raising_doubts() -> Iterator[None]:
+def warnings_as_errors() -> Iterator[None]:
     """Within this, and in this thread alone, `warn` raises."""
     token = _STRICT.set(True)
     try:

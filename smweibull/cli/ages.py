@@ -16,9 +16,9 @@ from smweibull.data import field
 from smweibull.data.columns import name_rows
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.files.dates import is_date, is_date_number, read_dates
-from smweibull.files.grid import TOP
+from smweibull.files.grid import TOP_ROWS
 from smweibull.files.numbers import is_missing
-from smweibull.files.table import Measured, TextTable
+from smweibull.files.table import Measurements, TextTable
 from smweibull.files.units import unit_of
 from smweibull.remedies import listed
 from smweibull.words import folded, state_of
@@ -34,7 +34,7 @@ _TIME_LIKE = re.compile(r"\d+ ?[-–/] ?\d\d+|[^\W\d]{3,}[- ](19|20)\d\d|\d+ [^\
 
 
 def holds_dates(table: TextTable, name: str) -> bool:
-    cells = [cell for cell in table.cells[name].iloc[:TOP] if not is_missing(cell)]
+    cells = [cell for cell in table.cells[name].iloc[:TOP_ROWS] if not is_missing(cell)]
     if 2 * sum(map(is_date, cells)) > len(cells):
         return True
     named = suggests(name, "date") or (suggests(name, "began") and not suggests(name, "life"))
@@ -59,7 +59,7 @@ def is_numbering(table: TextTable, name: str, plain: bool = False, rising: bool 
     steps, spread = values.diff().iloc[1:], np.ptp(values) / max(values.max(), 1)
     if (steps == 1).all() or plain or suggests(name, "life"):
         return bool((steps == 1).all())
-    padded = table.cells[name].iloc[:TOP].str.match(r"0\d").any()
+    padded = table.cells[name].iloc[:TOP_ROWS].str.match(r"0\d").any()
     alike = values.is_unique and spread < _ALIKE
     close = rising and (steps > 0).all() and (steps.median() <= 3 or spread < _NARROW)
     return bool(suggests(name, "label") or padded or close or alike)
@@ -114,7 +114,7 @@ def _units_for(table: TextTable, name: str) -> str | None:
     return table.unit_column(name)
 
 
-def read_ages(ledger: Ledger, name: str, role: str, unit: str | None) -> Measured:
+def read_ages(ledger: Ledger, name: str, role: str, unit: str | None) -> Measurements:
     """A column of times, strengths or the like."""
     table = ledger.table
     if holds_dates(table, name):
@@ -122,7 +122,7 @@ def read_ages(ledger: Ledger, name: str, role: str, unit: str | None) -> Measure
             raise DataError(f"{name!r} holds dates, not ages. {_FROM_DATES}")
         warn(f"{name!r} seems to hold dates as numbers. {_FROM_DATES}", DiagnosticWarning)
     beside = None if table.column(name).units.any() else _units_for(table, name)
-    measured = table.measured(name, unit, beside=beside)
+    measured = table.measurements(name, unit, unit_column=beside)
     unit = measured.unit or table.layout.units.get(name)
     readings = [f"in {unit}"] if unit else []
     for side, what in ((1, "marked as still running"), (-1, "below a limit, so left-censored")):
@@ -163,7 +163,7 @@ def _doubt_ends(end: pd.Series, label: str) -> None:
     )
 
 
-def ages_from_dates(ledger: Ledger, options: Namespace) -> Measured:
+def ages_from_dates(ledger: Ledger, options: Namespace) -> Measurements:
     """A unit without an end date is still running."""
     if not (options.start and options.end) or options.time:
         raise DataError("Ages from dates need both --start and --end, in place of --time.")
@@ -215,4 +215,4 @@ def ages_from_dates(ledger: Ledger, options: Namespace) -> Measured:
     for flag, reading in readings.items():
         if name := found[flag][0]:
             ledger.use(name, flag, reading)
-    return Measured(ages.rename(unit), running.to_numpy().astype(np.intp), unit)
+    return Measurements(ages.rename(unit), running.to_numpy().astype(np.intp), unit)

@@ -19,7 +19,7 @@ from smweibull.cli.source import Ledger, open_table
 from smweibull.cli.status import read_status
 from smweibull.cli.suspensions import censored, with_suspensions
 from smweibull.errors import DataError, DiagnosticWarning, warn
-from smweibull.files.table import Measured
+from smweibull.files.table import Measurements
 
 # The flags for plain columns of numbers, and for columns of ages, with the model's keywords.
 _NUMBERS = {flag: flag for flag in ("counts", "weights", "removals", "rank", "set_size", "size")}
@@ -83,7 +83,7 @@ def _exact(ledger: Ledger, name: str, flag: str, unit: str | None) -> pd.Series:
     """A column in which no value may be a bound. Without a `unit`, it holds no ages."""
     role = flag.replace("_", "-")
     if unit is None:
-        measured = ledger.table.measured(name)
+        measured = ledger.table.measurements(name)
         ledger.use(name, role)
     else:
         measured = ages.read_ages(ledger, name, role, unit or None)
@@ -96,7 +96,7 @@ def _exact(ledger: Ledger, name: str, flag: str, unit: str | None) -> pd.Series:
     return measured.values
 
 
-def _times(ledger: Ledger, options: Namespace, chosen: dict[str, str]) -> Measured:
+def _times(ledger: Ledger, options: Namespace, chosen: dict[str, str]) -> Measurements:
     if options.start or options.end or options.as_of:
         return ages.ages_from_dates(ledger, options)
     table, name = ledger.table, chosen["time"]

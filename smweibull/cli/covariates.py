@@ -107,7 +107,7 @@ def _read_term(
             f"{name!r} holds numbers, but also {cells.first(wrong)}. Correct it or, if they are "
             "all labels, use --factor."
         )
-    values, sides, unit = table.measured(name)
+    values, sides, unit = table.measurements(name)
     if sides.any():
         raise DataError(
             f"{name!r} holds {cells.first(cells.sides != 0)}, but a covariate must be known "

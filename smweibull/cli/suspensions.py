@@ -9,7 +9,7 @@ from smweibull.cli.rows import Units
 from smweibull.data.columns import Column, name_rows
 from smweibull.data.status import with_states
 from smweibull.errors import DataError
-from smweibull.files.table import Measured
+from smweibull.files.table import Measurements
 from smweibull.words import State
 
 
@@ -20,7 +20,7 @@ def _refuse_clash(clash: pd.Series, complaint: str) -> None:
 
 
 def censored(
-    times: Measured, status: pd.Series | None, upper: pd.Series | None, dated: bool
+    times: Measurements, status: pd.Series | None, upper: pd.Series | None, dated: bool
 ) -> dict[str, pd.Series]:
     """A model's "endog", with its "status" and its "upper" if it needs them."""
     values = times.values

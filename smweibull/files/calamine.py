@@ -12,13 +12,14 @@ from xml.etree import ElementTree
 
 from smweibull.errors import DiagnosticWarning, warn
 from smweibull.files.dates import EPOCH
-from smweibull.files.limits import check_cells
-from smweibull.files.xlsx import Rows, Sheet, cell_text
+from smweibull.files.xlsx import Sheet, SheetCells, cell_text
+from smweibull.limits import check_cells
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _ERROR = re.compile(r"\s*(#[A-Z/0]+[!?]|Err:\d+)")
-# Records of an xls file, as Microsoft's [MS-XLS] numbers them, and the flag of a hidden row.
-_BEGIN, _END, _SHEET, _ROW, _FORMULA, _BOOLERR, _HIDDEN = 0x809, 0xA, 0x85, 0x208, 0x6, 0x205, 0x20
+# The kinds of record in an xls file, as Microsoft's [MS-XLS] numbers them.
+_BEGIN, _END, _SHEET, _ROW, _FORMULA, _BOOLERR = 0x809, 0xA, 0x85, 0x208, 0x6, 0x205
+_HIDDEN = 0x20  # the flag of a hidden row
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 _WORKBOOK_BEGINS = struct.pack("<4H", _BEGIN, 16, 0x0600, 0x0005)
 
@@ -32,8 +33,21 @@ def _records(data: bytes, at: int) -> Iterator[tuple[int, bytes]]:
         at += 4 + head[1]
 
 
+def _error_in(kind: int, body: bytes) -> tuple[int, ...] | None:
+    """The row, column and code of the error that a record holds, if it holds one."""
+    if kind == _FORMULA and body[6] == 2 and body[12:14] == b"\xff\xff":
+        return struct.unpack_from("<2H4xB", body)
+    if kind == _BOOLERR and body[7]:
+        return struct.unpack_from("<2H2xB", body)
+    return None
+
+
 class CalamineBook:
-    """The library gives the values. Hidden rows and errors are read from the file itself."""
+    """An xls or ods workbook, with the `names` of its sheets.
+
+    The library gives the values. It does not give hidden rows or errors, so those are read from the
+    file itself.
+    """
 
     def __init__(self, data: bytes, archive: zipfile.ZipFile | None) -> None:
         import python_calamine
@@ -52,7 +66,8 @@ class CalamineBook:
         if self.ods is None and isinstance(value, dt.datetime) and value.year < 1904:
             if value.date() == dt.date(1900, 2, 28):  # Excel also counts a 29 February
                 warn("xls gives durations of 60 days as 59. Save it as xlsx.", DiagnosticWarning)
-            value = value - EPOCH - dt.timedelta(days=value < dt.datetime(1900, 3, 1))
+            false_leap_day = 1 if value < dt.datetime(1900, 3, 1) else 0
+            value = value - EPOCH - dt.timedelta(days=false_leap_day)
         return cell_text(value)
 
     def sheet(self, name: str) -> Sheet:
@@ -62,10 +77,11 @@ class CalamineBook:
             number: {column: self._text(value) for column, value in enumerate(row) if value != ""}
             for number, row in enumerate(self.sheets[name].to_python(skip_empty_area=False), 1)
         }
-        _, merged, hidden = self._xls(name, rows) if self.ods is None else self._ods(name, rows)
-        return {number: row for number, row in rows.items() if row}, merged, hidden
+        sheet = self._xls(name, rows) if self.ods is None else self._ods(name, rows)
+        return sheet._replace(rows={number: row for number, row in rows.items() if row})
 
-    def _ods(self, name: str, rows: Rows) -> Sheet:
+    def _ods(self, name: str, rows: SheetCells) -> Sheet:
+        """Add an ods sheet's errors to its `rows`, and find its merged and hidden rows."""
         assert self.ods is not None
         table = next(t for t in self.ods.iter(f"{_TABLE}table") if t.get(f"{_TABLE}name") == name)
         merged, hidden, top = [], list[int](), 1
@@ -82,23 +98,24 @@ class CalamineBook:
                         rows[number][column] = "#VALUE!" if "Err:" in text else text.strip()
                 column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
             top += count
-        return rows, merged, hidden
+        return Sheet(rows, merged, hidden)
 
-    def _xls(self, name: str, rows: Rows) -> Sheet:
-        ranges, hidden = self.sheets[name].merged_cell_ranges or [], []
+    def _xls(self, name: str, rows: SheetCells) -> Sheet:
+        """Add an xls sheet's errors to its `rows`, and find its merged and hidden rows."""
+        ranges = self.sheets[name].merged_cell_ranges or []
+        hidden = []
         merged = [(column, top + 1, bottom + 1) for (top, column), (bottom, _) in ranges]
         # Programs write the records in one piece. Where one has not, no sheet begins at its place.
         start = self.data.find(_WORKBOOK_BEGINS)
         try:
             sheets = [content for kind, content in _records(self.data, start) if kind == _SHEET]
-            (place,) = struct.unpack_from("<I", sheets[self.names.index(name)])
-            for kind, body in _records(self.data, start + place):
+            (sheet_offset,) = struct.unpack_from("<I", sheets[self.names.index(name)])
+            for kind, body in _records(self.data, start + sheet_offset):
                 if kind == _ROW and body[12] & _HIDDEN:
                     hidden.append(struct.unpack_from("<H", body)[0] + 1)
-                computed = kind == _FORMULA and body[6] == 2 and body[12:14] == b"\xff\xff"
-                if computed or (kind == _BOOLERR and body[7]):  # an error
-                    row, column, code = struct.unpack_from("<2H4xB" if computed else "<2H2xB", body)
+                if (error := _error_in(kind, body)) is not None:
+                    row, column, code = error
                     rows[row + 1][column] = _ERRORS.get(code, "#VALUE!")
         except (struct.error, LookupError):
-            return rows, merged, None
-        return rows, merged, hidden
+            return Sheet(rows, merged, None)
+        return Sheet(rows, merged, hidden)

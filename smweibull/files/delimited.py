@@ -1,4 +1,4 @@
-"""From delimited text to a grid of cells."""
+"""Splitting delimited or aligned text into a grid of cells."""
 
 from __future__ import annotations
 
@@ -8,14 +8,15 @@ import itertools
 import re
 import shlex
 from collections import Counter
+from collections.abc import Iterable
 
 import pandas as pd
 
 from smweibull.errors import DataError
-from smweibull.files.grid import TOP, Grid, is_value
-from smweibull.files.limits import check_cells
+from smweibull.files.grid import TOP_ROWS, Grid, is_value
 from smweibull.files.numbers import is_number, quantity
 from smweibull.files.units import unit_of
+from smweibull.limits import check_cells
 from smweibull.remedies import file_option
 
 _ONE_COLUMN = "\x01"  # cannot occur in decoded text
@@ -35,19 +36,25 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _one_number_a_line(lines: list[str], delimiter: str, decimal: str | None) -> bool:
-    """Whether the lines are numbers such as 1,5 or 1 500, which a delimiter would cut in two."""
+    """Whether the lines are numbers such as 1,5 or 1 500, which the delimiter would cut in two.
+
+    Lines that may as well be two columns are refused.
+    """
     heading = list(itertools.takewhile(lambda line: not is_number(line), lines))
     body = lines[len(heading) :]
     if not body or not all(map(is_number, body)):
         return False
     widths = {len(_split(line, delimiter)) for line in body}
-    titles = _split(heading[-1], delimiter) if heading else []
-    headed = widths == {len(titles)} or (delimiter == "," and min(len(titles), *widths) > 1)
-    if headed and (", " not in heading[-1] or decimal == "."):
+    names = _split(heading[-1], delimiter) if heading else []
+    names_fit = widths == {len(names)} or (delimiter == "," and min(len(names), *widths) > 1)
+    # A comma before a space may be part of one name, as in "Life, hours".
+    if names_fit and (", " not in heading[-1] or decimal == "."):
         return False
-    flags = all(line.endswith((",0", ",1")) for line in body)
-    uneven = len(widths) > 1 and min(widths) == 1 and (len(titles) < 2 or delimiter == _SPACES)
-    if uneven or decimal == "," or (len(titles) == 1 and not flags):
+    may_end_in_status = all(line.endswith((",0", ",1")) for line in body)
+    some_unsplit = len(widths) > 1 and min(widths) == 1
+    if some_unsplit and (len(names) < 2 or delimiter == _SPACES):
+        return True
+    if decimal == "," or (len(names) == 1 and not may_end_in_status):
         return True
     example = next(line for line in body if delimiter in line.replace("\xa0", " "))
     advice = "Set " + file_option("delimiter") + f": {delimiter!r} for two columns, or ';' for one."
@@ -65,109 +72,129 @@ def _one_quantity_a_line(lines: list[str]) -> bool:
     return bool(units) and (lone_name or all(map(unit_of, units)))
 
 
-def find_delimiter(text: str, decimal: str | None) -> str:
-    lines = [line.strip(" ") for line in text[:100_000].split("\n")[:500] if line.strip()]
+def _likely_data(lines: list[str]) -> list[str]:
+    """The last lines that have digits and are no comments, with any quoted text replaced by "x"."""
     body = [line for line in lines if not line.startswith("#")][-200:] or [""]
     body = [line for line in body if re.search(r"\d", line)] or body
-    body = [re.sub(r'"([^"]*)"', lambda m: m[0] if is_value(m[1]) else "x", row) for row in body]
-    stripped = [line.strip() for line in lines[:-1] or lines]  # the last may have been cut short
-    if _one_quantity_a_line(stripped) or _one_quantity_a_line([*stripped, *lines[-1:]]):
+    return [re.sub(r'"([^"]*)"', lambda m: m[0] if is_value(m[1]) else "x", line) for line in body]
+
+
+def find_delimiter(text: str, decimal: str | None) -> str:
+    """The delimiter that splits the first lines into the most values.
+
+    A tab, a semicolon or a bar is taken as soon as it gives any, since no value contains those.
+    """
+    lines = [line.strip(" ") for line in text[:100_000].split("\n")[:500] if line.strip()]
+    complete = [line.strip() for line in lines[:-1] or lines]  # the last may have been cut short
+    if _one_quantity_a_line(complete) or _one_quantity_a_line([*complete, *lines[-1:]]):
         return _ONE_COLUMN
-    numbers = {}
+    body, value_counts = _likely_data(lines), {}
     for delimiter in ("\t", ";", "|", ",", _SPACES):
         rows = [_split(line, delimiter) for line in body]
-        width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
-        if width > 1:
-            numbers[delimiter] = sum(is_value(cell) for row in rows for cell in row)
-            if numbers[delimiter] and delimiter in "\t;|":
+        if _commonest(map(len, reversed(rows))) > 1:
+            value_counts[delimiter] = sum(is_value(cell) for row in rows for cell in row)
+            if value_counts[delimiter] and delimiter in "\t;|":
                 return delimiter
-    if not numbers:
+    if not value_counts:
         return _ONE_COLUMN
-    best = max(numbers, key=numbers.__getitem__)
-    if best == _SPACES and numbers.get(",") and re.search(r",[^\W\d]", stripped[0]):
+    best = max(value_counts, key=value_counts.__getitem__)
+    if best == _SPACES and value_counts.get(",") and re.search(r",[^\W\d]", complete[0]):
         best = ","  # the spaces are those of dates, durations or units
-    return _ONE_COLUMN if _one_number_a_line(stripped, best, decimal) else best
+    return _ONE_COLUMN if _one_number_a_line(complete, best, decimal) else best
 
 
-def _from_names(lines: list[str]) -> list[str]:
-    """The first lines that hold anything, from the last above the data that has no value."""
+def _commonest(widths: Iterable[int]) -> int:
+    """The most frequent width, and of equally frequent ones the first."""
+    return Counter(widths).most_common(1)[0][0]
+
+
+def _from_names_down(lines: list[str]) -> list[str]:
+    """The first lines that hold anything, from the one that seems to have the column names."""
     top = [line for line in lines[:500] if line.strip()] or [""]
-    words = [i for i, line in enumerate(top[: len(top) // 2 + 1]) if not _has_value(line)]
-    return top[max(words, default=0) :]
+    without_values = [i for i, line in enumerate(top[: len(top) // 2 + 1]) if not _has_value(line)]
+    return top[max(without_values, default=0) :]
 
 
 def _has_value(line: str) -> bool:
     return any(map(is_value, line.split()))
 
 
+def _filled_columns(line: str) -> list[int]:
+    return [j for j, cell in enumerate(line.split("\t")) if cell.strip()]
+
+
+def _by_tab_stop(line: str, tab_size: int) -> dict[int, str]:
+    """A line's cells, by the tab stop at which an editor with this `tab_size` shows them."""
+    cells = line.split("\t")
+    widths = (len(cell) // tab_size + 1 for cell in cells)
+    stops = itertools.accumulate(widths, initial=0)
+    return {stop: cell for stop, cell in zip(stops, cells, strict=False) if cell.strip()}
+
+
 def _without_padding(lines: list[str]) -> list[str]:
-    """One tab between cells, if more were typed to line the columns up.
+    """The lines with one tab between cells, if more were typed to line the columns up.
 
-    Otherwise two tabs enclose an empty cell. Padding shows in cells that stand under no name.
+    Two tabs usually enclose an empty cell. They are taken as padding only if some cell would
+    otherwise stand under no name.
     """
-
-    def places(line: str) -> list[int]:
-        return [j for j, cell in enumerate(line.split("\t")) if cell.strip()]
-
-    def by_tab_stop(line: str, size: int) -> dict[int, str]:
-        cells = line.split("\t")
-        widths = ((len(cell) // size + 1) for cell in cells)
-        stops = zip(itertools.accumulate(widths, initial=0), cells, strict=False)
-        return {stop: cell for stop, cell in stops if cell.strip()}
-
     if not any("\t\t" in line for line in lines[:500]):
         return lines
-    names, *rows = _from_names(lines)
-    named, start = set(places(names)), lines.index(names)
-    if all(named.issuperset(places(row)) for row in rows):
+    names, *rows = _from_names_down(lines)
+    named = set(_filled_columns(names))
+    if all(named.issuperset(_filled_columns(row)) for row in rows):
         return lines
-    for size in (8, 4):
-        stops = by_tab_stop(names, size).keys()
-        if all(by_tab_stop(line, size).keys() <= stops for line in lines[start:]):
-            found = (by_tab_stop(line, size) for line in lines[start:])
-            return lines[:start] + ["\t".join(row.get(s, "") for s in stops) for row in found]
+    start = lines.index(names)
+    preamble, table = lines[:start], lines[start:]
+    for tab_size in (8, 4):
+        stops = _by_tab_stop(names, tab_size).keys()
+        if all(_by_tab_stop(line, tab_size).keys() <= stops for line in table):
+            placed = (_by_tab_stop(line, tab_size) for line in table)
+            return preamble + ["\t".join(row.get(stop, "") for stop in stops) for row in placed]
     # Roughly aligned text has padded names too, and a cell for each of them on every line.
-    padded = "\t\t" in names.strip() and names[0] != "\t" and not _has_value(names)
-    if padded and all(len(places(line)) in (0, len(named)) for line in lines[start:]):
+    padded_names = "\t\t" in names.strip() and names[0] != "\t" and not _has_value(names)
+    if padded_names and all(len(_filled_columns(line)) in (0, len(named)) for line in table):
         return [re.sub(r"\t[\t ]*", "\t", line.strip()) for line in lines]
     return lines
 
 
-def _aligned(lines: list[str]) -> list[str]:
-    """Quote cells with a space in them, where wider gaps show the columns."""
+def _split_at_wide_gaps(line: str) -> list[str]:
+    """Split at tabs and runs of spaces, unless the line has quotes or that would join numbers."""
+    cells = re.split(r"\s{2,}|\t", line.strip())
+    joins_numbers = any(" " in cell and all(map(is_number, cell.split())) for cell in cells)
+    return [line] if joins_numbers or '"' in line else cells
 
-    def widely(line: str) -> list[str]:
-        cells = re.split(r"\s{2,}|\t", line.strip())
-        joins_numbers = any(" " in cell and all(map(is_number, cell.split())) for cell in cells)
-        return [line] if joins_numbers or '"' in line else cells
 
+def _quote_aligned_cells(lines: list[str]) -> list[str]:
+    """Quote the cells where wide gaps show the columns, so that a cell may hold a space."""
     lines = [re.sub(r"^\s*#\s+", "#", line) for line in lines]
     last = [line for line in lines[-500:] if line.strip()] or [""]
-    width = Counter(len(widely(line)) for line in reversed(last)).most_common(1)[0][0]
+    at_wide_gaps = _commonest(len(_split_at_wide_gaps(line)) for line in reversed(last))
     if last[-1].startswith('"') and len(_split(lines[0], " ")) == len(_split(last[-1], " ")) - 1:
         lines[0] = f'"" {lines[0]}'  # R leaves its row names without a title
-    if width == 1:
+    if at_wide_gaps == 1:
         return lines
     # Right-aligned cells may be a single space apart. Take the width that suits more lines.
-    widths = [(len(widely(line)), len(line.split())) for line in _from_names(lines)]
-    narrow = Counter(count for _, count in widths).most_common(1)[0][0]
-    width = max(width, narrow, key=lambda count: sum(count in pair for pair in widths))
-    split = ((line, widely(line)) for line in lines)
-    return [
-        " ".join(f'"{c}"' for c in cells) if len(cells) == width else line for line, cells in split
+    widths = [
+        (len(_split_at_wide_gaps(line)), len(line.split())) for line in _from_names_down(lines)
     ]
+    at_every_space = _commonest(count for _, count in widths)
+    width = max(at_wide_gaps, at_every_space, key=lambda n: sum(n in pair for pair in widths))
+    for i, cells in enumerate(map(_split_at_wide_gaps, lines)):
+        if len(cells) == width:
+            lines[i] = " ".join(f'"{cell}"' for cell in cells)
+    return lines
 
 
 def _line_numbers(grid: pd.DataFrame, lines: list[str], delimiter: str) -> pd.Series:
     """The line on which each row starts. A quoted cell may run over several, but not over data."""
-    more = grid.map(lambda cell: cell.count("\n")).sum(axis=1)
-    starts = (more + 1).cumsum() - more
+    extra_lines = grid.map(lambda cell: cell.count("\n")).sum(axis=1)
+    starts = (extra_lines + 1).cumsum() - extra_lines
 
-    def values(line: str) -> list[bool]:
+    def value_pattern(line: str) -> list[bool]:
         return [is_value(cell) for cell in _split(line.replace('"', ""), delimiter)]
 
-    for start, count in zip(starts[more > 0], more[more > 0], strict=True):
-        first, *others = map(values, lines[start - 1 : start + count])
+    for start, count in zip(starts[extra_lines > 0], extra_lines[extra_lines > 0], strict=True):
+        first, *others = map(value_pattern, lines[start - 1 : start + count])
         if len(first) > 1 and any(first) and first in others:
             raise DataError(
                 f"Line {start} opens a quote that takes in the rows below it, down to line "
@@ -177,6 +204,7 @@ def _line_numbers(grid: pd.DataFrame, lines: list[str], delimiter: str) -> pd.Se
 
 
 def split_cells(text: str, delimiter: str | None, decimal: str | None) -> Grid:
+    """Split text into cells, at a delimiter that is inferred unless it is given."""
     text = re.sub(r"(?m)^```\w*$", "", text)  # the fence of a table pasted from a chat
     if declared := re.match(r'"?sep=(.)"?[ ;,\t]*\n', text):
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
@@ -185,13 +213,16 @@ def split_cells(text: str, delimiter: str | None, decimal: str | None) -> Grid:
         raise DataError(
             f"The delimiter must be one character, 'tab' or 'space', not {delimiter!r}."
         )
-    given, delimiter = delimiter, delimiter or find_delimiter(text, decimal)
+    inferred = delimiter is None
+    delimiter = delimiter or find_delimiter(text, decimal)
     check_cells(text.count("\n"))
     lines = text.split("\n")
     if delimiter == _SPACES:
-        text = "\n".join(lines := _aligned(lines))
-    elif delimiter == "\t" and not given:
-        text = "\n".join(lines := _without_padding(lines))
+        lines = _quote_aligned_cells(lines)
+        text = "\n".join(lines)
+    elif delimiter == "\t" and inferred:
+        lines = _without_padding(lines)
+        text = "\n".join(lines)
     width = max(
         len(line.split()) if delimiter == _SPACES else line.count(delimiter) + 1 for line in lines
     )
@@ -212,7 +243,8 @@ def split_cells(text: str, delimiter: str | None, decimal: str | None) -> Grid:
         raise DataError(
             f"The file cannot be split into cells; is a quote left open? {error}"
         ) from None
-    written = {i: line.count(delimiter) + 1 for i, line in enumerate(lines[:TOP], 1)}
-    joined = len(grid) < len(lines) - (not lines[-1])
-    numbers = _line_numbers(grid, lines, delimiter) if joined else grid.index + 1
-    return Grid(grid.set_axis(numbers), delimiter, written)
+    cells_per_line = {i: line.count(delimiter) + 1 for i, line in enumerate(lines[:TOP_ROWS], 1)}
+    line_count = len(lines) if lines[-1] else len(lines) - 1
+    has_multiline_cells = len(grid) < line_count
+    line_numbers = _line_numbers(grid, lines, delimiter) if has_multiline_cells else grid.index + 1
+    return Grid(grid.set_axis(line_numbers), delimiter, cells_per_line)

@@ -1,4 +1,4 @@
-"""What every format is read into: a grid of text, in which the table has yet to be found."""
+"""The grid of text cells that every format is read into, and tests of what a cell holds."""
 
 from __future__ import annotations
 
@@ -13,23 +13,23 @@ from smweibull.errors import DataError
 from smweibull.files.dates import is_date
 from smweibull.files.numbers import is_missing, is_number, quantity
 
-TOP = 100  # rows in which the header is sought
+TOP_ROWS = 100  # rows in which the header is sought
 UNSTORED = "#FORMULA!"  # stands for a workbook's formula that has no stored value
 
-# What starts like a number, or is a spreadsheet's error, is a spoilt value and not a name.
-_SPOILT = re.compile(
+# What starts like a number, or is a spreadsheet's error, was meant as a value and is not a name.
+_MISTYPED_VALUE = re.compile(
     r"(?:[<>~≈=+-]*|(?i:ca\.?|circa|about|approx\.?|over|under|(?:more|less) than))\s*\d\S*"
     r"|#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|FORMULA!|#{2,})"
 )
 
 
 class Grid(NamedTuple):
-    """Every cell as text, indexed by line number. A workbook has no delimiter."""
+    """Every cell of a file as text, indexed by line number. A workbook has no delimiter."""
 
     cells: pd.DataFrame
     delimiter: str | None = None
-    written: Mapping[int, int] = {}  # the cells on each of the top lines, empty ones included
-    hidden: frozenset[int] = frozenset()
+    cells_per_line: Mapping[int, int] = {}  # of the top lines, counting empty cells
+    hidden: frozenset[int] = frozenset()  # a sheet's hidden rows
 
 
 def is_value(cell: str) -> bool:
@@ -39,11 +39,11 @@ def is_value(cell: str) -> bool:
 
 def has_value(cell: str) -> bool:
     """Whether a cell is a value, or was meant as one."""
-    return is_value(cell) or bool(_SPOILT.fullmatch(cell))
+    return is_value(cell) or bool(_MISTYPED_VALUE.fullmatch(cell))
 
 
 def form_of(cell: str) -> str:
-    """What labels of one series have in common: "A#" for A1 and A12."""
+    """The pattern that labels of one series have in common: "A#" for both A1 and A12."""
     return "#" if is_number(cell) else re.sub(r"\d+", "#", cell)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
-    """Two spellings of one unit are equal. `size` is in the first unit of its `kind`."""
+    """A unit of measurement. Its `size` is in the base unit of its `kind`, such as seconds."""
 
     kind: str
     size: float
@@ -41,14 +41,14 @@ _SPELLINGS: dict[str, dict[str, float]] = {
     "speed": {"m/s": 1, "km/h kph": 1 / 3.6, "mph": 0.44704, "kt kts knots": 1852 / 3600},
     "voltage": {"V": 1, "mV": 1e-3, "kV": 1e3, "MV": 1e6},
 }
-_EXACT = {
+_BY_SPELLING = {
     word: Unit(kind, size)
     for kind, sizes in _SPELLINGS.items()
     for words, size in sizes.items()
     for word in words.split()
 }
 # One letter keeps its case: S is a suspension, and H may be "high".
-_ANY_CASE = {word.lower(): unit for word, unit in _EXACT.items() if len(word) > 1}
+_BY_LOWER_CASE = {word.lower(): unit for word, unit in _BY_SPELLING.items() if len(word) > 1}
 _DEGREES = re.compile(r"(?i)(?:[°º]|deg(?:rees?)?)?[ _.]?([CKF]|celsius|kelvin|fahrenheit)")
 
 _CLOCK = re.compile(
@@ -61,13 +61,24 @@ _ISO = re.compile(r"P(?=.*\d)(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d
 def unit_of(text: str) -> Unit | None:
     """The unit that a word stands for, if it is one that can be converted."""
     text = text.rstrip(".")
-    return _EXACT.get(text) or _ANY_CASE.get(text.lower())
+    return _BY_SPELLING.get(text) or _BY_LOWER_CASE.get(text.lower())
+
+
+def are_convertible(first: str, second: str) -> bool:
+    """Whether two words are units of one kind, such as "h" and "days"."""
+    one, other = unit_of(first), unit_of(second)
+    return one is not None and other is not None and one.kind == other.kind
+
+
+def is_surely_unit(word: str) -> bool:
+    """Whether a word is a unit and cannot be a code, as the letters d and s are in a status."""
+    return unit_of(word) is not None and (len(word) > 1 or word == "h")
 
 
 def temperature_scale(text: str) -> str | None:
-    """ "C", "K" or "F", for a word such as "°C" or "kelvin"."""
-    found = _DEGREES.fullmatch(text)
-    return found[1][0].upper() if found else None
+    """The scale "C", "K" or "F" that a word such as "°C" or "kelvin" stands for, if any."""
+    match = _DEGREES.fullmatch(text)
+    return match[1][0].upper() if match else None
 
 
 def _seconds(days: str | None, hours: str | None, minutes: str | None, rest: str | None) -> float:
@@ -76,11 +87,11 @@ def _seconds(days: str | None, hours: str | None, minutes: str | None, rest: str
 
 
 def duration_in_hours(cell: str) -> float | None:
-    """Of "120:30:00", "5 days 00:30:00", "5d 30min" or "P5DT30M"."""
-    found = _CLOCK.fullmatch(cell) or (_ISO.fullmatch(cell) if "T" in cell else None)
-    if found:
-        whole = re.fullmatch(r"([0-5]?\d([.,]\d+)?)?", found[4] or "") or found.re is _ISO
-        return _seconds(*found.groups()) / 3600 if whole else None
+    """The hours in a cell such as "120:30:00", "5 days 00:30:00", "5d 30min" or "P5DT30M"."""
+    match = _CLOCK.fullmatch(cell) or (_ISO.fullmatch(cell) if "T" in cell else None)
+    if match:
+        valid_seconds = re.fullmatch(r"([0-5]?\d([.,]\d+)?)?", match[4] or "") or match.re is _ISO
+        return _seconds(*match.groups()) / 3600 if valid_seconds else None
     if len(parts := _PART.findall(cell)) < 2 or _PART.sub("", cell):
         return None
     total = 0.0

@@ -1,4 +1,4 @@
-"""From a workbook of any format to a grid of cells."""
+"""Reading one sheet of an xlsx, xls or ods workbook into a grid of cells."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import pandas as pd
 from smweibull.errors import DataError, DiagnosticWarning, caught_warnings, warn
 from smweibull.files.calamine import CalamineBook
 from smweibull.files.grid import Grid, is_value
-from smweibull.files.limits import check_bytes, check_cells
 from smweibull.files.numbers import is_number
 from smweibull.files.xlsx import Sheet, XlsxBook
+from smweibull.limits import check_bytes, check_cells
 from smweibull.remedies import file_option, listed
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -24,7 +24,8 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLE))
 
 
-def _choose(book: XlsxBook | CalamineBook, sheet: str | int | None) -> Sheet:
+def _choose_sheet(book: XlsxBook | CalamineBook, sheet: str | int | None) -> Sheet:
+    """The sheet with this name or number or, by default, the only one that holds numbers."""
     if sheet is not None:
         by_number = {str(i): name for i, name in enumerate(book.names, 1)}
         name = str(sheet) if str(sheet) in book.names else by_number.get(str(sheet))
@@ -33,7 +34,7 @@ def _choose(book: XlsxBook | CalamineBook, sheet: str | int | None) -> Sheet:
         return book.sheet(name)
     sheets = {name: book.sheet(name) for name in book.names}
 
-    def holding(test: Callable[[str], bool]) -> list[str]:
+    def sheets_with(test: Callable[[str], bool]) -> list[str]:
         return [
             name
             for name, (rows, _, _) in sheets.items()
@@ -41,7 +42,7 @@ def _choose(book: XlsxBook | CalamineBook, sheet: str | int | None) -> Sheet:
         ]
 
     # A cover sheet may well have a date on it, so dates count only where no sheet has numbers.
-    with_numbers = holding(is_number) or holding(is_value)
+    with_numbers = sheets_with(is_number) or sheets_with(is_value)
     if len(with_numbers) > 1:
         raise DataError(
             f"The sheets {listed(with_numbers)} all hold numbers. Set " + file_option("sheet") + "."
@@ -70,16 +71,18 @@ def _grid(sheet: Sheet) -> Grid:
 
 def sheet_cells(data: bytes, sheet: str | int | None) -> Grid:
     damage = (zipfile.BadZipFile, zlib.error, LookupError, OSError, RuntimeError, SyntaxError)
-    kind = "xls" if data.startswith(_OLE) else "ods" if b"opendocument" in data[:200] else "xlsx"
+    kind = "ods" if b"opendocument" in data[:200] else "xlsx"
+    if data.startswith(_OLE):
+        kind = "xls"
     try:
         archive = None if kind == "xls" else zipfile.ZipFile(io.BytesIO(data))
         if archive is not None:
             check_bytes(sum(member.file_size for member in archive.infolist()), "unpacked workbook")
             kind = "ods" if "content.xml" in archive.namelist() else kind
         if archive is None or kind == "ods":
-            return _grid(_choose(CalamineBook(data, archive), sheet))
+            return _grid(_choose_sheet(CalamineBook(data, archive), sheet))
         with caught_warnings():  # of styles and extensions, never of values
-            return _grid(_choose(XlsxBook(data), sheet))
+            return _grid(_choose_sheet(XlsxBook(data), sheet))
     except ImportError:
         package = "openpyxl" if kind == "xlsx" else "python-calamine"
         raise ImportError(

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import smweibull as sw
-from smweibull.files import limits
+from smweibull import limits
 from smweibull.files.reading import read_table
 
 CLEAN = "hours,failed,lot\n1250.5,1,A\n980.25,0,B\n12040.75,1,A\n310,1,C\n"

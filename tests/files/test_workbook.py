@@ -11,7 +11,7 @@ import pytest
 from openpyxl.utils.datetime import MAC_EPOCH
 
 import smweibull as sw
-from smweibull.files import limits
+from smweibull import limits
 
 ROWS = [["hours", "failed"], [1.234, True], [980, False], [0.1 + 0.2, True]]
 TABLE = {"hours": [1.234, 980, 0.1 + 0.2], "failed": [True, False, True]}
