@@ -1,4 +1,8 @@
-"""The ``smweibull`` command: a thin layer on the library."""
+"""The ``smweibull`` command, a thin layer on the library.
+
+`arguments` parses the command line, and `running` does the rest: `inputs` turns the file and the
+flags into a model's arguments, one of the `commands` analyses them, and `output` writes the result.
+"""
 
 from collections.abc import Sequence
 

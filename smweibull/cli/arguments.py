@@ -1,4 +1,4 @@
-"""The command line's options."""
+"""The command line's flags, and the library's advice in terms of them."""
 
 from __future__ import annotations
 
@@ -9,9 +9,37 @@ from functools import cache
 from typing import Any, NoReturn
 
 from smweibull import __version__
-from smweibull.cli.choices import ESTIMATORS, EXAMPLES, FAMILIES, METHODS, MODELS, ORDERS, SCALES
+from smweibull.remedies import Message, Remedy
+
+# The names that options take are spelled out here, so that help need not load the library. A test
+# checks them against it.
+EXAMPLES = (
+    "aarset", "armature_bars", "bearing_cage", "capacitors", "circuits", "fans", "fluid",
+    "fluid_progressive", "heart", "jute", "jute_ranked_sets", "motorettes", "shock_absorbers",
+    "turbine_wheels",
+)  # fmt: skip
+ESTIMATORS = (
+    "mle", "mle-unbiased", "amle", "mps", "pivot", "rank", "huber", "tukey", "hampel", "lse",
+    "wlse", "moments", "menon", "mml",
+)  # fmt: skip
+FAMILIES = (
+    "weibull", "exponential", "weibull3", "inverse_weibull", "log_weibull", "flexible_weibull",
+    "exponentiated_weibull", "marshall_olkin_weibull", "weibull_geometric", "odd_weibull",
+    "gamma_weibull", "lognormal", "gamma", "loglogistic", "normal",
+)  # fmt: skip
+METHODS = (
+    "best", "exact", "simulated", "rstar", "rstar-sandwich", "pivot", "profile", "bootstrap-t",
+    "bca", "percentile", "weibayes", "posterior", "wald", "wald-linear",
+)  # fmt: skip
+MODELS = (
+    "auto", "normal", "weibull", "lognormal", "nonparametric", "anova", "pooled-sd", "pooled-cv",
+)  # fmt: skip
+ORDERS = ("dmy", "mdy", "ymd")
+SCALES = ("C", "K", "F")
 
 _SIDES = ("two-sided", "lower", "upper")
+# The library's options whose flags have other names. The command's --kind is something else.
+_FLAG_FOR_OPTION = {"freq_weights": "counts", "exog": "at", "kind": ""}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -23,35 +51,36 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"smweibull: error: {message}. See '{self.prog} --help'.\n")
 
 
-def _pair(text: str) -> str:
+def _name_and_value(text: str) -> str:
     if "=" not in text:
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
     return text
 
 
 def share(text: str) -> float:
-    """0.9, or 90%. Its name appears in argparse's refusal of anything else."""
+    """Parse 0.9 or 90%. argparse quotes this function's name when it refuses anything else."""
     return float(f"{text[:-1].strip()}e-2" if text.endswith("%") else text)
 
 
-def _named(group: Any, flag: str, choices: Collection[str], **options: Any) -> None:
+def _add_choice(group: Any, flag: str, choices: Collection[str], **options: Any) -> None:
     group.add_argument(
         flag, choices=list(choices), metavar="NAME", help=", ".join(choices), **options
     )
 
 
-def _repeated(group: Any, flag: str, metavar: str, meaning: str) -> None:
-    kind = _pair if "=" in metavar else str
+def _add_repeatable(group: Any, flag: str, metavar: str, meaning: str) -> None:
+    kind = _name_and_value if "=" in metavar else str
     help = f"{meaning}; may be repeated"
     group.add_argument(flag, type=kind, action="append", default=[], metavar=metavar, help=help)
 
 
 def _add_data(parser: argparse.ArgumentParser, predicts: bool, returns: bool) -> None:
+    """Add the flags that name a file and its columns, and those of the output."""
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
         "file", nargs="?", help="a CSV, text, xlsx, xls or ods file; - for standard input"
     )
-    _named(source, "--example", EXAMPLES)
+    _add_choice(source, "--example", EXAMPLES)
     columns = parser.add_argument_group("columns (in any case)")
     for flag, meaning in {
         "--time": "times or strengths; 250+ and >250 are suspensions, and <10 failed by 10",
@@ -75,13 +104,13 @@ def _add_data(parser: argparse.ArgumentParser, predicts: bool, returns: bool) ->
     if returns:
         meaning = "units shipped, in a table whose later columns are each period's warranty returns"
         columns.add_argument("--returns", metavar="COLUMN", help=meaning)
-    _repeated(
+    _add_repeatable(
         columns,
         "--failed",
         "VALUE",
         "a --status or --mode that is a failure; all others are suspensions",
     )
-    _repeated(columns, "--where", "COLUMN=VALUE", "use only these rows")
+    _add_repeatable(columns, "--where", "COLUMN=VALUE", "use only these rows")
     columns.add_argument(
         "--resolution", type=float, metavar="STEP", help="the step to which times were rounded"
     )
@@ -101,7 +130,7 @@ def _add_data(parser: argparse.ArgumentParser, predicts: bool, returns: bool) ->
         "coefficient is the activation energy in eV",
         "--power": "a stress, of which life is a power",
     }.items():
-        _repeated(terms, flag, "COLUMN", meaning)
+        _add_repeatable(terms, flag, "COLUMN", meaning)
     terms.add_argument(
         "--temperature-unit",
         choices=list(SCALES),
@@ -109,8 +138,10 @@ def _add_data(parser: argparse.ArgumentParser, predicts: bool, returns: bool) ->
         help="of --arrhenius and its --at",
     )
     if predicts:
-        _repeated(terms, "--at", "COLUMN=VALUE", "the use condition: a value for each covariate")
-        _repeated(columns, "--by", "COLUMN", "analyse each group of rows on its own")
+        _add_repeatable(
+            terms, "--at", "COLUMN=VALUE", "the use condition: a value for each covariate"
+        )
+        _add_repeatable(columns, "--by", "COLUMN", "analyse each group of rows on its own")
     reading = parser.add_argument_group("reading an ambiguous file")
     reading.add_argument("--sheet", help="a sheet's name, or its number from 1")
     reading.add_argument("--encoding", help="such as cp1254")
@@ -118,7 +149,7 @@ def _add_data(parser: argparse.ArgumentParser, predicts: bool, returns: bool) ->
     reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     reading.add_argument("--header", type=int, metavar="LINE", help="the line of names; 0 for none")
     reading.add_argument("--footer", type=int, metavar="ROWS", help="closing rows to skip")
-    _repeated(reading, "--missing", "VALUE", "a code for a missing value, such as -999")
+    _add_repeatable(reading, "--missing", "VALUE", "a code for a missing value, such as -999")
     reading.add_argument("--hidden", choices=["include", "skip"], help="a sheet's hidden rows")
     _add_output(parser)
 
@@ -137,26 +168,34 @@ def _add_plan(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--confidence", type=share, help="by default 0.9 for a demonstration, and 0.95 for a size"
     )
-    shown = parser.add_argument_group("a demonstration test")
-    shown.add_argument("--reliability", type=share, help="the share that must survive one life")
-    shown.add_argument("--units", type=int, metavar="N", help="find the length for so many")
-    shown.add_argument("--lives", type=float, help="find the units for a test this many lives long")
-    shown.add_argument("--failures", type=int, metavar="N", help="the most allowed; 0 by default")
-    sized = parser.add_argument_group("a sample size")
-    sized.add_argument("--scale", type=float, help="the Weibull scale to plan for")
-    sized.add_argument("--time", type=float, help="when the test stops; by default, all fail")
-    sized.add_argument("--life", metavar="B10", help="what to estimate; B10 by default")
-    sized.add_argument("--factor", type=float, help="from the estimate to a bound; 1.5 by default")
+    demonstration = parser.add_argument_group("a demonstration test")
+    demonstration.add_argument(
+        "--reliability", type=share, help="the share that must survive one life"
+    )
+    demonstration.add_argument("--units", type=int, metavar="N", help="find the length for so many")
+    demonstration.add_argument(
+        "--lives", type=float, help="find the units for a test this many lives long"
+    )
+    demonstration.add_argument(
+        "--failures", type=int, metavar="N", help="the most allowed; 0 by default"
+    )
+    sample_size = parser.add_argument_group("a sample size")
+    sample_size.add_argument("--scale", type=float, help="the Weibull scale to plan for")
+    sample_size.add_argument("--time", type=float, help="when the test stops; by default, all fail")
+    sample_size.add_argument("--life", metavar="B10", help="what to estimate; B10 by default")
+    sample_size.add_argument(
+        "--factor", type=float, help="from the estimate to a bound; 1.5 by default"
+    )
     _add_output(parser, plots=False)
     parser.set_defaults(file=None, plot=None)
 
 
 def _add_model(parser: argparse.ArgumentParser, methods: Collection[str] = METHODS) -> None:
-    _named(parser, "--family", FAMILIES, default="weibull")
-    _named(parser, "--estimator", ESTIMATORS, default="mle")
-    _named(parser, "--method", methods)
+    _add_choice(parser, "--family", FAMILIES, default="weibull")
+    _add_choice(parser, "--estimator", ESTIMATORS, default="mle")
+    _add_choice(parser, "--method", methods)
     parser.add_argument("--confidence", type=share, default=0.95, help="0.95 by default")
-    _repeated(parser, "--fixed", "NAME=VALUE", "as in shape=2")
+    _add_repeatable(parser, "--fixed", "NAME=VALUE", "as in shape=2")
 
 
 def _add_causes(parser: argparse.ArgumentParser) -> None:
@@ -166,7 +205,7 @@ def _add_causes(parser: argparse.ArgumentParser) -> None:
 
 
 def _parsers() -> tuple[argparse.ArgumentParser, dict[str, _Parser]]:
-    """That of the whole line, and that of each command."""
+    """The parser of the whole command line, and that of each command."""
     parser = _Parser(
         prog="smweibull", description="Weibull analysis of a file of lives or strengths."
     )
@@ -177,7 +216,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, _Parser]]:
     _add_model(fit)
     fit.add_argument("--side", choices=_SIDES, default="two-sided")
     fit.add_argument("--life", action="append", metavar="B10", help="a B-life; may be repeated")
-    _repeated(fit, "--reliability", "TIME", "the fraction that survives to this time")
+    _add_repeatable(fit, "--reliability", "TIME", "the fraction that survives to this time")
 
     basis = commands.add_parser("basis", help="an A- or B-basis value, with its checks")
     _add_model(basis)
@@ -185,13 +224,13 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, _Parser]]:
     basis.add_argument("--p", type=share, help="another quantile, as the fraction below it")
     basis.add_argument("--batch", metavar="COLUMN", help="batches, to check that they agree")
 
-    _named(basis, "--model", MODELS)
+    _add_choice(basis, "--model", MODELS)
     basis.add_argument("--condition", metavar="COLUMN", help="for a value in each environment")
     basis.add_argument("--modified-cv", action="store_true", help="raise a CV that is below 8%%")
 
     compare = commands.add_parser("compare", help="rank families by AIC")
-    _named(compare, "--family", FAMILIES, action="append")
-    _named(compare, "--estimator", ESTIMATORS, action="append")
+    _add_choice(compare, "--family", FAMILIES, action="append")
+    _add_choice(compare, "--estimator", ESTIMATORS, action="append")
 
     forecast = commands.add_parser(
         "forecast", help="failures to come among the units still running"
@@ -221,5 +260,26 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 @cache
-def flags_of(command: str) -> set[str]:
+def _flags_of(command: str) -> set[str]:
     return set(re.findall(r"--[a-z-]+", _parsers()[1][command].format_usage()))
+
+
+def in_flags(message: BaseException | str, command: str = "fit") -> str:
+    """A message of the library's, with its remedies written as flags.
+
+    Each remedy becomes a flag of this command if it has one, and otherwise a flag of fit.
+    """
+
+    def as_flag(remedy: Remedy) -> str:
+        if remedy.option is None:
+            return ""
+        flag = f"--{_FLAG_FOR_OPTION.get(remedy.option, remedy.option)}".replace("_", "-")
+        if flag not in _flags_of(command):
+            if flag not in _flags_of("fit"):
+                return remedy.text
+            flag = f"smweibull fit {flag}"
+        *others, last = remedy.values or ("",)
+        values = f"{', '.join(others)} or {last}" if others else last
+        return f"{flag} {values}".rstrip()
+
+    return Message.of(message).spelled(as_flag)

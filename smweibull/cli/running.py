@@ -1,4 +1,4 @@
-"""Running a command, and writing what it found."""
+"""Running a command, and printing its result, its warnings or its error."""
 
 from __future__ import annotations
 
@@ -10,60 +10,83 @@ import warnings
 from argparse import Namespace
 from functools import partial
 
-from smweibull.cli import commands, output
-from smweibull.cli.advice import in_flags
-from smweibull.cli.columns import load
-from smweibull.cli.groups import by_group
-from smweibull.cli.plan import plan
+from smweibull.cli import output
+from smweibull.cli.arguments import in_flags
+from smweibull.cli.commands.basis import basis
+from smweibull.cli.commands.compare import compare
+from smweibull.cli.commands.fit import fit
+from smweibull.cli.commands.forecast import forecast
+from smweibull.cli.commands.groups import by_group
+from smweibull.cli.commands.plan import plan
+from smweibull.cli.inputs.columns import load
+from smweibull.cli.output import CommandResult
 from smweibull.errors import NoEstimateError
 from smweibull.reporting.report import one_line
 
+_COMMANDS_WITH_DATA = {"fit": fit, "basis": basis, "compare": compare, "forecast": forecast}
 
-def _answer(options: Namespace) -> tuple[output.Outcome, list[str]]:
-    """With the notes on how the file was read."""
+
+def _compute(options: Namespace) -> tuple[CommandResult, list[str]]:
+    """The command's result, and the notes on how the file was read."""
     if options.command == "plan":
         return plan(options), []
-    units, ledger = load(options)
-    command = partial(commands.COMMANDS[options.command], options)
-    outcome = by_group(command, units) if ledger.has("by") else command(units)
-    outcome.record["columns"] = ledger.record
-    return outcome, ledger.notes
+    units, source = load(options)
+    command = partial(_COMMANDS_WITH_DATA[options.command], options)
+    result = by_group(command, units) if source.has("by") else command(units)
+    result.record["columns"] = source.record
+    return result, source.notes
+
+
+def _warning_texts(
+    caught: list[warnings.WarningMessage], result: CommandResult, command: str, kind: str
+) -> list[str]:
+    """The distinct warnings. For JSON and CSV, which have no notes, they include the report's."""
+    texts = list(dict.fromkeys(in_flags(warning.message, command) for warning in caught))
+    if kind in ("json", "csv") and command != "basis":
+        in_report = re.findall(r"(?m)^WARNING: (.*)", result.report.extra_txt or "")
+        texts += [note for note in in_report if note not in texts]
+    return texts
+
+
+def _error_text(error: Exception, caught: list[warnings.WarningMessage], command: str) -> str:
+    messages: list[BaseException | str] = [error]
+    if isinstance(error, OSError) and error.filename:
+        messages = [f"{error.filename}: {error.strerror}"]
+    if isinstance(error, NoEstimateError):  # a misread column is the likeliest reason
+        messages += [warning.message for warning in caught]
+    return (
+        one_line(" ".join(in_flags(message, command) for message in messages)) or "Out of memory."
+    )
 
 
 def run(options: Namespace) -> int:
-    """The exit status."""
+    """Run the command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    spelled = partial(in_flags, command=options.command)
-    caught: list[warnings.WarningMessage] | None = None
+    caught: list[warnings.WarningMessage] = []
     try:
-        output.check_paths(options.file, [options.output, options.plot])
+        output.check_paths(options.file, options.output, options.plot)
         kind = options.format or output.format_for(options.output)
         with warnings.catch_warnings(record=True, action="always") as caught:
             warnings.simplefilter("ignore", DeprecationWarning)  # those are for programmers
-            outcome, notes = _answer(options)
-            files = {options.plot: output.picture(outcome, options.plot)} if options.plot else {}
-        cautions = list(dict.fromkeys(spelled(each.message) for each in caught or ()))
-        outcome.report.extra_txt = spelled(outcome.report.extra_txt or "")
-        if kind in ("json", "csv") and options.command != "basis":  # no room for a report's notes
-            stated = re.findall(r"(?m)^WARNING: (.*)", outcome.report.extra_txt)
-            cautions += [note for note in stated if note not in cautions]
-        text = output.render(outcome, kind, notes, cautions)
-        output.write_whole(files | ({options.output: text.encode()} if options.output else {}))
-        for caution in cautions:
-            print(f"smweibull: warning: {one_line(caution)}", file=sys.stderr)
-        for note in notes if kind == "csv" else ():  # a table has no room for them
-            print(f"smweibull: {one_line(note)}", file=sys.stderr)
+            result, notes = _compute(options)
+            files = {options.plot: output.plot_bytes(result, options.plot)} if options.plot else {}
+        result.report.extra_txt = in_flags(result.report.extra_txt or "", options.command)
+        warning_texts = _warning_texts(caught, result, options.command, kind)
+        text = output.render(result, kind, notes, warning_texts)
+        if options.output:
+            files[options.output] = text.encode()
+        output.write_whole(files)
+        for warning in warning_texts:
+            print(f"smweibull: warning: {one_line(warning)}", file=sys.stderr)
+        if kind == "csv":  # a table has no place for the notes
+            for note in notes:
+                print(f"smweibull: {one_line(note)}", file=sys.stderr)
         if not options.output:
             print(text, end="", flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        about_file = isinstance(error, OSError) and error.filename
-        message = f"{error.filename}: {error.strerror}" if about_file else error  # type: ignore[union-attr]
-        # A column that was misread is the likeliest reason for no estimate.
-        doubts = [each.message for each in caught or () if isinstance(error, NoEstimateError)]
-        shown = one_line(" ".join(map(spelled, [message, *doubts]))) or "Out of memory."
-        print(f"smweibull: error: {shown}", file=sys.stderr)
+        print(f"smweibull: error: {_error_text(error, caught, options.command)}", file=sys.stderr)
         return 2
     return 0

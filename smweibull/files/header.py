@@ -57,7 +57,7 @@ def _numeric_columns(valid: BoolArray, blank: BoolArray, lower_half: slice) -> B
     numeric = counts >= np.maximum((~blank[lower_half]).sum(axis=0) / 2, 1)
     # A few figures beside the table say nothing of where it starts.
     numeric &= 2 * counts >= counts[numeric].max(initial=0)
-    return numeric if numeric.any() else valid.any(axis=0)
+    return numeric if numeric.any() else valid.sum(axis=0) > 0
 
 
 class _TopRows:

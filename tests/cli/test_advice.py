@@ -98,7 +98,7 @@ FAILING = [
     "compare t.csv --time h --covariate x --plot p.png",
 ]
 # These succeed, with notes or warnings.
-DOUBTFUL = [
+WITH_WARNINGS = [
     "fit t.csv --time h --method wald",
     "fit t.csv --time gappy --fixed shape=1",
     "fit t.csv --time up --status s --method wald",
@@ -108,7 +108,7 @@ DOUBTFUL = [
 ]
 
 
-@pytest.mark.parametrize("line", FAILING + DOUBTFUL)
+@pytest.mark.parametrize("line", FAILING + WITH_WARNINGS)
 def test_no_advice_is_for_python_alone(line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("t.csv").write_text(FILE, encoding="utf-8")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from smweibull.cli.arguments import build_parser
-from smweibull.cli.columns import load
+from smweibull.cli.inputs.columns import load
 
 TIMES = ["Hours", "time", "Cycles to failure", "Strength (MPa)", "weeks", "t", "Rm", "km", "Life"]
 # The column's name, its flag, and the words for a failure and for a suspension.
@@ -84,7 +84,7 @@ def generated(rng):
 )
 def test_clean_tables(tmp_path, seed, tables):
     rng, parser, path = np.random.default_rng(seed), build_parser(), tmp_path / "t.csv"
-    doubts = []
+    false_alarms = []
     for _ in range(tables):
         table, flags, wanted = generated(rng)
         separator, decimal = pick(rng, [",.", ",.", "\t.", ";,"])
@@ -95,5 +95,5 @@ def test_clean_tables(tmp_path, seed, tables):
         assert set(units.columns) == set(wanted), text
         for key, values in wanted.items():
             np.testing.assert_allclose(units.columns[key], values, rtol=1e-11, err_msg=text)
-        doubts += [f"{warning.message}\n{text}" for warning in caught[:1]]
-    assert len(doubts) < tables / 100, "\n".join(doubts[:5])
+        false_alarms += [f"{warning.message}\n{text}" for warning in caught[:1]]
+    assert len(false_alarms) < tables / 100, "\n".join(false_alarms[:5])

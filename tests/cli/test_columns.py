@@ -117,17 +117,17 @@ def test_dates_with_a_status_one_start_and_a_unit(fit):
 
 
 @pytest.mark.parametrize(
-    ("rows", "flags", "doubt"),
+    ("rows", "flags", "warning"),
     [
         ("2199-12-31,\n2024-05-01,", "", "a date yet to come in row 3"),
         ("2024-06-30,\n2024-06-30,", "", "its last date in rows 3, 4"),
         (",2024-04-01\n,", "--as-of 2024-12-31", "'scrapped' has dates"),
     ],
 )
-def test_ends_that_may_be_no_failures(fit, rows, flags, doubt):
+def test_ends_that_may_be_no_failures(fit, rows, flags, warning):
     lines = ["2024-02-01,", *rows.split("\n")]
     file = "on,off,scrapped\n" + "".join(f"2024-01-01,{line}\n" for line in lines)
-    assert doubt in fit(file, f"--start on --end off {flags}")["warnings"][0]
+    assert warning in fit(file, f"--start on --end off {flags}")["warnings"][0]
 
 
 @pytest.mark.parametrize("header", ["a (min),b (h)", "a,b\nmin,h"])

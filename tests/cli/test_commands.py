@@ -47,7 +47,7 @@ def test_spellings_of_a_status(run, words):
 def test_other_ways_to_mark_suspensions(run):
     write("h,c", HOURS, [1 - flag for flag in FAILED])
     assert run("fit t.csv --censored c --format json")["params"] == expected()
-    write("ÖMÜR", [f"{h}{'+' * (1 - flag)}" for h, flag in zip(HOURS, FAILED, strict=True)])
+    write("ÖMÜR", [f"{h}" if flag else f"{h}+" for h, flag in zip(HOURS, FAILED, strict=True)])
     assert run("fit t.csv --time ömür --format json")["params"] == expected()
 
 

@@ -33,7 +33,7 @@ STRENGTHS = [512, 498, 561, 530, 470, 505, 541]
 
 
 @pytest.mark.parametrize(
-    ("columns", "time", "doubted"),
+    ("columns", "time", "warns"),
     [
         ({"weeks": LIVES, "rig": RIGS}, "weeks", False),
         ({"rig": RIGS, "Tensile strength": STRENGTHS}, "Tensile strength", False),
@@ -47,10 +47,10 @@ STRENGTHS = [512, 498, 561, 530, 470, 505, 541]
         ({"hours": [2, 2, 2, 4, 4, 4, 4], "Rm": STRENGTHS}, "hours", True),
     ],
 )
-def test_the_choice_of_times(fit, columns, time, doubted):
+def test_the_choice_of_times(fit, columns, time, warns):
     found = fit(table(**columns))
     assert found["columns"]["used"][0]["column"] == time
-    assert any("--time" in warning for warning in found["warnings"]) == doubted
+    assert any("--time" in warning for warning in found["warnings"]) == warns
 
 
 def test_without_grounds_there_is_no_choice(refusal):
@@ -86,13 +86,13 @@ def test_numbered_periods_are_times(fit):
 
 
 @pytest.mark.parametrize(
-    ("name", "counts", "doubted"),
+    ("name", "counts", "warns"),
     [("Cum. failures", [3, 3, 8, 9, 9], True), ("n", [1, 4, 9, 13, 15], True),
      ("n", [1, 4, 9, 5, 2], False)],
 )  # fmt: skip
-def test_cumulative_counts(fit, name, counts, doubted):
+def test_cumulative_counts(fit, name, counts, warns):
     found = fit(table(hours=[50, 90, 140, 200, 280], **{name: counts}), f"--counts '{name}'")
-    assert ["cumulative" in warning for warning in found["warnings"]] == [True] * doubted
+    assert ["cumulative" in warning for warning in found["warnings"]] == ([True] if warns else [])
 
 
 ENDS = {"a": [0, 50, 120, 250], "b": [50, 120, 250, 250], "n": [3, 4, 6, 31]}
@@ -170,7 +170,7 @@ def test_an_equals_sign_in_a_name_or_a_value(fit, name):
 def test_temperatures_under_the_name_of_another_scale(fit, name, levels, other):
     file = table(hours=STRENGTHS, **{name: np.repeat(levels, [4, 3])})
     warnings = fit(file, f"--arrhenius '{name}'")["warnings"]
-    assert [other in warning for warning in warnings] == [True] * bool(other)
+    assert [other in warning for warning in warnings] == ([True] if other else [])
 
 
 def test_serial_numbers_are_too_many_groups(refusal):
@@ -259,7 +259,7 @@ def test_f_stays_false_where_only_those_rows_are_chosen(run):
 
 
 @pytest.mark.parametrize("name", ["Censored?", "Suspended (Y/N)", "isCensored", "censor_flag"])
-def test_the_library_doubts_a_yes_under_a_name_that_asks_the_reverse(name):
+def test_the_library_warns_of_a_yes_under_a_name_that_asks_the_reverse(name):
     answers = pd.Series(np.where(FAILED, "no", "yes"), name=name)
     with pytest.warns(sw.DiagnosticWarning, match="suggests the reverse"):
         sw.Weibull(LIVES, status=answers)

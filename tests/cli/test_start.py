@@ -7,8 +7,8 @@ import sys
 import pytest
 
 import smweibull as sw
-from smweibull.cli import choices
-from smweibull.cli.temperatures import SCALES
+from smweibull.cli import arguments
+from smweibull.cli.inputs.covariates import SCALES
 from smweibull.estimators.table import ESTIMATORS
 from smweibull.families import FAMILIES
 from smweibull.files.dates import ORDERS
@@ -26,10 +26,10 @@ def python(script, given=b""):
 
 
 def test_the_choices_are_those_of_the_library():
-    own = {"EXAMPLES": sw.datasets.names(), "ESTIMATORS": ESTIMATORS, "FAMILIES": FAMILIES}
-    own |= {"METHODS": CHOICES, "MODELS": MODELS, "ORDERS": ORDERS, "SCALES": SCALES}
-    spelled = {name: value for name, value in vars(choices).items() if name.isupper()}
-    assert spelled == {name: tuple(value) for name, value in own.items()}
+    library = {"EXAMPLES": sw.datasets.names(), "ESTIMATORS": ESTIMATORS, "FAMILIES": FAMILIES}
+    library |= {"METHODS": CHOICES, "MODELS": MODELS, "ORDERS": ORDERS, "SCALES": SCALES}
+    spelled = {name: getattr(arguments, name) for name in library}
+    assert spelled == {name: tuple(value) for name, value in library.items()}
 
 
 def test_help_and_errors_of_usage_load_no_library():

@@ -44,7 +44,7 @@ def test_labelled_statistics_are_refused_with_their_number(read, data, closing):
     assert read(data + closing, footer=rows).x.tolist() == VALUES
 
 
-def test_the_advice_names_a_doubtful_row_above_a_labelled_one(read):
+def test_the_advice_names_a_suspect_row_above_a_labelled_one(read):
     with pytest.raises(sw.DataError, match="1 to end.*Line 8 .'Weibull m, 15.4'. .* give 2"):
         read(CODED + "Weibull m,15.4\nMean,460.5\n")
 

@@ -55,7 +55,7 @@ def assert_as_the_general_reader(path, text):
     ],
 )
 def test_a_clean_file_takes_the_short_way(column, end, tmp_path):
-    text = "\ufeff" * (end != "\n") + end.join(lines(more=column))
+    text = ("" if end == "\n" else "\ufeff") + end.join(lines(more=column))
     assert clean_columns(text.encode(), None) is not None
     assert_as_the_general_reader(tmp_path / "a.csv", text)
 
