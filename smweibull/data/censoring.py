@@ -1,4 +1,8 @@
-"""From the ways in which users describe censoring to the one way that kernels read."""
+"""Encoding each way in which users describe censoring and truncation as a `Stack`.
+
+Every row is first written as an interval from `lower` to `high` that holds the unit's life. The two
+are equal for an exact failure, and `high` is infinite for a unit still running.
+"""
 
 from dataclasses import replace
 from typing import Literal
@@ -29,7 +33,7 @@ _AT_ZERO = (
 )
 
 
-def _optional(indicator: BoolArray) -> FloatArray | None:
+def _indicator_if_any(indicator: BoolArray) -> FloatArray | None:
     return indicator[None].astype(float) if indicator.any() else None
 
 
@@ -43,8 +47,10 @@ def check_removals(removals: Column) -> None:
     check_counts(removals, 0, "a number of units withdrawn")
 
 
-def _ends(columns: dict[str, Column], whole_line: bool) -> tuple[FloatArray, FloatArray, float]:
-    """Each row's lower and upper end, and the value at which time begins."""
+def _interval_ends(
+    columns: dict[str, Column], whole_line: bool
+) -> tuple[FloatArray, FloatArray, float]:
+    """Each row's lower and upper end, and the origin of time: 0, or -inf on the whole line."""
     time, upper = columns["endog"], columns.get("upper")
     ages = [
         columns[name] for name in ("endog", "upper", "entry", "right_truncation") if name in columns
@@ -78,7 +84,7 @@ def _ends(columns: dict[str, Column], whole_line: bool) -> tuple[FloatArray, Flo
 def _rounded(
     resolution: Column, lower: FloatArray, high: FloatArray, origin: float
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Failures as the intervals that round to them, and the step of each row that has one."""
+    """Widen exact failures to the intervals that round to them. Also give each row's step."""
     resolution.refuse(
         (resolution.values < 0) | np.isinf(resolution.values),
         "but a resolution is the step to which values were rounded: 1 for whole numbers.",
@@ -88,7 +94,7 @@ def _rounded(
     return np.maximum(lower - half, origin), high + half, step
 
 
-def _limits(limit: Column, lower: FloatArray, high: FloatArray) -> FloatArray:
+def _truncation_ages(limit: Column, lower: FloatArray, high: FloatArray) -> FloatArray:
     """Check the ages by which units had to fail in order to be in the data."""
     limit.refuse(
         np.isfinite(limit.values) & np.isinf(high),
@@ -113,7 +119,8 @@ def _weights(column: Column, what: str) -> FloatArray:
     return column.values
 
 
-def _counted(stack: Stack, columns: dict[str, Column]) -> Stack:
+def _with_weights(stack: Stack, columns: dict[str, Column]) -> Stack:
+    """Add the frequency weights and the sampling weights, if they were given."""
     if (column := columns.get("freq_weights")) is not None:
         stack = replace(stack, weight=_weights(column, "a weight counts units")[None])
         if (fractional := column.values != np.round(column.values)).any():
@@ -137,7 +144,8 @@ def _counted(stack: Stack, columns: dict[str, Column]) -> Stack:
     return stack
 
 
-def _entries(entry: Column, lower: FloatArray, high: FloatArray, origin: float) -> FloatArray:
+def _entry_ages(entry: Column, lower: FloatArray, high: FloatArray, origin: float) -> FloatArray:
+    """Check the ages at which observation began. A unit observed from new gets -inf."""
     late = (entry.values > origin) & np.where(
         np.isinf(high), entry.values > lower, entry.values >= high
     )
@@ -149,7 +157,8 @@ def _entries(entry: Column, lower: FloatArray, high: FloatArray, origin: float) 
     return np.where(entry.values > origin, entry.values, -np.inf)
 
 
-def _ranked(stack: Stack, rank: Column, set_size: Column) -> Stack:
+def _with_ranks(stack: Stack, rank: Column, set_size: Column) -> Stack:
+    """Add the numbers of units in each ranked set that are larger and smaller than its row's."""
     check_counts(set_size, 1, "a set size")
     set_size.refuse(
         set_size.values > MOST_IN_A_SET,
@@ -162,70 +171,94 @@ def _ranked(stack: Stack, rank: Column, set_size: Column) -> Stack:
         "Ranks run from 1, the smallest of a set, to the set size: check that the two are not "
         "swapped.",
     )
-    above, below = set_size.values - rank.values, rank.values - 1
-    return replace(stack, mates_above=above[None], mates_below=below[None])
+    larger, smaller = set_size.values - rank.values, rank.values - 1
+    return replace(stack, mates_above=larger[None], mates_below=smaller[None])
+
+
+def _with_inexact_failures(
+    stack: Stack, lower: FloatArray, high: FloatArray, origin: float
+) -> Stack:
+    """Mark the failures that are left-censored or interval-censored, if there are any."""
+    inexact = (lower != high) & ~np.isinf(high)
+    if not np.count_nonzero(inexact):
+        return stack
+    left_censored = inexact & (lower == origin)
+    interval_censored = _indicator_if_any(inexact & ~left_censored)
+    return replace(
+        stack,
+        time=np.where(left_censored, high, lower)[None],
+        left_censored=_indicator_if_any(left_censored),
+        interval_censored=interval_censored,
+        upper=None if interval_censored is None else high[None],
+    )
+
+
+def _with_removals(stack: Stack, removals: Column, observed: BoolArray) -> Stack:
+    """Add the units withdrawn at each failure. `observed` are the failures with a single time."""
+    check_removals(removals)
+    withdrawn = removals.values > 0
+    removals.refuse(
+        withdrawn & ~observed,
+        "but units are withdrawn only at an observed failure. Set it to 0 there, and count "
+        "other suspensions with 'freq_weights'.",
+    )
+    rounded = stack.failed[0] == 0
+    truncated = stack.right_truncation is not None and np.isfinite(stack.right_truncation[0])
+    removals.refuse(
+        withdrawn & (rounded | truncated),
+        "but removals need an exact failure time, without rounding or right truncation. Give "
+        "the withdrawn units rows of their own, with a status of 0 and 'freq_weights'.",
+    )
+    return replace(stack, right_censored=stack.right_censored + removals.values)
+
+
+def _encode_times(columns: dict[str, Column], support: Support) -> tuple[Stack, BoolArray]:
+    """The stack of the times with their censoring and truncation, and its informative rows."""
+    lower, high, origin = _interval_ends(columns, support == "whole line")
+    observed = lower == high
+    step = truncation = entry = None
+    if "resolution" in columns:
+        lower, high, step = _rounded(columns["resolution"], lower, high, origin)
+    if "right_truncation" in columns:
+        truncation = _truncation_ages(columns["right_truncation"], lower, high)
+        high = np.minimum(high, truncation)
+    if support == "positive":
+        columns.get("upper", columns["endog"]).refuse(high == 0, _AT_ZERO)
+    if "entry" in columns:
+        entry = _entry_ages(columns["entry"], lower, high, origin)
+        lower = np.maximum(lower, entry)
+    running = np.isinf(high)
+    stack = Stack(
+        lower[None],
+        (lower == high)[None].astype(float),
+        running[None].astype(float),
+        entry=None if entry is None or np.isneginf(entry).all() else entry[None],
+        right_truncation=None
+        if truncation is None or np.isinf(truncation).all()
+        else truncation[None],
+        resolution=None if step is None or not step.any() else step[None],
+    )
+    stack = _with_inexact_failures(stack, lower, high, origin)
+    if "removals" in columns:
+        stack = _with_removals(stack, columns["removals"], observed)
+    # A unit that is still running at the age when its observation began says nothing.
+    observed_from = origin if entry is None else np.maximum(entry, origin)
+    return stack, ~running | (lower > observed_from)
 
 
 def encode(columns: dict[str, Column], support: Support) -> tuple[Stack, BoolArray]:
     """Validate the per-row columns. Return their stack, and which rows carry information."""
     if "causes" in columns and not {"status", "upper"} & columns.keys():
         columns = columns | {"status": status_from(columns["causes"])}
-    lower, high, origin = _ends(columns, support == "whole line")
-    observed, step, limit = lower == high, None, None
-    if "resolution" in columns:
-        lower, high, step = _rounded(columns["resolution"], lower, high, origin)
-    if "right_truncation" in columns:
-        limit = _limits(columns["right_truncation"], lower, high)
-        high = np.minimum(high, limit)
-    if support == "positive":
-        columns.get("upper", columns["endog"]).refuse(high == 0, _AT_ZERO)
-    entry = None
-    if "entry" in columns:
-        entry = _entries(columns["entry"], lower, high, origin)
-        lower = np.maximum(lower, entry)
-    exact, running = lower == high, np.isinf(high)
-    informative = ~running | (lower > (origin if entry is None else np.maximum(entry, origin)))
-    if entry is not None and np.isneginf(entry).all():
-        entry = None
-    stack = Stack(
-        lower[None],
-        exact[None].astype(float),
-        running[None].astype(float),
-        entry=None if entry is None else entry[None],
-        right_truncation=None if limit is None or np.isinf(limit).all() else limit[None],
-        resolution=None if step is None or not step.any() else step[None],
-    )
-
-    if np.count_nonzero(inexact := ~(exact | running)):
-        left = inexact & (lower == origin)
-        between = _optional(inexact & ~left)
-        stack = replace(
-            stack,
-            time=np.where(left, high, lower)[None],
-            left_censored=_optional(left),
-            interval_censored=between,
-            upper=None if between is None else high[None],
-        )
-    if (removals := columns.get("removals")) is not None:
-        check_removals(removals)
-        removals.refuse(
-            (removals.values > 0) & ~observed,
-            "but units are withdrawn only at an observed failure. Set it to 0 there, and count "
-            "other suspensions with 'freq_weights'.",
-        )
-        removals.refuse(
-            (removals.values > 0) & (~exact | (limit is not None and np.isfinite(limit))),
-            "but removals need an exact failure time, without rounding or right truncation. Give "
-            "the withdrawn units rows of their own, with a status of 0 and 'freq_weights'.",
-        )
-        stack = replace(stack, right_censored=stack.right_censored + removals.values)
+    stack, informative = _encode_times(columns, support)
     if "causes" in columns:
         stack = replace(stack, causes=columns["causes"].values[None])
     if "rank" in columns:
-        stack = _ranked(stack, columns["rank"], columns["set_size"])
-    stack = _counted(stack, columns)
+        stack = _with_ranks(stack, columns["rank"], columns["set_size"])
+    stack = _with_weights(stack, columns)
     for weights in (stack.weight, stack.sampling):
-        informative = informative if weights is None else informative & (weights[0] > 0)
+        if weights is not None:
+            informative = informative & (weights[0] > 0)
     if (offset := columns.get("offset")) is not None:
         offset.refuse(np.isinf(offset.values), "but an offset must be finite. Correct those rows.")
         stack = replace(stack, offset=offset.values)

@@ -22,17 +22,17 @@ _TEMPORAL = {"m": (datetime.timedelta, np.timedelta64), "M": (datetime.date, np.
 
 
 def name_rows(mask: BoolArray, labels: pd.Index | None) -> str:
-    """``rows 0, 3, 4 and 41 more``, by the user's own labels."""
-    found = np.flatnonzero(mask)
-    first = found[:3].tolist() if labels is None else labels[found[:3]].tolist()
+    """Name the rows in a mask for a message, by the user's labels: "rows 0, 3, 4 and 41 more"."""
+    positions = np.flatnonzero(mask)
+    first = positions[:3].tolist() if labels is None else labels[positions[:3]].tolist()
     shown = ", ".join(map(str, first))
-    more = f" and {found.size - 3:,} more" if found.size > 3 else ""
-    return f"row{'s' if found.size > 1 else ''} {shown}{more}"
+    more = f" and {positions.size - 3:,} more" if positions.size > 3 else ""
+    return f"row{'s' if positions.size > 1 else ''} {shown}{more}"
 
 
 @dataclass(frozen=True)
 class Column:
-    """Floats with NaN for what is missing, and what is needed to speak of them."""
+    """A column as floats, with NaN where missing, and its name and row labels for messages."""
 
     name: str
     values: FloatArray
@@ -48,7 +48,7 @@ class Column:
 
 
 def label(value: object, default: str) -> str:
-    """What the user calls a column."""
+    """The user's name for a column, or the `default` if it has none."""
     name = getattr(value, "name", None)
     return name if isinstance(name, str) else default
 
@@ -62,7 +62,7 @@ def column_of(frame: pd.DataFrame, name: object) -> pd.Series:
 
 
 def as_vector(value: Raw, name: str) -> Cells:
-    """A one-dimensional Series or array, of any type."""
+    """Convert one column to a Series or a one-dimensional array, keeping its type."""
     value = converted(value)
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         return value.iloc[:, 0]
@@ -84,7 +84,7 @@ def as_vector(value: Raw, name: str) -> Cells:
 
 
 def as_table(value: Raw, name: str) -> Cells:
-    """One or more columns: a pandas object, or an array of at least one dimension."""
+    """Convert one or more columns to a pandas object, or an array of at least one dimension."""
     if isinstance(value := converted(value), pd.Series | pd.DataFrame):
         return value
     try:
@@ -94,12 +94,13 @@ def as_table(value: Raw, name: str) -> Cells:
 
 
 def refuse_dates(value: Cells, name: str) -> None:
-    """Dates and durations would silently turn into ticks of an arbitrary unit."""
+    """Refuse dates and durations, which would silently turn into ticks of an arbitrary unit."""
     kind = value.dtype.kind
     if kind == "O":
         types = set(map(type, np.ravel(value))) - {type(pd.NaT)}
         for letter, classes in _TEMPORAL.items():
-            kind = letter if any(issubclass(each, classes) for each in types) else kind
+            if any(issubclass(cell_type, classes) for cell_type in types):
+                kind = letter
     if kind == "m":
         raise DataError(
             f"{name!r} holds durations, which have no unit as numbers. "
@@ -126,8 +127,8 @@ def as_floats(vector: Raw, name: str, labels: pd.Index | None) -> FloatArray:
     wrong = present & ~numeric
     if wrong.any():
         # Among numbers stored as text, point at the cells that would not convert.
-        stubborn = wrong & pd.isna(pd.to_numeric(cells.astype(str), errors="coerce"))
-        wrong = stubborn if stubborn.any() else wrong
+        unconvertible = wrong & pd.isna(pd.to_numeric(cells.astype(str), errors="coerce"))
+        wrong = unconvertible if unconvertible.any() else wrong
         cell = cells[wrong][0]
         rows = name_rows(wrong & (cells.astype(str) == str(cell)), labels)
         what = "the text" if isinstance(cell, str) else "the value"
@@ -142,8 +143,8 @@ def aligned(value: Raw, name: str, labels: pd.Index | None, length: int) -> Cell
     """Match a per-row argument to the data: pandas objects by label, arrays by position."""
     if isinstance(value, np.ndarray) and len(value) == length:
         return value
-    own = labels_of(value)
-    if own is not None and labels is not None and not own.equals(labels):
+    value_labels = labels_of(value)
+    if value_labels is not None and labels is not None and not value_labels.equals(labels):
         if value.index.is_unique and labels.is_unique and labels.isin(value.index).all():
             return value.loc[labels]
         if len(value) == length:
@@ -156,19 +157,19 @@ def aligned(value: Raw, name: str, labels: pd.Index | None, length: int) -> Cell
             f"{name!r} has {len(value):,} rows, but the data have {length:,}. "
             "Pass one value for each row."
         )
-    if isinstance(value, pd.Series | pd.DataFrame) and (own is None or labels is None):
+    if isinstance(value, pd.Series | pd.DataFrame) and (value_labels is None or labels is None):
         return value.set_axis(pd.RangeIndex(length) if labels is None else labels)
     return value
 
 
 def first_labels(values: Iterable[Cells], length: int) -> pd.Index | None:
-    """The labels to which several arguments are matched."""
-    each = (labels_of(value) for value in values if len(value) == length)
-    return next((labels for labels in each if labels is not None), None)
+    """The row labels of the first of these arguments that has any. The others are matched to it."""
+    candidates = (labels_of(value) for value in values if len(value) == length)
+    return next((labels for labels in candidates if labels is not None), None)
 
 
 def at_positions(value: Cells, positions: IntArray | BoolArray) -> Cells:
-    """Rows of a pandas object or an array."""
+    """Select rows of a pandas object or an array by position."""
     return value.iloc[positions] if hasattr(value, "iloc") else value[positions]
 
 

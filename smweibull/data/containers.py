@@ -1,6 +1,7 @@
-"""Other libraries' tables and columns as pandas objects, with their names and their gaps.
+"""Converting other libraries' tables and columns to pandas, with their names and missing values.
 
-Those have no row labels. Their index carries a mark, so that they are matched by position.
+Such tables have no row labels. Their index gets a special name, so that they are matched to other
+arguments by position.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import pandas as pd
 
 from smweibull.errors import DataError, users_frame
 
-# Whatever a user passed. It is examined here, at the door, and goes no farther.
+# Whatever a user passed. It is converted where it enters the library, and is not passed on.
 Raw: TypeAlias = Any
 
 _BY_POSITION = "(position)"
@@ -44,7 +45,10 @@ def _needs_conversion(dtype: object) -> bool:
 
 
 def _from_arrow(column: pd.Series) -> pd.Series:
-    """In pandas's own type. Unless a dictionary is ordered, the order of its values is chance."""
+    """Convert an Arrow column to pandas's own type.
+
+    The order of an unordered dictionary's values is arbitrary, so it is not kept.
+    """
     values = column.array.__arrow_array__().to_pandas()
     if isinstance(values.dtype, pd.CategoricalDtype) and not values.cat.ordered:
         if values.cat.categories.inferred_type == "string":
@@ -66,7 +70,7 @@ def _in_pandas_types(value: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFram
 
 
 def _with_text_for_categories(value: Raw) -> Raw:
-    """polars orders a Categorical as text, but would hand over its levels as it first saw them."""
+    """Cast a polars Categorical to text, which sorts as polars does and not by first sight."""
     if not hasattr(value, "columns"):
         return value.cast(str) if str(value.dtype).startswith("Categorical") else value
     names = [name for name, dtype in value.schema.items() if str(dtype).startswith("Categorical")]
@@ -74,7 +78,7 @@ def _with_text_for_categories(value: Raw) -> Raw:
 
 
 def _without_arrow(value: Raw) -> pd.Series | pd.DataFrame:
-    """polars converts to pandas through pyarrow, which need not be installed."""
+    """Convert from polars where pyarrow, which its own conversion needs, is not installed."""
     if hasattr(value, "columns"):
         return pd.DataFrame({name: _without_arrow(value[name]) for name in value.columns})
     if str(value.dtype).startswith("Enum"):
@@ -102,11 +106,32 @@ def _from_columns(columns: Mapping[str, Raw]) -> pd.DataFrame:
 
 
 def _named_row(value: Raw) -> Mapping[str, Raw] | None:
+    """The value as a mapping, if it is one, or a named tuple, or a Series with names for labels."""
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
         return value._asdict()
     if isinstance(value, pd.Series) and value.index.inferred_type == "string":
         return value.to_dict()
     return value if isinstance(value, Mapping) else None
+
+
+def _from_numpy(value: Raw) -> Raw:
+    """Convert a record array, one of patsy's matrices or a masked array."""
+    if value.dtype.names:
+        return _from_columns({name: value[name] for name in value.dtype.names})
+    if (info := getattr(value, "design_info", None)) is not None:
+        return _by_position(pd.DataFrame(np.asarray(value), columns=info.column_names))
+    return _unmasked(value) if isinstance(value, np.ma.MaskedArray) else value
+
+
+def _from_other_library(value: Raw) -> Raw:
+    """Convert a table or a column that has ``to_pandas``, as those of polars and Arrow do."""
+    if type(value).__module__.startswith("polars."):
+        value = _with_text_for_categories(value)
+    try:
+        table = value.to_pandas()
+    except ImportError:
+        table = _without_arrow(value)
+    return _by_position(table) if isinstance(table, pd.Series | pd.DataFrame) else table
 
 
 def converted(value: Raw) -> Raw:
@@ -126,25 +151,13 @@ def converted(value: Raw) -> Raw:
             "made it: the times with status= (0 if right-censored), or lower ends with upper=."
         )
     if isinstance(value, np.ndarray | np.void):
-        if value.dtype.names:
-            return _from_columns({name: value[name] for name in value.dtype.names})
-        if (info := getattr(value, "design_info", None)) is not None:
-            return _by_position(pd.DataFrame(np.asarray(value), columns=info.column_names))
-        return _unmasked(value) if isinstance(value, np.ma.MaskedArray) else value
+        return _from_numpy(value)
     if (columns := _named_row(value)) is not None:
         return _from_columns(columns)
     if isinstance(value, list | tuple) and value and _named_row(value[0]) is not None:
         rows = [_named_row(row) for row in value]
         return value if None in rows else _by_position(pd.DataFrame(rows))
-    if hasattr(type(value), "to_pandas"):
-        if type(value).__module__.startswith("polars."):
-            value = _with_text_for_categories(value)
-        try:
-            table = value.to_pandas()
-        except ImportError:
-            table = _without_arrow(value)
-        return _by_position(table) if isinstance(table, pd.Series | pd.DataFrame) else table
-    return value
+    return _from_other_library(value) if hasattr(type(value), "to_pandas") else value
 
 
 def callers_tables() -> Iterator[pd.DataFrame]:

@@ -18,7 +18,7 @@ from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 # Ages that differ by this share are the same age, as one may have been computed from a duration.
 _SAME_AGE = 1e-9
 _SAME_COVARIATE = 1e-12
-_OF_THE_UNIT = {"freq_weights": "count", "weights": "sampling weight"}
+_CONSTANT_WITHIN_UNIT = {"freq_weights": "count", "weights": "sampling weight"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Episodes:
     ids: pd.Index  # of the units
     unit: IntArray  # of each row
     order: IntArray  # the rows by unit, and within a unit by age
-    unchanged: BoolArray  # in that order: whether a row goes on from the one before, as it was
+    unchanged: BoolArray  # in that order: whether a row continues the last, with its covariates
     incomplete: BoolArray  # of each unit: whether a subset or a missing value may have cut it
 
     @classmethod
@@ -84,7 +84,7 @@ class Episodes:
             "starts where the last has stopped, or later. If the rows are separate units in a "
             "group, use cluster() in place of id.",
         )
-        for key, what in _OF_THE_UNIT.items():
+        for key, what in _CONSTANT_WITHIN_UNIT.items():
             if key in columns:
                 episodes.check_constant(columns[key].values, what, column.labels)
         if "removals" in columns:
@@ -102,7 +102,7 @@ class Episodes:
         return episodes
 
     def refuse(self, rows: IntArray, labels: pd.Index | None, complaint: str) -> None:
-        """Raise for the unit of the first of these rows, if any. `complaint` has its verb."""
+        """Raise for the unit of the first of these rows, if any. `complaint` follows its name."""
         if not rows.size:
             return
         unit, others = self.unit[rows[0]], len(np.unique(self.unit[rows])) - 1
@@ -139,7 +139,7 @@ class Episodes:
         return rows.spanning(first, last).of_units(self.unit[last]), last
 
     def shares(self, rows: Stack, whole_line: bool) -> FloatArray:
-        """Each row's share of the time for which its unit was watched."""
+        """Each row's share of the time for which its unit was observed."""
         lower, upper = (ends[0] for ends in rows.ends)
         start = -np.inf if rows.entry is None else rows.entry[0]
         length = np.where(np.isfinite(upper), upper, lower)
@@ -164,11 +164,13 @@ def _same_covariates(rows: Stack, earlier: IntArray, later: IntArray) -> BoolArr
 
 
 def probable_episodes(rows: Stack) -> int:
-    """How many suspensions seem to go on in another row, as that enters at the same age.
+    """The number of suspensions that seem to continue in a row which enters at the same age.
 
-    Rounded ages also coincide by chance. So the answer is 0 unless every late entry has such a
-    suspension, or such pairs are far commoner than chance makes them: among all rows, against ages
-    a few steps of the rounding apart; or among neighbouring rows, against any two.
+    Rounded ages also coincide by chance, so the answer is 0 unless one of these holds:
+
+    - Every late entry matches a suspension.
+    - Far more entries match a suspension than match one that is a few rounding steps away.
+    - Far more entries match the row just before them than would if the rows were shuffled.
     """
     if rows.entry is None:
         return 0
@@ -176,6 +178,7 @@ def probable_episodes(rows: Stack) -> int:
     if not running.any():
         return 0
     ages = np.append(rows.entry[0, late], rows.time[0, running])
+    # The ages as whole numbers of their smallest difference, so that they can be matched exactly.
     ticks = np.round(ages / (_SAME_AGE * np.abs(ages).max() or 1.0))
     distinct = np.unique(ticks)
     step = np.diff(distinct).min() if len(distinct) > 1 else 1.0
@@ -183,17 +186,20 @@ def probable_episodes(rows: Stack) -> int:
         pd.Series(part).value_counts() for part in np.split(np.round(ticks / step), [late.sum()])
     )
 
-    def pairs(shift: int) -> int:
-        moved = exits.reindex(entries.index + shift, fill_value=0)
-        return int(np.minimum(entries.to_numpy(), moved.to_numpy()).sum())
+    def count_matches(shift: int) -> int:
+        shifted = exits.reindex(entries.index + shift, fill_value=0)
+        return int(np.minimum(entries.to_numpy(), shifted.to_numpy()).sum())
 
-    found = pairs(0)
-    by_chance = sum(map(pairs, (-4, -3, -2, -1, 1, 2, 3, 4))) / 8
+    matches = count_matches(0)
+    expected_matches = sum(map(count_matches, (-4, -3, -2, -1, 1, 2, 3, 4))) / 8
     neighbours = running[:-1] & np.isclose(rows.time[0, :-1], rows.entry[0, 1:], _SAME_AGE, 0)
-    any_two = entries.mul(exits).sum() / rows.width
-    evident = _beyond_chance(found, by_chance) or _beyond_chance(neighbours.sum(), any_two)
-    return found if found == late.sum() or evident else 0
+    expected_neighbours = entries.mul(exits).sum() / rows.width
+    evident = _beyond_chance(matches, expected_matches) or _beyond_chance(
+        neighbours.sum(), expected_neighbours
+    )
+    return matches if matches == late.sum() or evident else 0
 
 
 def _beyond_chance(count: int, expected: float) -> bool:
+    """Whether a Poisson count with this mean would be so high less than once in a thousand."""
     return bool(count > 1 and special.pdtrc(count - 1, expected + 0.05) < 1e-3)

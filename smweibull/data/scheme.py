@@ -1,4 +1,4 @@
-"""Recognising the test plan behind a sample."""
+"""Recognising the censoring scheme of a sample: complete, Type-I, Type-II or progressive."""
 
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ def whole_counts(stack: Stack) -> bool:
 
 
 def check_listable(stack: Stack, work: str, remedy: str) -> None:
+    """Refuse counts that are too large for `work` that takes the failures one by one."""
     if not stack.listable:
         raise DataError(
             f"{work} takes the failures one by one, and the counts come to "
@@ -23,7 +24,7 @@ def check_listable(stack: Stack, work: str, remedy: str) -> None:
 
 
 def uncensored(stack: Stack) -> bool:
-    """Whether every unit was watched from new until it failed."""
+    """Whether every unit was observed from new until it failed."""
     return stack.only_right_censored and not stack.weighted(stack.right_censored).any()
 
 
@@ -45,7 +46,10 @@ def is_exact(stack: Stack) -> bool:
 
 
 def may_be_exact(stack: Stack) -> BoolArray:
-    """A quick first test of each sample: whether any earliest suspension is at a failure."""
+    """A quick necessary condition for `is_exact`, in each sample.
+
+    The sample is of ranked sets, or has no suspension, or has its earliest suspension at a failure.
+    """
     if stack.ranked or not stack.only_right_censored:
         return np.full(1, stack.ranked)
     earliest = np.where(stack.weighted(stack.right_censored) > 0, stack.time, np.inf).min(
@@ -87,17 +91,22 @@ def describe(stack: Stack) -> str:
     return ", ".join([kind, *(word for word, holds in notes.items() if holds)])
 
 
+def _right_censoring(stack: Stack) -> str:
+    stopped_at_once = type_one_time(stack) is not None
+    if is_exact(stack):
+        return "Type-II censored" if stopped_at_once else "progressive Type-II"
+    if stopped_at_once and not _suspended_at_failures(stack):
+        return "Type-I censored"
+    return "right-censored"
+
+
 def _censoring(stack: Stack) -> str:
     if stack.ranked:
-        return "ranked sets" + ", censored" * bool((stack.units > stack.failed).any())
+        return "ranked sets, censored" if (stack.units > stack.failed).any() else "ranked sets"
     if uncensored(stack) or not stack.width:
         return "complete"
     if stack.only_right_censored:
-        one_stop = type_one_time(stack) is not None
-        if is_exact(stack):
-            return "Type-II censored" if one_stop else "progressive Type-II"
-        at_failure = _suspended_at_failures(stack)
-        return "Type-I censored" if one_stop and not at_failure else "right-censored"
+        return _right_censoring(stack)
     if stack.interval_censored is not None:
         kind = "interval-censored"
     elif stack.left_censored is not None:

@@ -15,6 +15,7 @@ from smweibull.words import STATUS_WORDS, State, answer_of, folded, is_blank, st
 
 
 def _refuse_other_numbers(status: Column) -> None:
+    """Refuse a numeric status other than 0 and 1, with advice that suits its values."""
     values = status.values
     wrong = (values != 0) & (values != 1) & ~np.isnan(values)
     if not np.count_nonzero(wrong):
@@ -43,7 +44,7 @@ def as_states(vector: Cells, name: str, labels: pd.Index | None) -> Column:
 
 
 def refuse_unknown_words(cells: pd.Series, unread: BoolArray, name: str) -> None:
-    """`unread` are the rows without a state, of which only the blank ones may stay."""
+    """Refuse the `unread` cells, which have no known state, unless they are blank."""
     if not (unknown := [cell for cell in cells[unread].unique() if not is_blank(cell)]):
         return
     words = cells.unique().tolist()
@@ -77,8 +78,8 @@ def _from_words(cells: np.ndarray, name: str, labels: pd.Index | None) -> Column
             "column that is true for the failures.",
             DiagnosticWarning,
         )
-    answers = any(answer_of(word) is not None or folded(word) == "t" for word in words)
-    if answers and yes_means(name) == State.RUNNING:
+    is_yes_or_no = any(answer_of(word) is not None or folded(word) == "t" for word in words)
+    if is_yes_or_no and yes_means(name) == State.RUNNING:
         warn(
             f"A status takes yes as a failure, but the name {name!r} suggests the reverse. For "
             "that, pass a column that is true for the failures.",
@@ -90,9 +91,9 @@ def _from_words(cells: np.ndarray, name: str, labels: pd.Index | None) -> Column
 def interval_ends(
     time: Column, upper: Column | None, status: Column
 ) -> tuple[FloatArray, FloatArray]:
-    """The ends that say alone what these columns say together. An open end is NaN.
+    """Combine a time, an upper end and a status into the two ends of an interval.
 
-    Where a row needs only one age, that may stand in either column or in both.
+    An open end is NaN. Where a row needs only one age, that may stand in either column or in both.
     """
 
     def refuse(wrong: BoolArray, complaint: str) -> None:
@@ -116,15 +117,15 @@ def interval_ends(
         "end is left blank.",
     )
     high, running = upper.values, state == State.RUNNING
-    closed, has_age = np.isfinite(high), ~(np.isnan(low) & np.isnan(high))
+    has_upper_end, has_age = np.isfinite(high), ~(np.isnan(low) & np.isnan(high))
     refuse((state > 0) & np.isinf(high), f"failed where {upper.name!r} is infinite")
     refuse((state == State.EXACT) & (low < high), "exact where the two ends differ")
     refuse((state == State.LEFT) & (low < high) & (low != 0), "left where there is a lower end")
     refuse(
-        (state == State.INTERVAL) & has_age & (~closed | (low == high)),
+        (state == State.INTERVAL) & has_age & (~has_upper_end | (low == high)),
         f"interval where {upper.name!r} has no end above {time.name!r}",
     )
-    if (unclear := running & closed & (low != high)).any():
+    if (unclear := running & has_upper_end & (low != high)).any():
         warn(
             f"{status.name!r} says still running where {upper.name!r} has an end that is not "
             f"{time.name!r} ({name_rows(unclear, status.labels)}). They are taken as running "
@@ -132,10 +133,10 @@ def interval_ends(
             "fail, give their last known age as both ends; if they did, correct the status.",
             DiagnosticWarning,
         )
-    only_upper = closed & (np.isnan(low) | (low == 0))
+    only_upper = has_upper_end & (np.isnan(low) | (low == 0))
     lower = np.where(only_upper & (running | (state == State.EXACT)), high, low)
     lower[state == State.LEFT] = np.nan
-    return lower, np.where(running, np.nan, np.where(closed, high, low))
+    return lower, np.where(running, np.nan, np.where(has_upper_end, high, low))
 
 
 def with_states(columns: dict[str, Column]) -> dict[str, Column]:

@@ -10,7 +10,7 @@ from smweibull.errors import DataError
 
 
 def _is_mask(vector: cols.Cells) -> bool:
-    """Booleans, or flags of 0 and 1. Labels would name the same two rows again and again."""
+    """Whether a subset is booleans, or flags of 0 and 1, which as labels would repeat two rows."""
     present = pd.Series(vector).dropna().infer_objects()
     if present.dtype.kind == "b":
         return True
@@ -18,14 +18,14 @@ def _is_mask(vector: cols.Cells) -> bool:
 
 
 def select_subset(frame: pd.DataFrame, subset: Raw) -> Source:
-    """By a mask, in which a missing value is False, or by labels."""
-    whole = Source(len(frame), labels_of(frame))
+    """Choose rows by a mask, in which a missing value is False, or by their labels."""
+    all_rows = Source(len(frame), labels_of(frame))
     if subset is None:
-        return whole
+        return all_rows
     subset = converted(subset(frame) if callable(subset) else subset)
     if np.ndim(subset) == 1 and _is_mask(vector := cols.as_vector(subset, "subset")):
-        mask = cols.as_floats(whole.select(vector, "subset"), "subset", whole.labels)
-        return Source(whole.length, whole.labels, np.flatnonzero(mask == 1))
+        mask = cols.as_floats(all_rows.select(vector, "subset"), "subset", all_rows.labels)
+        return Source(all_rows.length, all_rows.labels, np.flatnonzero(mask == 1))
     try:
         positions = pd.Series(np.arange(len(frame)), index=frame.index).loc[subset]
     except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError) as error:
@@ -33,9 +33,10 @@ def select_subset(frame: pd.DataFrame, subset: Raw) -> Source:
             f"'subset' must be a boolean mask, or labels of the data's index: {error}"
         ) from None
     # Even a resample of the rows holds more than half of them.
-    if np.size(subset) == len(frame) >= 3 * (distinct := len(np.unique(positions))) > 0:
+    distinct = len(np.unique(positions))
+    if np.size(subset) == len(frame) and 0 < 3 * distinct <= len(frame):
         raise DataError(
             f"'subset' has a value for each row, but as labels those name only {distinct} rows, "
             "again and again. If they are codes, compare them: subset=data[...] == ..."
         )
-    return Source(whole.length, whole.labels, np.atleast_1d(positions))
+    return Source(all_rows.length, all_rows.labels, np.atleast_1d(positions))

@@ -111,7 +111,7 @@ def test_returns_that_cannot_be_right(shipped, returns, message):
 
 
 def test_blanks_that_may_be_zeros_are_pointed_out():
-    with pytest.warns(sw.DiagnosticWarning, match="not watched"):
+    with pytest.warns(sw.DiagnosticWarning, match="not observed"):
         by_age = sw.from_returns(SHIPPED, [[3, 3, 5], [2, 4, None], [4, None, None]])
     assert_frame_equal(by_age, sw.from_returns(SHIPPED, RETURNS))
     with pytest.warns(sw.DiagnosticWarning, match="do not begin in order"):
