@@ -1,4 +1,4 @@
-"""Sums, products and powers in a formula, which NumPy would let overflow without a word.
+"""Sums, products and powers in a formula, in which NumPy would let integers overflow silently.
 
 Widening the columns is not enough: ``grade.cat.codes`` has 8 bits, ``day.dt.year`` has 32, and the
 cube of ten million cycles does not fit in 64.
@@ -31,7 +31,10 @@ def _cast(value: Raw, kinds: str, to: type) -> Raw:
 
 
 def _exact(operation: Callable[..., Raw], *operands: Raw) -> Raw:
-    """In whole numbers where those are right, as levels and indices need them; else in floats."""
+    """Apply an operation in 64-bit integers, or in floats where those would overflow.
+
+    Integers are kept where they can be, because levels and indices need them.
+    """
     operands = tuple(_cast(value, "f", np.float64) for value in operands)
     kinds = set(map(_kind, operands))
     if operation is operator.pow and kinds == {"b"}:
@@ -43,18 +46,20 @@ def _exact(operation: Callable[..., Raw], *operands: Raw) -> Raw:
         return 1 * operands[0] - operands[1]
     if not kinds & {"i", "u"} or not kinds <= {"i", "u", "b"}:
         return operation(*operands)
-    rough = operation(*(_cast(value, "iu", np.float64) for value in operands))
+    in_floats = operation(*(_cast(value, "iu", np.float64) for value in operands))
     try:
-        whole = operation(*(_cast(value, "iu", np.int64) for value in operands))
+        in_integers = operation(*(_cast(value, "iu", np.int64) for value in operands))
     except (ValueError, OverflowError):  # a negative power, or a constant of more than 64 bits
-        return rough
-    return whole if np.allclose(whole, rough, equal_nan=True) else rough
+        return in_floats
+    return in_integers if np.allclose(in_integers, in_floats, equal_nan=True) else in_floats
 
 
 NAMESPACE = {"_exact": _exact, "_operator": operator}
 
 
-class _Guard(ast.NodeTransformer):
+class _OverflowSafeArithmetic(ast.NodeTransformer):
+    """Rewrites ``a * b`` as ``_exact(_operator.mul, a, b)``, and likewise the other operations."""
+
     def visit(self, node: ast.AST) -> ast.AST:
         match self.generic_visit(node):
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
@@ -69,6 +74,6 @@ class _Guard(ast.NodeTransformer):
 
 
 @lru_cache(maxsize=256)
-def guarded(code: str) -> str:
-    """The same expression, to be run with `NAMESPACE`, in which whole numbers cannot overflow."""
-    return ast.unparse(_Guard().visit(ast.parse(code.strip(), mode="eval")))
+def overflow_safe(code: str) -> str:
+    """Rewrite an expression so that integers cannot overflow. It then needs `NAMESPACE`."""
+    return ast.unparse(_OverflowSafeArithmetic().visit(ast.parse(code.strip(), mode="eval")))

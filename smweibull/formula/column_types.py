@@ -1,4 +1,4 @@
-"""Columns in the types that a formula computes safely with, and new ones as the fitted were."""
+"""The types of a formula's columns: safe ones to compute with, and the same ones for new data."""
 
 from __future__ import annotations
 
@@ -13,12 +13,13 @@ from smweibull.remedies import listed
 from smweibull.saving import Record
 
 
-def _of_objects(cells: pd.Series) -> pd.Series:
-    text, cells = cells.dtype.kind in "OU", cells.astype(object)
+def _infer_numpy_type(cells: pd.Series) -> pd.Series:
+    was_text = cells.dtype.kind in "OU"
+    cells = cells.astype(object)
     if cells.hasnans:
         present = cells.notna().to_numpy()
         cells = cells.where(present, np.nan)
-        if text and not present.any():  # blanks alone do not make a column one of numbers
+        if was_text and not present.any():  # blanks alone do not make a column one of numbers
             return cells
     if isinstance((inferred := cells.infer_objects()).dtype, np.dtype) and inferred.dtype != object:
         return inferred
@@ -28,9 +29,9 @@ def _of_objects(cells: pd.Series) -> pd.Series:
 
 
 def plain(value: Cells) -> Cells:
-    """In NumPy's types, with whole numbers of 64 bits. Decimals become floats, not levels.
+    """Convert to NumPy's types, with 64-bit integers. Decimals become floats, and not levels.
 
-    Categories stay, and so do booleans with a gap, which have no such type.
+    Categories are kept. So are booleans with a missing value, for which NumPy has no type.
     """
     if isinstance(value, pd.DataFrame):
         return value.apply(plain) if value.size else value
@@ -40,12 +41,12 @@ def plain(value: Cells) -> Cells:
         return value if dtype == np.int64 else value.astype(np.int64 if fits else float)
     if isinstance(value, np.ndarray):
         objects = dtype.kind == "O" and value.ndim == 1
-        return _of_objects(pd.Series(value)).to_numpy() if objects else value
+        return _infer_numpy_type(pd.Series(value)).to_numpy() if objects else value
     if isinstance(dtype, pd.CategoricalDtype) or dtype.kind in "mM":
         return value
     if isinstance(dtype, np.dtype):
-        return _of_objects(value) if dtype.kind == "O" else value
-    return value if dtype.kind == "b" and value.hasnans else _of_objects(value)
+        return _infer_numpy_type(value) if dtype.kind == "O" else value
+    return value if dtype.kind == "b" and value.hasnans else _infer_numpy_type(value)
 
 
 def without_categories(column: pd.Series) -> pd.Series:
@@ -63,7 +64,7 @@ def _kind(column: pd.Series) -> str | None:
 
 
 def description(column: Cells) -> Record:
-    """What `as_fitted` must know of a `plain` column."""
+    """The record of a `plain` column's type that `as_fitted` needs."""
     if np.ndim(column) > 1:
         return {}
     if not _is_categorical(column):
@@ -73,7 +74,10 @@ def description(column: Cells) -> Record:
 
 
 def as_fitted(column: pd.Series, fitted: Record | None) -> pd.Series:
-    """New values of a column. Nothing is known of those of an older release: `fitted` is None."""
+    """Give new values of a column the type that it had when `fitted`, or refuse them.
+
+    `fitted` is None for a model that was saved by a release which recorded no types.
+    """
     column = plain(column)
     if fitted is None:
         return column

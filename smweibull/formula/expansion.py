@@ -30,6 +30,15 @@ def _crossed(left: Terms, right: Terms) -> Terms:
     return {first | second for first in left for second in right}
 
 
+def _without(left: Terms, right: Terms) -> Terms:
+    if any(code.startswith("offset(") for term in right for code in term):
+        raise DataError(
+            "A minus sign removes a term, so the offset would be lost. To subtract z, "
+            "write + offset(-z)."
+        )
+    return left - right
+
+
 def _power(node: Raw, base: Terms, caret: bool) -> Terms:
     exponent = node.args[1].token.extra if node.args[1].type in ("ONE", "NUMBER") else ""
     if not exponent.isdecimal() or (caret and len(base) < 2):
@@ -46,7 +55,7 @@ def _power(node: Raw, base: Terms, caret: bool) -> Terms:
 
 
 def _checked_terms(node: Raw, caret: bool) -> Terms:
-    """Those that a node of patsy's parse tree stands for, but for the intercept."""
+    """The terms of a node of patsy's parse tree, without the intercept. Too many are refused."""
     if node.type == "PYTHON_EXPR":
         return {frozenset([node.token.extra])}
     if not node.args:
@@ -57,12 +66,7 @@ def _checked_terms(node: Raw, caret: bool) -> Terms:
         case "+":
             terms = left | right
         case "-":
-            if any(code.startswith("offset(") for term in right for code in term):
-                raise DataError(
-                    "A minus sign removes a term, so the offset would be lost. To subtract z, "
-                    "write + offset(-z)."
-                )
-            terms = left - right
+            terms = _without(left, right)
         case ":":
             terms = _crossed(left, right)
         case "*":
@@ -79,22 +83,19 @@ def _checked_terms(node: Raw, caret: bool) -> Terms:
 
 
 def _check_dots(node: Raw) -> None:
-    """Within an expression, the columns that a dot stands for would be added up."""
-    if (
-        node.type == "PYTHON_EXPR"
-        and node.token.extra != "."
-        and r_syntax.has_dot(node.token.extra)
-    ):
+    """Refuse a dot within an expression, where the columns that it stands for would be added up."""
+    code = node.token.extra if node.type == "PYTHON_EXPR" else ""
+    if code != "." and r_syntax.has_dot(code):
         raise DataError(
             f"A dot stands for the other columns only as a term, but is part of "
-            f"{node.token.extra!r}. Write that out for each column, as in log(a) + log(b)."
+            f"{code!r}. Write that out for each column, as in log(a) + log(b)."
         )
     for part in node.args:
         _check_dots(part)
 
 
 @lru_cache(maxsize=64)
-def _described(text: str, others: tuple[str, ...]) -> patsy.ModelDesc:
+def _parse(text: str, others: tuple[str, ...]) -> patsy.ModelDesc:
     python = r_syntax.translated(text)
     try:
         tree = parse_formula(python)
@@ -114,20 +115,20 @@ def describe(formula: object, option: str, others: Sequence[str] = ()) -> patsy.
     if not isinstance(formula, str):
         raise TypeError(f"{option} must be a string, such as 'Surv(hours, failed) ~ volts'.")
     with formula_errors():
-        return _described(formula, tuple(others))
+        return _parse(formula, tuple(others))
 
 
 def left_side(formula: str) -> list[patsy.Term]:
-    """Without the right side, whose dot cannot be expanded until this is known."""
+    """The terms of the left side, which must be known before a dot on the right is expanded."""
     with formula_errors():
         *left, _ = parse_formula(r_syntax.translated(formula)).args
     return as_terms([node.token.extra for node in left if node.type == "PYTHON_EXPR"])
 
 
 def reading(terms: list[patsy.Term], columns: Collection[object]) -> list[patsy.Term]:
-    """The same terms under the same names, able to read columns with a dot in their name."""
+    """The same terms under the same names, but able to read columns with a dot in their name."""
 
-    def factor_for(given: patsy.EvalFactor) -> patsy.EvalFactor:
+    def with_quoted_columns(given: patsy.EvalFactor) -> patsy.EvalFactor:
         code = (
             r_syntax.with_columns_quoted(given.code, columns) if "." in given.code else given.code
         )
@@ -135,4 +136,4 @@ def reading(terms: list[patsy.Term], columns: Collection[object]) -> list[patsy.
 
     if not any("." in factor.code for term in terms for factor in term.factors):
         return terms
-    return [patsy.Term(list(map(factor_for, term.factors))) for term in terms]
+    return [patsy.Term(list(map(with_quoted_columns, term.factors))) for term in terms]

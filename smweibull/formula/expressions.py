@@ -16,10 +16,10 @@ from smweibull.formula.transforms import ROW_BY_ROW, TRANSFORMS
 from smweibull.limits import MOST_COLUMNS, check_limit
 
 _ROW_BY_ROW = (patsy.builtins.I, patsy.builtins.C, patsy.builtins.Q, *ROW_BY_ROW)
-_OF_ALL_ROWS = ("size", "shape", "index")
-# These give True or False for a missing value, without the user's having thought of it.
-_BLIND = ("gt", "ge", "lt", "le", "eq", "ne", "between", "astype")
-_BLIND_FUNCTIONS = (
+_WHOLE_COLUMN_ATTRIBUTES = ("size", "shape", "index")
+# These give True or False for a missing value, which the user may not expect.
+_METHODS_HIDING_GAPS = ("gt", "ge", "lt", "le", "eq", "ne", "between", "astype")
+_FUNCTIONS_HIDING_GAPS = (
     *("digitize", "searchsorted", "isclose", "equal", "not_equal"),
     *("greater", "greater_equal", "less", "less_equal"),
 )
@@ -41,8 +41,8 @@ def nodes_of(tree: ast.AST) -> tuple[ast.AST, ...]:
     return tuple(ast.walk(tree))
 
 
-def _name(node: ast.AST) -> str | None:
-    """That of a variable, or of a column in Q("...")."""
+def _variable_name(node: ast.AST) -> str | None:
+    """The name of a variable, or of the column in Q("..."); None for any other node."""
     match node:
         case ast.Name(id=name) | ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=name)]):
             return str(name)
@@ -53,25 +53,28 @@ def _name(node: ast.AST) -> str | None:
 def _names(tree: ast.AST) -> tuple[tuple[str, bool], ...]:
     nodes = nodes_of(tree)
     functions = [node.func for node in nodes if isinstance(node, ast.Call)]
-    return tuple((name, node in functions) for node in nodes if (name := _name(node)) is not None)
+    return tuple(
+        (name, node in functions) for node in nodes if (name := _variable_name(node)) is not None
+    )
 
 
 def names_of(trees: Iterable[ast.AST]) -> tuple[list[str], list[str]]:
     """The names that are used as values, and those that are called."""
-    found = dict.fromkeys(each for tree in trees for each in _names(tree))
-    values = [name for name, called in found if not called]
-    return values, [name for name, called in found if called]
+    names = dict.fromkeys(pair for tree in trees for pair in _names(tree))
+    values = [name for name, called in names if not called]
+    return values, [name for name, called in names if called]
 
 
 def _lacks_brackets(test: ast.Compare) -> bool:
-    """As in ``a > 1 & b > 1``, which is two comparisons to R."""
+    """Whether a test is like ``a > 1 & b > 1``, which R reads as two comparisons."""
     first = test.comparators[0]
     joined = isinstance(first, ast.BinOp) and isinstance(first.op, ast.BitAnd | ast.BitOr)
     return joined and (len(test.ops) > 1 or first.end_col_offset == test.end_col_offset)
 
 
 @lru_cache(maxsize=256)
-def _checked(code: str) -> ast.expr:
+def _checked_tree(code: str) -> ast.expr:
+    """Parse an expression, and refuse what a formula cannot do or would silently misread."""
     for node in nodes_of(tree := tree_of(code)):
         match node:
             case ast.BinOp(left=ast.Constant(value=1), op=ast.BitOr()) if node is tree:
@@ -92,11 +95,13 @@ def _checked(code: str) -> ast.expr:
 
 
 def _trees(terms: list[patsy.Term]) -> list[ast.expr]:
-    return [_checked(getattr(f, "fitted_code", f.code)) for term in terms for f in term.factors]
+    return [
+        _checked_tree(getattr(f, "fitted_code", f.code)) for term in terms for f in term.factors
+    ]
 
 
 def names_in(terms: list[patsy.Term]) -> tuple[list[str], list[str]]:
-    """`names_of` these terms."""
+    """The names that these terms use as values, and those that they call."""
     return names_of(_trees(terms))
 
 
@@ -123,7 +128,7 @@ def _equals_text(node: ast.AST) -> bool:
     return False
 
 
-def compared(tree: ast.AST, status: ast.AST | None = None) -> list[ast.expr]:
+def compared_operands(tree: ast.AST, status: ast.AST | None = None) -> list[ast.expr]:
     """The operands of tests that may hide a missing value.
 
     In the part of the tree that is a `status`, a blank mode is plainly not "wear".
@@ -136,9 +141,11 @@ def compared(tree: ast.AST, status: ast.AST | None = None) -> list[ast.expr]:
                 pass
             case ast.Compare():
                 operands += [node.left, *node.comparators]
-            case ast.Call(func=ast.Attribute(attr=name, value=owner)) if name in _BLIND:
+            case ast.Call(func=ast.Attribute(attr=name, value=owner)) if (
+                name in _METHODS_HIDING_GAPS
+            ):
                 operands.append(owner)
-            case ast.Call(func=ast.Attribute(attr=name)) if name in _BLIND_FUNCTIONS:
+            case ast.Call(func=ast.Attribute(attr=name)) if name in _FUNCTIONS_HIDING_GAPS:
                 operands += node.args
     return operands
 
@@ -156,23 +163,23 @@ def is_stateful(function: object) -> bool:
     return hasattr(function, "__patsy_stateful_transform__")
 
 
-def _keeps_rows_apart(node: ast.AST, variables: Mapping[str, object]) -> bool:
+def _is_elementwise(node: ast.AST, variables: Mapping[str, object]) -> bool:
     if isinstance(node, ast.Attribute):
-        return node.attr not in _OF_ALL_ROWS
+        return node.attr not in _WHOLE_COLUMN_ATTRIBUTES
     if not isinstance(node, ast.Call):
         return not isinstance(node, ast.Subscript | ast.MatMult)
     function = _callee(node, variables)
-    known = any(function is each for each in _ROW_BY_ROW)
+    known = any(function is row_wise for row_wise in _ROW_BY_ROW)
     return known or isinstance(function, np.ufunc) or is_stateful(function)
 
 
 def is_row_by_row(tree: ast.AST, variables: Mapping[str, object]) -> bool:
-    """Whether it surely gives each row a value of its own. A function of the user's may not."""
-    return all(_keeps_rows_apart(node, variables) for node in nodes_of(tree))
+    """Whether each row's value surely depends on that row alone. A user's function may not."""
+    return all(_is_elementwise(node, variables) for node in nodes_of(tree))
 
 
-def transformed(tree: ast.AST, variables: Mapping[str, object]) -> list[ast.expr]:
-    """What goes into center() and patsy's other transforms that remember the data."""
+def stateful_arguments(tree: ast.AST, variables: Mapping[str, object]) -> list[ast.expr]:
+    """The arguments of center() and of patsy's other transforms that remember the data."""
     calls = (node for node in nodes_of(tree) if isinstance(node, ast.Call))
     return [arg for call in calls if is_stateful(_callee(call, variables)) for arg in call.args]
 
@@ -184,8 +191,8 @@ def substituted(
 
     class Substitution(ast.NodeTransformer):
         def visit(self, node: ast.AST) -> ast.AST:
-            doubtful = not _keeps_rows_apart(node, variables)
-            name = name_for(node) if doubtful and isinstance(node, ast.expr) else None
+            may_mix_rows = not _is_elementwise(node, variables)
+            name = name_for(node) if may_mix_rows and isinstance(node, ast.expr) else None
             return self.generic_visit(node) if name is None else ast.Name(name, ast.Load())
 
     return ast.unparse(Substitution().visit(ast.parse(code.strip(), mode="eval")))

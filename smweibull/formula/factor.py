@@ -25,8 +25,10 @@ from smweibull.saving import Record
 
 Table = Mapping[str, Cells]
 
-_MOST_SUMMARIES = 100  # values in one summary, such as a few quantiles; more are the data again
-_SPREAD = np.linspace(0, 1, 5)  # the quantiles of each column at which rows are tried alone
+_MOST_SUMMARY_VALUES = 100  # such as a few quantiles; more would be the data again
+_TRIAL_QUANTILES = np.linspace(
+    0, 1, 5
+)  # the quantiles of each column at which rows are tried alone
 _BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _ABSENT = object()
 
@@ -47,11 +49,11 @@ def formula_errors() -> Iterator[None]:
 
 
 def rows_of_table(table: Table, rows: IntArray | BoolArray | None = None) -> dict[str, Cells]:
-    """Some rows or all, `plain`, and numbered alike so that pandas aligns nothing."""
-    cut = {name: v if rows is None else at_positions(v, rows) for name, v in table.items()}
+    """Select rows, in `plain` types and with a fresh index so that pandas aligns nothing."""
+    selected = {name: v if rows is None else at_positions(v, rows) for name, v in table.items()}
     return {
         name: plain(v if isinstance(v, np.ndarray) else v.reset_index(drop=True))
-        for name, v in cut.items()
+        for name, v in selected.items()
     }
 
 
@@ -74,7 +76,7 @@ def _as_patsy_writes(code: str) -> str:
 
 @lru_cache(maxsize=256)
 def _compiled(code: str) -> CodeType:
-    return compile(arithmetic.guarded(code), "<formula>", "eval", dont_inherit=True)
+    return compile(arithmetic.overflow_safe(code), "<formula>", "eval", dont_inherit=True)
 
 
 def _skipping_gaps(state: Record) -> Record:
@@ -98,7 +100,7 @@ def has_levels(value: Raw) -> bool:
 
 
 def fewest_columns(value: Raw) -> int:
-    """Those that a factor's value will make: as many as it has, or its levels less one."""
+    """The least number of columns that a value makes: its own, or its levels less one."""
     if _marked_categorical(value) and value.levels is not None:
         return max(1, len(value.levels) - 1)
     cells = values_of(value)
@@ -117,45 +119,50 @@ class Factor(patsy.EvalFactor):
         self.fitted_code = fitted_code or self.code
         self.tree = expressions.tree_of(self.fitted_code)
         self.names = expressions.names_of([self.tree])[0]
-        self._seen: Callable[[Factor, Raw], None] | None = None
-        self._learnt: Raw = None
-        self._state: Record | None = None  # from `learn`
+        self._on_value: Callable[[Factor, Raw], None] | None = None
+        self._cached_value: Raw = None
+        self._learnt_state: Record | None = None  # from `learn`
 
     @cached_property
-    def _running(self) -> patsy.EvalFactor:
-        return patsy.EvalFactor(arithmetic.guarded(self.fitted_code), self.origin)
+    def _patsy_factor(self) -> patsy.EvalFactor:
+        return patsy.EvalFactor(arithmetic.overflow_safe(self.fitted_code), self.origin)
 
     @contextmanager
-    def being_fitted(self, seen: Callable[[Factor, Raw], None]) -> Iterator[None]:
-        """While patsy studies the fitted rows, for which it asks twice. `seen` gets their value."""
-        self._seen = seen
+    def being_fitted(self, on_value: Callable[[Factor, Raw], None]) -> Iterator[None]:
+        """The context in which patsy studies the fitted rows.
+
+        patsy asks for the value twice, so it is cached meanwhile. `on_value` is called with it
+        once.
+        """
+        self._on_value = on_value
         yield
-        self._seen = self._learnt = self._state = None
+        self._on_value = self._cached_value = self._learnt_state = None
 
     @property
     def key(self) -> str:
-        """Under which a table may give its value outright."""
+        """The key under which a table may supply this factor's value, so it is not computed."""
         return f"\0{self.code}"
 
     def inputs(self, table: Table) -> dict[str, Cells]:
+        """The columns of a table that this factor reads."""
         return {name: table[name] for name in self.names if name in table}
 
     def memorize_passes_needed(self, state: Record, eval_env: patsy.EvalEnvironment) -> int:
-        if self._state is not None:
-            state.update(self._state)
+        if self._learnt_state is not None:
+            state.update(self._learnt_state)
             return 0
         eval_env = eval_env.with_outer_namespace(arithmetic.NAMESPACE | TRANSFORMS)
         scope, code = eval_env.namespace, _compiled(self.fitted_code)
         known = {name: scope.get(name, _BUILTINS.get(name, _ABSENT)) for name in code.co_names}
         if any(map(expressions.is_stateful, known.values())):
-            return self._running.memorize_passes_needed(state, eval_env)
-        # With nothing to remember, patsy's reading of the text is most of a small fit's time.
+            return self._patsy_factor.memorize_passes_needed(state, eval_env)
+        # Nothing needs remembering, so skip patsy's own parsing: it is most of a small fit's time.
         state.update(transforms={}, scope={k: v for k, v in known.items() if v is not _ABSENT})
         return 0
 
     def _run(self, state: Record, inputs: Table) -> Raw:
         if "scope" not in state:
-            return self._running.eval(_skipping_gaps(state), inputs)
+            return self._patsy_factor.eval(_skipping_gaps(state), inputs)
         try:
             return eval(_compiled(self.fitted_code), {}, state["scope"] | dict(inputs))
         except Exception as error:
@@ -163,36 +170,41 @@ class Factor(patsy.EvalFactor):
             raise patsy.PatsyError(why, self) from error
 
     def memorize_chunk(self, state: Record, which_pass: int, data: Table) -> None:
-        self._running.memorize_chunk(_skipping_gaps(state), which_pass, self.inputs(data))
+        self._patsy_factor.memorize_chunk(_skipping_gaps(state), which_pass, self.inputs(data))
 
     def eval(self, memorize_state: Record, data: Table) -> Raw:
-        if self._learnt is not None:
-            return self._learnt
+        if self._cached_value is not None:
+            return self._cached_value
         if self.key in data:
             value = data[self.key]
         else:
-            value = self.computed(memorize_state, data, self._seen is not None)
-        if self._seen is not None:
-            self._seen(self, value)
-            self._learnt = value
+            value = self.computed(memorize_state, data, self._on_value is not None)
+        if self._on_value is not None:
+            self._on_value(self, value)
+            self._cached_value = value
         return value
 
-    def computed(self, state: Record, table: Table, in_order: bool = False) -> Raw:
-        """Its value. Categories keep their order only if `in_order`, for patsy to find levels."""
+    def computed(self, state: Record, table: Table, keep_categories: bool = False) -> Raw:
+        """Compute the value. A categorical one stays so only with `keep_categories`.
+
+        patsy needs that when it finds the levels and their order.
+        """
         value = self._run(state, self.inputs(table))
         if not _marked_categorical(value):
-            return self._tidy(value, in_order)
-        tidy = self._tidy(value.data, in_order and value.levels is None)
+            return self._readable_by_patsy(value, keep_categories)
+        tidy = self._readable_by_patsy(value.data, keep_categories and value.levels is None)
         return patsy.builtins.C(tidy, value.contrast, value.levels)
 
     @staticmethod
-    def _tidy(value: Raw, in_order: bool) -> Raw:
+    def _readable_by_patsy(value: Raw, keep_categories: bool) -> Raw:
         value = pd.Series(value) if isinstance(value, pd.api.extensions.ExtensionArray) else value
         if not isinstance(value, pd.Series):
             return value
         if not isinstance(value.dtype, pd.CategoricalDtype):
             return value if value.dtype == object else plain(value)
-        return value.cat.remove_unused_categories() if in_order else without_categories(value)
+        return (
+            value.cat.remove_unused_categories() if keep_categories else without_categories(value)
+        )
 
     def _state_for(self, table: Table, variables: Mapping[str, object]) -> Record:
         state: Record = {}
@@ -203,11 +215,11 @@ class Factor(patsy.EvalFactor):
 
     def learn(self, table: Table, variables: Mapping[str, object]) -> Record:
         """Fit transforms such as center() to these rows, whichever rows patsy is then shown."""
-        self._state = self._state_for(table, variables)
-        return self._state
+        self._learnt_state = self._state_for(table, variables)
+        return self._learnt_state
 
     def learn_and_evaluate(self, table: Table, variables: Mapping[str, object]) -> Raw:
-        """Its value, with its transforms fitted to these rows."""
+        """Compute the value, with its transforms fitted to these same rows."""
         return self.computed(self._state_for(table, variables), table)
 
 
@@ -216,7 +228,7 @@ def factors_of(terms: list[patsy.Term]) -> list[Factor]:
     return [f if isinstance(f, Factor) else Factor(f.code, origin=f.origin) for f in given]
 
 
-def part_of(node: ast.expr, table: Table, variables: Mapping[str, object]) -> Raw:
+def evaluate_part(node: ast.expr, table: Table, variables: Mapping[str, object]) -> Raw:
     """The value of part of an expression; None if it reads no column or cannot stand alone."""
     if not (factor := Factor(ast.unparse(node))).inputs(table):
         return None
@@ -230,7 +242,7 @@ def part_of(node: ast.expr, table: Table, variables: Mapping[str, object]) -> Ra
 def warn_of_logical_arithmetic(
     factor: Factor, table: Table, variables: Mapping[str, object]
 ) -> None:
-    """On True and False, + is "or" and a minus sign is "not", whereas R counts them as 1 and 0."""
+    """Warn of + and - on booleans, which mean "or" and "not", whereas R counts 1 and 0."""
     numeric: set[ast.AST] = set()
     for node in reversed(expressions.nodes_of(factor.tree)):  # the innermost first
         match node:
@@ -238,43 +250,47 @@ def warn_of_logical_arithmetic(
                 numeric.add(node)
                 continue
             case ast.BinOp(op=ast.Add(), left=left, right=right):
-                counted = ast.BinOp(ast.BinOp(ast.Constant(1), ast.Mult(), left), ast.Add(), right)
+                as_numbers = ast.BinOp(
+                    ast.BinOp(ast.Constant(1), ast.Mult(), left), ast.Add(), right
+                )
                 meaning, sign = "either is True", "|"
             case ast.UnaryOp(op=ast.USub(), operand=operand):
-                counted = ast.BinOp(ast.Constant(-1), ast.Mult(), operand)
+                as_numbers = ast.BinOp(ast.Constant(-1), ast.Mult(), operand)
                 meaning, sign = "that is False", "~"
             case _:
                 continue
         inputs = rows_of_table(factor.inputs(table))
-        value = part_of(node, inputs, variables)
+        value = evaluate_part(node, inputs, variables)
         if getattr(getattr(value, "dtype", None), "kind", "") != "b":
             numeric.add(node)
             continue
-        numbers = part_of(counted, inputs, variables)
+        numbers = evaluate_part(as_numbers, inputs, variables)
         if numbers is not None and np.any(numbers != value):
             warn(
                 f"{ast.unparse(node)!r} is not a number, but True where {meaning}. To count True "
-                f"as 1, as R does, write {ast.unparse(counted)}. To keep this meaning, use {sign}.",
+                f"as 1, as R does, write {ast.unparse(as_numbers)}. To keep this meaning, use "
+                f"{sign}.",
                 DiagnosticWarning,
             )
             return
 
 
 def _is_summary(value: object, rows: int) -> bool:
+    """Whether a value is a scalar or a few numbers, and so is not a column of these `rows`."""
     if isinstance(value, list | tuple):
-        return all(_is_summary(part, rows) for part in value) and _is_summary(
-            np.empty(len(value)), rows
-        )
+        short = len(value) < min(rows, _MOST_SUMMARY_VALUES)
+        return short and all(_is_summary(part, rows) for part in value)
     if isinstance(value, np.ndarray | pd.Series) and np.ndim(value):
-        return np.size(value) < min(rows, _MOST_SUMMARIES)
+        return np.size(value) < min(rows, _MOST_SUMMARY_VALUES)
     return value is not None and pd.api.types.is_scalar(value)
 
 
 def fitted_factor(given: Factor, table: Table, variables: dict[str, object], rows: int) -> Factor:
-    """A factor for these rows. Their summaries are added to `variables`.
+    """The factor with each summary of these rows, such as ``x.median()``, made a constant.
 
-    A name in both `table` and `variables` is the caller's, cut and whole. So ``fleet.x.median()``
-    is that of all the fleet, whichever rows are fitted.
+    The constants are added to `variables`. A name that is in both `table` and `variables` is the
+    caller's own table, of which `table` has only the fitted rows. Its summaries are of all its
+    rows, so ``fleet.x.median()`` is that of the whole fleet.
     """
     factor = Factor(given.code, given.fitted_code, given.origin)
     _refuse_dates(factor, table, variables)
@@ -282,12 +298,15 @@ def fitted_factor(given: Factor, table: Table, variables: dict[str, object], row
         return factor
 
     def name_for(node: ast.expr) -> str | None:
-        read = table.keys() & set(expressions.names_of([node])[0])
-        whole: Raw = {name: variables[name] for name in read if name in variables}
-        value = part_of(node, whole if len(whole) == len(read) else table, variables)
+        names = table.keys() & set(expressions.names_of([node])[0])
+        from_caller: Raw = {name: variables[name] for name in names if name in variables}
+        value = evaluate_part(
+            node, from_caller if len(from_caller) == len(names) else table, variables
+        )
         if not _is_summary(value, rows):
             return None
-        variables[name := f"_summary_{len(variables)}"] = value
+        name = f"_summary_{len(variables)}"
+        variables[name] = value
         return name
 
     return Factor(
@@ -300,26 +319,26 @@ def _is_dated(value: object) -> bool:
 
 
 def _refuse_dates(factor: Factor, table: Table, variables: Mapping[str, object]) -> None:
-    """Dates may go into a term, as in ``I(end.dt.year)``, but must not come out of one."""
+    """Refuse a term whose value is a date. Dates may go into one, as in ``I(end.dt.year)``."""
     if any(map(_is_dated, factor.inputs(table).values())):
-        for node in [*expressions.transformed(factor.tree, variables), factor.tree]:
-            if _is_dated(value := part_of(node, table, variables)):
+        for node in [*expressions.stateful_arguments(factor.tree, variables), factor.tree]:
+            if _is_dated(value := evaluate_part(node, table, variables)):
                 refuse_dates(value, ast.unparse(node))
 
 
-def _telling_rows(columns: list[np.ndarray]) -> IntArray:
-    """Rows chosen by their values, not their places: gaps, extremes and some between."""
+def _representative_rows(columns: list[np.ndarray]) -> IntArray:
+    """A few rows for each column: one with a gap, its extremes, and some values between."""
     rows = []
     for column in columns:
         order = np.argsort(pd.factorize(column, sort=column.dtype.kind != "O")[0], kind="stable")
         gaps = np.count_nonzero(pd.isna(column))  # these come first
-        places = np.append(0, gaps + _SPREAD * (len(order) - 1 - gaps)).astype(np.intp)
+        places = np.append(0, gaps + _TRIAL_QUANTILES * (len(order) - 1 - gaps)).astype(np.intp)
         rows.append(order[np.minimum(places, len(order) - 1)])
     return np.unique(np.concatenate(rows))
 
 
-def differs_from(value: Raw, factor: Factor, state: Record, table: Table) -> bool:
-    """Whether these rows give another value by themselves than they did among more."""
+def depends_on_dropped_rows(value: Raw, factor: Factor, state: Record, table: Table) -> bool:
+    """Whether the rows of `table` alone give another value than the one they had among all."""
     try:
         with caught_warnings():
             return not same_values(values_of(factor.computed(state, table)), values_of(value))
@@ -328,28 +347,28 @@ def differs_from(value: Raw, factor: Factor, state: Record, table: Table) -> boo
 
 
 def reads_other_rows(factor: Factor, state: Record, table: Table) -> bool:
-    """Whether some row has another value when it stands alone."""
+    """Whether some row's value changes when it is computed alone, as that of a rank does."""
     inputs = factor.inputs(table)
     with caught_warnings():
         with formula_errors():
-            whole = values_of(factor.eval(state, table))
-        if len(whole) < 2 or not inputs:
-            return len(whole) > 1
-        columns = [column for part in (whole, *inputs.values()) for column in values_of(part).T]
-        for row in _telling_rows(columns):
+            among_all = values_of(factor.eval(state, table))
+        if len(among_all) < 2 or not inputs:
+            return len(among_all) > 1
+        columns = [column for part in (among_all, *inputs.values()) for column in values_of(part).T]
+        for row in _representative_rows(columns):
             try:
                 # Twice over, as some functions squeeze a single row into a number.
                 alone = factor.eval(state, rows_of_table(inputs, np.array([row, row])))
             except patsy.PatsyError:
                 return True
-            if not same_values(values_of(alone)[0], whole[row]):
+            if not same_values(values_of(alone)[0], among_all[row]):
                 return True
     return False
 
 
-def same_values(found: np.ndarray, expected: np.ndarray) -> bool:
-    if found.shape != expected.shape:
+def same_values(actual: np.ndarray, expected: np.ndarray) -> bool:
+    if actual.shape != expected.shape:
         return False
-    if found.dtype.kind in "iuf" and expected.dtype.kind in "iuf":
-        return np.allclose(found, expected, 1e-9, 1e-12 * np.abs(expected).max(), equal_nan=True)
-    return found.tolist() == expected.tolist()
+    if actual.dtype.kind in "iuf" and expected.dtype.kind in "iuf":
+        return np.allclose(actual, expected, 1e-9, 1e-12 * np.abs(expected).max(), equal_nan=True)
+    return actual.tolist() == expected.tolist()

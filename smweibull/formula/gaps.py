@@ -22,8 +22,8 @@ from smweibull.formula import expressions
 from smweibull.formula.factor import (
     Factor,
     Table,
+    evaluate_part,
     fitted_factor,
-    part_of,
     rows_of_table,
     same_values,
     values_of,
@@ -49,11 +49,12 @@ def has_gaps(value: Raw) -> BoolArray:
     return np.asarray(missing).reshape(len(missing), -1).sum(axis=1) > 0
 
 
-def _gapped(inputs: Table) -> dict[str, BoolArray]:
+def _gaps_by_column(inputs: Table) -> dict[str, BoolArray]:
     return {name: gaps for name, value in inputs.items() if (gaps := has_gaps(value)).any()}
 
 
 def _subsets(names: list[str]) -> Iterable[tuple[str, ...]]:
+    """The subsets of some columns, smallest first. Of many columns, only none and all."""
     sizes = range(len(names) + 1) if len(names) <= _MOST_TRIED else (0, len(names))
     return (subset for size in sizes for subset in itertools.combinations(names, size))
 
@@ -64,35 +65,38 @@ def term_gaps(
     variables: Mapping[str, object],
     evaluate: Callable[[Table], Raw],
 ) -> Gaps:
-    """Compute it from all rows, so that a lag is that of the row before, and see which lack it.
+    """Find the rows in which an expression has no value, by computing it.
 
-    If a gap breaks a function, or empties its whole result, the gaps of as few of its own columns
-    as will do are skipped. NaN from arithmetic on complete rows, such as the log of a negative
-    number, is not a gap: that is refused later.
+    It is computed from all rows if possible, so that a lag is that of the row before. If a gap
+    makes it fail, or makes its whole result missing, it is computed again without the incomplete
+    rows of as few columns as will do. NaN from arithmetic on complete rows, such as the log of a
+    negative number, is not a gap: that is refused later.
     """
     inputs = factor.inputs(table)
-    gapped, plain = _gapped(inputs), expressions.is_row_by_row(factor.tree, variables)
-    if factor.code.isidentifier() or not inputs or (plain and not gapped):
-        return Gaps(gapped)
-    rows = len(next(iter(inputs.values())))
-    suspect = np.any([np.zeros(rows, dtype=bool), *gapped.values()], axis=0)
+    column_gaps = _gaps_by_column(inputs)
+    row_by_row = expressions.is_row_by_row(factor.tree, variables)
+    if factor.code.isidentifier() or not inputs or (row_by_row and not column_gaps):
+        return Gaps(column_gaps)
+    no_rows = np.zeros(len(next(iter(inputs.values()))), dtype=bool)
+    incomplete = np.any([no_rows, *column_gaps.values()], axis=0)
     # A table from the caller's variables may have gaps in columns that are never read.
-    columns = [name for name in gapped if not isinstance(inputs[name], pd.DataFrame)]
+    columns = [name for name in column_gaps if not isinstance(inputs[name], pd.DataFrame)]
     for subset in _subsets(columns):
-        missing = np.any([np.zeros(rows, dtype=bool), *(gapped[name] for name in subset)], axis=0)
+        skipped = np.any([no_rows, *(column_gaps[name] for name in subset)], axis=0)
         try:
             with caught_warnings():
-                found = has_gaps(evaluate(rows_of_table(inputs, ~missing)))
+                no_value = has_gaps(evaluate(rows_of_table(inputs, ~skipped)))
         except (patsy.PatsyError, TypeError, ValueError):
             continue
-        if len(found) != np.count_nonzero(~missing):
+        if len(no_value) != np.count_nonzero(~skipped):
             continue
-        if not found.all() or len(subset) == len(columns):
-            skipped = missing.copy() if subset else None
-            missing[~missing] = found & (suspect[~missing] | (not plain))
-            causes = {name: gaps & missing for name, gaps in gapped.items()}
-            return Gaps({factor.code: missing & ~suspect} | causes, skipped)
-    causes = {name: gapped[name] for name in columns}
+        if no_value.all() and len(subset) < len(columns):
+            continue
+        missing = skipped.copy()
+        missing[~skipped] = no_value & incomplete[~skipped] if row_by_row else no_value
+        causes = {name: gaps & missing for name, gaps in column_gaps.items()}
+        return Gaps({factor.code: missing & ~incomplete} | causes, skipped if subset else None)
+    causes = {name: column_gaps[name] for name in columns}
     return Gaps(causes, np.any(list(causes.values()), axis=0) if causes else None)
 
 
@@ -108,18 +112,18 @@ def check_skipping(
         return
     inputs, variables = factor.inputs(table), dict(variables)
     complete, rows = rows_of_table(inputs, ~skipped), int(np.count_nonzero(~skipped))
-    # With its summaries held, since the rounding of a mean depends on the order too.
+    # Its summaries are held fixed, since the rounding of a mean depends on the order too.
     tree = fitted_factor(factor, complete, variables, rows).tree
     order = np.random.default_rng(0).permutation(rows)
-    value = values_of(part_of(tree, complete, variables))
-    shuffled = values_of(part_of(tree, rows_of_table(complete, order), variables))
+    value = values_of(evaluate_part(tree, complete, variables))
+    shuffled = values_of(evaluate_part(tree, rows_of_table(complete, order), variables))
     if len(value) != rows or len(shuffled) != rows:
         return  # it cannot be computed at all, which is refused later
     value = value[order]
     present = ~(has_gaps(value) & has_gaps(shuffled))
     if not present.any() or same_values(shuffled[present], value[present]):
         return
-    names = [name for name, gaps in _gapped(inputs).items() if (gaps & skipped).any()]
+    names = [name for name, gaps in _gaps_by_column(inputs).items() if (gaps & skipped).any()]
     message = (
         f"{factor.code!r} can be computed only without the rows that lack {listed(names, 'or')}, "
         "but depends on the order of the rows, so it reaches across those gaps. Use functions "
@@ -139,12 +143,12 @@ def warn_of_hidden_gaps(
     kept: BoolArray | None = None,
     status: ast.expr | None = None,
 ) -> None:
-    """``x > 3`` is False where x is missing, which is seldom what is meant."""
-    for node in expressions.compared(factor.tree, status):
+    """Warn where a test such as ``x > 3`` is False only because x is missing."""
+    for node in expressions.compared_operands(factor.tree, status):
         inputs = factor.inputs(table)
-        if expressions.is_row_by_row(node, variables) and not _gapped(inputs):
+        if expressions.is_row_by_row(node, variables) and not _gaps_by_column(inputs):
             continue
-        value = part_of(node, rows_of_table(inputs), variables)
+        value = evaluate_part(node, rows_of_table(inputs), variables)
         if np.shape(value)[:1] != (len(labels),):
             continue
         if (gaps := has_gaps(value) if kept is None else has_gaps(value) & kept).any():

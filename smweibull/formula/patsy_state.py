@@ -1,4 +1,4 @@
-"""patsy's design objects, which refuse to be pickled, as plain state and back.
+"""Saving patsy's design objects, which refuse to be pickled, as plain records.
 
 Nothing here needs the data, so a model still predicts after ``remove_data``.
 """
@@ -25,8 +25,8 @@ _PYTHON = tuple(sys.version_info[:2])
 
 
 @dataclass(frozen=True)
-class Lost:
-    """Stands for a variable of the user's that this process could not restore."""
+class UnrestoredVariable:
+    """A placeholder for a variable of the user's that this process could not restore."""
 
     name: str
     saved: Record
@@ -39,8 +39,8 @@ class Lost:
 
 
 def freeze(value: object) -> Record:
-    """One of the caller's variables. It is pickled apart, so that its loss cannot spoil a file."""
-    if isinstance(value, Lost):
+    """The record of a caller's variable. It is pickled apart, so its loss spares the rest."""
+    if isinstance(value, UnrestoredVariable):
         return value.saved
     if isinstance(value, ModuleType):
         return {"module": value.__name__}
@@ -53,6 +53,7 @@ def freeze(value: object) -> Record:
 
 
 def thaw(name: str, saved: Record) -> object:
+    """Restore a variable from its record, or else take it from the main script by its name."""
     try:
         if "module" in saved:
             return importlib.import_module(saved["module"])
@@ -60,20 +61,26 @@ def thaw(name: str, saved: Record) -> object:
             return pickle.loads(saved["pickle"])
     except (ImportError, AttributeError, TypeError, pickle.UnpicklingError):
         pass
-    return getattr(sys.modules["__main__"], name, Lost(name, saved))
+    return getattr(sys.modules["__main__"], name, UnrestoredVariable(name, saved))
 
 
 def flatten(info: patsy.DesignInfo) -> Record:
+    """The record of a design's factors, terms and contrasts."""
     factors = {
         factor.code: {
             "fitted_code": factor.fitted_code,
-            "type": about.type,
-            "num_columns": about.num_columns,
-            "categories": about.categories
-            and [c.item() if isinstance(c, np.number | np.bool_) else c for c in about.categories],
-            "transforms": {key: dict(vars(t)) for key, t in about.state["transforms"].items()},
+            "type": factor_info.type,
+            "num_columns": factor_info.num_columns,
+            "categories": factor_info.categories
+            and [
+                c.item() if isinstance(c, np.number | np.bool_) else c
+                for c in factor_info.categories
+            ],
+            "transforms": {
+                key: dict(vars(t)) for key, t in factor_info.state["transforms"].items()
+            },
         }
-        for factor, about in info.factor_infos.items()
+        for factor, factor_info in info.factor_infos.items()
     }
     terms = [
         {
@@ -96,6 +103,7 @@ def flatten(info: patsy.DesignInfo) -> Record:
 
 
 def rebuild(state: Record, variables: dict[str, object]) -> patsy.DesignInfo:
+    """The inverse of `flatten`."""
     environment = patsy.EvalEnvironment([variables])
     factors = {code: Factor(code, saved["fitted_code"]) for code, saved in state["factors"].items()}
     infos = {}

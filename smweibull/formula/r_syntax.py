@@ -1,4 +1,4 @@
-"""R's spellings in the text of a formula, as patsy's or else with the way to write them.
+"""Translating R's spellings in a formula to patsy's, or saying how to write them.
 
 R's functions are in `transforms`.
 """
@@ -51,11 +51,11 @@ _TOKEN = re.compile(rf"{_QUOTED.pattern}|[\d.]+[eE][+-]\d+|[\w.]+|%/?%|\*\*|//|:
 _PRODUCTS = ("*", "/", "//", "%", "@")
 _REMAINDERS = ("%%", "%/%")
 _WITHIN_OPERAND = (*_REMAINDERS, "^", "**", "::")
-_IN_A_BRACKET = 50  # patsy reads a sum by recursion, so a long one is given to it in parts
+_TERMS_PER_BRACKET = 50  # patsy reads a sum by recursion, so a long one is given to it in parts
 
 
 def _split(text: str) -> list[str]:
-    """Code at the even places, and what stands in quotes at the odd ones."""
+    """Split text into code, at the even positions, and quoted strings, at the odd ones."""
     return _QUOTED.split(text)
 
 
@@ -67,7 +67,7 @@ def has_caret(text: str) -> bool:
     return any("^" in code for code in _split(text)[::2])
 
 
-def _respelt(code: str) -> str:
+def _respell(code: str) -> str:
     for pattern, remedy in _NOT_PYTHON.items():
         if re.search(pattern, code):
             raise DataError(f"A formula is Python code, in which {remedy}.")
@@ -76,8 +76,8 @@ def _respelt(code: str) -> str:
     return code
 
 
-def _nested(text: str) -> str:
-    """Between terms, ``b %in% a`` is the interaction of the two."""
+def _translate_in(text: str) -> str:
+    """Write ``b %in% a`` between terms as their interaction, and refuse it within a term."""
     parts, in_call = _split(text), [False]
     for token in re.findall(r"%in%|[\w\])]\s*\(|[\[()\]]", "_".join(parts[::2]).replace(")", ") ")):
         if token == "%in%" and in_call[-1]:
@@ -91,7 +91,7 @@ def _nested(text: str) -> str:
 
 
 def _end_of_remainder(tokens: Sequence[re.Match[str]]) -> int | None:
-    """Where the operand that these begin with ends, if it is one such as ``k %% 3``."""
+    """The end of the first operand in these tokens, if it is a remainder such as ``k %% 3``."""
     depth, end, has_remainder, awaits_value = 0, None, False, True
     for token in tokens:
         word = token[0]
@@ -111,8 +111,8 @@ def _end_of_remainder(tokens: Sequence[re.Match[str]]) -> int | None:
     return end if has_remainder else None
 
 
-def _remainders_first(text: str) -> str:
-    """R reads ``x * k %% 3`` as ``x * (k %% 3)``, whereas Python's % waits for the product."""
+def _bracket_remainders(text: str) -> str:
+    """Write ``x * k %% 3`` as ``x * (k %% 3)``, as R reads it. Python would multiply first."""
     tokens = list(_TOKEN.finditer(text))
     brackets = []
     for place, token in enumerate(tokens, 1):
@@ -126,11 +126,11 @@ def _remainders_first(text: str) -> str:
 def translated(text: str) -> str:
     """The formula as patsy reads it."""
     if "%in%" in text:
-        text = _nested(text)
+        text = _translate_in(text)
     if any(sign in text for sign in _REMAINDERS):
-        text = _remainders_first(text)
+        text = _bracket_remainders(text)
     parts = _split(text)
-    parts[::2] = map(_respelt, parts[::2])
+    parts[::2] = map(_respell, parts[::2])
     parts[1::2] = [_quoted(part[1:-1]) if part[0] == "`" else part for part in parts[1::2]]
     return "".join(parts)
 
@@ -148,25 +148,25 @@ def _as_term(name: str, text: str) -> str:
 
 
 def with_dot_as(text: str, columns: Sequence[str]) -> str:
-    """With the sum of these columns in place of R's dot."""
+    """Replace R's dot with the sum of these columns."""
     terms = [_as_term(name, text) for name in columns]
-    starts = range(0, len(terms), _IN_A_BRACKET)
-    total = " + ".join(f"({' + '.join(terms[i : i + _IN_A_BRACKET])})" for i in starts)
+    starts = range(0, len(terms), _TERMS_PER_BRACKET)
+    total = " + ".join(f"({' + '.join(terms[i : i + _TERMS_PER_BRACKET])})" for i in starts)
     parts = _split(text)
     parts[::2] = [_DOT.sub(lambda _: f"({total})", code) for code in parts[::2]]
     return "".join(parts)
 
 
 def with_columns_quoted(code: str, columns: Collection[object]) -> str:
-    """With Q("ph.ecog") for ph.ecog, if that is a column. Python would take it for an attribute."""
+    """Write a column such as ph.ecog as Q("ph.ecog"), or Python would see an attribute."""
 
-    def quote(found: re.Match[str]) -> str:
-        call = found[1] or ""
-        words = found[0].removesuffix(call).split(".")
+    def quote(match: re.Match[str]) -> str:
+        call = match[1] or ""
+        words = match[0].removesuffix(call).split(".")
         for count in range(len(words) - 1 if call else len(words), 1, -1):
             if (name := ".".join(words[:count])) in columns:
                 return ".".join([_quoted(name), *words[count:]]) + call
-        return found[0]
+        return match[0]
 
     parts = _split(code)
     parts[::2] = [_DOTTED.sub(quote, part) for part in parts[::2]]

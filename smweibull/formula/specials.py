@@ -24,9 +24,12 @@ class Specials(NamedTuple):
 
     @classmethod
     def among(cls, terms: list[patsy.Term], namespace: Mapping[str, object]) -> Specials:
-        """A function of the caller's own under one of these names is left to be called."""
+        """Separate the specials from the other terms.
+
+        If the caller has a function under one of these names, its calls are ordinary terms.
+        """
         names = [name for name in _NAMES if not callable(namespace.get(name))]
-        found = cls([], [], [], [])
+        specials = cls([], [], [], [])
         for term in terms:
             trees = [tree_of(factor.code) for factor in term.factors]
             calls = [
@@ -36,7 +39,7 @@ class Specials(NamedTuple):
                 if isinstance(node, ast.Call) and getattr(node.func, "id", None) in names
             ]
             if not calls:
-                found.terms.append(term)
+                specials.terms.append(term)
                 continue
             name = ast.unparse((call := calls[0]).func)
             if calls != trees or len(calls) > 1:
@@ -46,13 +49,13 @@ class Specials(NamedTuple):
                 )
             if call.keywords or not call.args or (name != "strata" and len(call.args) > 1):
                 raise DataError(f"{term.name()!r} must hold one column or expression, and no more.")
-            getattr(found, name).extend(map(ast.unparse, call.args))
-        if len(found.cluster) > 1:
+            getattr(specials, name).extend(map(ast.unparse, call.args))
+        if len(specials.cluster) > 1:
             raise DataError("A formula takes one cluster(). Keep the widest, which holds the rest.")
-        return found
+        return specials
 
     def with_strata(self, shape_formula: str | None) -> str | None:
-        """Each stratum has a shape of its own."""
+        """Add the strata to the formula of the shape, so that each has a shape of its own."""
         if not self.strata:
             return shape_formula
         crossed = f"interaction({', '.join(self.strata)})" if self.strata[1:] else self.strata[0]

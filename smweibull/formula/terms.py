@@ -14,7 +14,7 @@ def hypotheses(
     space: Parametrization, formulas: Formulas | None, skip_single: bool, combine: list[str] | None
 ) -> list[tuple[str, FloatArray]]:
     """For each term, the rows of the identity that pick its estimated coefficients."""
-    unit = np.eye(len(space.names))
+    identity = np.eye(len(space.names))
     terms: dict[str, FloatArray] = {}
     for block in space.blocks:
         if (key := block.keyword) is None or key == SIZE:
@@ -27,7 +27,7 @@ def hypotheses(
         for term, place in places.items():
             names = [prefix + name for name in columns[place] if prefix + name not in space.fixed]
             if names:
-                terms[prefix + term] = unit[[space.names.index(name) for name in names]]
+                terms[prefix + term] = identity[[space.names.index(name) for name in names]]
     single = [(term, rows) for term, rows in terms.items() if len(rows) > 1 or not skip_single]
     joint = [
         (part, np.vstack([rows for term, rows in terms.items() if part in term]))
@@ -39,25 +39,23 @@ def hypotheses(
 def level_forms(
     space: Parametrization, formulas: Formulas | None, name: str
 ) -> tuple[list[object], FloatArray]:
-    """The levels of the factor that is this term, and the form of the parameters for each."""
-    found = {}
+    """The levels of the factor with this name, and the linear form of the parameters for each."""
+    identity, factors = np.eye(len(space.names)), {}
     for block in space.blocks:
         side = formulas.right_sides.get(block.keyword or "") if formulas else None
-        info = side.info if side else None
-        for term, (coded, *_) in info.term_codings.items() if info else ():
-            if info and len(term.factors) == len(coded.contrast_matrices) == 1:
-                columns = [
-                    space.names.index(block.prefix + n)
-                    for n in info.column_names[info.term_slices[term]]
-                ]
-                (factor,) = term.factors
-                forms = coded.contrast_matrices[factor].matrix @ np.eye(len(space.names))[columns]
-                found[block.prefix + term.name()] = (
-                    list(info.factor_infos[factor].categories),
-                    forms,
-                )
-    if name not in found:
+        if side is None:
+            continue
+        for term, (coding, *_) in side.info.term_codings.items():
+            if not len(term.factors) == len(coding.contrast_matrices) == 1:
+                continue  # it is an interaction, or is not categorical
+            (factor,) = term.factors
+            columns = side.info.column_names[side.info.term_slices[term]]
+            positions = [space.names.index(block.prefix + column) for column in columns]
+            forms = coding.contrast_matrices[factor].matrix @ identity[positions]
+            levels = list(side.info.factor_infos[factor].categories)
+            factors[block.prefix + term.name()] = levels, forms
+    if name not in factors:
         raise DataError(
-            f"{name!r} is not a factor of the formula, which has {listed(found) or 'none'}."
+            f"{name!r} is not a factor of the formula, which has {listed(factors) or 'none'}."
         )
-    return found[name]
+    return factors[name]

@@ -1,4 +1,4 @@
-"""Functions of R's for use in a formula, and gaps in what a transform is given."""
+"""R's functions for use in a formula, and missing values in patsy's stateful transforms."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from smweibull.numerics.arrays import BoolArray, FloatArray
 
 
 def _present(x: Raw) -> BoolArray | None:
-    """The complete rows of a column or a matrix, if it has those and others too."""
+    """The complete rows of a column or a matrix, or None if all or none are complete."""
     if not isinstance(x, pd.Series | pd.DataFrame | np.ndarray) or not x.ndim or not x.size:
         return None
     present = ~pd.isna(np.asarray(x)).reshape(len(x), -1).any(axis=1)
@@ -26,7 +26,7 @@ def _present(x: Raw) -> BoolArray | None:
 
 
 class SkippingGaps(NamedTuple):
-    """One of patsy's stateful transforms, kept from the gaps that would empty or break it."""
+    """Wraps one of patsy's stateful transforms, so that it sees only the complete rows."""
 
     inner: Raw
 
@@ -53,14 +53,13 @@ class Polynomial:
     """
 
     def __init__(self) -> None:
+        # A saved model holds these attributes under their names.
         self.centres: list[float] = []
         self.norms: list[float] = []
 
     def memorize_chunk(self, x: ArrayLike, degree: int = 1, raw: bool = False) -> None:
-        values, degree = (
-            np.asarray(x, dtype=float),
-            whole_number("The degree of poly()", degree, most=MOST_COLUMNS),
-        )
+        values = np.asarray(x, dtype=float)
+        degree = whole_number("The degree of poly()", degree, most=MOST_COLUMNS)
         values = values[np.isfinite(values)]
         if len(np.unique(values)) <= degree:
             raise DataError(f"poly() of degree {degree} needs more distinct values. Lower it.")
@@ -108,7 +107,7 @@ def c(*values: Raw) -> list[Raw]:
 
 
 def ifelse(test: Raw, yes: Raw, no: Raw) -> np.ndarray:
-    """Missing where `test` is."""
+    """R's ifelse, which is missing where the `test` is."""
     missing = np.asarray(pd.isna(test))
     chosen: Raw = np.where(np.where(missing, False, test), yes, no)
     if not missing.any():

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import patsy
 
-from smweibull.data.sample import SIZE, regressors
+from smweibull.data.sample import SIZE, Sample, regressors
 from smweibull.errors import DataError
 from smweibull.formula.factor import Factor, values_of
-from smweibull.formula.right_side import is_recorded
+from smweibull.formula.right_side import RightSide, is_recorded
 from smweibull.formula.specification import Specification
 from smweibull.numerics.arrays import FloatArray
 
@@ -53,74 +54,112 @@ def hides_intercept(specification: Specification) -> bool:
     )
 
 
+def _array_variables(sample: Sample) -> list[Variable]:
+    """The columns that vary, of a model that was given arrays."""
+    variables: dict[str, Variable] = {}
+    for key, names in regressors(sample.covariate_names).items():
+        for name, column in zip(names, sample.rows.covariates[key].T, strict=True):
+            known = variables.setdefault(name, Variable(name, column))
+            if not np.array_equal(known.values, column):
+                raise DataError(
+                    f"The scale and the shape have different columns {name!r}. Rename one."
+                )
+    return [variable for variable in variables.values() if np.ptp(variable.values)]
+
+
+class _Expression(NamedTuple):
+    """One expression of a formula, with its right side and the data's columns that it reads."""
+
+    side: RightSide
+    factor: Factor
+    columns: list[str]
+
+    @property
+    def info(self) -> patsy.FactorInfo:
+        return self.side.info.factor_infos[self.factor]
+
+    def as_variable(self, table: pd.DataFrame) -> Variable:
+        """Its value in the fitted rows, which must be categorical or a single column."""
+        values = values_of(self.side.value_of(self.factor, table))[:, 0]
+        if self.info.type != "categorical":
+            return Variable(self.factor.code, values.astype(float))
+        reference = self.side.reference_of(self.factor)
+        others = [level for level in self.info.categories if level != reference]
+        return Variable(self.factor.code, values, {level: level for level in [reference, *others]})
+
+
+def _grouping_columns(
+    expressions: Mapping[str, _Expression], categorical: Mapping[str, Variable], table: pd.DataFrame
+) -> dict[str, Variable]:
+    """The columns whose values match the levels of a factor one to one, as g does in ``C(g)``."""
+    grouping: dict[str, Variable] = {}
+    for code, variable in categorical.items():
+        _, factor, columns = expressions[code]
+        if len(columns) != 1 or is_recorded(factor, table):
+            continue
+        column = table[columns[0]]
+        if column.nunique() == len(variable.levels):
+            value_at = dict(zip(variable.values.tolist(), column.tolist(), strict=True))
+            levels = {level: value_at[level] for level in variable.levels}
+            grouping.setdefault(column.name, Variable(code, column.to_numpy(), levels, column.name))
+    return grouping
+
+
+def _column_variable(table: pd.DataFrame, name: str) -> Variable:
+    if table[name].dtype.kind in "iuf":
+        return Variable(name, table[name].to_numpy(float), column=name)
+    levels = {level: level for level in sorted(table[name].dropna().unique())}
+    return Variable(name, table[name].to_numpy(), levels, name)
+
+
 def variables_of(specification: Specification) -> list[Variable]:
-    """In the order of their first columns.
+    """The variables that a marginal effect can change, in the order of their first columns.
 
     An expression such as ``np.log(x)`` is a variable itself, unless x is also in another one or
-    makes several columns. Then nothing can move it alone, and x is the variable.
+    makes several columns. Then the expression cannot change alone, and x is the variable.
     """
     sample, formulas = specification.sample, specification.formulas
-    found: dict[str, Variable] = {}
     if formulas is None:
-        for key, names in regressors(sample.covariate_names).items():
-            for name, column in zip(names, sample.rows.covariates[key].T, strict=True):
-                if not np.array_equal(
-                    found.setdefault(name, Variable(name, column)).values, column
-                ):
-                    raise DataError(
-                        f"The scale and the shape have different columns {name!r}. Rename one."
-                    )
-        return [each for each in found.values() if np.ptp(each.values)]
+        return _array_variables(sample)
     if not regressors(sample.covariate_names):
         return []
     table = _table(specification)
-    factors = {
-        factor.code: (side, factor, side.info.factor_infos[factor])
-        for key, side in formulas.right_sides.items()
+    expressions = {
+        factor.code: _Expression(side, factor, [name for name in factor.names if name in table])
+        for side in formulas.right_sides.values()
         for term in side.info.terms
         for factor in term.factors
     }
-    reads = {code: _columns(factor, table) for code, (_, factor, _) in factors.items()}
-    grouping: dict[str, Variable] = {}  # the columns whose values are the levels of a factor
-    for code, (side, factor, about) in factors.items():
-        if about.type == "categorical":
-            values, first = values_of(side.value_of(factor, table))[:, 0], side.reference_of(factor)
-            labels = (first, *(level for level in about.categories if level != first))
-            found[code] = Variable(code, values, {level: level for level in labels})
-            of_one_column = len(reads[code]) == 1 and not is_recorded(factor, table)
-            if of_one_column and table[reads[code][0]].nunique() == len(labels):
-                column = table[reads[code][0]]
-                own = dict(zip(values.tolist(), column.tolist(), strict=True))
-                levels = {level: own[level] for level in labels}
-                grouping.setdefault(
-                    column.name, Variable(code, column.to_numpy(), levels, column.name)
-                )
+    categorical = {
+        code: expression.as_variable(table)
+        for code, expression in expressions.items()
+        if expression.info.type == "categorical"
+    }
+    grouping = _grouping_columns(expressions, categorical, table)
+
     chosen: dict[str, Variable] = {}
-    for code, (side, factor, about) in factors.items():
-        others = {name for other, names in reads.items() if other != code for name in names}
-        others.update(_keyword_columns(specification).values())
-        chosen |= {grouping[name].name: grouping[name] for name in reads[code] if name in grouping}
-        if side is formulas.right_sides.get("offset") or set(reads[code]) <= set(grouping):
+    for code, expression in expressions.items():
+        groups = [grouping[name] for name in expression.columns if name in grouping]
+        chosen |= {variable.name: variable for variable in groups}
+        other_columns = [name for name in expression.columns if name not in grouping]
+        if expression.side is formulas.right_sides.get("offset") or not other_columns:
             continue
-        if about.type == "categorical":
-            chosen |= {} if grouping.keys() & reads[code] else {code: found[code]}
-        elif about.num_columns == 1 and not others.intersection(reads[code]):
-            values = values_of(side.value_of(factor, table))[:, 0].astype(float)
-            chosen[code] = Variable(code, values)
+        read_elsewhere = set(_keyword_columns(specification).values())
+        read_elsewhere.update(*(e.columns for other, e in expressions.items() if other != code))
+        if code in categorical:
+            if not groups:
+                chosen[code] = categorical[code]
+        elif expression.info.num_columns == 1 and read_elsewhere.isdisjoint(expression.columns):
+            chosen[code] = expression.as_variable(table)
         else:
-            for name in (name for name in reads[code] if name not in grouping):
-                if table[name].dtype.kind in "iuf":
-                    chosen[name] = Variable(name, table[name].to_numpy(float), column=name)
-                else:
-                    levels = {level: level for level in sorted(table[name].dropna().unique())}
-                    chosen[name] = Variable(name, table[name].to_numpy(), levels, name)
+            chosen |= {name: _column_variable(table, name) for name in other_columns}
     return list(chosen.values())
 
 
 def as_conditions(specification: Specification, table: pd.DataFrame) -> pd.DataFrame:
     """The covariates of `Sample.stack`, with a term such as a lag in place of its column.
 
-    A row's own x says nothing of the x before it, so cannot name its condition.
+    A row's own x says nothing of the x before it, so it cannot name that row's condition.
     """
     sample, formulas = specification.sample, specification.formulas
     if formulas is None or (covariates := sample.covariates) is None:
@@ -128,14 +167,14 @@ def as_conditions(specification: Specification, table: pd.DataFrame) -> pd.DataF
     sides = [side for key, side in formulas.right_sides.items() if key != "offset"]
     factors = [factor for side in sides for factor in side.info.factor_infos]
     recorded = [factor for factor in factors if is_recorded(factor, covariates)]
-    own = {name for factor in factors if factor not in recorded for name in factor.names}
-    replaced = {name for factor in recorded for name in factor.names} - own
+    still_read = {name for factor in factors if factor not in recorded for name in factor.names}
+    replaced = {name for factor in recorded for name in factor.names} - still_read
     values = {f.code: covariates[f.code].to_numpy()[sample.stack_rows] for f in recorded}
     return table.drop(columns=[name for name in table if name in replaced]).assign(**values)
 
 
 def _keyword_columns(specification: Specification) -> dict[str, str]:
-    """The covariates that are also the offset or the size, which then move with them."""
+    """The covariates that are also the offset or the size, which then change with them."""
     formulas = specification.formulas
     assert formulas is not None
     named = {"offset": formulas.offset_column, SIZE: specification.sample.size_column}
@@ -151,10 +190,6 @@ def _table(specification: Specification) -> pd.DataFrame:
             "or a matrix. Put its columns in the data."
         )
     return table
-
-
-def _columns(factor: Factor, table: pd.DataFrame) -> list[str]:
-    return [name for name in factor.names if name in table]
 
 
 def changed(
@@ -173,19 +208,24 @@ def changed(
             for key, names in regressors(sample.covariate_names).items()
         }
     original = _table(specification)
-    columns = {each.column: each for each in settings.values() if each.column is not None}
-    grouped = original.assign(
+    columns = {
+        variable.column: variable for variable in settings.values() if variable.column is not None
+    }
+    with_levels = original.assign(
         **{name: pd.Series(v.values).infer_objects() for name, v in columns.items() if v.levels}
     )
-    table = grouped.assign(**{name: v.values for name, v in columns.items() if not v.levels})
-    given = {name: each.values for name, each in settings.items() if each.column is None}
+    table = with_levels.assign(**{name: v.values for name, v in columns.items() if not v.levels})
+    given = {
+        name: variable.values for name, variable in settings.items() if variable.column is None
+    }
     keys = [*regressors(sample.covariate_names)]
     # An offset that is a formula of the covariates moves with them.
     offset = formulas.right_sides.get("offset")
     if offset and set(offset.columns) & set(formulas.columns):
         keys.append("offset")
     matrices = {
-        key: formulas.right_sides[key].matrix_with(table, given, grouped, columns) for key in keys
+        key: formulas.right_sides[key].matrix_with(table, given, with_levels, columns)
+        for key in keys
     }
     for key, name in _keyword_columns(specification).items():
         values = table[[name]].to_numpy(float)
