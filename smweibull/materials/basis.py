@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from typing import Literal
 
 from numpy.typing import ArrayLike
@@ -10,39 +9,73 @@ from numpy.typing import ArrayLike
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
 from smweibull.inference.diagnostics.checks import SAME_BATCHES
 from smweibull.materials import bounds, choice, specimens
-from smweibull.materials.bounds import ALONE, MODIFIABLE, POOLED, Bound, Tolerance
+from smweibull.materials.bounds import MODIFIABLE, POOLED, SINGLE_CONDITION, Bound, ToleranceLevel
 from smweibull.materials.choice import Choice
-from smweibull.materials.results import Finding, HandbookBasis, handbook_basis
-from smweibull.materials.specimens import Group
+from smweibull.materials.results import (
+    ConditionResult,
+    HandbookAnalysis,
+    HandbookBasis,
+    handbook_basis,
+)
+from smweibull.materials.specimens import Group, Specimens
 from smweibull.numerics.arrays import quietly
 from smweibull.remedies import in_python, listed, setting
 from smweibull.results.basis import fraction_for
 
-MODELS = ("auto", *ALONE, *POOLED)
+MODELS = ("auto", *SINGLE_CONDITION, *POOLED)
 
 
-def _every_model(
-    groups: dict[object, Group], asked: Tolerance, wanted: dict[object, str]
+def _bounds_under_every_model(
+    groups: dict[object, Group], level: ToleranceLevel, chosen: dict[object, str]
 ) -> dict[object, dict[str, Bound]]:
-    """For each condition, every model that gives a value. A `wanted` one that does not raises."""
-    found: dict[object, dict[str, Bound]] = {label: {} for label in groups}
-    for model in MODELS[1:]:
-        needed = model in wanted.values()
-        if model in POOLED:
-            with contextlib.suppress(*[DataError] * (not needed)):
-                each = bounds.pooled(list(groups.values()), asked, model == "pooled-cv")
-                for label, bound in zip(groups, each, strict=True):
-                    found[label][model] = bound
-            continue
+    """Each condition's bound under every model that gives one. A `chosen` model must."""
+    by_condition: dict[object, dict[str, Bound]] = {label: {} for label in groups}
+    for model in SINGLE_CONDITION:
         for label, group in groups.items():
             try:
-                found[label][model] = bounds.alone(model, group, asked)
+                by_condition[label][model] = bounds.for_one_condition(model, group, level)
             except DataError as error:
-                if wanted[label] == model:
-                    raise DataError(
-                        f"In {label!r}: {error}" if label is not None else error
-                    ) from None
-    return found
+                if chosen[label] == model:
+                    raise DataError(error if label is None else f"In {label!r}: {error}") from None
+    for model in POOLED:
+        try:
+            pooled = bounds.pooled(list(groups.values()), level, by_cv=model == "pooled-cv")
+        except DataError:
+            if model in chosen.values():
+                raise
+            continue
+        for label, bound in zip(groups, pooled, strict=True):
+            by_condition[label][model] = bound
+    return by_condition
+
+
+def _analyse(data: Specimens, level: ToleranceLevel, model: str) -> HandbookAnalysis:
+    """Run the checks, choose each condition's model unless it is given, and find the bounds."""
+    groups, modified_cv = data.groups, level.modified_cv
+    checks = {label: choice.checks_of_group(group, modified_cv) for label, group in groups.items()}
+    common, pooling = Choice("" if model == "auto" else model, []), {}
+    if len(groups) > 1:
+        pooling = choice.checks_of_pooling(list(groups.values()), modified_cv)
+        if model == "auto":
+            common = choice.for_conditions(checks, pooling)
+
+    chosen = {}
+    for label, group in groups.items():
+        if common.model:
+            chosen[label] = Choice(common.model, [])
+        else:
+            chosen[label] = choice.for_group(checks[label], modified_cv)
+        if modified_cv and chosen[label].model not in MODIFIABLE:
+            # This model does not use the modified CV, so it is checked on the values as they are.
+            checks[label] = choice.checks_of_group(group, False)
+            if checks[label][SAME_BATCHES].result == "failed":
+                chosen[label] = choice.for_group(checks[label])
+    models = {label: chosen[label].model for label in groups}
+    values = _bounds_under_every_model(groups, level, models)
+    conditions = {
+        label: ConditionResult(*chosen[label], values[label], checks[label]) for label in groups
+    }
+    return HandbookAnalysis(data, level, conditions, pooling, common.steps)
 
 
 @quietly
@@ -77,6 +110,10 @@ def basis(
         Raise a coefficient of variation that is below 8%, in the normal and the pooled models.
     missing : {"raise", "drop"}
 
+    Returns
+    -------
+    HandbookBasis
+
     Examples
     --------
     >>> found = sw.basis([1362, 1421, 1398, 1455, 1310, 1432, 1389, 1467, 1344, 1410, 1441, 1375])
@@ -89,8 +126,8 @@ def basis(
     See the manual's methods page.
     """
     check_choice("model", model, MODELS)
-    asked = Tolerance(fraction_for(kind, p, confidence), confidence, bool(modified_cv))
-    if asked.p >= 0.5 or confidence <= 0.5:
+    level = ToleranceLevel(fraction_for(kind, p, confidence), confidence, bool(modified_cv))
+    if level.p >= 0.5 or confidence <= 0.5:
         raise DataError(
             "A basis value has p below 0.5, the fraction under it (B is 0.1), and a confidence "
             "above 0.5."
@@ -102,30 +139,11 @@ def basis(
             + "."
         )
     data = specimens.read(strength, "strength", missing, batch=batch, condition=condition)
-    groups, several = data.groups, len(data.groups) > 1
-    widened = asked.modified_cv
-    each = {label: choice.of_group(group, widened) for label, group in groups.items()}
-    common = choice.across(list(groups.values()), widened) if several else {}
-
-    whole = Choice(model, [])
-    if model == "auto":
-        whole = choice.for_conditions(each, common) if several else Choice("", [])
-    chosen = {
-        label: Choice(whole.model, []) if whole.model else choice.for_group(own, widened)
-        for label, own in each.items()
-    }
-    for label, own in chosen.items():
-        if widened and own.model not in MODIFIABLE:  # its checks must be of the values as they are
-            each[label] = choice.of_group(groups[label], False)
-            if each[label][SAME_BATCHES].result == "failed":
-                chosen[label] = choice.for_group(each[label])
-    values = _every_model(groups, asked, {label: own.model for label, own in chosen.items()})
-    findings = {label: Finding(*chosen[label], values[label], each[label]) for label in groups}
-    found = handbook_basis(data, asked, findings, common, whole.steps)
-    if doubts := found.doubts:
+    result = handbook_basis(_analyse(data, level, model))
+    if problems := result.doubts:
         warn(
-            f"A check behind this basis value failed: {'; '.join(doubts)}."
+            f"A check behind this basis value failed: {'; '.join(problems)}."
             + in_python(" See its summary()."),
             DiagnosticWarning,
         )
-    return found
+    return result

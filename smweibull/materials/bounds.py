@@ -1,4 +1,4 @@
-"""A basis value under each of the handbook's models."""
+"""The lower tolerance bound, or basis value, under each of the models of CMH-17."""
 
 from __future__ import annotations
 
@@ -25,7 +25,9 @@ from smweibull.materials.specimens import Group
 from smweibull.numerics.arrays import FloatArray
 
 
-class Tolerance(NamedTuple):
+class ToleranceLevel(NamedTuple):
+    """What is asked for: a lower bound, with this confidence, on the p-quantile."""
+
     p: float
     confidence: float
     modified_cv: bool = False
@@ -41,81 +43,80 @@ class Bound(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def factor(n: int, degrees: int, p: float, confidence: float) -> float:
-    """How many standard deviations, on these degrees of freedom, below a mean of n the bound is."""
+def tolerance_factor(n: int, degrees: int, p: float, confidence: float) -> float:
+    """The k of the normal tolerance bound, mean - k s, for n values and s on these `degrees`."""
     return noncentral_t(-special.ndtri(p) * np.sqrt(n), degrees, confidence) / np.sqrt(n)
 
 
-def _below_mean(values: FloatArray, spread: float, degrees: int, asked: Tolerance) -> Bound:
-    mean, k = float(values.mean()), factor(len(values), degrees, *asked[:2])
+def _below_mean(values: FloatArray, spread: float, degrees: int, level: ToleranceLevel) -> Bound:
+    mean = float(values.mean())
+    k = tolerance_factor(len(values), degrees, level.p, level.confidence)
     return Bound(
-        float(mean - k * spread), float(mean + special.ndtri(asked.p) * spread), f"k = {k:.4g}"
+        float(mean - k * spread), float(mean + special.ndtri(level.p) * spread), f"k = {k:.4g}"
     )
 
 
-def normal(group: Group, asked: Tolerance) -> Bound:
+def normal(group: Group, level: ToleranceLevel) -> Bound:
     values = group.values
-    return _below_mean(values, asked.cv_of(group) * values.mean(), len(values) - 1, asked)
+    return _below_mean(values, level.cv_of(group) * values.mean(), len(values) - 1, level)
 
 
-def lognormal(group: Group, asked: Tolerance) -> Bound:
+def lognormal(group: Group, level: ToleranceLevel) -> Bound:
     logs = np.log(group.values)
-    value, estimate, method = _below_mean(logs, logs.std(ddof=1), len(logs) - 1, asked)
+    value, estimate, method = _below_mean(logs, logs.std(ddof=1), len(logs) - 1, level)
     return Bound(float(np.exp(value)), float(np.exp(estimate)), method)
 
 
-def weibull(group: Group, asked: Tolerance) -> Bound:
+def weibull(group: Group, level: ToleranceLevel) -> Bound:
     time, space = group.values[None], plain_space(FAMILIES["weibull"])
     fit = SingleFit.attempted(Problem(Stack(time, 0 * time + 1, 0 * time), space))
-    target = prediction(space, "quantile", np.array([asked.p]))
+    target = prediction(space, "quantile", np.array([level.p]))
     lower = interval(
         fit,
         target,
         "exact",
-        Confidence(1 - asked.confidence, "lower", "confidence"),
+        Confidence(1 - level.confidence, "lower", "confidence"),
         Draws(),
     )[0]
     return Bound(lower.item(), np.exp(target(fit.params)).item(), "exact")
 
 
-def by_order(group: Group, asked: Tolerance) -> Bound:
-    value, method = nonparametric.bound(group.values, *asked[:2])
-    return Bound(value, float(np.quantile(group.values, asked.p, method="median_unbiased")), method)
+def distribution_free(group: Group, level: ToleranceLevel) -> Bound:
+    value, method = nonparametric.bound(group.values, level.p, level.confidence)
+    return Bound(value, float(np.quantile(group.values, level.p, method="median_unbiased")), method)
 
 
-def anova(group: Group, asked: Tolerance) -> Bound:
-    """For batches that differ at random (Vangel 1992, Technometrics 34)."""
+def anova(group: Group, level: ToleranceLevel) -> Bound:
+    """The bound for batches that differ at random (Vangel 1992, Technometrics 34)."""
     if group.batches is None or (k := group.n_batches or 0) < 2:
         raise DataError(
             "The analysis of variance needs at least two batches, and five for a true basis value. "
             "With one, use another model."
         )
     mean, n = float(group.values.mean()), len(group.values)
-    values, (_, codes, sizes) = (
-        group.values / mean,
-        np.unique(group.batches, return_inverse=True, return_counts=True),
-    )
+    values = group.values / mean
+    _, codes, sizes = np.unique(group.batches, return_inverse=True, return_counts=True)
     means = np.bincount(codes, values) / sizes
     between = sizes @ (means - 1) ** 2 / (k - 1)
     within = np.sum((values - means[codes]) ** 2) / max(n - k, 1)
     effective = (n - sizes @ sizes / n) / (k - 1)  # the size of a batch
     spread = np.sqrt((between + (effective - 1) * within) / effective)
-    t, few = factor(n, n - 1, *asked[:2]), factor(k, k - 1, *asked[:2])
+    # The factor is interpolated from those for n independent specimens and for k batch means.
+    t = tolerance_factor(n, n - 1, level.p, level.confidence)
+    t_batches = tolerance_factor(k, k - 1, level.p, level.confidence)
     if between > within and n > k:
         share, root = np.sqrt(between / effective) / spread, np.sqrt(effective)
-        t = (t - few / root + (few - t) * share) / (1 - 1 / root)
+        t = (t - t_batches / root + (t_batches - t) * share) / (1 - 1 / root)
     return Bound(
-        mean * (1 - t * spread), mean * (1 + special.ndtri(asked.p) * spread), f"T = {t:.4g}"
+        mean * (1 - t * spread), mean * (1 + special.ndtri(level.p) * spread), f"T = {t:.4g}"
     )
 
 
-def pooled(groups: Sequence[Group], asked: Tolerance, by_cv: bool) -> list[Bound]:
-    """Conditions with their own means share one coefficient of variation, or standard deviation."""
-    degrees, means = (
-        np.array([len(g.values) - 1 for g in groups]),
-        np.array([g.values.mean() for g in groups]),
-    )
-    cvs = np.array([asked.cv_of(g) if len(g.values) > 1 else 0.0 for g in groups])
+def pooled(groups: Sequence[Group], level: ToleranceLevel, by_cv: bool) -> list[Bound]:
+    """The bounds of conditions that share one coefficient of variation, or standard deviation."""
+    degrees = np.array([len(g.values) - 1 for g in groups])
+    means = np.array([g.values.mean() for g in groups])
+    cvs = np.array([level.cv_of(g) if len(g.values) > 1 else 0.0 for g in groups])
     if len(groups) < 2 or not cvs.any():
         raise DataError(
             "Pooling needs at least two conditions, and two different values in one of them. Give "
@@ -123,23 +124,26 @@ def pooled(groups: Sequence[Group], asked: Tolerance, by_cv: bool) -> list[Bound
         )
     units = means if by_cv else np.full(len(groups), means.max())
     common = np.sqrt(degrees @ (cvs * means / units) ** 2 / degrees.sum())
-    each = zip(groups, units, strict=True)
-    return [_below_mean(g.values, common * unit, int(degrees.sum()), asked) for g, unit in each]
+    scaled_groups = zip(groups, units, strict=True)
+    return [
+        _below_mean(g.values, common * unit, int(degrees.sum()), level) for g, unit in scaled_groups
+    ]
 
 
-ALONE: dict[str, Callable[[Group, Tolerance], Bound]] = {
+SINGLE_CONDITION: dict[str, Callable[[Group, ToleranceLevel], Bound]] = {
     "normal": normal,
     "weibull": weibull,
     "lognormal": lognormal,
-    "nonparametric": by_order,
+    "nonparametric": distribution_free,
     "anova": anova,
 }
 POOLED = ("pooled-sd", "pooled-cv")
 MODIFIABLE = ("normal", *POOLED)
 
 
-def alone(model: str, group: Group, asked: Tolerance) -> Bound:
+def for_one_condition(model: str, group: Group, level: ToleranceLevel) -> Bound:
+    """The bound under one of the `SINGLE_CONDITION` models."""
     if not np.ptp(group.values):
         what = "there is only one" if len(group.values) == 1 else f"all are {group.values[0]:g}"
         raise DataError(f"A basis value needs at least two different values, but {what}.")
-    return ALONE[model](group, asked)
+    return SINGLE_CONDITION[model](group, level)

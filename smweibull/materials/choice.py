@@ -1,4 +1,4 @@
-"""The handbook's checks of specimens, and the model that they lead to."""
+"""CMH-17's diagnostic checks of specimens, and the choice of model that follows from them."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ FITS = {
     "weibull": checks.WEIBULL_FIT,
     "lognormal": "lognormal fit (AD)",
 }
-_ORDER = ("weibull", "normal", "lognormal")
+_MODEL_ORDER = ("weibull", "normal", "lognormal")
 BATCH_SPREADS = "batch variances agree (Levene)"
 POOLED_NORMAL = "pooled normal fit (AD)"
 SPREADS = {"pooled-sd": "variances agree (Levene)", "pooled-cv": "CVs agree (Levene)"}
@@ -30,60 +30,64 @@ Checks = dict[str, Check]
 class Choice(NamedTuple):
     """A model, and the steps that led to it."""
 
-    model: str
+    model: str  # "" where conditions cannot be pooled, so that each needs a choice of its own
     steps: list[str]
 
 
-def of_group(group: Group, modified_cv: bool) -> Checks:
-    """With the modified CV, the batches are compared at their wider scatter."""
+def checks_of_group(group: Group, modified_cv: bool) -> Checks:
+    """Check one condition for outliers, for differences between batches, and for each fit.
+
+    With the modified CV, the batches are compared after their scatter has been widened.
+    """
     values, batches = group
     wider = transformed(group).values if modified_cv else values
-    found = dict.fromkeys(
+    results = dict.fromkeys(
         [checks.OUTLIERS_IN_BATCHES, checks.SAME_BATCHES], Check.not_run("no batches were given")
     )
     if batches is not None:
-        found[checks.OUTLIERS_IN_BATCHES] = checks.outliers_in_batches(values, batches)
-        found[checks.SAME_BATCHES] = checks.same_batches(wider, batches)
-    found[checks.OUTLIERS] = checks.outliers(values)
-    found[FITS["normal"]] = checks.normal_fit(values)
-    found[FITS["weibull"]] = checks.weibull_fit(values)
-    found[FITS["lognormal"]] = checks.normal_fit(np.log(values), "lognormal")
+        results[checks.OUTLIERS_IN_BATCHES] = checks.outliers_in_batches(values, batches)
+        results[checks.SAME_BATCHES] = checks.same_batches(wider, batches)
+    results[checks.OUTLIERS] = checks.outliers(values)
+    results[FITS["normal"]] = checks.normal_fit(values)
+    results[FITS["weibull"]] = checks.weibull_fit(values)
+    results[FITS["lognormal"]] = checks.normal_fit(np.log(values), "lognormal")
     if batches is not None:
-        each = [values[batches == batch] for batch in np.unique(batches)]
-        found[BATCH_SPREADS] = checks.same_spread(each, "the batches' variances differ")
-    return found
+        by_batch = [values[batches == batch] for batch in np.unique(batches)]
+        results[BATCH_SPREADS] = checks.same_spread(by_batch, "the batches' variances differ")
+    return results
 
 
-def across(groups: list[Group], modified_cv: bool) -> Checks:
-    """Of conditions that are to be pooled."""
-    each = [transformed(group).values if modified_cv else group.values for group in groups]
-    relative = [values / values.mean() for values in each]
+def checks_of_pooling(groups: list[Group], modified_cv: bool) -> Checks:
+    """Check whether several conditions are normal and have a common spread."""
+    by_condition = [transformed(group).values if modified_cv else group.values for group in groups]
+    relative = [values / values.mean() for values in by_condition]
     return {
         POOLED_NORMAL: checks.normal_fit(np.concatenate(relative)),
-        SPREADS["pooled-sd"]: checks.same_spread(each, "the conditions' variances differ"),
+        SPREADS["pooled-sd"]: checks.same_spread(by_condition, "the conditions' variances differ"),
         SPREADS["pooled-cv"]: checks.same_spread(relative, "the conditions' CVs differ"),
     }
 
 
 def relied_on(model: str) -> list[str]:
-    """The checks whose failure casts doubt on a model's value."""
+    """The names of the checks that a model's value depends on."""
     if model == "anova":
         return [checks.OUTLIERS_IN_BATCHES, BATCH_SPREADS]
-    own = [POOLED_NORMAL, SPREADS[model]] if model in POOLED else [FITS.get(model, "")]
-    return [checks.OUTLIERS_IN_BATCHES, checks.SAME_BATCHES, checks.OUTLIERS, *own]
+    of_model = [POOLED_NORMAL, SPREADS[model]] if model in POOLED else [FITS.get(model, "")]
+    return [checks.OUTLIERS_IN_BATCHES, checks.SAME_BATCHES, checks.OUTLIERS, *of_model]
 
 
-def _p(check: Check) -> str:
+def _p_text(check: Check) -> str:
     shown = p_value(check.pvalue)
     return f"p {shown}" if shown.startswith("<") else f"p = {shown}"
 
 
-def for_group(found: Checks, modified_cv: bool = False) -> Choice:
-    """The Weibull comes first, as the normal often passes on Weibull values, and is then unsafe.
+def for_group(results: Checks, modified_cv: bool = False) -> Choice:
+    """Choose the first model for one condition whose checks pass.
 
+    The Weibull comes first, because the normal often passes on Weibull values and is then unsafe.
     Only the normal takes a modified CV, so it comes first where that is asked for.
     """
-    steps, batches = [], found[checks.SAME_BATCHES]
+    steps, batches = [], results[checks.SAME_BATCHES]
     if batches.result == "failed":
         why = "so their variation is modelled, by the analysis of variance."
         return Choice("anova", [f"The batches differ (p < 0.025), {why}"])
@@ -91,46 +95,41 @@ def for_group(found: Checks, modified_cv: bool = False) -> Choice:
         steps.append("The batches agree, so they are taken as one sample.")
     else:
         steps.append(f"The specimens are taken as one sample, untested: {batches.detail}.")
-    for model in ("normal", "weibull", "lognormal") if modified_cv else _ORDER:
-        name, check = model.replace("weibull", "Weibull"), found[FITS[model]]
+    for model in ("normal", "weibull", "lognormal") if modified_cv else _MODEL_ORDER:
+        name, check = model.replace("weibull", "Weibull"), results[FITS[model]]
         if check.result == "not run":
             return Choice(model, [*steps, f"The {name} is taken, untested: {check.detail}."])
         if check.result == "passed":
-            step = f"The {name} fits ({_p(check)})."
-            if model == "weibull" and found[FITS["normal"]].result == "passed":
+            step = f"The {name} fits ({_p_text(check)})."
+            if model == "weibull" and results[FITS["normal"]].result == "passed":
                 step += (
                     " So does the normal, but its bound fails too often if the Weibull is right."
                 )
             return Choice(model, [*steps, step])
-        steps.append(f"The {name} does not fit ({_p(check)}).")
+        steps.append(f"The {name} does not fit ({_p_text(check)}).")
     return Choice("nonparametric", [*steps, "So no distribution is assumed."])
 
 
-def for_conditions(each: Mapping[object, Checks], common: Checks) -> Choice:
-    """The model is "" where the conditions cannot be pooled."""
+def for_conditions(by_condition: Mapping[object, Checks], pooling: Checks) -> Choice:
+    """Choose a pooled model for several conditions, or "" if they cannot be pooled."""
     alone = "so each condition stands alone."
-    if differing := [
-        str(c) for c, own in each.items() if own[checks.SAME_BATCHES].result == "failed"
-    ]:
+    batches = {
+        label: results[checks.SAME_BATCHES].result for label, results in by_condition.items()
+    }
+    if differing := [str(label) for label, result in batches.items() if result == "failed"]:
         return Choice("", [f"The batches differ in {', '.join(differing)}, {alone}"])
-    tested = any(own[checks.SAME_BATCHES].result == "passed" for own in each.values())
-    steps = ["The batches agree within each condition."] * tested
-    if (normal := common[POOLED_NORMAL]).result != "passed":
-        return Choice(
-            "",
-            [
-                *steps,
-                f"The values over their conditions' means are not shown to be normal, {alone}",
-            ],
-        )
-    steps.append(f"The values over their conditions' means are normal ({_p(normal)}).")
-    for model, what in zip(POOLED, ("variances", "CVs"), strict=True):
-        if (check := common[SPREADS[model]]).result == "passed":
-            return Choice(
-                model, [*steps, f"The conditions' {what} agree ({_p(check)}), so they are pooled."]
-            )
-        steps.append(
-            f"The conditions' {what} "
-            + (f"differ ({_p(check)})." if check.result == "failed" else "cannot be compared.")
-        )
+    steps = []
+    if "passed" in batches.values():
+        steps.append("The batches agree within each condition.")
+    if (normal := pooling[POOLED_NORMAL]).result != "passed":
+        steps.append(f"The values over their conditions' means are not shown to be normal, {alone}")
+        return Choice("", steps)
+    steps.append(f"The values over their conditions' means are normal ({_p_text(normal)}).")
+    for model, spreads in zip(POOLED, ("variances", "CVs"), strict=True):
+        check = pooling[SPREADS[model]]
+        if check.result == "passed":
+            steps.append(f"The conditions' {spreads} agree ({_p_text(check)}), so they are pooled.")
+            return Choice(model, steps)
+        verdict = f"differ ({_p_text(check)})" if check.result == "failed" else "cannot be compared"
+        steps.append(f"The conditions' {spreads} {verdict}.")
     return Choice("", [*steps, "So each condition stands alone."])

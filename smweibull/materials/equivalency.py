@@ -20,8 +20,8 @@ from smweibull.numerics.arrays import FloatArray, quietly
 from smweibull.reporting.report import Report, Table, number, percent
 from smweibull.saving import Saved
 
-_CELL = 0.004  # standard deviations
-_MOST = 1000  # specimens of a lot
+_GRID_STEP = 0.004  # standard deviations
+_MOST_SPECIMENS = 1000  # specimens of a lot
 
 
 @lru_cache(maxsize=64)
@@ -32,24 +32,27 @@ def factors(alpha: float, n: int) -> tuple[float, float]:
     alpha (Vangel 2002, Technometrics 44). Their joint distribution is a convolution.
     """
 
-    def each(chance: float) -> tuple[float, float]:
-        single = -np.expm1(np.log1p(-chance) / n)
-        return -special.ndtri(chance) / np.sqrt(n), -special.ndtri(single)
+    def factors_at(chance: float) -> tuple[float, float]:
+        """The factors at which each test alone rejects with this chance."""
+        per_specimen = -np.expm1(np.log1p(-chance) / n)
+        return -special.ndtri(chance) / np.sqrt(n), -special.ndtri(per_specimen)
 
     def excess(chance: float) -> float:
-        mean, least = each(chance)
-        # The lots whose values all pass the minimum, but exceed it in sum by less than this.
-        room, step = n * (least - mean), min(_CELL * max(1, n / 100), n * (least - mean) / 1000)
-        cells = np.diff(special.ndtr(np.arange(-least, 9, step)))
-        size = fft.next_fast_len(
-            int((n * max(least, 0) + n * (least < 2) + 9 * np.sqrt(n) + 9) / step)
-        )
-        sums = np.cumsum(fft.irfft(fft.rfft(cells, size) ** n, size))
-        return float(chance + np.interp(room / step, np.arange(size) + (n + 1) / 2, sums) - alpha)
+        """The chance that either test rejects, less alpha."""
+        k_mean, k_min = factors_at(chance)
+        # Only the mean fails if all values exceed the minimum's limit, by less than this in sum.
+        least_sum = n * (k_min - k_mean)
+        step = min(_GRID_STEP * max(1, n / 100), least_sum / 1000)
+        cells = np.diff(special.ndtr(np.arange(-k_min, 9, step)))
+        largest_sum = n * max(k_min, 0) + (n if k_min < 2 else 0) + 9 * np.sqrt(n) + 9
+        size = fft.next_fast_len(int(largest_sum / step))
+        cdf_of_sum = np.cumsum(fft.irfft(fft.rfft(cells, size) ** n, size))
+        only_mean_fails = np.interp(least_sum / step, np.arange(size) + (n + 1) / 2, cdf_of_sum)
+        return float(chance + only_mean_fails - alpha)
 
-    return each(
-        alpha if n == 1 else optimize.brentq(excess, alpha / 2.01, alpha, xtol=1e-8 * alpha)
-    )
+    if n == 1:
+        return factors_at(alpha)
+    return factors_at(optimize.brentq(excess, alpha / 2.01, alpha, xtol=1e-8 * alpha))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +81,20 @@ class Equivalency(Saved, kind="Equivalency"):
             )
         squares = (n - 1) * self._cv**2 + m * np.var(self._sample / mean)
         error = np.sqrt(squares / (n + m - 2) * (1 / n + 1 / m))
-        reach = special.stdtrit(n + m - 2, 1 - self.alpha / 2) * error
-        return pd.Series(mean * (1 + np.array([-reach, reach])), ["lower", "upper"])
+        margin = special.stdtrit(n + m - 2, 1 - self.alpha / 2) * error
+        return pd.Series(mean * (1 + np.array([-margin, margin])), ["lower", "upper"])
 
     @property
     def _verdicts(self) -> list[tuple[str, float, str, bool]]:
+        """For each statistic: its name, its value, its limit as text, and whether it passes."""
         mean, limits = self._sample.mean(), self.limits
         if self.test == "modulus":
             lower, upper = limits
             return [("mean", mean, f"{number(lower)} to {number(upper)}", lower <= mean <= upper)]
-        seen = {"mean": mean, "minimum": self._sample.min()}
-        return [(k, v, f"at least {number(limits[k])}", v >= limits[k]) for k, v in seen.items()]
+        observed = {"mean": mean, "minimum": self._sample.min()}
+        return [
+            (k, v, f"at least {number(limits[k])}", v >= limits[k]) for k, v in observed.items()
+        ]
 
     @property
     def passed(self) -> bool:
@@ -98,50 +104,42 @@ class Equivalency(Saved, kind="Equivalency"):
     def __repr__(self) -> str:
         return f"<the lot {'passes' if self.passed else 'fails'} the test of {self.test}>"
 
-    @quietly
-    def summary(self) -> Report:
-        """The verdict, each limit, and both samples."""
-        old, new = Group(self._qualification, None), Group(self._sample, None)
-        name = "mean and minimum" if self.test == "strength" else "change in the mean"
-        left = [
-            ("Verdict", "passed" if self.passed else "FAILED"),
-            ("Test", name + ", modified CV" * self.modified_cv),
-        ]
-        right = [("Significance", percent(self.alpha)), ("Dropped rows", str(self._dropped))]
-        rows = [["the lot's", "value", "limit", "result"]]
-        rows += [
-            [k, number(v), limit, "passed" if ok else "failed"]
-            for k, v, limit, ok in self._verdicts
-        ]
-        both = [["", "n", "mean", "CV", "minimum"]]
-        for label, (values, _), cv in (
-            ("qualification", old, old.cv),
-            ("new lot", new, new.cv if len(new.values) > 1 else np.nan),
-        ):
-            both.append(
-                [
-                    label,
-                    str(len(values)),
-                    number(values.mean()),
-                    "" if np.isnan(cv) else f"{cv:.2%}",
-                    number(values.min()),
-                ]
-            )
-        notes = [f"The limits take the qualification's CV as {self._cv:.2%}."] * self.modified_cv
+    def _notes(self) -> list[str]:
+        notes = []
+        if self.modified_cv:
+            notes.append(f"The limits take the qualification's CV as {self._cv:.2%}.")
         if self.test == "strength":
             notes.append(
                 "As in the handbook, the qualification's mean and scatter are taken as known. They "
-                "are "
-                f"not, so good lots fail more often than {percent(self.alpha)}, the more so the "
-                "fewer its specimens."
+                f"are not, so good lots fail more often than {percent(self.alpha)}, the more so "
+                "the fewer its specimens."
             )
-        if normal_fit(old.values).result == "failed":
+        if normal_fit(self._qualification).result == "failed":
             notes.append(
                 "WARNING: The test assumes a normal distribution, which the qualification does not "
                 "fit."
             )
-        tables = [Table.of_facts(left, right), Table(rows, "lrrr"), Table(both, "lrrrr")]
-        return Report(f"Equivalency of {self.test.title()}", tables, notes)
+        return notes
+
+    @quietly
+    def summary(self) -> Report:
+        """The verdict, each limit, and both samples."""
+        test = "mean and minimum" if self.test == "strength" else "change in the mean"
+        if self.modified_cv:
+            test += ", modified CV"
+        left = [("Verdict", "passed" if self.passed else "FAILED"), ("Test", test)]
+        right = [("Significance", percent(self.alpha)), ("Dropped rows", str(self._dropped))]
+        limits = [["the lot's", "value", "limit", "result"]]
+        for statistic, value, limit, within in self._verdicts:
+            limits.append([statistic, number(value), limit, "passed" if within else "failed"])
+        samples = [["", "n", "mean", "CV", "minimum"]]
+        for label, values in (("qualification", self._qualification), ("new lot", self._sample)):
+            cv = f"{Group(values, None).cv:.2%}" if len(values) > 1 else ""
+            samples.append(
+                [label, str(len(values)), number(values.mean()), cv, number(values.min())]
+            )
+        tables = [Table.of_facts(left, right), Table(limits, "lrrr"), Table(samples, "lrrrr")]
+        return Report(f"Equivalency of {self.test.title()}", tables, self._notes())
 
 
 def equivalency(
@@ -166,6 +164,10 @@ def equivalency(
         Raise the qualification's coefficient of variation, if it is below 8%.
     missing : {"raise", "drop"}
 
+    Returns
+    -------
+    Equivalency
+
     Examples
     --------
     >>> qualified = [1362, 1421, 1398, 1455, 1310, 1432, 1389, 1467, 1344, 1410, 1441, 1375]
@@ -183,20 +185,18 @@ def equivalency(
         raise DataError(
             f"alpha is the chance of failing a good lot, from 1e-6 to 0.5, but is {alpha}."
         )
-    read = [
-        specimens.read(qualification, "qualification", missing),
-        specimens.read(sample, "sample", missing),
-    ]
-    old, new = (each.groups[None].values for each in read)
+    qualified = specimens.read(qualification, "qualification", missing)
+    lot = specimens.read(sample, "sample", missing)
+    old, new = qualified.groups[None].values, lot.groups[None].values
     if len(old) < 2 or not (np.ptp(old) or modified_cv):
         raise DataError(
             "The qualification needs at least two different values, to show its scatter."
         )
-    if test == "strength" and len(new) > _MOST:
+    if test == "strength" and len(new) > _MOST_SPECIMENS:
         raise DataError(
-            f"The sample has {len(new):,} specimens, and the limit is {_MOST:,}. Check that the "
-            "two are not swapped."
+            f"The sample has {len(new):,} specimens, and the limit is {_MOST_SPECIMENS:,}. "
+            "Check that the two are not swapped."
         )
     return Equivalency(
-        test, float(alpha), bool(modified_cv), old, new, sum(each.dropped for each in read)
+        test, float(alpha), bool(modified_cv), old, new, qualified.dropped + lot.dropped
     )

@@ -1,4 +1,7 @@
-"""The modified coefficient of variation, which adds to a scatter that is too small to last."""
+"""CMH-17's modified coefficient of variation.
+
+Qualification specimens often scatter less than later production will, so a CV below 8% is raised.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from smweibull.numerics.arrays import FloatArray
 
 
 def modified(cv: float) -> float:
-    """6% up to 4%, then halfway to 8%, and from there the CV itself."""
+    """The modified CV: 6% for a CV up to 4%, halfway to 8% for one up to that, and else the CV."""
     return max(0.06, cv / 2 + 0.04, cv)
 
 
@@ -30,9 +33,9 @@ def transformed(group: Group) -> Group:
         return Group(_stretched(values), batches)
     means, within = np.empty((2, len(values)))
     for batch in np.unique(batches):
-        own = batches == batch
-        means[own] = values[own].mean()
-        within[own] = _stretched(values[own]) - means[own]
+        in_batch = batches == batch
+        means[in_batch] = values[in_batch].mean()
+        within[in_batch] = _stretched(values[in_batch]) - means[in_batch]
     if not within.any():
         return Group(_stretched(values), batches)
     total = (len(values) - 1) * modified(group.cv) ** 2

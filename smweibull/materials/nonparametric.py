@@ -20,7 +20,7 @@ _STEPS, _STEP = np.linspace(-3, 3, 97, retstep=True)
 _NODES = special.expit(np.pi * np.sinh(_STEPS))
 _WEIGHTS = _STEP * np.pi * np.cosh(_STEPS) * _NODES * (1 - _NODES)
 
-_NEAR_A = 0.05  # below this fraction the handbook takes the largest value, as for an A-basis
+_A_BASIS_BELOW = 0.05  # below this fraction the handbook takes the largest value, as for an A-basis
 
 
 def rank(n: int, p: float, confidence: float) -> int:
@@ -52,19 +52,24 @@ def _normal_scores(n: int) -> FloatArray:
 
 @lru_cache(maxsize=256)
 def hanson_koopmans(n: int, p: float, confidence: float) -> tuple[int, float]:
-    """The second rank and the factor. The optimum rank comes nearest to a normal's quantile."""
-    if p < _NEAR_A:
+    """The rank j and the factor z of the bound x(j) (x(1) / x(j))**z.
+
+    For an A-basis, j is n. Otherwise it is the rank at which the bound for a normal sample comes
+    nearest to the true quantile.
+    """
+    if p < _A_BASIS_BELOW:
         return n, _factor(n, n, p, confidence)
-    scores, each = _normal_scores(n), {j: _factor(n, j, p, confidence) for j in range(2, n + 1)}
-    misses = {
-        j: abs(z * scores[0] + (1 - z) * scores[j - 1] - special.ndtri(p)) for j, z in each.items()
+    scores, factors = _normal_scores(n), {j: _factor(n, j, p, confidence) for j in range(2, n + 1)}
+    errors = {
+        j: abs(z * scores[0] + (1 - z) * scores[j - 1] - special.ndtri(p))
+        for j, z in factors.items()
     }
-    best = min(misses, key=misses.__getitem__)
-    return best, each[best]
+    best = min(errors, key=errors.__getitem__)
+    return best, factors[best]
 
 
 def bound(values: FloatArray, p: float, confidence: float) -> tuple[float, str]:
-    """With the name of its method."""
+    """The lower tolerance bound, and the name of its method."""
     ordered, n = np.sort(values), len(values)
     if r := rank(n, p, confidence):
         return float(ordered[r - 1]), f"rank {r}"
@@ -75,5 +80,5 @@ def bound(values: FloatArray, p: float, confidence: float) -> tuple[float, str]:
             f"The lowest {j} values are equal, so nothing can be extrapolated from them. A bound "
             f"by rank needs at least {least:,.0f} specimens."
         )
-    rule = "Woodward-Frawley" if p < _NEAR_A else "optimum order"
+    rule = "Woodward-Frawley" if p < _A_BASIS_BELOW else "optimum order"
     return float(ordered[j - 1] * (ordered[0] / ordered[j - 1]) ** z), f"Hanson-Koopmans, {rule}"

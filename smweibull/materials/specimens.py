@@ -1,4 +1,4 @@
-"""The door for strengths, with their batches and conditions."""
+"""Validating a material's strengths, and grouping them by batch and condition."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from smweibull.data.containers import Raw, labels_of
 from smweibull.data.sample import incomplete_rows
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
 from smweibull.limits import MOST_BATCHES, check_limit
-from smweibull.numerics.arrays import FloatArray, IntArray
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.remedies import listed
 
 
@@ -28,11 +28,12 @@ class Group(NamedTuple):
 
     @property
     def cv(self) -> float:
+        """The coefficient of variation."""
         return float((self.values / self.values.mean()).std(ddof=1))
 
 
 class Specimens(NamedTuple):
-    """`groups` has the one key None if no conditions were given."""
+    """The specimens by condition. `groups` has the one key None if there are no conditions."""
 
     name: str
     groups: dict[object, Group]
@@ -41,48 +42,48 @@ class Specimens(NamedTuple):
 
 
 def _labels(column: Raw, name: str) -> pd.Categorical:
-    """In the order of their categories or else of their first rows. A blank is missing."""
+    """Labels in the order of their categories, or else of their first rows. A blank is missing."""
     series = pd.Series(column)
     blank = series.map(lambda cell: isinstance(cell, str) and not cell.strip()).astype(bool)
     series = series.mask(blank)
     ordered = isinstance(series.dtype, pd.CategoricalDtype)
-    found = pd.Categorical(series, None if ordered else series.dropna().unique())
-    check_limit(len(found.categories), MOST_BATCHES, f"labels of {name!r}", "Check the column.")
-    folded = pd.Index([" ".join(str(each).casefold().split()) for each in found.categories])
-    if len(alike := found.categories[folded.duplicated(keep=False)]):
+    labels = pd.Categorical(series, None if ordered else series.dropna().unique())
+    check_limit(len(labels.categories), MOST_BATCHES, f"labels of {name!r}", "Check the column.")
+    folded = pd.Index(
+        [" ".join(str(category).casefold().split()) for category in labels.categories]
+    )
+    if len(alike := labels.categories[folded.duplicated(keep=False)]):
         warn(
             f"In {name!r}, {listed(alike)} differ only in case or spaces, and are kept apart. If "
             "they are one, spell them alike.",
             DiagnosticWarning,
         )
-    return found
+    return labels
 
 
-def read(strength: Raw, name: str, missing: str = "raise", **labelled: Raw) -> Specimens:
-    """`labelled` may have a ``batch`` and a ``condition`` for each specimen."""
+def read(strength: Raw, name: str, missing: str = "raise", **label_columns: Raw) -> Specimens:
+    """Validate strengths. `label_columns` may give each one's ``batch`` and ``condition``."""
     check_choice("missing", missing, ("raise", "drop"))
     vector = cols.as_vector(strength, name)
     name, index = cols.label(vector, name), labels_of(vector)
     values, labels = cols.as_floats(vector, name, index), {}
-    for key, given in labelled.items():
+    for key, given in label_columns.items():
         if given is not None:
-            own = cols.aligned(cols.as_vector(given, key), key, index, len(values))
-            labels[key] = _labels(own, cols.label(own, key))
+            column = cols.aligned(cols.as_vector(given, key), key, index, len(values))
+            labels[key] = _labels(column, cols.label(column, key))
     cols.Column(name, values, index).refuse(
         (values <= 0) | np.isinf(values),
         "but it must be a finite number above zero. For compression, give the magnitudes.",
     )
-    gaps = {name: np.isnan(values)} | {key: each.isna() for key, each in labels.items()}
-    lacking = incomplete_rows(gaps, missing, index)
-    kept = np.ones(len(values), dtype=bool) if lacking is None else ~lacking
+    gaps = {name: np.isnan(values)} | {key: column.isna() for key, column in labels.items()}
+    incomplete = incomplete_rows(gaps, missing, index)
+    kept = np.ones(len(values), dtype=bool) if incomplete is None else ~incomplete
     if not kept.any():
         raise DataError(f"{name!r} has no values. Check the data, and any filter on it.")
     batch, condition = (labels.get(key) for key in ("batch", "condition"))
-    masks = (
-        {None: kept}
-        if condition is None
-        else {c: kept & (condition == c) for c in condition.categories.tolist()}
-    )
+    masks: dict[object, BoolArray] = {None: kept}
+    if condition is not None:
+        masks = {label: kept & (condition == label) for label in condition.categories.tolist()}
     groups = {
         label: Group(values[mask], None if batch is None else batch.codes[mask].astype(np.intp))
         for label, mask in masks.items()
