@@ -26,7 +26,7 @@ class NoEstimateError(ValueError):
 
 
 class BoundaryWarning(UserWarning):
-    """The best fit lies at an edge of the family, so it is a limit and has no standard errors."""
+    """The best fit lies on the boundary of the parameter space, so it has no standard errors."""
 
 
 class DiagnosticWarning(UserWarning):
@@ -44,7 +44,7 @@ def caught_warnings(
 
 @contextmanager
 def warnings_as_errors() -> Iterator[None]:
-    """Within this, and in this thread alone, `warn` raises."""
+    """Make `warn` raise its warning, within this context and in this thread alone."""
     token = _STRICT.set(True)
     try:
         yield
@@ -53,7 +53,7 @@ def warnings_as_errors() -> Iterator[None]:
 
 
 def users_frame() -> tuple[FrameType | None, int]:
-    """The call that entered the library, and its stack level as the caller of this sees it."""
+    """The frame of the user's call into the library, and its ``stacklevel`` for the caller."""
     package = os.path.dirname(__file__) + os.sep
     wrappers = ("numpy", "functools")
     frame: FrameType | None = sys._getframe(1)

@@ -22,13 +22,13 @@ def progress(total: int, label: str, shown: bool = True) -> tqdm:
     """A tqdm bar that appears only if the work takes over a second, and then leaves no trace."""
     from tqdm import tqdm
 
-    seen = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
-    shown &= multiprocessing.parent_process() is None  # workers would scribble over each other
-    return tqdm(total=total, desc=label, delay=1, leave=False, disable=not (shown and seen))
+    has_display = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+    shown &= multiprocessing.parent_process() is None  # workers would overwrite each other's bars
+    return tqdm(total=total, desc=label, delay=1, leave=False, disable=not (shown and has_display))
 
 
 def watched(steps: Sequence[T], label: str, shown: bool = True) -> Iterator[T]:
-    """The steps of some work, under such a bar if there are several."""
+    """Yield the steps of some work, with a progress bar if there are several."""
     if len(steps) < 2:
         yield from steps
         return

@@ -46,11 +46,12 @@ class Message(str):
     @classmethod
     def of(cls, problem: BaseException | str) -> Message:
         """The message of an error or a warning, or any text as one."""
-        given = problem if isinstance(problem, str) else next(iter(problem.args), None)
-        return cls(given if isinstance(given, Message) else str(problem))
+        text = problem if isinstance(problem, str) else next(iter(problem.args), None)
+        return cls(text if isinstance(text, Message) else str(problem))
 
     @property
     def remedies(self) -> list[Remedy]:
+        """The remedies that the message recommends."""
         return [part for part in self.parts if isinstance(part, Remedy) and part.advised]
 
     def spelled(self, spell: Callable[[Remedy], str]) -> str:
@@ -67,17 +68,17 @@ def listed(names: Iterable[object], last: str = "and") -> str:
 
 
 def setting(option: str, *values: str, quote: str = "'") -> Message:
-    """``option='a' or 'b'``."""
+    """The advice to set an option, written as ``option='a' or 'b'``."""
     return Message(Remedy(f"{option}={listed(values, 'or')}".replace("'", quote), option, values))
 
 
 def asked(option: str, value: str) -> Message:
-    """``option='a'``, as the subject of a refusal."""
+    """Quote the setting that was asked for, ``option='a'``, as the subject of a refusal."""
     return Message(Remedy(f"{option}={value!r}", option, (value,), advised=False))
 
 
 def one_of(option: str, *values: str, last: str = "and") -> Message:
-    """``'a' and 'b'``, where the sentence has named the option already."""
+    """The advice to use some values, ``'a' and 'b'``, where the sentence has named the option."""
     return Message(Remedy(listed(values, last), option, values))
 
 
@@ -88,7 +89,7 @@ def holding(name: str | None = None) -> Message:
 
 
 def file_option(option: str) -> Message:
-    """One of the options that say how to read a file."""
+    """The advice to set one of the options that say how to read a file."""
     return Message(Remedy(f"the {option!r} option", option))
 
 

@@ -24,14 +24,14 @@ _FAILED = re.compile(
     r"|(un|not )censored|ausgefallen|defekt|bruch|gebrochen|riss|gerissen|défaillant|panne"
     r"|fall[oa]|arizali"
 )
-# In whole sentences too, as a column of remarks has them.
+# These two also match within a sentence, as in a column of remarks.
 STILL_RUNNING = re.compile(
     r"\b(susp(\b|end|ens)\w*|(right.?)?censored|run.?outs?|running|surviv(ed|or|ing)|unfailed"
     r"|unbroken|intact|alive|in.?service|dnf|(no|not|did not|without) ?(fail|break|brok|fract)\w*"
     r"|durchläufer|zensiert|intakt|kein (bruch|ausfall)|censur(é|ado)|sansürlü)\b"
 )
 TAKEN_OFF = re.compile(r"\b(stopped|terminated|aborted|withdrawn|removed|sold|abgebrochen)\b")
-# These say so only as the whole of a cell.
+# These words mean a running unit only if they are the whole cell.
 _RUNNING_ALONE = re.compile(
     r"s|c|ok|(right ?)?cens(or\w*)?|sus|surv(iv\w+)?|pass(ed)?|active|working|operati(ng|onal)"
     r"|in (use|operation)|(non|un) ?fail\w*"
@@ -71,7 +71,7 @@ ANY_STATISTIC = re.compile(rf"(?i)\b{_STATISTICS}")
 
 
 def folded(text: str) -> str:
-    """Text as it is compared: in any case, and with any spacing."""
+    """Text in the form in which it is compared, without regard to case or spacing."""
     # Turkish has two letters i, whose capitals other languages fold differently.
     plain = (
         unicodedata.normalize("NFKC", " ".join(text.split())).replace("İ", "i").replace("ı", "i")
@@ -81,7 +81,7 @@ def folded(text: str) -> str:
 
 @lru_cache(maxsize=64)
 def words_in(name: str) -> str:
-    """ "run out" for "RunOut" or "run_out"."""
+    """The words of a name in lower case: "run out" for both "RunOut" and "run_out"."""
     return " ".join(re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
@@ -95,14 +95,14 @@ def yes_means(name: str) -> int | None:
     return 1 if re.search(rf"\b({FAILED_NAME})\b", words) else None
 
 
-def _bare(cell: str) -> str:
-    """The same for "Right-censored", "right_censored" and "right censored."."""
+def _without_punctuation(cell: str) -> str:
+    """Fold a cell so that "Right-censored", "right_censored" and "right censored." are equal."""
     return re.sub(r"(?<=\w)[-_](?=\w)", " ", folded(cell)).removesuffix(".")
 
 
 def state_of(cell: str) -> int | None:
-    """1 for a word such as "failed", and 0 for one such as "suspended"."""
-    word = _bare(cell)
+    """1 for a word such as "failed", 0 for one such as "suspended", and otherwise None."""
+    word = _without_punctuation(cell)
     if _FAILED.fullmatch(word):
         return 1
     word = word.removeprefix("still").strip()
@@ -139,6 +139,6 @@ def states_of(cells: Collection[str], yes: State = State.FAILED) -> dict[str, St
             states[cell] = yes if answer else State(1 - yes)
         elif (state := state_of(cell)) is not None:
             states[cell] = State(state)
-        elif kind := _CENSORING.fullmatch(_bare(cell)):
+        elif kind := _CENSORING.fullmatch(_without_punctuation(cell)):
             states[cell] = State.RUNNING if kind[1] == "right" else State[kind[1].upper()]
     return states

@@ -32,6 +32,7 @@ class Curve(NamedTuple):
 
 
 def matplotlib(module: str) -> ModuleType:
+    """Import one of matplotlib's modules, or say how to install it."""
     try:
         return importlib.import_module(f"matplotlib.{module}")
     except ImportError:
@@ -41,6 +42,7 @@ def matplotlib(module: str) -> ModuleType:
 
 
 def axes(ax: Axes | None) -> Axes:
+    """The user's axes, or those of a new figure."""
     if ax is not None and not hasattr(ax, "plot"):
         raise TypeError("'ax' must be matplotlib Axes. To save a plot, call .savefig(name) on it.")
     return matplotlib("pyplot").subplots(**_FIGURE)[1] if ax is None else ax
@@ -57,20 +59,20 @@ def plain(text: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def spots(position: FloatArray, steps: int) -> FloatArray:
-    """Each position's nearest mark, from 0 to `steps`, on a ruler laid over their range."""
+def grid_steps(position: FloatArray, steps: int) -> FloatArray:
+    """Round positions to a grid of so many `steps` over their range, numbered from 0."""
     return np.round((position - position.min()) / (np.ptp(position) or 1) * steps)
 
 
 def thinned(position: FloatArray) -> IntArray:
-    """Few enough of these positions to draw, spread over their range so that the tails stay."""
+    """The indices of few enough positions to draw, spread over their range so the tails stay."""
     if len(position) <= _MOST_MARKS:
         return np.arange(len(position))
-    return np.unique(spots(position, _MOST_MARKS), return_index=True)[1]
+    return np.unique(grid_steps(position, _MOST_MARKS), return_index=True)[1]
 
 
 def dots(ax: Axes, x: FloatArray, y: FloatArray, label: str | None, **style: Any) -> None:
-    """Markers, which shrink as they crowd."""
+    """Draw markers, which are smaller where there are many."""
     if len(x):
         size = float(np.clip(9 - 2 * np.log10(len(x)), 2, 6))
         for key, value in {"marker": "o", "markersize": size, "zorder": 3}.items():
@@ -79,7 +81,7 @@ def dots(ax: Axes, x: FloatArray, y: FloatArray, label: str | None, **style: Any
 
 
 def once(ax: Axes, label: str | None) -> str | None:
-    """A legend entry, unless an earlier fit on these axes has made it."""
+    """A label for the legend, or None if these axes have it already."""
     return None if plain(label) in ax.get_legend_handles_labels()[1] else plain(label)
 
 
@@ -90,7 +92,7 @@ def draw_curve(
     color = ax.plot(curve.x, curve.y, color=color, label=plain(curve.label), **style)[0].get_color()
     if curve.lower is not None and curve.upper is not None:
         fill, along = (ax.fill_betweenx, curve.y) if band_across else (ax.fill_between, curve.x)
-        # An endless bound runs off the plot, and must not set its limits.
+        # An infinite bound runs off the plot, and must not set its limits.
         limits = ax.dataLim.frozen()
         low, high = (np.clip(end, -1e200, 1e200) for end in (curve.lower, curve.upper))
         fill(
@@ -122,8 +124,10 @@ def finish(ax: Axes, xlabel: Any, ylabel: Any, crowded: bool = False) -> Figure:
     ax.set_axisbelow(True)
     if entries := list(zip(*ax.get_legend_handles_labels(), strict=True)):
         # The fitted lines come first, and then the keys that they share.
-        fits = [n for n in ax.lines if n.get_linestyle() == "-" and n.get_drawstyle() == "default"]
-        entries.sort(key=lambda entry: entry[0] not in fits)
+        fitted_lines = [
+            n for n in ax.lines if n.get_linestyle() == "-" and n.get_drawstyle() == "default"
+        ]
+        entries.sort(key=lambda entry: entry[0] not in fitted_lines)
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if crowded else {"loc": "best"}
         ax.legend(*zip(*entries, strict=True), fontsize="small", framealpha=0.85, **place)
     return ax.figure.figure

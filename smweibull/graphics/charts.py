@@ -1,4 +1,4 @@
-"""The other plots' marks."""
+"""The marks of the plots other than Weibull paper: steps, histograms, scatters and contours."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smweibull.graphics.canvas import Curve, dots, draw_curve, once, plain, spots, thinned
+from smweibull.graphics.canvas import Curve, dots, draw_curve, grid_steps, once, plain, thinned
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
 if TYPE_CHECKING:
@@ -32,12 +32,12 @@ def draw_histogram(
 
 
 def draw_units(ax: Axes, x: FloatArray, y: FloatArray, failed: BoolArray, marker: str) -> None:
-    """Failures and suspensions as a scatter; of very many, one for each spot on the page."""
+    """Scatter failures and suspensions. Of very many, one is drawn in each cell of a grid."""
     shown = np.arange(len(x))
     if len(x) > 20_000:
         scaled = np.log(y) if ax.get_yscale() == "log" else y
-        cells = [spots(v, 250) for v in (x, scaled)]
-        shown = np.unique((cells[0] * 251 + cells[1]) * 2 + failed, return_index=True)[1]
+        cell = grid_steps(x, 250) * 251 + grid_steps(scaled, 250)
+        shown = np.unique(2 * cell + failed, return_index=True)[1]
     dark, light = ("0.2", "0.5") if len(x) < 2000 else ("0.65", "0.83")
     x, y, failed = x[shown], y[shown], failed[shown]
     dots(ax, x[failed], y[failed], "failures", color=dark, zorder=1.8)
@@ -47,7 +47,7 @@ def draw_units(ax: Axes, x: FloatArray, y: FloatArray, failed: BoolArray, marker
 
 def draw_contours(
     ax: Axes,
-    rings: Mapping[str, FloatArray],
+    contours: Mapping[str, FloatArray],
     centre: FloatArray,
     label: str | None,
     color: ColorType | None,
@@ -56,11 +56,14 @@ def draw_contours(
         *centre, marker="+", markersize=10, linestyle="none", color=color, label=plain(label)
     )[0].get_color()
     styles = (":", "-.", "--")
-    for i, (name, ring) in enumerate(rings.items()):
-        ax.plot(*ring.T, color=color, linestyle=styles[i % 3], linewidth=1.2, label=once(ax, name))
+    for i, (name, contour) in enumerate(contours.items()):
+        ax.plot(
+            *contour.T, color=color, linestyle=styles[i % 3], linewidth=1.2, label=once(ax, name)
+        )
 
 
 def draw_overlap(ax: Axes, strength: Curve, stress: Curve, label: str) -> None:
+    """Draw the densities of a strength and a stress, and shade their overlap."""
     draw_curve(ax, strength)
     draw_curve(ax, stress)
     ax.fill_between(
@@ -74,14 +77,14 @@ def draw_overlap(ax: Axes, strength: Curve, stress: Curve, label: str) -> None:
 
 
 def draw_estimates(ax: Axes, labels: Sequence[str], values: FloatArray, errors: FloatArray) -> None:
-    """A dot and its error bar for each label, from the top down."""
+    """Draw a dot and its error bar for each label, from the top down."""
     ax.errorbar(values, np.arange(len(labels)), xerr=errors, fmt="o", capsize=3)
     ax.set_yticks(np.arange(len(labels)), [plain(label) for label in labels])
     ax.set_ylim(len(labels) - 0.5, -0.5)
 
 
 def draw_spans(ax: Axes, x: FloatArray, low: FloatArray, high: FloatArray) -> None:
-    """Failures known only to lie between two times. One without a lower end is a triangle."""
+    """Draw interval-censored failures as lines, and left-censored ones as triangles."""
     shown = np.unique(np.column_stack([x, low, high]), axis=0)
     x, low, high = shown[:: len(shown) // 3000 + 1].T
     if (closed := low < high).any():

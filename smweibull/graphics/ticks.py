@@ -14,7 +14,7 @@ from smweibull.graphics.text import figure_text
 from smweibull.numerics.arrays import FloatArray, quietly
 from smweibull.numerics.special import cdf_from_w, w_from_cdf
 
-# In order of preference, for where there is not room for all.
+# In order of preference, for when not all of them fit.
 _FRACTIONS = [
     0.632,
     *10.0 ** -np.arange(1, 13),
@@ -31,6 +31,7 @@ def ordinate(p: FloatArray) -> FloatArray:
 
 @quietly
 def fraction(w: FloatArray) -> FloatArray:
+    """The inverse of `ordinate`."""
     return cdf_from_w(w)
 
 
@@ -43,7 +44,7 @@ def as_percent(p: float, place: float) -> str:
 
 
 class PaperTicks(ticker.Locator):
-    """The usual fractions of Weibull paper, as many as there is room for."""
+    """The usual fractions of Weibull paper, as many as fit on the axis."""
 
     axis: Any
 
@@ -66,5 +67,5 @@ class LogTicks(ticker.Locator):
         if high < 4 * low:
             return list(ticker.MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
         steps = (1, 2, 5) if high < 400 * low else (1,)
-        most = 9 if high < 1e7 * low else 5  # long labels need the room
+        most = 9 if high < 1e7 * low else 5  # fewer where the labels are long
         return list(ticker.LogLocator(subs=steps, numticks=most).tick_values(low, high))

@@ -58,24 +58,29 @@ def outer(left: NDArray[Scalar], right: NDArray[Scalar]) -> NDArray[Scalar]:
     return np.multiply(left[..., :, None], right[..., None, :])
 
 
+def _invert_2x2(matrices: FloatArray) -> FloatArray:
+    if matrices.shape == (1, 2, 2):  # in Python's floats, which cost far less than arrays
+        p, q, _, r = matrices.ravel().tolist()
+        det = p * r - q * q if p > 0 and p * r > q * q else np.nan
+        return np.array([[[r / det, -q / det], [-q / det, p / det]]])
+    a, b, c = matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
+    determinant = np.where((a > 0) & (a * c > b * b), a * c - b * b, np.nan)
+    return matrices[..., ::-1, ::-1] * _COFACTOR_SIGNS / determinant[..., None, None]
+
+
 def invert(matrices: FloatArray) -> FloatArray:
     """Invert a stack of positive definite matrices of any scaling; NaN for the others."""
     size = matrices.shape[-1]
     if size == 0:
         return matrices
-    if matrices.shape == (1, 2, 2):  # in numbers, which cost far less than arrays
-        p, q, _, r = matrices.ravel().tolist()
-        volume = p * r - q * q if p > 0 and p * r > q * q else np.nan
-        return np.array([[[r / volume, -q / volume], [-q / volume, p / volume]]])
     if size == 2:
-        a, b, c = matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
-        determinant = np.where((a > 0) & (a * c > b * b), a * c - b * b, np.nan)
-        return matrices[..., ::-1, ::-1] * _COFACTOR_SIGNS / determinant[..., None, None]
-    if matrices.shape == (1, size, size):  # Cholesky's method is blind to the scaling
+        return _invert_2x2(matrices)
+    if matrices.shape == (1, size, size):  # Cholesky's method is not affected by the scaling
         factor, failed = lapack.dpotrf(matrices[0])
         inverse = lapack.dtrtri(factor)[0]
         inverse = (inverse @ inverse.T)[None]
         return inverse + np.nan if failed or not np.isfinite(matrices).all() else inverse
+    # Scale each to a unit diagonal, so that small eigenvalues keep their digits.
     root = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
     scaling = outer(root, root)
     unit = matrices / scaling

@@ -12,30 +12,34 @@ _TINY = 1e-280
 
 
 def _log_tail(k: Values, z: Values, upper: bool) -> FloatArray:
+    """log Q(k, exp(z)) if `upper`, and otherwise log P(k, exp(z))."""
     k, z = np.broadcast_arrays(k, z)
     shape, k, z = z.shape, k.ravel(), z.ravel()
     x = np.exp(z)
     # The smaller tail is computed directly and the other from it, so both keep their digits.
-    left = np.where(k < 1, k * z < special.gammaln(k + 1) - 0.7, x < k)
-    right, small = ~left & (z > -700), np.zeros(len(z))
-    small[left] = special.gammainc(k[left], x[left])
-    small[right] = special.gammaincc(k[right], x[right])
+    lower_is_smaller = np.where(k < 1, k * z < special.gammaln(k + 1) - 0.7, x < k)
+    upper_is_smaller, small = ~lower_is_smaller & (z > -700), np.zeros(len(z))
+    small[lower_is_smaller] = special.gammainc(k[lower_is_smaller], x[lower_is_smaller])
+    small[upper_is_smaller] = special.gammaincc(k[upper_is_smaller], x[upper_is_smaller])
     logs = np.log(small)
-    if (series := (z <= -700) | left & (small < _TINY)).any():
+    # Where the smaller tail underflows, its log comes from a series or a continued fraction.
+    if (series := (z <= -700) | lower_is_smaller & (small < _TINY)).any():
         a, t = k[series], x[series]
         logs[series] = (
             a * z[series] - t - special.gammaln(a + 1) + np.log(special.hyp1f1(1, a + 1, t))
         )
-    if (remote := right & (small < _TINY) & (x < np.inf)).any():
-        a, t, rest = k[remote], x[remote], np.zeros(1)
+    if (far_upper := upper_is_smaller & (small < _TINY) & (x < np.inf)).any():
+        a, t, rest = k[far_upper], x[far_upper], np.zeros(1)
         for n in range(30, 0, -1):  # Legendre's continued fraction
             rest = n * (a - n) / (t + 2 * n + 1 - a + rest)
-        logs[remote] = a * z[remote] - t - special.gammaln(a) - np.log(t + 1 - a + rest)
-    return np.where(right == upper, logs, on_values(log1mexp, np.minimum(logs, 0))).reshape(shape)
+        logs[far_upper] = a * z[far_upper] - t - special.gammaln(a) - np.log(t + 1 - a + rest)
+    return np.where(
+        upper_is_smaller == upper, logs, on_values(log1mexp, np.minimum(logs, 0))
+    ).reshape(shape)
 
 
 def log_incomplete_gamma(log_k: Jet, z: Jet, upper: bool) -> Jet:
-    """The lower or the upper tail. Each argument is a constant or an independent variable.
+    """The log of the lower or the upper tail. Each argument is a constant or its own variable.
 
     Derivatives in z are exact. Those in k have no closed form: five-point differences give them
     to about ten digits.
@@ -58,22 +62,22 @@ def log_incomplete_gamma(log_k: Jet, z: Jet, upper: bool) -> Jet:
     return Jet(value, first, second)
 
 
-def _far_quantile(k: FloatArray, hazard: FloatArray) -> FloatArray:
-    """Newton's method on the log of the upper tail, where the tail itself underflows."""
+def _far_upper_quantile(k: FloatArray, hazard: FloatArray) -> FloatArray:
+    """The quantile where the upper tail underflows, by Newton's method on the tail's log."""
     x = np.maximum(hazard, (np.sqrt(k) + np.sqrt(hazard / 2)) ** 2)
     for _ in range(6):
         x = x + (_log_tail(k, np.log(x), upper=True) + hazard) / (1 - (k - 1) / x)
     return x
 
 
-def _early_log_quantile(k: FloatArray, log_p: FloatArray, start: FloatArray) -> FloatArray:
-    """The same for the lower tail, whose leading term is not enough at a large k."""
+def _far_lower_log_quantile(k: FloatArray, log_p: FloatArray, start: FloatArray) -> FloatArray:
+    """The log quantile where the lower tail underflows, and k is too large for its first term."""
 
     def equation(z: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
-        own, goal = k[rows], log_p[rows]
-        log_tail = _log_tail(own, z, upper=False)
-        slope = np.exp(own * z - np.exp(z) - special.gammaln(own) - log_tail)
-        return 1 - log_tail / goal, -slope / goal
+        shape, target = k[rows], log_p[rows]
+        log_tail = _log_tail(shape, z, upper=False)
+        slope = np.exp(shape * z - np.exp(z) - special.gammaln(shape) - log_tail)
+        return 1 - log_tail / target, -slope / target
 
     return solve_increasing(equation, np.maximum(start, np.log(k) - np.sqrt(-4 * log_p / k)))
 
@@ -86,10 +90,10 @@ def log_gamma_quantile(k: Values, w: Values) -> FloatArray:
     x[low] = special.gammaincinv(k[low], -np.expm1(-hazard[low]))
     x[~low] = special.gammainccinv(k[~low], np.exp(-hazard[~low]))
     if (far := (hazard > 700) & np.isfinite(hazard)).any():
-        x[far] = _far_quantile(k[far], hazard[far])
+        x[far] = _far_upper_quantile(k[far], hazard[far])
     log_p = np.where(w < -36, w, on_values(log1mexp, -hazard))
     leading = (log_p + special.gammaln(k + 1)) / k  # P is x**k / k! for small x
     logs = np.where((leading < -36) | (w < -700), leading, np.log(x))
     if (early := (leading >= -36) & (w < -700)).any():
-        logs[early] = _early_log_quantile(k[early], w[early], leading[early])
+        logs[early] = _far_lower_log_quantile(k[early], w[early], leading[early])
     return logs

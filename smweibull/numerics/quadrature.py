@@ -1,4 +1,8 @@
-"""Many expectations at once, each to a relative accuracy however small it is."""
+"""Many expectations at once, each to a relative accuracy however small it is.
+
+The method is the trapezoid rule after a double exponential change of variable (Takahasi and Mori
+1974), with adaptive Clenshaw-Curtis quadrature for an integrand that is not smooth.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -8,13 +12,14 @@ from smweibull.numerics.arrays import FloatArray, IntArray, Values, blocks, row_
 from smweibull.numerics.convergence import report_failure
 from smweibull.numerics.special import w_from_logit
 
-_SCOUTS = np.linspace(-11.5, 11.5, 24)  # logits from -49,000 to 49,000
-_FAR_SCOUTS = np.linspace(-24.5, 24.5, 50)  # for a mean that is nearly infinite
-_NEGLIGIBLE = 32.0
+# The values of s at which a first, coarse pass looks for the integrand's mass.
+_GRID = np.linspace(-11.5, 11.5, 24)  # logits from -49,000 to 49,000
+_WIDE_GRID = np.linspace(-24.5, 24.5, 50)  # for a mean that is nearly infinite
+_NEGLIGIBLE = 32.0  # how far below its peak the log integrand can be ignored
 _VANISHING = -1e4  # the log of an expectation so far below any float that its error is harmless
 _MOST_NODES = 2**10  # of the trapezoid rule
 _MOST_PANELS, _MOST_SPLITS = 2**10, 48  # of the adaptive rule
-_ROUGH = 1e-6  # the relative error that is accepted once those are spent
+_ACCEPTED_ERROR = 1e-6  # the relative error that is accepted once those limits are reached
 
 Integrand = Callable[[FloatArray, IntArray], FloatArray]
 
@@ -32,6 +37,7 @@ _COARSE = _clenshaw_curtis(9)[1]  # at every second node
 
 
 def _w_and_log_weight(s: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """For the probability F = expit(sinh(s)), give log(-log(1 - F)) and log(dF/ds)."""
     growth = np.exp(s)
     logit = (growth - 1 / growth) / 2
     size = np.abs(logit)
@@ -62,12 +68,15 @@ def log_expectation(
     index = np.arange(len(columns[0]))
     parts = [_integrate(log_integrand, index[block], tol) for block in blocks(len(index), 32)]
     logs = np.concatenate(parts)
-    if (lost := np.isnan(logs)).any() and np.isfinite(np.hstack(columns)[lost]).all(axis=1).any():
+    if (failed := np.isnan(logs)).any() and np.isfinite(np.hstack(columns)[failed]).all(
+        axis=1
+    ).any():
         report_integral()
     return logs.reshape(arrays[0].shape)
 
 
 def report_integral() -> None:
+    """Report that an integral did not converge."""
     report_failure(
         "An integral over the distribution did not converge, so its value is NaN. The parameters "
         "may be extreme, or a moment nearly infinite: ask for a quantile instead."
@@ -75,36 +84,40 @@ def report_integral() -> None:
 
 
 def _integrate(
-    log_integrand: Integrand, rows: IntArray, tol: float, scouts: FloatArray = _SCOUTS
+    log_integrand: Integrand, rows: IntArray, tol: float, grid: FloatArray = _GRID
 ) -> FloatArray:
-    values, weights = log_integrand(scouts[None], rows), _w_and_log_weight(scouts)[1]
+    """The log integrals over s, each on the part of the `grid` where it is not negligible."""
+    values, weights = log_integrand(grid[None], rows), _w_and_log_weight(grid)[1]
     floor = values.max(axis=1, keepdims=True) - _NEGLIGIBLE
-    # Between two scouts, a monotone f cannot exceed the larger of its values there, nor can the
-    # weight. So a peak that lies between them is not left out.
+    # Between two grid points, a monotone f cannot exceed the larger of its values there, nor can
+    # the weight. So a peak that lies between them is not left out.
     logs = values - weights
-    most = np.maximum(logs[:, :-1], logs[:, 1:]) + np.maximum(weights[:-1], weights[1:])
-    matters = most >= floor
-    low = scouts[matters.argmax(axis=1)][:, None]
-    width = scouts[::-1][matters[:, ::-1].argmax(axis=1)][:, None] - low
+    upper_bound = np.maximum(logs[:, :-1], logs[:, 1:]) + np.maximum(weights[:-1], weights[1:])
+    matters = upper_bound >= floor
+    low = grid[matters.argmax(axis=1)][:, None]
+    width = grid[::-1][matters[:, ::-1].argmax(axis=1)][:, None] - low
 
     def at_fractions(fractions: FloatArray, active: IntArray) -> FloatArray:
         return log_integrand(low[active] + width[active] * fractions, rows[active])
 
-    result, unsettled = _trapezoid(at_fractions, len(rows), tol)
-    for block in blocks(len(unsettled), _MOST_PANELS, 2**17):
-        result[unsettled[block]] = _adaptive(at_fractions, unsettled[block], tol)
+    result, unconverged = _trapezoid(at_fractions, len(rows), tol)
+    for block in blocks(len(unconverged), _MOST_PANELS, 2**17):
+        result[unconverged[block]] = _adaptive(at_fractions, unconverged[block], tol)
     result += np.log(width[:, 0])
     at_ends = np.maximum(values[:, 0], values[:, -1])
     if (cut_off := (at_ends > result + np.log(tol)) & (result > _VANISHING)).any():
-        again = scouts is _SCOUTS
-        result[cut_off] = (
-            _integrate(log_integrand, rows[cut_off], tol, _FAR_SCOUTS) if again else np.nan
-        )
+        if grid is _WIDE_GRID:
+            result[cut_off] = np.nan
+        else:
+            result[cut_off] = _integrate(log_integrand, rows[cut_off], tol, _WIDE_GRID)
     return result
 
 
 def _trapezoid(log_integrand: Integrand, size: int, tol: float) -> tuple[FloatArray, IntArray]:
-    """Log integrals from 0 to 1, at which ends they vanish; and those that have not converged."""
+    """Log integrals from 0 to 1 of functions that vanish at both ends, by the trapezoid rule.
+
+    The second result has the positions of those that have not converged.
+    """
 
     def log_mean(fractions: FloatArray, active: IntArray) -> FloatArray:
         means = []
@@ -127,24 +140,25 @@ def _trapezoid(log_integrand: Integrand, size: int, tol: float) -> tuple[FloatAr
 def _adaptive(log_integrand: Integrand, rows: IntArray, tol: float) -> FloatArray:
     """Log integrals from 0 to 1, by halving each panel on which two nested rules differ."""
     size, width = len(rows), 1 / 32
-    owner, start = np.arange(size).repeat(32), np.tile(np.arange(32) * width, size)
+    # Each panel has the number of its integral, and its left end.
+    integral, start = np.arange(size).repeat(32), np.tile(np.arange(32) * width, size)
     log_sum, log_error = np.full((2, size), -np.inf)  # of the panels that are finished
     for splits in range(_MOST_SPLITS + 1):
-        logs = log_integrand(start[:, None] + width * _NODES, rows[owner])
+        logs = log_integrand(start[:, None] + width * _NODES, rows[integral])
         peak = np.nan_to_num(logs.max(axis=1), neginf=0.0)
         heights = width * np.exp(logs - peak[:, None])
         fine, coarse = heights @ _FINE, heights[:, ::2] @ _COARSE
         areas, errors = peak + np.log(fine), peak + np.log(np.abs(fine - coarse))
         total = log_sum.copy()
-        np.logaddexp.at(total, owner, areas)
-        split = errors > total[owner] + np.log(tol / 100)
-        spent = np.bincount(owner[split], minlength=size) > _MOST_PANELS / 2
-        split &= ~spent[owner] & (splits < _MOST_SPLITS)
-        np.logaddexp.at(log_sum, owner[~split], areas[~split])
-        np.logaddexp.at(log_error, owner[~split], errors[~split])
+        np.logaddexp.at(total, integral, areas)
+        split = errors > total[integral] + np.log(tol / 100)
+        out_of_panels = np.bincount(integral[split], minlength=size) > _MOST_PANELS / 2
+        split &= ~out_of_panels[integral] & (splits < _MOST_SPLITS)
+        np.logaddexp.at(log_sum, integral[~split], areas[~split])
+        np.logaddexp.at(log_error, integral[~split], errors[~split])
         if not split.any():
             break
         width /= 2
-        owner, start = np.tile(owner[split], 2), np.append(start[split], start[split] + width)
-    inaccurate = log_error > log_sum + np.log(_ROUGH)
+        integral, start = np.tile(integral[split], 2), np.append(start[split], start[split] + width)
+    inaccurate = log_error > log_sum + np.log(_ACCEPTED_ERROR)
     return np.where(inaccurate & (log_sum > _VANISHING), np.nan, log_sum)

@@ -7,7 +7,7 @@ import numpy as np
 from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows, Values
 from smweibull.numerics.convergence import report_failure
 
-_STEP = 0.02
+_DIFFERENCE_STEP = 0.02
 _RESIDUAL = 10.0  # the largest residual at a root, in units of the tolerance on the step
 
 Equation = Callable[[FloatArray, Rows], tuple[FloatArray, FloatArray]]
@@ -29,56 +29,72 @@ def solve_increasing(
     times that, so a wrong slope can slow the search but not end it. The last step is still taken,
     so with exact slopes the error is about its square.
 
-    Where the sign changes within a thousandth of `tol`, as rounding can make it, a residual of up
-    to `jump` is accepted. Any other equation gives NaN. The first `trusted` steps do without the
-    bracket, whose upkeep costs more than a small, well-behaved equation.
+    Parameters
+    ----------
+    equation : callable
+    start : ndarray
+        A starting value for each equation.
+    tol : float
+    maxiter : int
+    trusted : int
+        The number of first steps that are plain Newton steps. They do without the bracket, whose
+        upkeep costs more than a small, well-behaved equation.
+    jump : float
+        The largest residual that is accepted where the sign changes within a thousandth of `tol`,
+        as rounding can make it.
+
+    Returns
+    -------
+    ndarray
+        The roots, with NaN for any equation that was not solved.
     """
     roots = np.full(start.shape, np.nan)
     index = np.arange(start.size)
     rows: Rows = ALL
-    x, reach = start, 2.0
+    x, longest_step = start, 2.0
     low: Values = -np.inf
     high: Values = np.inf
-    previous: Values = np.inf
+    last_residual: Values = np.inf
     for iteration in range(maxiter):
         value, slope = equation(x, rows)
         step, residual = value / slope, np.abs(value)
         if iteration < trusted:
-            moving = np.maximum(np.abs(step), residual / _RESIDUAL) >= tol
-            x = x - np.minimum(np.maximum(step, -reach), reach)
+            unsolved = np.maximum(np.abs(step), residual / _RESIDUAL) >= tol
+            x = x - np.minimum(np.maximum(step, -longest_step), longest_step)
         else:
             step[value == 0] = 0.0
             low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
-            moving = ~(np.maximum(np.abs(step), residual / _RESIDUAL) < tol)
-            trial = x - np.minimum(np.maximum(step, -reach), reach)
+            unsolved = ~(np.maximum(np.abs(step), residual / _RESIDUAL) < tol)
+            trial = x - np.minimum(np.maximum(step, -longest_step), longest_step)
             # A step that did little for the residual is not followed by another of Newton's.
-            useful = (trial > low) & (trial < high) & (residual < 0.9 * previous)
-            previous = np.where(useful, residual, np.inf)
-            if (unsafe := moving & ~useful).any():
+            newton_helps = (trial > low) & (trial < high) & (residual < 0.9 * last_residual)
+            last_residual = np.where(newton_helps, residual, np.inf)
+            if (bisect := unsolved & ~newton_helps).any():
+                # Until the root is bracketed, take the longest step towards it.
                 middle = (low + high) / 2
-                fallback = np.where(np.isfinite(middle), middle, x - np.sign(value) * reach)
-                trial = np.where(unsafe, fallback, trial)
-                closed = unsafe & (high - low <= tol * 1e-3)
-                trial[closed & ~(residual <= jump)] = np.nan
-                moving &= ~np.isnan(trial) & ~closed
-            x, reach = trial, 1.5 * reach
-        left = np.count_nonzero(moving)
-        if left == 0:
+                fallback = np.where(np.isfinite(middle), middle, x - np.sign(value) * longest_step)
+                trial = np.where(bisect, fallback, trial)
+                bracket_closed = bisect & (high - low <= tol * 1e-3)
+                trial[bracket_closed & ~(residual <= jump)] = np.nan
+                unsolved &= ~np.isnan(trial) & ~bracket_closed
+            x, longest_step = trial, 1.5 * longest_step
+        unfinished = np.count_nonzero(unsolved)
+        if unfinished == 0:
             roots[rows] = x
             break
         # Dropping finished equations copies their data, which pays only when many are done.
-        if 3 * left < 2 * x.size or iteration == maxiter - 1:
-            roots[index[~moving]] = x[~moving]
-            rows = index = index[moving]
-            x = x[moving]
-            low, high, previous = (
-                a[moving] if isinstance(a, np.ndarray) else a for a in (low, high, previous)
+        if 3 * unfinished < 2 * x.size or iteration == maxiter - 1:
+            roots[index[~unsolved]] = x[~unsolved]
+            rows = index = index[unsolved]
+            x = x[unsolved]
+            low, high, last_residual = (
+                a[unsolved] if isinstance(a, np.ndarray) else a for a in (low, high, last_residual)
             )
     return roots
 
 
 def checked_bounds(roots: FloatArray, given: Values = 0.0) -> FloatArray:
-    """Roots that are confidence bounds. Report any that are NaN although `given` is finite."""
+    """Return roots that are confidence bounds, and report any NaN whose input was finite."""
     if (np.isnan(roots) & np.isfinite(given)).any():
         report_failure(
             "The equation of a bound could not be solved, so that bound is NaN. Try a less extreme "
@@ -90,14 +106,17 @@ def checked_bounds(roots: FloatArray, given: Values = 0.0) -> FloatArray:
 def solve_by_differences(
     function: Callable[[IntArray, FloatArray], FloatArray], cases: IntArray, start: FloatArray
 ) -> FloatArray:
-    """Where a dear ``function(cases, x)`` changes sign, if it bends little within 0.02.
+    """Roots of an increasing ``function(cases, x)`` that is costly and has no derivative.
 
-    It has no slopes, and is itself a confidence bound, which may jump.
+    The slopes are central differences, so it must be nearly straight within a step of 0.02. It is
+    itself a confidence bound, and may jump across zero.
     """
 
     def equation(x: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
-        values = function(np.tile(cases[rows], 3), np.concatenate([x - _STEP, x, x + _STEP]))
+        values = function(
+            np.tile(cases[rows], 3), np.concatenate([x - _DIFFERENCE_STEP, x, x + _DIFFERENCE_STEP])
+        )
         before, value, after = values.reshape(3, -1)
-        return value, (after - before) / (2 * _STEP)
+        return value, (after - before) / (2 * _DIFFERENCE_STEP)
 
     return checked_bounds(solve_increasing(equation, start, tol=1e-4, maxiter=50, jump=np.inf))

@@ -11,22 +11,22 @@ from smweibull.numerics.jet import Jet, exp, log, where
 
 
 def _complements(x: Values) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """exp(x), 1 - exp(x) and its log, for x <= 0. The dearer forms run only where they matter."""
-    rest = np.asarray(-np.expm1(x))
-    power, log_rest = np.asarray(1 - rest), np.asarray(np.log(rest))
-    if (small := rest > 0.99).any():
+    """exp(x), 1 - exp(x) and its log, for x <= 0. The slower forms run only where they matter."""
+    complement = np.asarray(-np.expm1(x))
+    power, log_complement = np.asarray(1 - complement), np.asarray(np.log(complement))
+    if (small := complement > 0.99).any():
         power[small] = np.exp(np.asarray(x)[small])
-        log_rest[small] = np.log1p(-power[small])
-    return power, rest, log_rest
+        log_complement[small] = np.log1p(-power[small])
+    return power, complement, log_complement
 
 
 def log1mexp(x: Jet) -> Jet:
     """log(1 - exp(x)) for x <= 0."""
-    power, rest, value = _complements(x.value)
+    power, complement, value = _complements(x.value)
 
     def derivatives() -> tuple[Values, Values]:
-        slope = -power / rest
-        return slope, slope / rest
+        slope = -power / complement
+        return slope, slope / complement
 
     return x.chain(value, derivatives)
 
@@ -78,11 +78,12 @@ def logit_from_w(w: Jet) -> Jet:
 
 
 def w_from_logit(logit: FloatArray) -> FloatArray:
+    """The inverse of `logit_from_w`, on a plain array."""
     return np.where(logit < -36, logit, np.log(np.logaddexp(0, logit)))
 
 
 def on_values(function: Callable[[Jet], Jet], values: Values) -> FloatArray:
-    """One of these functions on a plain array."""
+    """Apply a function of a `Jet` to a plain array, without derivatives."""
     return function(Jet(values)).value
 
 
