@@ -9,7 +9,11 @@ import threading
 import warnings
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from smweibull import released_paths
+
+__version__ = "0.2.0"
+
+released_paths.install()
 
 
 _LOADING = threading.RLock()
@@ -23,6 +27,7 @@ def _load() -> None:
         with warnings.catch_warnings(action="ignore"):
             before = list(warnings.filters)
             public = importlib.import_module("smweibull.public")
+            released_paths.import_all()
             added = [each for each in warnings.filters if each not in before]
         warnings.filters.extend(added)  # type: ignore[attr-defined]
         globals().update({name: getattr(public, name) for name in [*public.__all__, "__all__"]})

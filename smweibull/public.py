@@ -11,13 +11,13 @@ from smweibull.files.reading import read_data
 from smweibull.materials.basis import basis
 from smweibull.materials.equivalency import equivalency
 from smweibull.models.causes import CompetingModes, LimitedFailure, Mixture
-from smweibull.models.lifetime import LifetimeModel, Weibull
-from smweibull.models.ranked import RankedSetModel
-from smweibull.models.robust import WeibullRLM
-from smweibull.models.stress_strength import StressStrength
-from smweibull.models.weibayes import Weibayes
-from smweibull.results.lifetime import LifetimeResults
-from smweibull.results.stress_strength import StressStrengthResults
+from smweibull.models.lifetime.model import LifetimeModel, Weibull
+from smweibull.models.lifetime.results import LifetimeResults
+from smweibull.models.ranked.model import RankedSetModel
+from smweibull.models.robust.model import WeibullRLM
+from smweibull.models.stress_strength.model import StressStrength
+from smweibull.models.stress_strength.results import StressStrengthResults
+from smweibull.models.weibayes.model import Weibayes
 from smweibull.studies.compare import compare
 from smweibull.studies.groups import fit_groups
 from smweibull.studies.simulate import simulate, simulate_stress_strength

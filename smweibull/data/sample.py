@@ -32,6 +32,7 @@ DATA_REMOVED = (
     "saved with its data."
 )
 SIZE = "exog_size"  # the log of each specimen's size travels as a covariate, under this key
+LABELS = ("id", "groups")  # the per-row arguments that hold labels, and not numbers
 _MAY_BE_SHARED = ("size", "set_size", "resolution", "right_truncation")
 
 
@@ -145,6 +146,7 @@ class Sample:
     size_column: str | None = None
     # The column that a formula computed the status from, if it tells the suspensions apart.
     mode_column: str | None = None
+    group_labels: pd.Index | None = None  # what the codes in `rows.group` stand for
 
     @cached_property
     def _fitted(self) -> tuple[Stack, IntArray]:
@@ -285,9 +287,9 @@ def to_columns(vectors: Mapping[str, Cells], labels: pd.Index | None) -> dict[st
     return with_states(columns) if "status" in columns else columns
 
 
-def id_column(value: Cells, source: Source) -> IdColumn:
+def id_column(value: Cells, source: Source, keyword: str) -> IdColumn:
     """From a label of any type for each of the user's rows."""
-    name = cols.label(value, "id")
+    name = cols.label(value, keyword)
     codes, ids = pd.factorize(cols.aligned(value, name, source.labels, source.length))
     places = source.select(np.where(codes < 0, np.nan, codes), name)
     rows_per_id = np.bincount(codes[codes >= 0]) + np.count_nonzero(codes < 0)
@@ -316,7 +318,7 @@ def read_arguments(arguments: Mapping[str, Raw], missing: str, support: Support)
         for key in list(given)
         if holds_covariates(key)
     }
-    ids = {"id": id_column(given.pop("id"), source)} if "id" in given else {}
+    ids = {key: id_column(given.pop(key), source, key) for key in LABELS if key in given}
     columns = to_columns(given, source.labels) | ids
     if set(columns) == {"endog"} and "exog" in tables and _like_status(tables["exog"][0]):
         warn(
@@ -442,9 +444,16 @@ def assemble(
         covariate_names[SIZE] = ["specimen size" if taken else name]
     if covariates:
         rows = replace(rows, covariates=covariates)
+    if isinstance(groups := columns.get("groups"), IdColumn):
+        rows = replace(rows, group=groups.values[None], group_weight=np.ones((1, rows.width)))
     for array in (*rows.arrays.values(), *covariates.values(), rows.offset):
         if array is not None:
             array.flags.writeable = False
     name = "time" if columns["endog"].name == "endog" else columns["endog"].name
     episodes = Episodes.of(columns, rows) if "id" in columns else None
-    return Sample(rows, informative, source, name, covariate_names, episodes=episodes)
+    sample = Sample(rows, informative, source, name, covariate_names, episodes=episodes)
+    if not isinstance(groups, IdColumn):
+        return sample
+    if episodes is not None:
+        episodes.check_constant(groups.values, "group", groups.labels)
+    return replace(sample, group_labels=groups.ids.rename(groups.name))

@@ -23,6 +23,7 @@ Feature = Literal[
     "ranks",
     "offset",
     "covariates",
+    "groups",
 ]
 
 _FEATURES: dict[str, Feature] = {
@@ -36,6 +37,8 @@ _FEATURES: dict[str, Feature] = {
     "right_truncation": "right_truncation",
     "sampling": "weights",
     "resolution": "intervals",
+    "group": "groups",
+    "group_weight": "groups",
 }
 # Causes are no feature: they say nothing of the times, and only competing modes read them.
 PER_SAMPLE = ("time", "failed", "right_censored", "causes", *_FEATURES)
@@ -70,6 +73,9 @@ class Stack:
 
     Nor has `unit`, which is there only if some unit has several rows. Those are its episodes, and
     stand together in the order of age. A row of weight 0 is then an episode that it did not reach.
+
+    The units of one `group`, such as a batch, are not independent. Only a model that says how they
+    depend on each other takes such rows. Resampling then draws whole groups, by `group_weight`.
     """
 
     time: FloatArray
@@ -90,6 +96,8 @@ class Stack:
     resolution: FloatArray | None = None
     causes: FloatArray | None = None  # of each failure, as the sum of 2**j over its possible modes
     unit: IntArray | None = None  # a code for each row
+    group: FloatArray | None = None  # a code for each row, (1, n)
+    group_weight: FloatArray | None = None  # how often each row's whole group counts
 
     def __len__(self) -> int:
         return max(len(self.time), len(self.failed), 1 if self.weight is None else len(self.weight))
@@ -228,6 +236,13 @@ class Stack:
         return np.cumsum(np.diff(self.unit, prepend=-1) != 0) - 1
 
     @property
+    def independent_units(self) -> IntArray:
+        """Per row, a code from 0 for its group or, without groups, for its unit."""
+        if self.group is None:
+            return self.unit_numbers
+        return np.unique(self.group[0], return_inverse=True)[1]
+
+    @property
     def continued(self) -> BoolArray:
         """Per row, whether its unit goes on in the next one."""
         if self.unit is None:
@@ -306,6 +321,10 @@ class Stack:
     def pooled(self) -> Stack:
         """The same rows without their covariates and offset."""
         return replace(self, covariates={}, offset=None)
+
+    def ungrouped(self) -> Stack:
+        """The same rows, as though their units were independent."""
+        return self if self.group is None else replace(self, group=None, group_weight=None)
 
     def columns(self, index: IntArray) -> Stack:
         """The same rows of every sample, without the kinds of row that are then absent."""

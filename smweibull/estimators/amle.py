@@ -11,7 +11,8 @@ from smweibull.errors import DataError
 from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator, from_line
 from smweibull.estimators.points import Points, plotting_positions
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import Estimates
 from smweibull.numerics.arrays import row_sums, weighted_sums
 
 
@@ -47,17 +48,17 @@ class AMLE(Estimator, kind="amle"):
     def _needs_scheme(self) -> bool:
         return self.points is not None
 
-    def _needs(self, problem: Problem) -> str | None:
-        if (need := needs.weibull(problem)) or self.points is None:
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
+        if (need := needs.weibull(likelihood)) or self.points is None:
             return need
-        if problem.removals is None:
+        if likelihood.removals is None:
             return f"its default points, or else {needs.EXACT_DESIGN}"
-        if len(self.points) != len(problem.removals):
-            return f"a point for each of the {len(problem.removals)} failures"
+        if len(self.points) != len(likelihood.removals):
+            return f"a point for each of the {len(likelihood.removals)} failures"
         return None
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        stack = problem.stack.in_order()
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        stack = likelihood.stack.in_order()
         points = Points.of(stack)
         p = plotting_positions(points, "mean") if self.points is None else np.array([self.points])
         b = -np.log1p(-p)
@@ -75,6 +76,6 @@ class AMLE(Estimator, kind="amle"):
         y -= centre[:, None]
         linear, square, m = weighted_sums(y, c), weighted_sums(y * y, u), points.failures
         sigma = (np.sqrt(linear**2 + 4 * m * square) - linear) / (2 * m)
-        if (shape := problem.space.known_shape) is not None:
+        if (shape := likelihood.space.known_shape) is not None:
             sigma = np.full_like(sigma, 1 / shape)
         return from_line(top + centre - sigma * row_sums(c) / row_sums(u), sigma)

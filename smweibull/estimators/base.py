@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,9 @@ from smweibull.estimators.points import Points
 from smweibull.families.base import Distribution
 from smweibull.families.composite import Composite
 from smweibull.families.log_location_scale import is_location_scale
-from smweibull.likelihood.existence import NoEstimateReason
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.objective import Objective
-from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.likelihood.search import search
+from smweibull.likelihood.protocol import Estimates, NoEstimateReason
 from smweibull.numerics.arrays import CACHE_BLOCK, FloatArray, blocks
 from smweibull.numerics.newton import Status
 from smweibull.saving import Saved
@@ -46,29 +46,29 @@ class Estimator(Saved):
         """What a summary calls this estimator."""
         raise NotImplementedError
 
-    def _needs(self, problem: Problem) -> str | None:
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
         """What the problem lacks for this estimator: the end of 'The estimator needs ...'."""
         raise NotImplementedError
 
-    def _kernel(self, problem: Problem) -> Estimates:
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
         """Estimate from every sample of a stack at once."""
         raise NotImplementedError
 
-    def _block(self, problem: Problem) -> int:
+    def _block(self, likelihood: LifetimeLikelihood) -> int:
         """How many values the kernel takes at a time."""
         return CACHE_BLOCK
 
-    def _no_estimate_reason(self, problem: Problem) -> NoEstimateReason:
+    def _no_estimate_reason(self, likelihood: LifetimeLikelihood) -> NoEstimateReason:
         """Why the kernel found nothing in this one sample."""
-        distinct = int(Points.of(problem.stack).distinct[0])
+        distinct = int(Points.of(likelihood.stack).distinct[0])
         return NoEstimateReason(
             f"The estimator ({self.label}) has no estimate: it needs at least "
-            f"{self._fewest(problem)}, and the data have {distinct} distinct failure "
+            f"{self._fewest(likelihood)}, and the data have {distinct} distinct failure "
             f"time{'s' * (distinct != 1)}."
         )
 
-    def _fewest(self, problem: Problem) -> str:
-        count = len(problem.space.free)
+    def _fewest(self, likelihood: LifetimeLikelihood) -> str:
+        count = len(likelihood.space.free)
         return "one failure" if count < 2 else f"{count} distinct failure times"
 
     def _equivariant(self, distribution: Distribution) -> bool:
@@ -76,12 +76,15 @@ class Estimator(Saved):
         return is_location_scale(distribution)
 
 
-def estimate(estimator: Estimator, problem: Problem) -> Estimates:
-    """Run a kernel on a stack of any size, in blocks that stay in the processor's cache."""
-    count, width = len(problem.stack), problem.stack.width
-    if count == 1 or count * width <= (budget := estimator._block(problem)):
-        return estimator._kernel(problem)
-    parts = [estimator._kernel(problem.samples(rows)) for rows in blocks(count, width, budget)]
+def estimate(estimator: Estimator, likelihood: Any) -> Estimates:
+    """Run a kernel on a stack of any size, in blocks that stay in the processor's cache.
+
+    Maximum likelihood takes any `Likelihood`, and the other estimators a `LifetimeLikelihood`.
+    """
+    count, width = len(likelihood.stack), likelihood.stack.width
+    if count == 1 or count * width <= (budget := estimator._block(likelihood)):
+        return estimator._kernel(likelihood)
+    parts = [estimator._kernel(likelihood.samples(rows)) for rows in blocks(count, width, budget)]
     return Estimates(
         np.concatenate([part.params for part in parts]),
         np.concatenate([part.status for part in parts]),
@@ -89,14 +92,14 @@ def estimate(estimator: Estimator, problem: Problem) -> Estimates:
     )
 
 
-def unmet_need(estimator: Estimator, problem: Problem) -> str | None:
-    if isinstance(problem.distribution, Composite) and not estimator._any_distribution:
+def unmet_need(estimator: Estimator, likelihood: LifetimeLikelihood) -> str | None:
+    if isinstance(likelihood.distribution, Composite) and not estimator._any_distribution:
         return "a model of one cause"
-    return estimator._needs(problem)
+    return estimator._needs(likelihood)
 
 
-def no_estimate_reason(estimator: Estimator, problem: Problem) -> NoEstimateReason:
-    return estimator._no_estimate_reason(problem)
+def no_estimate_reason(estimator: Estimator, likelihood: Any) -> NoEstimateReason:
+    return estimator._no_estimate_reason(likelihood)
 
 
 def unfinished(estimator: Estimator) -> str:
@@ -121,13 +124,15 @@ def from_line(location: FloatArray, sigma: FloatArray) -> Estimates:
     return Estimates.where_finite(np.column_stack([location, -np.log(sigma)]))
 
 
-def search_points(problem: Problem, build: Callable[[Problem], Objective]) -> Estimates:
+def search_points(
+    likelihood: LifetimeLikelihood, build: Callable[[LifetimeLikelihood], Objective]
+) -> Estimates:
     """Maximise an objective that needs a distinct failure time for each parameter."""
-    problem = Problem(problem.stack.in_order(), problem.space)
-    enough = Points.of(problem.stack).distinct >= max(1, len(problem.space.free))
-    params = np.full((len(problem.stack), problem.space.size), np.nan)
+    likelihood = LifetimeLikelihood(likelihood.stack.in_order(), likelihood.space)
+    enough = Points.of(likelihood.stack).distinct >= max(1, len(likelihood.space.free))
+    params = np.full((len(likelihood.stack), likelihood.space.size), np.nan)
     status, iterations = np.full(len(params), Status.NONE.value), 0
     if enough.any():
         rows = np.flatnonzero(enough)
-        params[rows], status[rows], iterations = search(problem.samples(rows), build)
+        params[rows], status[rows], iterations = likelihood.samples(rows).search(build)
     return Estimates(params, status, iterations)

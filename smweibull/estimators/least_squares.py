@@ -16,8 +16,9 @@ from smweibull.estimators.points import (
     position_variances,
 )
 from smweibull.families.base import Distribution, Jets
-from smweibull.likelihood.objective import Objective, terms
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.objective import RowSum, terms
+from smweibull.likelihood.protocol import Estimates
 from smweibull.numerics.arrays import FloatArray, weighted_sums
 from smweibull.numerics.jet import Jet, exp
 
@@ -57,18 +58,18 @@ class LeastSquares(Estimator, kind="least squares"):
     def label(self) -> str:
         return f"{'weighted ' * self.weighted}least squares, {self.positions} positions"
 
-    def _needs(self, problem: Problem) -> str | None:
-        return needs.right_censoring(problem)
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
+        return needs.right_censoring(likelihood)
 
-    def _objective(self, problem: Problem) -> Objective:
-        points = Points.of(problem.stack)
+    def _objective(self, likelihood: LifetimeLikelihood) -> RowSum:
+        points = Points.of(likelihood.stack)
         variances = position_variances(points)
         if not self.weighted:  # the mean keeps the sum at the size that the search expects
             variances = (weighted_sums(variances, points.valid) / points.failures)[:, None]
         weight = np.where(points.valid > 0, 1 / variances, 0.0)
-        y, p = problem.distribution.axis(points.time), plotting_positions(points, self.positions)
-        parts = terms(problem.stack, problem.space, _closeness, weight, y, p)
-        return Objective(problem.space, list(parts), np.zeros(1))
+        y, p = likelihood.distribution.axis(points.time), plotting_positions(points, self.positions)
+        parts = terms(likelihood.stack, likelihood.space, _closeness, weight, y, p)
+        return RowSum(likelihood.space, list(parts), np.zeros(1))
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        return search_points(problem, self._objective)
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        return search_points(likelihood, self._objective)

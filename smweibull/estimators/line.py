@@ -11,7 +11,8 @@ from smweibull.errors import check_choice
 from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator, from_line
 from smweibull.estimators.points import Points, Positions, check_positions, plotting_positions
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import Estimates
 from smweibull.numerics.arrays import FloatArray, IntArray, row_sums, weighted_sums
 from smweibull.numerics.special import w_from_cdf
 
@@ -67,22 +68,22 @@ class PlotLine(Estimator):
         object.__setattr__(self, "positions", check_positions(self.positions))
         check_choice("regress", self.regress, ("x-on-y", "y-on-x"))
 
-    def _needs(self, problem: Problem) -> str | None:
-        return needs.weibull(problem)
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
+        return needs.weibull(likelihood)
 
     def _line(self, scatter: Scatter) -> Line:
         raise NotImplementedError
 
-    def _scatter(self, problem: Problem) -> Scatter:
-        points, shape = Points.of(problem.stack), problem.space.known_shape
+    def _scatter(self, likelihood: LifetimeLikelihood) -> Scatter:
+        points, shape = Points.of(likelihood.stack), likelihood.space.known_shape
         position = plotting_positions(points, self.positions)
         (y, origin), w = points.log_times(), w_from_cdf(position)
         if self.regress == "y-on-x":
             return Scatter(points, position, y, w, origin, shape)
         return Scatter(points, position, w, y, origin, shape and 1 / shape)
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        scatter = self._scatter(problem)
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        scatter = self._scatter(likelihood)
         intercept, slope, _, status = self._line(scatter)
         if self.regress == "y-on-x":
             intercept, slope = -intercept / slope, 1 / slope
@@ -94,7 +95,7 @@ class PlotLine(Estimator):
         return Estimates(params, np.maximum(found, status))
 
 
-def fitted_line(estimator: PlotLine, problem: Problem) -> tuple[Scatter, Line]:
+def fitted_line(estimator: PlotLine, likelihood: LifetimeLikelihood) -> tuple[Scatter, Line]:
     """The points of each sample's plot, and the line through them."""
-    scatter = estimator._scatter(problem)
+    scatter = estimator._scatter(likelihood)
     return scatter, estimator._line(scatter)

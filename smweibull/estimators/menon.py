@@ -11,7 +11,8 @@ from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator, from_line
 from smweibull.families.log_location_scale import Family
 from smweibull.families.log_weibull import LogWeibull
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import Estimates
 from smweibull.likelihood.weibull import below_largest
 from smweibull.numerics.arrays import FloatArray, row_sums, weighted_sums
 
@@ -45,9 +46,9 @@ class Menon(Estimator, kind="menon"):
     def label(self) -> str:
         return "Menon"
 
-    def _needs(self, problem: Problem) -> str | None:
-        return needs.weibull(problem) or needs.complete(problem)
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
+        return needs.weibull(likelihood) or needs.complete(likelihood)
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        y, counts, _ = problem.log_times
-        return matched_moments(LogWeibull(), y, counts, problem.space.known_shape, ddof=1)
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        y, counts, _ = likelihood.log_times
+        return matched_moments(LogWeibull(), y, counts, likelihood.space.known_shape, ddof=1)

@@ -11,12 +11,11 @@ from smweibull.families.base import Distribution
 from smweibull.families.competing import Competing
 from smweibull.families.mixture import Mixed
 from smweibull.likelihood import competing, mixture
-from smweibull.likelihood.existence import NoEstimateReason, no_maximum_reason
-from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.likelihood.search import likelihood, search
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import Estimates, Likelihood, NoEstimateReason
+from smweibull.likelihood.search import maximum
 from smweibull.likelihood.surface import MAXITER
-from smweibull.likelihood.weibull import profile_fit, ranked_fit
-from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.arrays import CACHE_BLOCK, FloatArray
 from smweibull.numerics.newton import Status
 from smweibull.remedies import Message, Remedy, holding
 
@@ -34,50 +33,31 @@ class MaximumLikelihood(Estimator, kind="mle"):
     def label(self) -> str:
         return "maximum likelihood"
 
-    def _needs(self, problem: Problem) -> str | None:
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
         return None
 
-    def _block(self, problem: Problem) -> int:
-        return 2**17 if problem.plain_weibull else super()._block(problem)  # few temporaries
+    def _block(self, likelihood: Likelihood) -> int:
+        few_temporaries = isinstance(likelihood, LifetimeLikelihood) and likelihood.plain_weibull
+        return 2**17 if few_temporaries else CACHE_BLOCK
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        if isinstance(problem.distribution, Competing):
-            return competing.maximum(problem, *self._options)
-        if isinstance(problem.distribution, Mixed):
-            return mixture.best(mixture.local_maxima(problem, *self._options))
-        if problem.plain_weibull and self.maxiter is None:
-            shape, ordered = problem.space.known_shape, problem.stack.ordered
-            return Estimates.where_finite(profile_fit(*problem.log_times, shape, ordered))
-        if self.maxiter is not None:
-            return self._search(problem)
-        if problem.concave is not None:
-            found = Estimates.where_finite(problem.concave.maximum())
-        elif problem.ranked_weibull:
-            stack = problem.stack
-            found = Estimates.where_finite(ranked_fit(np.log(stack.time), *stack.mates))
-        else:
-            return self._search(problem)
-        if (left := np.flatnonzero(found.status)).size:
-            found.params[left], found.status[left], steps = self._search(problem.samples(left))
-            return found._replace(iterations=steps)
-        return found
-
-    def _search(self, problem: Problem) -> Estimates:
-        start, maxiter = self._options
-        return search(problem, likelihood, start=start, maxiter=maxiter)
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        if isinstance(likelihood.distribution, Competing):
+            return competing.maximum(likelihood, *self._options)
+        start = None if self.start is None else np.array(self.start)
+        return maximum(likelihood, start, self.maxiter)
 
     @property
     def _options(self) -> tuple[FloatArray | None, int]:
         start = None if self.start is None else np.array(self.start)
         return start, MAXITER if self.maxiter is None else self.maxiter
 
-    def _no_estimate_reason(self, problem: Problem) -> NoEstimateReason:
-        if proven := no_maximum_reason(problem):
+    def _no_estimate_reason(self, likelihood: LifetimeLikelihood) -> NoEstimateReason:
+        if proven := likelihood.no_maximum_reason():
             return proven
-        stack, space = problem.stack, problem.space
+        stack, space = likelihood.stack, likelihood.space
         if isinstance(system := space.distribution, Competing):
             for mode, own in zip(
-                system.parts, competing.of_modes(problem, share_out=False), strict=True
+                system.parts, competing.of_modes(likelihood, share_out=False), strict=True
             ):
                 if not own.stack.ended.any():
                     return NoEstimateReason(
@@ -146,11 +126,11 @@ def _of_mode(reason: str, mode: str) -> Message:
 class NearbyMaximum(MaximumLikelihood):
     """For a mixture's resamples: the maximum that `start` leads to or, if none, the best."""
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        starts = np.tile(np.array(self.start), (1, len(problem.stack), 1))
-        found = mixture.best(mixture.maxima_from(problem, starts))
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        starts = np.tile(np.array(self.start), (1, len(likelihood.stack), 1))
+        found = mixture.best(mixture.maxima_from(likelihood, starts))
         if (lost := np.flatnonzero(found.status)).size:
-            found.params[lost], found.status[lost], _ = super()._kernel(problem.samples(lost))
+            found.params[lost], found.status[lost], _ = super()._kernel(likelihood.samples(lost))
         return found
 
 

@@ -9,7 +9,8 @@ from scipy import special
 
 from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator, from_line
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import Estimates
 from smweibull.numerics.arrays import weighted_sums
 
 
@@ -25,17 +26,17 @@ class Modified(Estimator, kind="mml"):
     def label(self) -> str:
         return "modified maximum likelihood"
 
-    def _needs(self, problem: Problem) -> str | None:
-        if problem.distribution.name != "exponential":
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
+        if likelihood.distribution.name != "exponential":
             return "family='exponential'"
-        if not (problem.stack.ranked and problem.stack.has_only("ranks", "counts")):
+        if not (likelihood.stack.ranked and likelihood.stack.has_only("ranks", "counts")):
             return "ranked sets without covariates"
-        if problem.stack.right_censored.any():
+        if likelihood.stack.right_censored.any():
             return "uncensored data"
-        return needs.free_scale(problem)
+        return needs.free_scale(likelihood)
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        stack = problem.stack
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        stack = likelihood.stack
         above, below = stack.mates
         at_risk = above + 1
         expected = special.digamma(at_risk + below + 1) - special.digamma(at_risk)

@@ -12,7 +12,8 @@ from smweibull.estimators.base import Estimator
 from smweibull.estimators.menon import matched_moments
 from smweibull.families.base import Distribution
 from smweibull.families.log_location_scale import Family
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import Estimates
 from smweibull.likelihood.weibull import below_largest
 from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows, row_sums, weighted_sums
 from smweibull.numerics.newton import Status
@@ -71,20 +72,22 @@ class Moments(Estimator, kind="moments"):
     def label(self) -> str:
         return "moments"
 
-    def _needs(self, problem: Problem) -> str | None:
-        if not (isinstance(problem.distribution, Family) and problem.distribution.closed_moments):
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
+        if not (
+            isinstance(likelihood.distribution, Family) and likelihood.distribution.closed_moments
+        ):
             return "a family whose moments have a closed form"
-        return needs.complete(problem) or needs.free_scale(problem)
+        return needs.complete(likelihood) or needs.free_scale(likelihood)
 
     def _equivariant(self, distribution: Distribution) -> bool:
         return distribution.whole_line or distribution.name == "exponential"
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        stack, family, held = problem.stack, problem.distribution, problem.space.held
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        stack, family, held = likelihood.stack, likelihood.distribution, likelihood.space.held
         assert isinstance(family, Family)
         counts = stack.weighted(stack.failed)
         if family.whole_line:
-            return matched_moments(family, stack.time, counts, problem.space.known_shape, ddof=0)
+            return matched_moments(family, stack.time, counts, likelihood.space.known_shape, ddof=0)
         time, top = below_largest(stack.time, counts, False)
         n = row_sums(counts)
         mean = weighted_sums(time, counts) / n
@@ -96,7 +99,7 @@ class Moments(Estimator, kind="moments"):
             weighted_sums(square * relative, counts) / n,
         )
         params = np.tile(held, (len(mean), 1))
-        match = _with_threshold if problem.space.threshold else _without_threshold
+        match = _with_threshold if likelihood.space.threshold else _without_threshold
         status = match(family, params, mean, np.where(variance > 0, variance, np.nan), third)
         found = Estimates.where_finite(params)
         return Estimates(found.params, np.maximum(found.status, status))

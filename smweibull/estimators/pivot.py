@@ -12,7 +12,8 @@ from smweibull.errors import check_choice
 from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.points import Points
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import Estimates
 from smweibull.likelihood.weibull import location_given_shape
 from smweibull.numerics.arrays import FloatArray, Rows, take, weighted_sums
 from smweibull.numerics.roots import solve_increasing
@@ -86,14 +87,16 @@ class Pivot(Estimator, kind="pivot"):
     def _needs_scheme(self) -> bool:
         return True
 
-    def _needs(self, problem: Problem) -> str | None:
-        return needs.weibull(problem) or needs.exact_design(problem)
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
+        return needs.weibull(likelihood) or needs.exact_design(likelihood)
 
-    def _fewest(self, problem: Problem) -> str:
+    def _fewest(self, likelihood: LifetimeLikelihood) -> str:
         if self.centre != "mode":
-            return super()._fewest(problem)
+            return super()._fewest(likelihood)
         return (
-            "two failures" if problem.space.known_shape else "three failures, at two or more times"
+            "two failures"
+            if likelihood.space.known_shape
+            else "three failures, at two or more times"
         )
 
     def _half_chi_square(self, m: FloatArray) -> FloatArray:
@@ -102,10 +105,10 @@ class Pivot(Estimator, kind="pivot"):
             return m * (1 - 1 / (9 * m)) ** 3
         return m - 1 if self.centre == "mode" else m
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        exposure = Exposure(Points.of(problem.stack))
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        exposure = Exposure(Points.of(likelihood.stack))
         m = np.broadcast_to(exposure.count, exposure.top.shape)
-        if (shape := problem.space.known_shape) is None:
+        if (shape := likelihood.space.known_shape) is None:
             log_shape = solve_shape([exposure], 2 * self._half_chi_square(m - 1))
         else:
             log_shape = np.full(m.shape, np.log(shape))

@@ -12,8 +12,8 @@ from statsmodels.robust.scale import HuberScale
 from smweibull.errors import caught_warnings, check_choice
 from smweibull.estimators.line import Line, PlotLine, Regress, Scatter, fitted_line, weighted_line
 from smweibull.estimators.points import Positions
-from smweibull.likelihood.existence import NoEstimateReason
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import NoEstimateReason
 from smweibull.numerics.arrays import FloatArray, IntArray, row_sums, take
 from smweibull.numerics.newton import Status
 
@@ -146,15 +146,15 @@ class Robust(PlotLine, kind="robust"):
         name = self.M.title() if isinstance(self.M, str) else type(self.M).__name__
         return f"robust ({name}) {self.regress}, {self.positions} positions"
 
-    def _block(self, problem: Problem) -> int:
+    def _block(self, likelihood: LifetimeLikelihood) -> int:
         return 2**18  # the few samples that settle slowly then share their many steps
 
     def _line(self, scatter: Scatter) -> Line:
         return _reweighted(scatter, self._norm)
 
-    def _no_estimate_reason(self, problem: Problem) -> NoEstimateReason:
-        if self._scatter(problem).points.distinct[0] < len(problem.space.free):
-            return super()._no_estimate_reason(problem)
+    def _no_estimate_reason(self, likelihood: LifetimeLikelihood) -> NoEstimateReason:
+        if self._scatter(likelihood).points.distinct[0] < len(likelihood.space.free):
+            return super()._no_estimate_reason(likelihood)
         return NoEstimateReason(
             f"The estimator ({self.label}) has no estimate: the failures that keep any weight "
             "are too few, or all tied, to define a line."
@@ -166,9 +166,9 @@ def full_weight(estimator: Robust) -> float:
     return float(estimator._norm.weights(np.zeros(1))[0])
 
 
-def rlm_fit(estimator: Robust, problem: Problem) -> RLMResultsWrapper | None:
+def rlm_fit(estimator: Robust, likelihood: LifetimeLikelihood) -> RLMResultsWrapper | None:
     """One sample's line as statsmodels results; None where it leaves no residual scale."""
-    scatter, line = fitted_line(estimator, problem)
+    scatter, line = fitted_line(estimator, likelihood)
     x, y = scatter.predictor[0], scatter.response[0]
     residual = y - line.intercept - line.slope * x
     if not MedianMAD()(0, 0, residual) > 1e-9 * np.ptp(y):

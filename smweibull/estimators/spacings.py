@@ -10,8 +10,9 @@ from smweibull.data.stack import Stack
 from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator, search_points
 from smweibull.estimators.points import Points
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.objective import Objective
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.protocol import Estimates
 from smweibull.likelihood.rows import log_likelihood
 from smweibull.numerics.arrays import FloatArray
 
@@ -21,14 +22,14 @@ def _side_by_side(*parts: FloatArray) -> FloatArray:
     return np.hstack([np.broadcast_to(part, (count, part.shape[1])) for part in parts])
 
 
-def _log_spacings(problem: Problem) -> Objective:
+def _log_spacings(likelihood: LifetimeLikelihood) -> Objective:
     """The m + 1 spacings are the likelihood of rows that are censored between the failures."""
-    stack = problem.stack
+    stack = likelihood.stack
     time, _, valid, _ = Points.of(stack)
     gaps, tied = valid[:, 1:], time[:, 1:] == time[:, :-1]
     ties = gaps * tied if (gaps * tied).any() else 0 * gaps
     first = np.ones((1, 1))
-    if problem.space.threshold is not None and problem.space.threshold.free:
+    if likelihood.space.threshold is not None and likelihood.space.threshold.free:
         # A density at the first failure grows without limit as the threshold nears it. So the
         # ties there share the first spacing instead.
         leading = ties * (time[:, 1:] == time[:, :1])
@@ -46,7 +47,7 @@ def _log_spacings(problem: Problem) -> Objective:
         interval_censored=_side_by_side(none, gaps - ties, beyond),
         upper=_side_by_side(time, beyond),
     )
-    return log_likelihood(rows, problem.space)
+    return log_likelihood(rows, likelihood.space)
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class Spacings(Estimator, kind="mps"):
     def label(self) -> str:
         return "maximum product of spacings"
 
-    def _needs(self, problem: Problem) -> str | None:
-        return needs.right_censoring(problem)
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
+        return needs.right_censoring(likelihood)
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        return search_points(problem, _log_spacings)
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        return search_points(likelihood, _log_spacings)

@@ -14,7 +14,7 @@ from smweibull.estimators.robust import Robust
 from smweibull.estimators.spacings import Spacings
 from smweibull.estimators.unbiased import Unbiased
 from smweibull.likelihood.existence import shape_name
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.remedies import holding, one_of, setting
 
 ESTIMATORS: dict[str, Estimator] = {
@@ -42,31 +42,33 @@ def get_estimator(estimator: object) -> Estimator:
     return ESTIMATORS[str(estimator)]
 
 
-def usable_estimators(problem: Problem) -> list[str]:
+def usable_estimators(likelihood: LifetimeLikelihood) -> list[str]:
     return [
-        name for name, estimator in ESTIMATORS.items() if unmet_need(estimator, problem) is None
+        name for name, estimator in ESTIMATORS.items() if unmet_need(estimator, likelihood) is None
     ]
 
 
-def check_estimator(estimator: Estimator, problem: Problem) -> None:
+def check_estimator(estimator: Estimator, likelihood: LifetimeLikelihood) -> None:
     """Refuse an estimator that does not fit the problem, and name those that do."""
-    if (need := unmet_need(estimator, problem)) is not None:
+    if (need := unmet_need(estimator, likelihood)) is not None:
         raise DataError(
             f"The estimator ({estimator.label}) needs {need}. "
-            "For this model, use " + setting("estimator", *usable_estimators(problem)) + "."
+            "For this model, use " + setting("estimator", *usable_estimators(likelihood)) + "."
         )
 
 
-def has_estimate(name: str, problem: Problem) -> bool:
+def has_estimate(name: str, likelihood: LifetimeLikelihood) -> bool:
     """Whether the estimator of this name suits one sample, and finds an optimum in it."""
     estimator = ESTIMATORS[name]
-    return unmet_need(estimator, problem) is None and not estimate(estimator, problem).status[0]
+    return (
+        unmet_need(estimator, likelihood) is None and not estimate(estimator, likelihood).status[0]
+    )
 
 
-def alternatives(problem: Problem) -> str:
+def alternatives(likelihood: LifetimeLikelihood) -> str:
     """A sentence on the estimators that do have an estimate for one sample."""
-    if working := [name for name in ESTIMATORS if has_estimate(name, problem)]:
+    if working := [name for name in ESTIMATORS if has_estimate(name, likelihood)]:
         return "These have an estimate: " + one_of("estimator", *working) + "."
-    if (shape := shape_name(problem.space)) is None:
+    if (shape := shape_name(likelihood.space)) is None:
         return "Nor has any other."
     return "Nor has any other, unless the shape is known: 'mle' with " + holding(shape) + "."

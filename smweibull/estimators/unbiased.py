@@ -14,7 +14,8 @@ from smweibull.estimators import needs
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.points import Points
 from smweibull.families.log_weibull import LogWeibull
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import Estimates
 from smweibull.likelihood.weibull import below_largest, location_given_shape, profile_fit
 from smweibull.numerics.arrays import FloatArray, blocks
 
@@ -58,18 +59,20 @@ class Unbiased(Estimator, kind="mle-unbiased"):
     def _needs_scheme(self) -> bool:
         return True
 
-    def _needs(self, problem: Problem) -> str | None:
-        return needs.weibull(problem) or needs.exact_design(problem)
+    def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
+        return needs.weibull(likelihood) or needs.exact_design(likelihood)
 
-    def _fewest(self, problem: Problem) -> str:
+    def _fewest(self, likelihood: LifetimeLikelihood) -> str:
         return "three failures, at two or more times"
 
-    def _kernel(self, problem: Problem) -> Estimates:
-        y, failures, units = problem.log_times
-        params = profile_fit(y, failures, units, problem.space.known_shape, problem.stack.ordered)
-        if problem.space.known_shape is None:
-            params[:, 1] -= np.log(_inflation(Points.of(problem.stack)))
-            y, top = below_largest(y, units, problem.stack.ordered)
+    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+        y, failures, units = likelihood.log_times
+        params = profile_fit(
+            y, failures, units, likelihood.space.known_shape, likelihood.stack.ordered
+        )
+        if likelihood.space.known_shape is None:
+            params[:, 1] -= np.log(_inflation(Points.of(likelihood.stack)))
+            y, top = below_largest(y, units, likelihood.stack.ordered)
             count = failures.sum(axis=1)
             params[:, 0] = top + location_given_shape(y, units, np.exp(params[:, 1]), count)
         return Estimates.where_finite(params)

@@ -95,8 +95,12 @@ class Distribution:
 
     @property
     def key(self) -> str:
-        """All that is saved of it, from which ``named.from_key`` builds it again."""
-        return self.name
+        """All that is saved of it, from which ``named.from_key`` builds it again.
+
+        One from outside the package is found by its class, which must need no arguments.
+        """
+        module = type(self).__module__
+        return self.name if module.startswith("smweibull.") else f"{module}:{type(self).__name__}"
 
     def __eq__(self, other: object) -> bool:
         # A copy in a worker process must find the original's entries in caches.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import pkgutil
 from collections.abc import Collection
 from functools import lru_cache
 
@@ -21,6 +22,8 @@ COMPOSITES = (Competing.kind, Limited.kind, Mixed.kind)
 def from_key(key: str) -> Distribution:
     if key in FAMILIES:
         return FAMILIES[key]
+    if not key.startswith("["):
+        return pkgutil.resolve_name(key)()
     kind, family, *rest = json.loads(key)
     if kind == "sized":
         return Sized(FAMILIES[family])

@@ -197,8 +197,8 @@ def _columns(
         vector = (
             cols.column_of(frame, value) if isinstance(value, str) else cols.as_vector(value, key)
         )
-        if key == "id":
-            ids[key] = door.id_column(vector, source)
+        if key in door.LABELS:
+            ids[key] = door.id_column(vector, source, key)
         else:
             vectors[key] = source.select(vector, cols.label(vector, key))
     return door.to_columns(vectors, labels) | ids

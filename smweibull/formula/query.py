@@ -17,10 +17,11 @@ from smweibull.data.containers import Raw, converted, labels_of
 from smweibull.data.sample import DATA_REMOVED, SIZE, Facts, log_sizes, regressors
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.formula.specification import Specification
+from smweibull.inference.credible import linear_medians
 from smweibull.inference.effects import Predictor, Rowset
 from smweibull.inference.fit import Fit
 from smweibull.inference.future.units import RiskSet
-from smweibull.inference.intervals.credible import linear_medians, point
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.predictions import check_at, check_linear, prediction
 from smweibull.inference.targets import Target
 from smweibull.likelihood.parametrization import Parametrization
@@ -308,7 +309,7 @@ class Query:
             return pd.Series([], index=self.index, name=self.which, dtype=float)
         parts = [
             target.link.inverse(
-                point(source, target) if isinstance(source, Fit) else target(source)
+                source.estimate(target) if isinstance(source, Fit) else target(source)
             )
             for target in self.targets()
         ]
@@ -323,7 +324,7 @@ class Query:
         params = source.params if isinstance(source, Fit) else source
         matrices = self.space.matrices(self.covariates)
         etas = self.space.etas(params, matrices, self.offset)
-        if isinstance(source, Fit) and source.posterior is not None:
+        if isinstance(source, Bayesian):
             for j, (block, matrix) in enumerate(zip(self.space.blocks, matrices, strict=True)):
                 if matrix is not None and block.free:
                     medians = linear_medians(source.posterior, matrix, block.place)

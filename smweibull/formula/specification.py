@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from smweibull.data.sample import Facts, Sample, rows_of
 from smweibull.families.base import Distribution
 from smweibull.formula.parsing import Formulas
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization, plain_space
-from smweibull.likelihood.problem import Problem
 
 S = TypeVar("S")
 
@@ -42,9 +42,9 @@ class Specification:
             raise TypeError("fixed maps names to values, as in fixed={'shape': 2}.")
         return Parametrization(self.space.distribution, self.space.covariate_names, dict(fixed))
 
-    def problem(self, fixed: Mapping[str, float] | None = None) -> Problem:
+    def likelihood(self, fixed: Mapping[str, float] | None = None) -> LifetimeLikelihood:
         stack = self.sample.stack
-        return Problem(stack, self.space_with(fixed).whitened(stack))
+        return LifetimeLikelihood(stack, self.space_with(fixed).whitened(stack))
 
     def without_data(self) -> Specification:
         return replace(self, data=self.data.facts)
@@ -67,9 +67,6 @@ class Specified(Generic[S]):
     def _free_data(self) -> None:
         raise NotImplementedError
 
-    def _part(self, specification: S) -> Any:
-        raise NotImplementedError
-
 
 def specification_of(model: Specified[S]) -> S:
     return model._specification
@@ -77,8 +74,3 @@ def specification_of(model: Specified[S]) -> S:
 
 def free_data(model: Specified[S]) -> None:
     model._free_data()
-
-
-def part_of(model: Specified[S], specification: S) -> Any:
-    """The plain model of one of a model's parts, for layers that cannot import its class."""
-    return model._part(specification)

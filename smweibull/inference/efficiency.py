@@ -8,7 +8,7 @@ from smweibull.data.scheme import type_one_time
 from smweibull.data.stack import Stack
 from smweibull.designs.expected import NODES, of_ranks
 from smweibull.inference.expected import information_in
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.numerics.arrays import FloatArray, blocks, invert
 
 
@@ -16,7 +16,7 @@ def _unranked(rows: Stack) -> Stack:
     return replace(rows, mates_above=None, mates_below=None)
 
 
-def _errors(fit: SingleFit, rows: Stack, stop: float | None) -> FloatArray:
+def _errors(fit: LifetimeFit, rows: Stack, stop: float | None) -> FloatArray:
     space, family = fit.space, fit.space.distribution
 
     def quantile(w: FloatArray, at: Stack) -> FloatArray:
@@ -31,12 +31,12 @@ def _errors(fit: SingleFit, rows: Stack, stop: float | None) -> FloatArray:
     return space.standard_errors(fit.params[0], cov[0])
 
 
-def relative_efficiency(fit: SingleFit) -> FloatArray | None:
+def relative_efficiency(fit: LifetimeFit) -> FloatArray | None:
     """Each parameter's asymptotic variance from a simple sample, over that from the ranked sets.
 
     None under any censoring but one common stop, as the rows do not show how to repeat it.
     """
-    rows = fit.problem.stack.as_recorded()
+    rows = fit.likelihood.stack.as_recorded()
     stop = type_one_time(replace(_unranked(rows), sampling=None))
     if stop is None and (rows.units > rows.failed).any():
         return None

@@ -1,7 +1,8 @@
-"""The one interface between a model and all that is inferred from it.
+"""What inference asks of a fit, whichever model it is of.
 
-A fit offers its parameters, each unit's log-likelihood with derivatives, a way to draw new data,
-and a way to refit. Intervals, tests, bootstraps and studies are written against that alone.
+Intervals, tests and bootstraps are written against `Fit` alone. A model does not implement it, but
+supplies a `Likelihood`, from which `LikelihoodFit` does. `JointFit` joins the fits of independent
+samples. Three more types change what a fit answers: `Bayesian`, `WeibayesFit` and `DataFree`.
 """
 
 from __future__ import annotations
@@ -14,8 +15,9 @@ from typing import Literal, NamedTuple, Self, TypeVar, cast
 import numpy as np
 
 from smweibull.data.stack import Stack
-from smweibull.designs.base import Design
+from smweibull.inference.targets import Target
 from smweibull.likelihood.profile_grid import ProfileGrid
+from smweibull.likelihood.protocol import Sampler, UnitTerms
 from smweibull.likelihood.space import Space
 from smweibull.likelihood.surface import Surface
 from smweibull.numerics.arrays import ALL, BoolArray, FloatArray, IntArray, Rows
@@ -25,15 +27,15 @@ T = TypeVar("T")
 
 CovType = Literal["nonrobust", "HC0", "HC1", "cluster"]
 Resampling = Literal["parametric", "cases"]
-Drawn = Literal["parametric", "cases", "rescaled"]  # the last are from a `MOutOfN`
+Drawn = Literal["parametric", "cases", "rescaled"]  # the last are from the m-out-of-n bootstrap
 
 
 class CovarianceType(NamedTuple):
-    """How far the model is trusted: wholly, for independent units, or for independent clusters."""
+    """How the covariance is estimated: from the model, or by a sandwich over units or clusters."""
 
     cov_type: CovType = "nonrobust"
     clusters: IntArray | None = None  # a code from 0 for each row
-    correction: bool = True
+    correction: bool = True  # whether to apply the usual small-sample factor for clusters
     groups: int = 0  # the number of clusters, which outlives their codes; 0 if not known
     degrees: float = np.inf  # of the t distribution that Wald statistics are referred to
 
@@ -41,21 +43,12 @@ class CovarianceType(NamedTuple):
 NONROBUST = CovarianceType()
 
 
-class UnitTerms(NamedTuple):
-    """Samples' log-likelihoods, unit by unit. A row stands for `count` equal units, or none."""
-
-    loglike: FloatArray  # (B, n)
-    score: FloatArray  # (B, n, P)
-    count: FloatArray  # type: ignore[assignment]
-    cluster: IntArray | None  # (n,)
-
-
 class Resampler(NamedTuple):
     """Draws stacks like one of a fit's own, of about `width` rows a sample."""
 
     kind: Drawn
     width: int
-    draw: Callable[[int, np.random.Generator], Stack]
+    draw: Sampler
 
 
 class MOutOfN(NamedTuple):
@@ -66,11 +59,11 @@ class MOutOfN(NamedTuple):
 
 
 class Replicates(NamedTuple):
-    """Refits of one sample's resamples. Those without an estimate are NaN."""
+    """Refits of R resamples of one sample. Those without an estimate are NaN."""
 
     kinds: tuple[Drawn, ...]  # for each of the fit's stacks
     params: FloatArray  # (R, P)
-    cov: FloatArray  # (R, P, P): what studentises each
+    cov: FloatArray  # (R, P, P): what studentizes each
     own_cov: FloatArray  # (1, P, P): the same for the sample itself
 
     @property
@@ -86,59 +79,16 @@ class Replicates(NamedTuple):
         return int(np.count_nonzero(~self.found))
 
 
-class PriorSummary(NamedTuple):
-    """A prior as a summary shows it, with its median and its central 95%."""
-
-    name: str
-    text: str
-    median: float
-    lower: float
-    upper: float
-
-
-class Posterior(NamedTuple):
-    """Points (N, P) with weights that add to 1, from `tried` of which some had none."""
-
-    params: FloatArray
-    weights: FloatArray
-    tried: int
-    priors_shown: list[PriorSummary]
-    doubts: list[str]
-
-    @property
-    def effective_size(self) -> float:
-        return float(1 / (self.weights @ self.weights))
-
-
-class CachedStatistics(NamedTuple):
-    """All that a fit keeps of its data once they are freed: enough for its default summary."""
-
-    loglike: FloatArray
-    cov: FloatArray
-    failure_message: str = ""
-    replicates: Replicates | None = None
-    design: Design | None = None
-    whole_counts: bool = True
-    # Of a fit with `intervals`: the method that they meant, its figures, and what it remarked.
-    method: str | None = None
-    answers: dict[str, FloatArray] | None = None
-    remarks: tuple[str, ...] = ()
-    # Which of "exact" bounds and "normal" draws held for the future, and the oldest age in the
-    # data. Both are None in a file from before they were recorded.
-    prediction_methods: tuple[str, ...] | None = None
-    oldest: float | None = None
-
-
 class Fit(ABC):
-    """An estimate for each of B samples; a user's fit has one."""
+    """An estimate of P parameters from each of B samples. A user's fit has one sample."""
 
     space: Space
     params: FloatArray  # (B, P), internal
-    status: IntArray
+    status: IntArray  # (B,): the `Status` of each search
     covariance_type: CovarianceType = NONROBUST
-    kept: CachedStatistics | None = None  # set once the data are freed
-    posterior: Posterior | None = None  # if the fit is by Bayes's rule, and `params` its medians
-    intervals: str | None = None  # the method that the user made the default
+    intervals: str | None = None  # the interval method that the user made the default
+
+    # The likelihood.
 
     @property
     @abstractmethod
@@ -150,63 +100,42 @@ class Fit(ABC):
     def stacks(self) -> tuple[Stack, ...]:
         """The data: one stack, or several that were sampled independently."""
 
-    @property
-    @abstractmethod
-    def resamplable(self) -> bool:
-        """Whether the data are whole units or clusters, which can be drawn."""
-
     @abstractmethod
     def expand(self, params: FloatArray, stacks: Sequence[Stack] | None = None) -> Expansion:
-        """The log-likelihood of each sample of the data, or of other `stacks`."""
+        """Each sample's log-likelihood with its derivatives, or that of other `stacks`."""
+
+    @abstractmethod
+    def value(self, params: FloatArray) -> FloatArray:
+        """The log-likelihood alone."""
 
     @abstractmethod
     def unit_terms(self, params: FloatArray, rows: Rows = ALL) -> UnitTerms:
-        """At ``params[i]``, for sample ``rows[i]``."""
+        """The log-likelihood by independent unit, at ``params[i]`` for sample ``rows[i]``."""
 
     @abstractmethod
     def surface(self) -> Surface:
-        """The likelihood, seen from each sample's maximum."""
+        """The log-likelihood in coordinates that are centred on each sample's maximum."""
 
     @abstractmethod
     def profile_grid(self, cov: FloatArray) -> ProfileGrid:
-        """The likelihood around its maximum, whose covariance is `cov`."""
-
-    @abstractmethod
-    def resamplers(self, kind: Resampling | None) -> list[Resampler]:
-        """One for each stack: from the fitted model, by cases, or as suits its design."""
-
-    @abstractmethod
-    def refit(self, stacks: Sequence[Stack]) -> Self:
-        """The same model, estimated in the same way from other data."""
-
-    @abstractmethod
-    def samples(self, rows: Rows) -> Self:
-        """Some of the samples, as though their units were independent."""
+        """The points from which profiles are followed. `cov` is the covariance at the maximum."""
 
     @abstractmethod
     def failure_message(self) -> str:
         """Why the one sample's answer is not an optimum."""
 
+    @property
     @abstractmethod
-    def without_data(self, keep: Callable[[Fit], CachedStatistics]) -> Self:
-        """A copy that holds only what `keep` takes from it, and from each of its parts."""
+    def has_score(self) -> bool:
+        """Whether `loglike` is that of an optimum, or of a boundary at which it stays finite."""
 
-    @property
-    def parts(self) -> list[tuple[Fit, IntArray]]:
-        """Fits that have nothing in common and make up this one, with their places in `params`."""
-        return []
+    @cached_property
+    def loglike(self) -> FloatArray:
+        return self.value(self.params)
 
-    @property
-    def m_out_of_n(self) -> MOutOfN | None:
-        """What the default bootstrap draws, where the sample is large enough for that."""
-        return None
-
-    @property
-    def is_rescaled(self) -> bool:
-        """Whether its default bootstrap is from a `m_out_of_n`, or was while it had data."""
-        if self.kept is None:
-            return self.m_out_of_n is not None
-        return self.kept.replicates is not None and "rescaled" in self.kept.replicates.kinds
+    def information(self) -> FloatArray:
+        """The observed information (B, P, P), at the maximum of the likelihood."""
+        return -self.expand(self.params).hessian
 
     @property
     def found(self) -> BoolArray:
@@ -216,33 +145,102 @@ class Fit(ABC):
     def is_nonrobust(self) -> bool:
         return self.covariance_type.cov_type == "nonrobust"
 
+    # Resampling.
+
     @property
+    @abstractmethod
+    def resamplable(self) -> bool:
+        """Whether the data are whole units or clusters, which can be drawn."""
+
+    @property
+    @abstractmethod
     def can_be_simulated(self) -> bool:
-        """Whether samples that are drawn from the fitted model repeat the experiment."""
-        return self.is_nonrobust and all(stack.unit is None for stack in self.stacks)
+        """Whether samples that repeat the experiment can be drawn from the fitted model."""
 
-    @cached_property
-    def loglike(self) -> FloatArray:
-        return self.value(self.params) if self.kept is None else self.kept.loglike
+    @abstractmethod
+    def resamplers(self, kind: Resampling | None) -> list[Resampler]:
+        """One for each stack: from the fitted model, by cases, or as suits the fit."""
 
-    def value(self, params: FloatArray) -> FloatArray:
-        """The log-likelihood alone."""
-        return self.expand(params).value
+    @abstractmethod
+    def refit(self, stacks: Sequence[Stack]) -> Self:
+        """The same model, estimated in the same way from other data."""
 
-    def information(self) -> FloatArray:
-        """The observed information (B, P, P), at the maximum of the likelihood."""
-        return -self.expand(self.params).hessian
+    @abstractmethod
+    def samples(self, rows: Rows) -> Self:
+        """Some of the samples, as though their units were independent."""
+
+    @property
+    def m_out_of_n(self) -> MOutOfN | None:
+        """What the default bootstrap draws, where the sample is large enough for that."""
+        return None
+
+    @property
+    def is_rescaled(self) -> bool:
+        """Whether the default bootstrap is the m-out-of-n one."""
+        return self.m_out_of_n is not None
+
+    # Fits of independent samples.
+
+    @property
+    def parts(self) -> list[tuple[Fit, IntArray]]:
+        """Fits that have nothing in common and make up this one, with their places in `params`."""
+        return []
 
     def by_parts(self, matrix: Callable[[Fit], FloatArray]) -> FloatArray:
         """A covariance (B, P, P), from that of each of `parts`."""
         return np.sum([self.space.embed(matrix(part), at) for part, at in self.parts], axis=0)
 
+    # What a posterior, a Weibayes fit or a new model may answer in its own way.
+
+    @property
+    def own_method(self) -> str | None:
+        """The interval method that is both the default and the best, if the type decides that."""
+        return None
+
+    def unmet_need(self, method: str) -> str | None:
+        """Ends the sentence "This method needs ...", for one that the type of fit rules out."""
+        return None
+
+    def estimate(self, target: Target) -> FloatArray:
+        """The point estimate of a target, on its link scale."""
+        return target(self.params)
+
+    def standard_error(self, target: Target, cov: FloatArray) -> FloatArray:
+        """Its standard error on the natural scale, by the delta method."""
+        return target.estimate_and_error(self.params, cov)[1]
+
+    def known_covariance(self) -> FloatArray | None:
+        """The covariance (B, P, P), if it comes from neither the likelihood nor resamples."""
+        return None
+
+    # What only a fit without its data has.
+
+    @abstractmethod
+    def without_rows(self) -> Self:
+        """A copy that holds no array with a value for each row. See `data_free`."""
+
+    @property
+    def stored_method(self) -> str | None:
+        """The method that `intervals` stood for when the data were freed."""
+        return None
+
+    @property
+    def stored_replicates(self) -> Replicates | None:
+        """The default bootstrap, if it was stored then."""
+        return None
+
+    def stored_answer(self, question: str) -> tuple[FloatArray, Sequence[str]] | None:
+        """The figures that were stored then under this key, and the remarks that came with them."""
+        return None
+
+    # Work that several methods share.
+
     @cached_property
-    def _memory(self) -> dict[Hashable, object]:
+    def _cache(self) -> dict[Hashable, object]:
         return {}
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute once. Nothing that is remembered is saved."""
-        if key not in self._memory:
-            self._memory[key] = compute()
-        return cast(T, self._memory[key])
+        """Compute once for this fit. Nothing in the cache is saved."""
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return cast(T, self._cache[key])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -12,19 +12,13 @@ from smweibull.data.stack import Stack
 from smweibull.errors import DataError
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood
-from smweibull.inference.fit import (
-    CachedStatistics,
-    CovarianceType,
-    Fit,
-    Resampler,
-    Resampling,
-    UnitTerms,
-)
-from smweibull.inference.single import SingleFit
+from smweibull.inference.fit import CovarianceType, Fit, Resampler, Resampling
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.likelihood.joint import JointSpace
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.profile_grid import ProfileGrid
+from smweibull.likelihood.protocol import UnitTerms
 from smweibull.likelihood.search import FLAT
 from smweibull.likelihood.starts import initial_fit
 from smweibull.likelihood.surface import Surface
@@ -39,26 +33,21 @@ class JointFit(Fit):
     space: JointSpace
 
     def __init__(
-        self,
-        members: Mapping[str, SingleFit],
-        common_shape: bool,
-        kept: CachedStatistics | None = None,
-        intervals: str | None = None,
+        self, members: Mapping[str, LifetimeFit], common_shape: bool, intervals: str | None = None
     ) -> None:
-        self.intervals = intervals
-        self.members, self.common_shape, self.kept = dict(members), common_shape, kept
+        self.members, self.common_shape, self.intervals = dict(members), common_shape, intervals
         self.space = joint_space({label: fit.space for label, fit in members.items()}, common_shape)
         self.params = self.space.join([fit.params for fit in members.values()])
         if not all(fit.is_nonrobust for fit in members.values()):
             self.covariance_type = CovarianceType("HC0")
-        each = [fit.posterior for fit in members.values() if fit.posterior is not None]
-        if each:
-            self.posterior = each[0]._replace(params=self.space.join([one.params for one in each]))
         self.status = np.max([fit.status for fit in members.values()], axis=0)
 
     @classmethod
     def of(
-        cls, estimators: Sequence[Estimator], problems: Mapping[str, Problem], common_shape: bool
+        cls,
+        estimators: Sequence[Estimator],
+        likelihoods: Mapping[str, LifetimeLikelihood],
+        common_shape: bool,
     ) -> Self:
         if common_shape:
             if not all(isinstance(each, MaximumLikelihood) for each in estimators):
@@ -66,12 +55,12 @@ class JointFit(Fit):
                 raise DataError(
                     "common_shape=True needs " + mle + ", which alone can join the sides."
                 )
-            return cls(_with_one_shape(problems), True)
-        each = zip(estimators, problems.items(), strict=True)
-        return cls({label: SingleFit.of(e, problem) for e, (label, problem) in each}, False)
+            return cls(_with_one_shape(likelihoods), True)
+        each = zip(estimators, likelihoods.items(), strict=True)
+        return cls({label: LifetimeFit.of(e, likelihood) for e, (label, likelihood) in each}, False)
 
     @cached_property
-    def _placed(self) -> list[tuple[SingleFit, IntArray]]:
+    def _placed(self) -> list[tuple[LifetimeFit, IntArray]]:
         return list(zip(self.members.values(), self.space.places, strict=True))
 
     @property
@@ -84,20 +73,24 @@ class JointFit(Fit):
 
     @property
     def stacks(self) -> tuple[Stack, ...]:
-        return tuple(fit.problem.stack for fit in self.members.values())
+        return tuple(fit.likelihood.stack for fit in self.members.values())
 
     @property
     def resamplable(self) -> bool:
         return all(fit.resamplable for fit in self.members.values())
 
-    def _problems(self, stacks: Sequence[Stack] | None) -> dict[str, Problem]:
+    @property
+    def can_be_simulated(self) -> bool:
+        return all(fit.can_be_simulated for fit in self.members.values())
+
+    def _likelihoods(self, stacks: Sequence[Stack] | None) -> dict[str, LifetimeLikelihood]:
         if stacks is None:
-            return {label: fit.problem for label, fit in self.members.items()}
+            return {label: fit.likelihood for label, fit in self.members.items()}
         pairs = zip(self.members.items(), stacks, strict=True)
-        return {label: Problem(stack, fit.space) for (label, fit), stack in pairs}
+        return {label: LifetimeLikelihood(stack, fit.space) for (label, fit), stack in pairs}
 
     def expand(self, params: FloatArray, stacks: Sequence[Stack] | None = None) -> Expansion:
-        likelihoods = [problem.objective for problem in self._problems(stacks).values()]
+        likelihoods = [likelihood.objective for likelihood in self._likelihoods(stacks).values()]
         return self.space.objective(likelihoods)(params, np.arange(len(params)))
 
     def value(self, params: FloatArray) -> FloatArray:
@@ -126,7 +119,7 @@ class JointFit(Fit):
 
     def refit(self, stacks: Sequence[Stack]) -> Self:
         estimators = [fit.estimator for fit in self.members.values()]
-        return self.of(estimators, self._problems(stacks), self.common_shape)
+        return self.of(estimators, self._likelihoods(stacks), self.common_shape)
 
     def samples(self, rows: Rows) -> Self:
         members = {label: fit.samples(rows) for label, fit in self.members.items()}
@@ -140,21 +133,23 @@ class JointFit(Fit):
         ]
         return Message(*[part for text in each for part in (" ", text)][1:])
 
-    def without_data(self, keep: Callable[[Fit], CachedStatistics]) -> Self:
-        if self.kept is not None:
-            return self
-        members = {label: fit.without_data(keep) for label, fit in self.members.items()}
-        return type(self)(members, self.common_shape, keep(self), self.intervals)
+    @property
+    def has_score(self) -> bool:
+        return all(fit.has_score for fit in self.members.values())
+
+    def without_rows(self) -> Self:
+        """The members keep what they hold, so they must be free of their data already."""
+        return type(self)(self.members, self.common_shape, self.intervals)
 
 
-def populations(fit: Fit) -> list[SingleFit]:
+def populations(fit: Fit) -> list[LifetimeFit]:
     """The distributions that a fit consists of; none, if it is of another kind."""
     if isinstance(fit, JointFit):
         return list(fit.members.values())
-    return [fit] if isinstance(fit, SingleFit) else []
+    return [fit] if isinstance(fit, LifetimeFit) else []
 
 
-def placed(fit: Fit) -> list[tuple[SingleFit, IntArray]]:
+def placed(fit: Fit) -> list[tuple[LifetimeFit, IntArray]]:
     """The same, each with its places in the fit's parameters."""
     places = fit.space.places if isinstance(fit, JointFit) else [np.arange(fit.space.size)]
     return list(zip(populations(fit), places, strict=True))
@@ -163,19 +158,21 @@ def placed(fit: Fit) -> list[tuple[SingleFit, IntArray]]:
 def joint_space(spaces: Mapping[str, Parametrization], common_shape: bool) -> JointSpace:
     if common_shape and {space.distribution.name for space in spaces.values()} != {"weibull"}:
         raise DataError("common_shape=True needs the Weibull on both sides. Leave it out.")
-    return JointSpace(spaces, ["shape"] * common_shape)
+    return JointSpace(spaces, ["shape"] if common_shape else [])
 
 
-def _with_one_shape(problems: Mapping[str, Problem]) -> dict[str, SingleFit]:
+def _with_one_shape(likelihoods: Mapping[str, LifetimeLikelihood]) -> dict[str, LifetimeFit]:
     """Joint maximum likelihood for Weibulls. It is concave, so one start is enough."""
-    space = joint_space({label: problem.space for label, problem in problems.items()}, True)
-    initial = [initial_fit(problem) for problem in problems.values()]
+    space = joint_space(
+        {label: likelihood.space for label, likelihood in likelihoods.items()}, True
+    )
+    initial = [initial_fit(likelihood) for likelihood in likelihoods.values()]
     log_shape = np.log(np.min([each.shape for each in initial], axis=0))
     starts = [np.column_stack([each.location, log_shape]) for each in initial]
     surface = space.surface(
         [
-            Surface.around(problem, problem.objective, each, start[None])
-            for problem, each, start in zip(problems.values(), initial, starts, strict=True)
+            Surface.around(likelihood, likelihood.objective, each, start[None])
+            for likelihood, each, start in zip(likelihoods.values(), initial, starts, strict=True)
         ]
     )
     optimum = surface.maximize(surface.coordinates.locate(space.join(starts)))
@@ -183,6 +180,8 @@ def _with_one_shape(problems: Mapping[str, Problem]) -> dict[str, SingleFit]:
     params = np.where(found[:, None], surface.coordinates.params(optimum.point), np.nan)
     status = np.where(found, Status.FOUND, Status.NONE)
     return {
-        label: SingleFit(problem.space, MaximumLikelihood(), params[:, place], status, problem)
-        for (label, problem), place in zip(problems.items(), space.places, strict=True)
+        label: LifetimeFit(
+            likelihood.space, MaximumLikelihood(), params[:, place], status, likelihood
+        )
+        for (label, likelihood), place in zip(likelihoods.items(), space.places, strict=True)
     }

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from smweibull.inference.information import model_covariance
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.likelihood.rows import log_likelihood
 from smweibull.numerics.arrays import FloatArray, blocks
 
@@ -57,7 +57,7 @@ class _Corrected(NamedTuple):
         return np.concatenate(counts)
 
 
-def _corrected(fit: SingleFit) -> _Corrected:
+def _corrected(fit: LifetimeFit) -> _Corrected:
     free = fit.space.free
     _, (scores,), (counts,), clusters = fit.unit_terms(fit.params)
     # Without clusters, each row stands for `counts` units, and each of those is a cluster.
@@ -70,10 +70,10 @@ def _corrected(fit: SingleFit) -> _Corrected:
     np.add.at(sums, groups, scores @ axes * weight[:, None])
     if len(repeats) * fit.space.size**2 > _MOST_VALUES:
         return _Corrected(axes, sums.T @ (sums * repeats[:, None]), None, repeats)
-    stack = fit.problem.stack.by_unit()[0]
+    stack = fit.likelihood.stack.by_unit()[0]
     unit = stack.unit_numbers
-    likelihood = log_likelihood(replace(stack, weight=weight[None, unit]), fit.space)
-    own = -likelihood.hessian_by_group(fit.params, groups[unit])
+    objective = log_likelihood(replace(stack, weight=weight[None, unit]), fit.space)
+    own = -objective.hessian_by_group(fit.params, groups[unit])
     leverage = _as_shares(axes.T @ own @ axes, repeats)
     values, vectors = np.linalg.eigh(leverage * np.minimum(repeats, 1)[:, None, None])
     if not (values < _ALONE).all():
@@ -83,14 +83,14 @@ def _corrected(fit: SingleFit) -> _Corrected:
     return _Corrected(axes, moves.T @ (moves * repeats[:, None]), leverage, repeats)
 
 
-def corrected_sandwich(fit: SingleFit, forms: FloatArray) -> Sandwich:
+def corrected_sandwich(fit: LifetimeFit, forms: FloatArray) -> Sandwich:
     """The clusters are those of the least evenly shared form."""
     corrected = fit.cached("corrected sandwich", lambda: _corrected(fit))
     reach = forms @ corrected.axes
     return Sandwich(reach @ corrected.cov @ reach.T, float(corrected.clusters(reach).min()))
 
 
-def design_effects(fit: SingleFit, forms: FloatArray) -> tuple[FloatArray, FloatArray]:
+def design_effects(fit: LifetimeFit, forms: FloatArray) -> tuple[FloatArray, FloatArray]:
     """For each form: its variance over the model's, and the degrees of freedom of that.
 
     Those are the effective number of clusters less one, but count no more than have a failure.
@@ -98,7 +98,7 @@ def design_effects(fit: SingleFit, forms: FloatArray) -> tuple[FloatArray, Float
     corrected = fit.cached("corrected sandwich", lambda: _corrected(fit))
     reach = forms @ corrected.axes
     effects = np.vecdot(reach @ corrected.cov, reach) / np.vecdot(reach, reach)
-    stack, groups = fit.problem.stack, fit.covariance_type.clusters
+    stack, groups = fit.likelihood.stack, fit.covariance_type.clusters
     ended = (stack.ended * stack.counts)[0]
     failing = ended.sum() if groups is None else len(np.unique(groups[ended > 0]))
     return effects, np.maximum(np.minimum(corrected.clusters(reach), failing) - 1, 1.0)

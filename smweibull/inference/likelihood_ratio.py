@@ -10,15 +10,16 @@ import numpy as np
 from scipy import linalg, special
 
 from smweibull.data.sample import SIZE, regressors
+from smweibull.data.stack import Stack
 from smweibull.errors import DiagnosticWarning, warn
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.inference.fit import Fit
 from smweibull.inference.information import model_covariance
-from smweibull.inference.joint import populations
 from smweibull.inference.leverage import corrected_sandwich
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.protocol import Likelihood
 from smweibull.likelihood.starts import constant
 from smweibull.numerics.arrays import FloatArray
 
@@ -44,7 +45,8 @@ class Reference(NamedTuple):
         """For holding these independent linear forms (k, P) of the parameters."""
         if fit.is_nonrobust:
             return cls(len(contrasts), len(contrasts))
-        assert isinstance(fit, SingleFit)
+        if not isinstance(fit, LifetimeFit):  # the leverage of its units is not known
+            return cls(np.nan, np.nan, np.nan)
         model = contrasts @ model_covariance(fit)[0] @ contrasts.T
         if not np.isfinite(model).all():
             return cls(np.nan, np.nan, np.nan)
@@ -94,13 +96,13 @@ def degrees_beyond_null(space: Parametrization) -> int:
     return len(space.free) - len(_null_space(space).free)
 
 
-def _contrasts(problem: Problem) -> FloatArray | None:
+def _contrasts(likelihood: Likelihood) -> FloatArray | None:
     """The forms that are zero without the covariates; None if that model is not nested in this."""
-    space, directions = problem.space, []
+    space, directions = likelihood.space, []
     for block in space.blocks:
         if block.keyword != SIZE and (block.keyword or block.free):
             directions.append(np.zeros(space.size))
-            directions[-1][block.place] = constant(problem, block)
+            directions[-1][block.place] = constant(likelihood, block)
             # The columns are orthonormal, so a constant in their span has coefficients of length 1.
             spans_one = np.sum(directions[-1] ** 2) > 1 - 1e-6
             if not spans_one or np.nan_to_num(space.held[block.place]).any():
@@ -109,37 +111,44 @@ def _contrasts(problem: Problem) -> FloatArray | None:
     return others @ np.eye(space.size)[space.free]
 
 
-def against_null(fit: SingleFit) -> NullTest:
-    space, problem, null = fit.space, fit.problem, fit
+def _maximum(fit: LikelihoodFit, stack: Stack, space: Parametrization) -> LikelihoodFit:
+    """The same kind of model with other parameters, by maximum likelihood."""
+    return LikelihoodFit.of(MaximumLikelihood(), fit.likelihood.with_stack(stack, space))
+
+
+def against_null(fit: LikelihoodFit) -> NullTest:
+    space, likelihood, null = fit.space, fit.likelihood, fit
     if regressors(space.covariate_names) or not fit.by_likelihood:
         stack = replace(
-            problem.stack,
-            covariates={key: own for key, own in problem.stack.covariates.items() if key == SIZE},
+            likelihood.stack,
+            covariates={
+                key: own for key, own in likelihood.stack.covariates.items() if key == SIZE
+            },
         )
-        null = SingleFit.of(MaximumLikelihood(), Problem(stack, _null_space(space)))
+        null = _maximum(fit, stack, _null_space(space))
     if null.has_score and not fit.by_likelihood:
         return NullTest(float(null.loglike[0]), np.nan, np.nan)
-    contrasts = None if null is fit else _contrasts(problem)
+    contrasts = None if null is fit else _contrasts(likelihood)
     return tested(fit, null, contrasts, "the model without covariates")
 
 
-def against_zeros(fit: SingleFit, names: Sequence[str]) -> NullTest:
+def against_zeros(fit: LikelihoodFit, names: Sequence[str]) -> NullTest:
     """The test that these coefficients are zero."""
-    space, stack = fit.space, fit.problem.stack
+    space, stack = fit.space, fit.likelihood.stack
     held = space.fixed | dict.fromkeys(names, 0.0)
     smaller = Parametrization(space.distribution, space.covariate_names, held).whitened(stack)
     forms = space.basis[space.visible[[space.names.index(name) for name in names]]]
-    return tested(fit, SingleFit.of(MaximumLikelihood(), Problem(stack, smaller)), forms)
+    return tested(fit, _maximum(fit, stack, smaller), forms)
 
 
 def tested(
     fit: Fit, null: Fit, contrasts: FloatArray | None, name: str = "the restricted model"
 ) -> NullTest:
     """`contrasts` are the forms of the fit's parameters that `null` holds, if it is nested."""
-    if not all(one.has_score for one in populations(null)):
+    if not null.has_score:
         return NullTest(np.nan, np.nan, np.nan, f"{name} has no maximum")
     llnull = float(null.loglike[0])
-    if not all(one.has_score for one in populations(fit)):
+    if not fit.has_score:
         return NullTest(llnull, np.nan, np.nan, "the fit is not a maximum")
     statistic = 2 * (float(fit.loglike[0]) - llnull)
     if contrasts is None or not len(contrasts):
@@ -148,5 +157,13 @@ def tested(
         return NullTest(llnull, np.nan, np.nan, f"the fit is a local maximum, below that of {name}")
     statistic = max(statistic, 0.0)
     pvalue = Reference.of(fit, contrasts).pvalue(statistic)
-    why = TOO_FEW_CLUSTERS if fit.found[0] else "a fit at an edge has no sandwich covariance"
-    return NullTest(llnull, statistic, pvalue, why * bool(np.isnan(pvalue)))
+    return NullTest(llnull, statistic, pvalue, why_no_reference(fit) if np.isnan(pvalue) else "")
+
+
+def why_no_reference(fit: Fit) -> str:
+    """Why a `Reference` under a sandwich covariance is NaN."""
+    if not fit.found[0]:
+        return "a fit at a boundary has no sandwich covariance"
+    if not isinstance(fit, LifetimeFit):
+        return "this model's likelihood ratio cannot be adjusted for a sandwich covariance"
+    return TOO_FEW_CLUSTERS

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import linalg
 
@@ -10,8 +12,8 @@ from smweibull.errors import DataError
 from smweibull.families.sized import Sized
 from smweibull.inference.fit import Fit
 from smweibull.inference.joint import JointFit, populations
+from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.inference.likelihood_ratio import NullTest, tested
-from smweibull.inference.single import SingleFit
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import setting
 
@@ -66,7 +68,7 @@ def _shared(stack: Stack, other: Stack) -> list[FloatArray]:
     return [own[key] for key in sorted(own.keys() & theirs.keys())]
 
 
-def _effects(fit: SingleFit, stack: Stack, params: FloatArray, blocks: int) -> FloatArray:
+def _effects(fit: LikelihoodFit, stack: Stack, params: FloatArray, blocks: int) -> FloatArray:
     """Each row's link parameters, end to end. A family has the Weibull where its extras are 0."""
     plain = fit.space.distribution.without_covariates(fit.space.etas_of(params, stack))
     if isinstance(sized := fit.space.distribution, Sized) and len(plain) > blocks:
@@ -75,10 +77,10 @@ def _effects(fit: SingleFit, stack: Stack, params: FloatArray, blocks: int) -> F
     return np.hstack([*etas, *[0 * etas[0]] * (blocks - len(etas))])
 
 
-def _within(full: SingleFit, restricted: SingleFit) -> FloatArray:
+def _within(full: LikelihoodFit, restricted: LikelihoodFit) -> FloatArray:
     """The forms of the full fit's parameters that the restricted one holds."""
-    stack, count = full.problem.stack, len(full.space.blocks)
-    rows = matched(stack, restricted.problem.stack)
+    stack, count = full.likelihood.stack, len(full.space.blocks)
+    rows = matched(stack, restricted.likelihood.stack)
     if not np.array_equal(stack.causes, rows.causes):  # type: ignore[arg-type]
         raise DataError(
             "The two fits do not have the same causes of failure, so their likelihoods are of "
@@ -94,7 +96,7 @@ def _within(full: SingleFit, restricted: SingleFit) -> FloatArray:
         for unit in full.space.distribution.units(full.space.etas_of(full.params, stack))
     ]
 
-    def at_and_around(fit: SingleFit, own: Stack) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def at_and_around(fit: LikelihoodFit, own: Stack) -> tuple[FloatArray, FloatArray, FloatArray]:
         steps = np.repeat(
             np.append(sizes, 1.0)[: len(fit.space.blocks)],
             [b.place.stop - b.place.start for b in fit.space.blocks],
@@ -120,13 +122,17 @@ def _within(full: SingleFit, restricted: SingleFit) -> FloatArray:
     return held @ np.linalg.pinv(moves).T
 
 
+def _members(fit: Fit) -> Sequence[LikelihoodFit]:
+    return [fit] if isinstance(fit, LikelihoodFit) else populations(fit)
+
+
 def compared(full: Fit, restricted: Fit) -> tuple[NullTest, int]:
     """The test, and its degrees of freedom. The full fit's covariance decides its reference."""
     if not (full.by_likelihood and restricted.by_likelihood):
         raise DataError(
             "A likelihood-ratio test needs both fits by " + setting("estimator", "mle") + "."
         )
-    own, others = populations(full), populations(restricted)
+    own, others = _members(full), _members(restricted)
     if len(own) != len(others):
         raise DataError(
             "The two fits are of different data, so their likelihoods cannot be compared."

@@ -128,15 +128,13 @@ class Draws:
 
     def recalled(self, fit: Fit, asked: str) -> FloatArray | None:
         """The answer to a `question`, if the fit kept it when its data were freed."""
-        if (
-            fit.kept is None
-            or not self.is_default
-            or asked not in (answers := fit.kept.answers or {})
-        ):
+        stored = fit.stored_answer(asked) if self.is_default else None
+        if stored is None:
             return None
-        for text in fit.kept.remarks:
+        figures, remarks = stored
+        for text in remarks:
             self.remark(text)
-        return answers[asked].copy()
+        return figures
 
     def remark(self, text: str) -> None:
         """Note that a method gave way to another, for a summary to repeat, and warn of it once."""

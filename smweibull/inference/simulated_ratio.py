@@ -13,11 +13,11 @@ from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.families.limited import Limited
 from smweibull.families.mixture import Mixed
 from smweibull.inference.fit import Fit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.nesting import NOT_NESTED, matched
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.plans import from_model
-from smweibull.inference.single import SingleFit
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import FloatArray, blocks
 from smweibull.numerics.newton import Status
 from smweibull.progress import progress
@@ -26,28 +26,32 @@ _COUNT = 199
 
 
 def applies(full: Fit, restricted: Fit) -> bool:
-    if not (isinstance(full, SingleFit) and isinstance(restricted, SingleFit)):
+    if not (isinstance(full, LifetimeFit) and isinstance(restricted, LifetimeFit)):
         return False
     own, other = full.space.distribution, restricted.space.distribution
     return isinstance(own, Limited | Mixed) and own != other
 
 
-def _ratio(full: SingleFit, restricted: SingleFit) -> FloatArray:
+def _ratio(full: LifetimeFit, restricted: LifetimeFit) -> FloatArray:
     """Without a maximum of its own, the larger model is no better than the smaller."""
     gain = np.where(full.status == Status.NONE, 0.0, full.loglike - restricted.loglike)
     return np.where(restricted.found, 2 * np.maximum(np.nan_to_num(gain), 0.0), np.nan)
 
 
-def compared(full: SingleFit, restricted: SingleFit, draws: Draws) -> tuple[float, float, int, int]:
+def compared(
+    full: LifetimeFit, restricted: LifetimeFit, draws: Draws
+) -> tuple[float, float, int, int]:
     """The statistic, its p-value, the parameters between the two, and the samples without a fit."""
     own, other = full.space.distribution, restricted.space.distribution
     assert isinstance(own, Limited | Mixed)
     fewer = (
         isinstance(own, Mixed) and isinstance(other, Mixed) and len(other.parts) < len(own.parts)
     )
-    same = matched(full.problem.stack, restricted.problem.stack)
+    same = matched(full.likelihood.stack, restricted.likelihood.stack)
     own_rows = {
-        key: rows for key, rows in full.problem.stack.covariates.items() if key != "exog_fraction"
+        key: rows
+        for key, rows in full.likelihood.stack.covariates.items()
+        if key != "exog_fraction"
     }
     if (
         other.family if isinstance(other, Mixed) and fewer else other
@@ -55,7 +59,7 @@ def compared(full: SingleFit, restricted: SingleFit, draws: Draws) -> tuple[floa
         raise DataError(NOT_NESTED)
     held = full.space.fixed.items() <= restricted.space.fixed.items()
     if not (
-        held and np.array_equal(np.asarray(full.problem.stack.offset), np.asarray(same.offset))
+        held and np.array_equal(np.asarray(full.likelihood.stack.offset), np.asarray(same.offset))
     ) or (fewer and full.space.fixed):
         raise DataError(NOT_NESTED)
     if own_rows.keys() != same.covariates.keys() or not all(
@@ -70,14 +74,14 @@ def compared(full: SingleFit, restricted: SingleFit, draws: Draws) -> tuple[floa
             "the smaller model."
         )
     # On the larger model's rows, which also have any covariates of the fraction.
-    null = SingleFit(
+    null = LifetimeFit(
         restricted.space,
         restricted.estimator,
         restricted.params,
         restricted.status,
-        Problem(full.problem.stack, restricted.space),
+        LifetimeLikelihood(full.likelihood.stack, restricted.space),
     )
-    resampler = from_model(null.problem, null.params, null.design)
+    resampler = from_model(null.likelihood, null.params, null.design)
     count, rng = draws.n_resamples or _COUNT, draws.generator()
     ratios = []
     with progress(count, "resampling") as bar:
@@ -86,7 +90,7 @@ def compared(full: SingleFit, restricted: SingleFit, draws: Draws) -> tuple[floa
             ratios.append(
                 _ratio(
                     *(
-                        SingleFit.of(MaximumLikelihood(), Problem(stack, fit.space))
+                        LifetimeFit.of(MaximumLikelihood(), LifetimeLikelihood(stack, fit.space))
                         for fit in (full, restricted)
                     )
                 )

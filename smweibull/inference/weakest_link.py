@@ -11,18 +11,18 @@ from smweibull.data.sample import SIZE
 from smweibull.errors import DataError
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.families.sized import Sized
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.targets import Target, parameter
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray
 
 _TREND = "log of size"
 
 
-def departures(fit: SingleFit) -> Iterator[tuple[str, SingleFit, Target, float]]:
+def departures(fit: LifetimeFit) -> Iterator[tuple[str, LifetimeFit, Target, float]]:
     """Wider models, each with its name, the coefficient that it frees, and what that should be."""
-    space, stack, sized = fit.space, fit.problem.stack, fit.space.distribution
+    space, stack, sized = fit.space, fit.likelihood.stack, fit.space.distribution
     if not (isinstance(sized, Sized) and np.ptp(logs := stack.covariates[SIZE])):
         raise DataError(
             "A test of the weakest link needs a fit with size=, and specimens of two sizes or more."
@@ -30,10 +30,10 @@ def departures(fit: SingleFit) -> Iterator[tuple[str, SingleFit, Target, float]]
 
     def fitted(
         wider: Parametrization, covariates: Mapping[str, FloatArray]
-    ) -> tuple[SingleFit, Target]:
+    ) -> tuple[LifetimeFit, Target]:
         own = replace(stack, covariates=covariates)
-        found = SingleFit.of(
-            MaximumLikelihood(), Problem(own, wider.whitened(own)), fit.covariance_type
+        found = LifetimeFit.of(
+            MaximumLikelihood(), LifetimeLikelihood(own, wider.whitened(own)), fit.covariance_type
         )
         return found, parameter(found.space, found.space.names[-1])
 

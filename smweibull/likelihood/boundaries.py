@@ -6,7 +6,7 @@ import numpy as np
 
 from smweibull.families.base import Boundary
 from smweibull.likelihood.parametrization import Block
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.protocol import Likelihood
 from smweibull.likelihood.surface import Surface
 from smweibull.likelihood.thresholds import first_failure, log_spread
 from smweibull.numerics.arrays import BoolArray, FloatArray, invert
@@ -19,25 +19,25 @@ _REMOTE = 15.0
 _LEVEL = 1e-8  # of the objective: a smaller difference is rounding
 
 
-def middle(problem: Problem, block: Block) -> FloatArray:
+def middle(likelihood: Likelihood, block: Block) -> FloatArray:
     """For each sample, the coordinate of an edged parameter that lies towards neither edge."""
-    stack = problem.stack
-    return log_spread(stack) if block is problem.space.threshold else np.zeros(len(stack))
+    stack = likelihood.stack
+    return log_spread(stack) if block is likelihood.space.threshold else np.zeros(len(stack))
 
 
-def outwards(problem: Problem, block: Block, params: FloatArray) -> FloatArray:
+def outwards(likelihood: Likelihood, block: Block, params: FloatArray) -> FloatArray:
     """How far each fit (..., B, P) lies from the middle; negative towards the first edge."""
     value = params[..., block.place.start]
-    if block is problem.space.threshold:
-        value = np.log(first_failure(problem.stack) - value)
-    return value - middle(problem, block)
+    if block is likelihood.space.threshold:
+        value = np.log(first_failure(likelihood.stack) - value)
+    return value - middle(likelihood, block)
 
 
-def nearest_boundary(problem: Problem, params: FloatArray) -> Boundary:
+def nearest_boundary(likelihood: Likelihood, params: FloatArray) -> Boundary:
     """The edge towards which one sample's fit has come farthest."""
     shares = {
-        boundary: outwards(problem, block, params).item() / boundary.limit
-        for block in problem.space.boundary_blocks
+        boundary: outwards(likelihood, block, params).item() / boundary.limit
+        for block in likelihood.space.boundary_blocks
         for boundary in block.parameter.boundaries or ()
     }
     return max(shares, key=lambda boundary: np.nan_to_num(shares[boundary], nan=np.inf))

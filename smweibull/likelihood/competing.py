@@ -8,8 +8,8 @@ import numpy as np
 
 from smweibull.data.stack import Stack
 from smweibull.families.competing import Competing, holds
-from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.likelihood.search import likelihood, search
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.protocol import Estimates
 from smweibull.likelihood.starts import initial_fit, starting_values
 from smweibull.likelihood.weibull import profile_fit
 from smweibull.numerics.arrays import FloatArray
@@ -20,28 +20,30 @@ def causes_in(stack: Stack, distribution: Competing) -> FloatArray:
     return np.full((1, stack.width), distribution.every) if stack.causes is None else stack.causes
 
 
-def _possible(problem: Problem) -> FloatArray:
+def _possible(likelihood: LifetimeLikelihood) -> FloatArray:
     """For each mode, 1 in the rows that it may have caused: (K, B, n)."""
-    assert isinstance(problem.distribution, Competing)
-    causes = causes_in(problem.stack, problem.distribution)
-    return np.array([holds(causes, j) for j in range(len(problem.distribution.parts))], dtype=float)
+    assert isinstance(likelihood.distribution, Competing)
+    causes = causes_in(likelihood.stack, likelihood.distribution)
+    return np.array(
+        [holds(causes, j) for j in range(len(likelihood.distribution.parts))], dtype=float
+    )
 
 
-def separates(problem: Problem) -> bool:
+def separates(likelihood: LifetimeLikelihood) -> bool:
     """Whether every failure has one cause and an exact time, and none is needed to be seen."""
-    stack = problem.stack
-    known = (_possible(problem).sum(axis=0) == 1) | (stack.weighted(stack.failed) == 0)
+    stack = likelihood.stack
+    known = (_possible(likelihood).sum(axis=0) == 1) | (stack.weighted(stack.failed) == 0)
     return stack.has_only("counts", "weights", "entry", "offset", "covariates") and bool(
         known.all()
     )
 
 
-def of_modes(problem: Problem, share_out: bool = True) -> list[Problem]:
+def of_modes(likelihood: LifetimeLikelihood, share_out: bool = True) -> list[LifetimeLikelihood]:
     """Each mode's failures, with all others as suspensions. One of several may be shared out."""
-    stack, possible = problem.stack, _possible(problem)
-    assert isinstance(problem.distribution, Competing)
-    problems = []
-    pairs = zip(problem.distribution.parts.values(), problem.distribution.places, strict=True)
+    stack, possible = likelihood.stack, _possible(likelihood)
+    assert isinstance(likelihood.distribution, Competing)
+    likelihoods = []
+    pairs = zip(likelihood.distribution.parts.values(), likelihood.distribution.places, strict=True)
     for (family, place), own in zip(pairs, possible, strict=True):
         share = own / np.maximum(possible.sum(axis=0), 1.0)
         share = share if share_out else np.floor(share)
@@ -56,21 +58,23 @@ def of_modes(problem: Problem, share_out: bool = True) -> list[Problem]:
             right_truncation=None,
             causes=None,
         )
-        problems.append(Problem(rows, problem.space.part(family, place)))
-    return problems
+        likelihoods.append(LifetimeLikelihood(rows, likelihood.space.part(family, place)))
+    return likelihoods
 
 
-def fitted(problem: Problem) -> Estimates:
-    if problem.plain_weibull:
-        return Estimates.where_finite(profile_fit(*problem.log_times, problem.space.known_shape))
-    return search(problem, likelihood)
+def fitted(likelihood: LifetimeLikelihood) -> Estimates:
+    if likelihood.plain_weibull:
+        return Estimates.where_finite(
+            profile_fit(*likelihood.log_times, likelihood.space.known_shape)
+        )
+    return likelihood.search()
 
 
-def maximum(problem: Problem, start: FloatArray | None, maxiter: int) -> Estimates:
+def maximum(likelihood: LifetimeLikelihood, start: FloatArray | None, maxiter: int) -> Estimates:
     """Where one mode has no estimate but the likelihood separates, the others keep theirs."""
-    parts = of_modes(problem)
+    parts = of_modes(likelihood)
     each = [fitted(part) for part in parts]
-    if separates(problem):
+    if separates(likelihood):
         params, status = (
             np.hstack([e.params for e in each]),
             np.max([e.status for e in each], axis=0),
@@ -84,4 +88,4 @@ def maximum(problem: Problem, start: FloatArray | None, maxiter: int) -> Estimat
                 for e, r in zip(each, initial, strict=True)
             ]
         )
-    return search(problem, likelihood, start=start, maxiter=maxiter)
+    return likelihood.search(start=start, maxiter=maxiter)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.protocol import Likelihood
 from smweibull.likelihood.thresholds import first_failure
 from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows, outer
 from smweibull.numerics.newton import Expansion
@@ -26,9 +26,9 @@ class Coordinates(NamedTuple):
     thresholds: IntArray  # positions among the free parameters
 
     @classmethod
-    def around(cls, problem: Problem, anchor: FloatArray) -> Coordinates:
+    def around(cls, likelihood: Likelihood, anchor: FloatArray) -> Coordinates:
         """Measured from `anchor`, whose rows run through the samples one or more times."""
-        space, stack = problem.space, problem.stack
+        space, stack = likelihood.space, likelihood.stack
         coupling, thresholds = np.zeros((space.size, space.size)), []
         anchor = anchor.copy()
         for block in space.blocks:

@@ -10,7 +10,7 @@ from scipy import linalg, optimize
 from smweibull.families.competing import Competing
 from smweibull.families.log_location_scale import Family
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.protocol import Likelihood, NoEstimateReason
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.remedies import Message, Remedy, holding, listed
 
@@ -22,28 +22,20 @@ NO_FAILURES = (
 )
 
 
-class NoEstimateReason(NamedTuple):
-    """The reason, and the rows that drive a coefficient to infinity if that is the reason."""
-
-    reason: str
-    rows: BoolArray | None = None
-    narrows: bool = False  # whether it is the shape that grows
-
-
 def shape_name(space: Parametrization) -> str | None:
     """What ``fixed`` calls the shape, if it is one parameter and is estimated."""
     shape = space.shape
     return shape.parameter.name if shape and shape.free and not shape.keyword else None
 
 
-def no_maximum_reason(problem: Problem) -> NoEstimateReason | None:
+def no_maximum_reason(likelihood: Likelihood) -> NoEstimateReason | None:
     """Prove that one sample has no finite or no unique estimate, if that can be done.
 
     With z = shape * (log t - x'b), the likelihood has no maximum if some direction leaves z as it
     is at every failure, never raises it at a suspension, and never lowers it where a unit had
     failed by then. Finding such a direction is a linear programme.
     """
-    stack, space = problem.stack, problem.space
+    stack, space = likelihood.stack, likelihood.space
     if not stack.weighted(stack.ended).any():
         return NoEstimateReason(NO_FAILURES)
     if (
@@ -72,7 +64,7 @@ def no_maximum_reason(problem: Problem) -> NoEstimateReason | None:
     block, matrix = location.place, space.matrix(location, stack.covariates)
     free = np.isnan(space.held[block])
     matrix = np.ones((stack.width, 1)) if matrix is None else matrix
-    ends = _Ends.of(problem)
+    ends = _Ends.of(likelihood)
 
     if location.keyword and (found := ends.direction(-matrix[ends.rows][:, free], False)):
         direction, moved = found
@@ -99,8 +91,9 @@ def no_maximum_reason(problem: Problem) -> NoEstimateReason | None:
             "No unique estimate exists: with one inspection time (for each value of the "
             "covariates), any spread fits the data equally well. " + remedy
         )
-    all_last = problem.plain and (ends.y[ends.exact] == ends.y.max()).all()
-    if all_last or (not problem.plain and ends.direction(columns, True)):
+    plain = stack.plain and space.free_location
+    all_last = plain and (ends.y[ends.exact] == ends.y.max()).all()
+    if all_last or (not plain and ends.direction(columns, True)):
         if not ends.exact.any():
             why = "one time lies within every unit's interval"
         elif not stack.one_population:
@@ -129,8 +122,8 @@ class _Ends(NamedTuple):
     sign: FloatArray
 
     @classmethod
-    def of(cls, problem: Problem) -> _Ends:
-        stack = problem.stack
+    def of(cls, likelihood: Likelihood) -> _Ends:
+        stack = likelihood.stack
         counts = stack.weighted(stack.units)[0] > 0
         exact = stack.failed[0] > 0
         sign = np.where(exact, 0.0, -1.0)
@@ -142,7 +135,7 @@ class _Ends(NamedTuple):
             closed = np.flatnonzero(counts & (stack.interval_censored[0] > 0))
             rows, sign = np.append(rows, closed), np.append(sign, np.ones(closed.size))
             time = np.append(time, stack.upper[0, closed])
-        return cls(rows, problem.distribution.axis(time), sign)
+        return cls(rows, likelihood.distribution.axis(time), sign)
 
     @property
     def exact(self) -> BoolArray:
@@ -172,9 +165,9 @@ class _Ends(NamedTuple):
         return basis @ result.x, helped > 1e-7 * helped.max()
 
 
-def shares_shown(problem: Problem) -> float:
+def shares_shown(likelihood: Likelihood) -> float:
     """How many values of one population's CDFs the data tell of; endless if any time is exact."""
-    stack = problem.stack
+    stack = likelihood.stack
     if stack.failed.any() or not stack.one_population:
         return np.inf
     ends = [
@@ -182,5 +175,7 @@ def shares_shown(problem: Problem) -> float:
         *(each for each in (stack.entry, stack.right_truncation) if each is not None),
     ]
     times = np.unique(np.concatenate(ends, axis=None))
-    modes = len(problem.distribution.parts) if isinstance(problem.distribution, Competing) else 1
+    modes = (
+        len(likelihood.distribution.parts) if isinstance(likelihood.distribution, Competing) else 1
+    )
     return int(np.isfinite(times).sum()) * modes

@@ -9,17 +9,17 @@ stretches of the ordered failures, and climbs from all those starts at once.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from smweibull.data.stack import Stack
 from smweibull.families.mixture import Mixed
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Estimates, Problem
-from smweibull.likelihood.starts import InitialFit, initial_fit
-from smweibull.likelihood.surface import MAXITER, Surface
+from smweibull.likelihood.protocol import Estimates, InitialFit, LocalMaxima
+from smweibull.likelihood.starts import initial_fit
+from smweibull.likelihood.surface import MAXITER, surface_around
 from smweibull.likelihood.weibull import profile_fit
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.numerics.newton import Progress, Status
@@ -47,17 +47,24 @@ _STRETCHES = np.array(
 )
 
 
-class LocalMaxima(NamedTuple):
-    """The best few regular maxima of each sample, in order; -inf where there are no more."""
+class MixtureLikelihood(LifetimeLikelihood, of=Mixed):
+    def maximize(self, start: FloatArray | None, maxiter: int | None) -> Estimates:
+        return best(local_maxima(self, start, MAXITER if maxiter is None else maxiter))
 
-    params: FloatArray  # (S, B, P)
-    value: FloatArray  # (S, B)
-    iterations: int
+    def local_maxima(self) -> LocalMaxima:
+        return local_maxima(self)
+
+    def upper_limits(self, initial: InitialFit) -> FloatArray:
+        """Every shape stays far below those at which a component shrinks onto one failure."""
+        limits = np.full((len(self.stack), self.space.size), np.inf)
+        for place in _mixed(self).places:
+            limits[:, place.start + 1] = np.log(_SPIKE * _narrowest(initial))
+        return limits
 
 
-def _mixed(problem: Problem) -> Mixed:
-    assert isinstance(problem.distribution, Mixed)
-    return problem.distribution
+def _mixed(likelihood: LifetimeLikelihood) -> Mixed:
+    assert isinstance(likelihood.distribution, Mixed)
+    return likelihood.distribution
 
 
 def membership(stack: Stack, distribution: Mixed, params: FloatArray) -> FloatArray:
@@ -86,9 +93,9 @@ def in_order(distribution: Mixed, params: FloatArray) -> FloatArray:
     return _assembled(components, distribution.weights(list(params.T)))
 
 
-def _starts(problem: Problem, shares: FloatArray) -> FloatArray:
+def _starts(likelihood: LifetimeLikelihood, shares: FloatArray) -> FloatArray:
     """(S, B, P): each stretch as a new component, beside those with these `shares` (K, B, n)."""
-    stack, family = problem.stack, _mixed(problem).family
+    stack, family = likelihood.stack, _mixed(likelihood).family
     time = (
         stack.time
         if stack.upper is None
@@ -119,7 +126,7 @@ def _starts(problem: Problem, shares: FloatArray) -> FloatArray:
     logs, counts, sizes = (
         np.broadcast_to(a, own.shape).reshape(-1, stack.width) for a in (y, failed, own)
     )
-    location, log_shape = profile_fit(logs, counts, sizes, problem.space.known_shape).T
+    location, log_shape = profile_fit(logs, counts, sizes, likelihood.space.known_shape).T
     # The Weibull's quartiles, in the components' own family.
     w = w_from_cdf([0.25, 0.75])
     z = family.standard_quantile(w, [])
@@ -131,40 +138,30 @@ def _starts(problem: Problem, shares: FloatArray) -> FloatArray:
     return starts.reshape(len(_STRETCHES), len(y), -1)
 
 
-def surface_around(problem: Problem, initial: InitialFit, anchors: FloatArray) -> Surface:
-    """With every shape kept far short of a spike."""
-    surface, space = Surface.around(problem, problem.objective, initial, anchors), problem.space
-    most = np.log(_SPIKE * _narrowest(initial))[surface.sample]
-    for place in _mixed(problem).places:
-        if (at := place.start + 1) in space.free:
-            surface.high[:, np.searchsorted(space.free, at)] = (
-                most - surface.coordinates.anchor[:, at]
-            )
-    return surface
-
-
 def _narrowest(initial: InitialFit) -> FloatArray:
     return np.maximum(_NARROWEST, _TIMES_POOLED * initial.shape)
 
 
 def _regular(
-    problem: Problem, initial: InitialFit, params: FloatArray, samples: IntArray
+    likelihood: LifetimeLikelihood, initial: InitialFit, params: FloatArray, samples: IntArray
 ) -> BoolArray:
-    stack, distribution = problem.stack.samples(samples), _mixed(problem)
+    stack, distribution = likelihood.stack.samples(samples), _mixed(likelihood)
     owned = np.vecdot(membership(stack, distribution, params), stack.counts * stack.ended)
     at = [place.start + 1 for place in distribution.places]
     narrow = (np.exp(params[:, at]) >= _narrowest(initial)[samples, None]) & np.isin(
-        at, problem.space.free
+        at, likelihood.space.free
     )
     least = np.where(narrow, _PLENTY, FEWEST - 0.005)
     return np.asarray((least < owned.T).all(axis=1))
 
 
-def maxima_from(problem: Problem, starts: FloatArray, maxiter: int = MAXITER) -> LocalMaxima:
+def maxima_from(
+    likelihood: LifetimeLikelihood, starts: FloatArray, maxiter: int = MAXITER
+) -> LocalMaxima:
     """The regular maxima that are reached from `starts` (S, B, P)."""
-    space, initial, count = problem.space, initial_fit(problem), starts.shape[1]
+    space, initial, count = likelihood.space, initial_fit(likelihood), starts.shape[1]
     starts = np.where(np.isnan(space.held), starts, space.held)
-    surface = surface_around(problem, initial, starts)
+    surface = surface_around(likelihood, initial, starts)
 
     def lost(progress: Progress) -> BoolArray:
         far = (progress.point >= surface.high) | (np.abs(progress.point) > 1e3)
@@ -175,8 +172,8 @@ def maxima_from(problem: Problem, starts: FloatArray, maxiter: int = MAXITER) ->
     value: FloatArray = np.full(len(params), -np.inf)
     rows = np.flatnonzero((optimum.status == Status.FOUND) & (optimum.curvature > 1e-6))
     if rows.size:
-        ordered = in_order(_mixed(problem), params[rows])
-        usable = _regular(problem, initial, ordered, surface.sample[rows])
+        ordered = in_order(_mixed(likelihood), params[rows])
+        usable = _regular(likelihood, initial, ordered, surface.sample[rows])
         if space.fixed:  # a value that is held belongs to the component with that number
             usable &= np.isclose(ordered, params[rows]).all(axis=1)
         params[rows] = np.where(np.isnan(space.held), ordered, space.held)
@@ -205,22 +202,22 @@ def _sketch(stack: Stack) -> Stack:
 
 
 def local_maxima(
-    problem: Problem, start: FloatArray | None = None, maxiter: int = MAXITER
+    likelihood: LifetimeLikelihood, start: FloatArray | None = None, maxiter: int = MAXITER
 ) -> LocalMaxima:
     """By the whole search, which a user's `start` joins."""
-    stack, distribution = problem.stack.by_unit()[0], _mixed(problem)
-    problem, size = replace(problem, stack=stack), (len(stack), stack.width)
+    stack, distribution = likelihood.stack.by_unit()[0], _mixed(likelihood)
+    likelihood, size = likelihood.with_stack(stack), (len(stack), stack.width)
     if size[0] == 1 and size[1] > 2 * _SKETCH:
-        initial = local_maxima(Problem(_sketch(stack), problem.space), start, maxiter)
+        initial = local_maxima(LifetimeLikelihood(_sketch(stack), likelihood.space), start, maxiter)
         hopeful = initial.params[np.isfinite(initial.value[:, 0])]
         if len(hopeful) and np.isfinite(
-            (whole := maxima_from(problem, hopeful, maxiter)).value[0, 0]
+            (whole := maxima_from(likelihood, hopeful, maxiter)).value[0, 0]
         ):
             return whole
     bases, fewer = [np.ones((1, *size))], len(distribution.parts) - 1
     if fewer > 1:
         smaller = Mixed(distribution.family, fewer)
-        found = local_maxima(Problem(stack, Parametrization(smaller)))
+        found = local_maxima(LifetimeLikelihood(stack, Parametrization(smaller)))
         by_age = (
             np.argsort(np.argsort(np.broadcast_to(stack.time, size), axis=1), axis=1)
             * fewer
@@ -231,10 +228,10 @@ def local_maxima(
             np.where(np.isfinite(value)[:, None], _STRAY + membership(stack, smaller, params), even)
             for params, value in zip(found.params[:_BUILT_ON], found.value, strict=False)
         ]
-    starts = [_starts(problem, shares) for shares in bases]
+    starts = [_starts(likelihood, shares) for shares in bases]
     if start is not None:
         starts.append(np.broadcast_to(start, starts[0][:1].shape))
-    return maxima_from(problem, np.concatenate(starts), maxiter)
+    return maxima_from(likelihood, np.concatenate(starts), maxiter)
 
 
 def best(found: LocalMaxima) -> Estimates:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -71,8 +72,24 @@ def terms(
         )
 
 
-class Objective:
+class Objective(ABC):
     """A function of the internal parameters, for each sample of a stack."""
+
+    has_density = False  # if so it can be unbounded, as a sum of log probabilities cannot
+
+    @abstractmethod
+    def _sum(self, params: FloatArray, rows: Rows, derivatives: bool) -> Expansion: ...
+
+    def __call__(self, params: FloatArray, rows: Rows = ALL) -> Expansion:
+        """Value, gradient and Hessian at ``params[i]`` for sample ``rows[i]``."""
+        return self._sum(params, rows, derivatives=True)
+
+    def value(self, params: FloatArray, rows: Rows = ALL) -> FloatArray:
+        return self._sum(params, rows, derivatives=False).value
+
+
+class RowSum(Objective):
+    """A `constant` for each sample, plus the sum of some terms over their rows."""
 
     def __init__(
         self,
@@ -84,38 +101,24 @@ class Objective:
         self.space = space
         self.terms = parts
         self.constant = constant
-        self.has_density = has_density  # so that it can be unbounded, as probabilities cannot
+        self.has_density = has_density
 
     def _rows_of(self, term: Term, params: FloatArray, rows: Rows, derivatives: bool) -> Jet:
-        etas = [
-            Jet.variable(eta, j) if derivatives and self.space.blocks[j].free else Jet(eta)
-            for j, eta in enumerate(self.space.etas(params, term.matrices, term.offset))
-        ]
+        etas = self.space.jets(params, term.matrices, term.offset, derivatives)
         y, aside = take(term.y, rows), take(term.aside, rows)
         return term.function(self.space.distribution, y, aside, etas)
 
     def _share(self, term: Term, result: Jet, weight: FloatArray, out: Expansion) -> None:
         """Add the weighted sums over one term's rows to `out`."""
-        at, matrices = [block.place for block in self.space.blocks], term.matrices
-        value = _contract(result.value, weight)[:, 0, 0]
-        first = {i: _contract(d, weight, None, matrices[i]) for i, d in result.first.items()}
-        second = {
-            (i, j): _contract(d, weight, matrices[i], matrices[j])
-            for (i, j), d in result.second.items()
-        }
+        before = [part.copy() for part in out] if term.padded else []
+        out.value[:] += _contract(result.value, weight)[:, 0, 0]
+        add_derivatives(self.space, term.matrices, result, weight, out)
         # A row of weight 0 belongs to another sample, and may be anything here: 0 * inf is 0.
-        sums = (value, *first.values(), *second.values())
-        if term.padded and not all(np.isfinite(part).all() for part in sums):
+        if term.padded and not all(np.isfinite(part).all() for part in out):
+            for part, earlier in zip(out, before, strict=True):
+                part[:] = earlier
             masked = jet.where(weight != 0, result, Jet(0.0))
             self._share(term._replace(padded=False), masked, weight, out)
-            return
-        out.value[:] += value
-        for i, part in first.items():
-            out.gradient[:, at[i]] += part[:, 0]
-        for (i, j), part in second.items():
-            out.hessian[:, at[i], at[j]] += part
-            if i != j:
-                out.hessian[:, at[j], at[i]] += part.mT
 
     def _sum(self, params: FloatArray, rows: Rows, derivatives: bool) -> Expansion:
         count, size = params.shape
@@ -129,13 +132,6 @@ class Objective:
                 out = Expansion(value[block], gradient[block], hessian[block])
                 self._share(term, result, take(term.weight, index[block]), out)
         return Expansion(value, gradient, hessian)
-
-    def __call__(self, params: FloatArray, rows: Rows = ALL) -> Expansion:
-        """Value, gradient and Hessian at ``params[i]`` for sample ``rows[i]``."""
-        return self._sum(params, rows, derivatives=True)
-
-    def value(self, params: FloatArray, rows: Rows = ALL) -> FloatArray:
-        return self._sum(params, rows, derivatives=False).value
 
     def by_row(
         self, params: FloatArray, width: int, rows: Rows = ALL
@@ -168,6 +164,27 @@ class Objective:
                 if i != j:
                     np.add.at(shares[:, at[j], at[i]], groups[term.columns], part.mT)
         return shares
+
+
+def add_derivatives(
+    space: Parametrization,
+    matrices: list[FloatArray | None],
+    rows: Jet,
+    weight: FloatArray,
+    out: Expansion,
+) -> None:
+    """Add to `out` the derivatives of a weighted sum of `rows`, by the chain rule.
+
+    Those of `rows` are by the link parameters, which the `matrices` make from the coefficients.
+    """
+    at = [block.place for block in space.blocks]
+    for i, slope in rows.first.items():
+        out.gradient[:, at[i]] += _contract(slope, weight, None, matrices[i])[:, 0]
+    for (i, j), bend in rows.second.items():
+        part = _contract(bend, weight, matrices[i], matrices[j])
+        out.hessian[:, at[i], at[j]] += part
+        if i != j:
+            out.hessian[:, at[j], at[i]] += part.mT
 
 
 def _contract(

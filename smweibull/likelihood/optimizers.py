@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from smweibull.errors import caught_warnings
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.protocol import Likelihood
 from smweibull.likelihood.starts import initial_fit, starting_values
 from smweibull.likelihood.surface import Surface
 from smweibull.numerics.arrays import FloatArray
@@ -24,11 +24,11 @@ OPTIMIZERS = {
 }
 
 
-def optimized(problem: Problem, method: str, start: tuple[float, ...] | None) -> FloatArray:
+def optimized(likelihood: Likelihood, method: str, start: tuple[float, ...] | None) -> FloatArray:
     """One sample's internal parameters."""
-    initial, only = initial_fit(problem), np.zeros(1, dtype=np.intp)
-    first = starting_values(problem, initial)[0] if start is None else np.array([start])
-    surface = Surface.around(problem, problem.objective, initial, first[None])
+    initial, only = initial_fit(likelihood), np.zeros(1, dtype=np.intp)
+    first = starting_values(likelihood, initial)[0] if start is None else np.array([start])
+    surface = Surface.around(likelihood, likelihood.objective, initial, first[None])
 
     def loss(u: FloatArray) -> tuple[float, FloatArray]:
         value, gradient, _ = surface.expand(np.clip(u, surface.low, surface.high), only)

@@ -19,6 +19,7 @@ from smweibull.families.links import IDENTITY, LOG
 from smweibull.families.sized import Sized
 from smweibull.likelihood.space import Space
 from smweibull.numerics.arrays import FloatArray, IntArray, blocks
+from smweibull.numerics.jet import Jet
 from smweibull.remedies import listed
 
 
@@ -206,6 +207,19 @@ class Parametrization(Space):
             moved = offset is not None and block.parameter.offset
             etas.append(eta + block.parameter.offset * np.asarray(offset) if moved else eta)
         return etas
+
+    def jets(
+        self,
+        params: FloatArray,
+        matrices: list[FloatArray | None],
+        offset: FloatArray | None,
+        derivatives: bool,
+    ) -> list[Jet]:
+        """The same as jets. With `derivatives`, each that is estimated is a variable."""
+        return [
+            Jet.variable(eta, j) if derivatives and self.blocks[j].free else Jet(eta)
+            for j, eta in enumerate(self.etas(params, matrices, offset))
+        ]
 
     def etas_of(self, params: FloatArray, stack: Stack) -> list[FloatArray]:
         return self.etas(params, self.matrices(stack.covariates), stack.offset)

@@ -13,21 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smweibull.families.mixture import Mixed
-from smweibull.likelihood import mixture
 from smweibull.likelihood.boundaries import middle
 from smweibull.likelihood.concave import Concave
 from smweibull.likelihood.parametrization import Block
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.protocol import InitialFit, Likelihood
 from smweibull.likelihood.starts import (
-    InitialFit,
     anchors_for,
     constant,
     held_starts,
     initial_fit,
     listed_starts,
 )
-from smweibull.likelihood.surface import SETTLED, Surface
+from smweibull.likelihood.surface import SETTLED, Surface, surface_around
 from smweibull.likelihood.thresholds import first_failure
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert
 
@@ -79,17 +76,21 @@ class _Ridge(NamedTuple):
 
 
 def _ridge(
-    problem: Problem, initial: InitialFit, block: Block, others: list[FloatArray], place: FloatArray
+    likelihood: Likelihood,
+    initial: InitialFit,
+    block: Block,
+    others: list[FloatArray],
+    place: FloatArray,
 ) -> _Ridge:
     """The highest points with one parameter at each `place`, starting the rest at `others`."""
-    space = problem.space
+    space = likelihood.space
     values = [np.broadcast_to(value, (len(place), 1)) for value in others]
-    on_link = first_failure(problem.stack) - np.exp(place) if block is space.threshold else place
+    on_link = first_failure(likelihood.stack) - np.exp(place) if block is space.threshold else place
     values[space.blocks.index(block)] = on_link
-    sets = held_starts(problem, initial, values)
+    sets = held_starts(likelihood, initial, values)
     starts, k = np.concatenate(sets), space.among_free(block)[0]
     surface = Surface.around(
-        problem, problem.objective, initial, anchors_for(problem, initial, starts)
+        likelihood, likelihood.objective, initial, anchors_for(likelihood, initial, starts)
     )
     surface = surface.pinned(k, np.tile(place.ravel(), len(sets)))
     optimum = surface.settle(surface.expand, surface.coordinates.locate(np.concatenate(starts)))
@@ -100,7 +101,7 @@ def _ridge(
 
 
 def _valley(
-    problem: Problem,
+    likelihood: Likelihood,
     initial: InitialFit,
     block: Block,
     others: list[FloatArray],
@@ -116,36 +117,38 @@ def _valley(
         return np.full(len(samples), -np.inf)
     before, after = (place[np.clip(floor + side, 0, len(place) - 1), samples] for side in (-1, 1))
     finer = before + _FLOOR_POINTS[:, None] * (np.minimum(after, fitted) - before)
-    lowest = _ridge(problem, initial, block, others, finer).value.argmin(axis=0)
+    lowest = _ridge(likelihood, initial, block, others, finer).value.argmin(axis=0)
     # A ridge that never stops falling is all on the slope of the spike.
     found = np.where((floor == len(place) - 1) & np.isinf(fitted), after, finer[lowest, samples])
     return np.where(floor > 0, found, -np.inf)
 
 
-def _held_covariance(problem: Problem, params: FloatArray, held: IntArray) -> FloatArray:
+def _held_covariance(likelihood: Likelihood, params: FloatArray, held: IntArray) -> FloatArray:
     """At points (G, B, P), with these of the free parameters held."""
-    space, (count, samples, size) = problem.space, params.shape
+    space, (count, samples, size) = likelihood.space, params.shape
     rest = np.delete(space.free, held)
-    hessian = problem.objective(np.concatenate(params), np.tile(np.arange(samples), count)).hessian
+    hessian = likelihood.objective(
+        np.concatenate(params), np.tile(np.arange(samples), count)
+    ).hessian
     cov = space.embed(invert(-hessian[:, rest[:, None], rest]), rest)
     return cov.reshape(count, samples, size, size)
 
 
-def _no_valley(problem: Problem, count: int) -> FloatArray:
-    return np.full((count, len(problem.stack), len(problem.space.free)), -np.inf)
+def _no_valley(likelihood: Likelihood, count: int) -> FloatArray:
+    return np.full((count, len(likelihood.stack), len(likelihood.space.free)), -np.inf)
 
 
 def _between_boundaries(
-    problem: Problem, initial: InitialFit, block: Block, peak: Surface, top: _Points
+    likelihood: Likelihood, initial: InitialFit, block: Block, peak: Surface, top: _Points
 ) -> Iterator[_Points]:
     """The ridge of one parameter for each hidden sign. Any valley on it also bounds `top`."""
-    space, params = problem.space, top.params[0]
+    space, params = likelihood.space, top.params[0]
     k, at = space.among_free(block)[0], block.place.start
     fitted, low, high = peak.coordinates.locate(params)[:, k], peak.low[:, k], peak.high[:, k]
     unit = np.exp(fitted) if block is space.threshold else 1.0
     if (np.sqrt(top.cov[0, :, at, at]) < _SHARP * unit).all():
         return
-    centre = np.clip(middle(problem, block), low, high)
+    centre = np.clip(middle(likelihood, block), low, high)
     down, up = (centre + _SHARES[:, None] * (end - centre) for end in (low, high))
     place = np.vstack([down, centre, up[::-1]])
     after = np.arange(len(place))[:, None] - (place < fitted).sum(axis=0)
@@ -156,31 +159,35 @@ def _between_boundaries(
     starts[space.blocks.index(block)] = 0.0
     for others in map(list, np.unique(starts, axis=1).T):
         ridge, valley = (
-            _ridge(problem, initial, block, others, place),
-            _no_valley(problem, len(place)),
+            _ridge(likelihood, initial, block, others, place),
+            _no_valley(likelihood, len(place)),
         )
         own = (ridge.params[0][:, signs] == params[:, signs]).all(axis=1)
-        if spiked and problem.objective.has_density:
-            floor = _valley(problem, initial, block, others, ridge, np.where(own, fitted, np.inf))
+        if spiked and likelihood.objective.has_density:
+            floor = _valley(
+                likelihood, initial, block, others, ridge, np.where(own, fitted, np.inf)
+            )
             valley[:, :, k] = np.maximum(floor, low)
             top.valley[0, own, k] = valley[0, own, k]
         value = np.where(place > valley[:, :, k], ridge.value, -np.inf)
-        cov = _held_covariance(problem, ridge.params, np.array([k]))
+        cov = _held_covariance(likelihood, ridge.params, np.array([k]))
         yield _Points(ridge.params, value, cov, own & np.isin(after, (-1, 0)), valley, runs)
 
 
 def _towards_a_tail(
-    problem: Problem, initial: InitialFit, block: Block, top: _Points, way: int
+    likelihood: Likelihood, initial: InitialFit, block: Block, top: _Points, way: int
 ) -> _Points:
     """Move the location by ever longer steps, each from the last, while there is any hope."""
-    space, params = problem.space, top.params[0]
+    space, params = likelihood.space, top.params[0]
     held, points, values = space.among_free(block), [], []
-    unit = space.distribution.units(space.etas_of(params, problem.stack))[space.blocks.index(block)]
-    step = np.mean(unit, axis=-1, keepdims=True) * constant(problem, block)
+    unit = space.distribution.units(space.etas_of(params, likelihood.stack))[
+        space.blocks.index(block)
+    ]
+    step = np.mean(unit, axis=-1, keepdims=True) * constant(likelihood, block)
     for distance in _FARTHER:
         params = params.copy()
         params[:, block.place] = top.params[0][:, block.place] + way * distance * step
-        surface = Surface.around(problem, problem.objective, initial, params[None])
+        surface = Surface.around(likelihood, likelihood.objective, initial, params[None])
         surface = surface._replace(low=np.maximum(surface.low, top.valley[0]))
         start = surface.coordinates.locate(params)
         surface.low[:, held] = surface.high[:, held] = 0.0
@@ -192,59 +199,54 @@ def _towards_a_tail(
         if not (values[-1] > top.value[0] - _RULED_OUT).any():
             break
     beside = np.broadcast_to(np.arange(len(points))[:, None] == 0, np.shape(values))
-    cov = _held_covariance(problem, np.array(points), held)
+    cov = _held_covariance(likelihood, np.array(points), held)
     return _Points(
         np.array(points), np.array(values), cov, beside, top.valley.repeat(len(points), 0)
     )
 
 
-def _both_ways(problem: Problem, top: _Points) -> _Points:
+def _both_ways(likelihood: Likelihood, top: _Points) -> _Points:
     """Along the one free parameter: a mean or a hazard may turn as it moves."""
-    space, at = problem.space, problem.space.free[0]
+    space, at = likelihood.space, likelihood.space.free[0]
     steps = _STEPS[:, None] * np.sqrt(top.cov[0, :, at, at])
     params = top.params + steps[:, :, None] * np.eye(space.size)[at]
-    value = np.array([problem.objective.value(each) for each in params])
+    value = np.array([likelihood.objective.value(each) for each in params])
     cov, beside = (
         np.zeros((*params.shape, space.size)),
         np.broadcast_to(_STEPS[:, None] == 0, steps.shape),
     )
-    return _Points(params, value, cov, beside, _no_valley(problem, len(steps)))
+    return _Points(params, value, cov, beside, _no_valley(likelihood, len(steps)))
 
 
-def _rivals(problem: Problem, top: _Points) -> Iterator[_Points]:
-    """A mixture's other maxima, each a hill of its own."""
-    found = mixture.local_maxima(problem)
+def _rivals(likelihood: Likelihood, top: _Points) -> Iterator[_Points]:
+    """The other local maxima, if the likelihood lists any."""
+    found = likelihood.local_maxima()
+    if found is None:
+        return
     for params, value in zip(found.params[:, None], found.value[:, None], strict=True):
         other = np.isfinite(value) & (np.abs(value - top.value) > 1e-4)
         if other.any():
             params = np.where(other[..., None], params, top.params)
-            cov = _held_covariance(problem, params, np.empty(0, dtype=np.intp))
+            cov = _held_covariance(likelihood, params, np.empty(0, dtype=np.intp))
             yield _Points(params, np.where(other, value, -np.inf), cov, ~top.beside, top.valley)
 
 
-def surface_around(problem: Problem, initial: InitialFit, anchors: FloatArray) -> Surface:
-    if isinstance(problem.distribution, Mixed):
-        return mixture.surface_around(problem, initial, anchors)
-    return Surface.around(problem, problem.objective, initial, anchors)
-
-
-def profile_grid(problem: Problem, params: FloatArray, cov: FloatArray) -> ProfileGrid:
+def profile_grid(likelihood: Likelihood, params: FloatArray, cov: FloatArray) -> ProfileGrid:
     """Around the maxima `params` (B, P), whose covariances are `cov`."""
-    space, likelihood, initial = problem.space, problem.objective, initial_fit(problem)
-    value, stack = likelihood.value(params)[None], problem.stack
+    space, objective, initial = likelihood.space, likelihood.objective, initial_fit(likelihood)
+    value, stack = objective.value(params)[None], likelihood.stack
     top = _Points(
-        params[None], value, cov[None], np.ones(value.shape, bool), _no_valley(problem, 1)
+        params[None], value, cov[None], np.ones(value.shape, bool), _no_valley(likelihood, 1)
     )
-    peak, parts = Surface.around(problem, likelihood, initial, top.params), [top]
-    if isinstance(space.distribution, Mixed):
-        parts += _rivals(problem, top)
+    peak, parts = Surface.around(likelihood, objective, initial, top.params), [top]
+    parts += _rivals(likelihood, top)
     for block in space.boundary_blocks:
-        parts += _between_boundaries(problem, initial, block, peak, top)
+        parts += _between_boundaries(likelihood, initial, block, peak, top)
     for way, ages in ((-1, stack.entry), (1, stack.right_truncation)):
         if ages is not None and space.location is not None and space.location.free:
-            parts.append(_towards_a_tail(problem, initial, space.location, top, way))
+            parts.append(_towards_a_tail(likelihood, initial, space.location, top, way))
     if len(space.free) == 1 and not (space.boundary_blocks or space.free_location):
-        parts.append(_both_ways(problem, top))
+        parts.append(_both_ways(likelihood, top))
 
     sizes = [len(part.params) for part in parts]
     runs = [
@@ -255,7 +257,7 @@ def profile_grid(problem: Problem, params: FloatArray, cov: FloatArray) -> Profi
     every, value, cov, beside, valley = (
         np.concatenate(each) for each in zip(*(part[:5] for part in parts), strict=True)
     )
-    surface, valley = surface_around(problem, initial, every), np.concatenate(valley)
+    surface, valley = surface_around(likelihood, initial, every), np.concatenate(valley)
     surface = surface._replace(low=np.maximum(surface.low, valley))
     ridge = np.arange(len(parts)).repeat(sizes)
     lag = np.zeros(len(space.free))
@@ -273,5 +275,5 @@ def profile_grid(problem: Problem, params: FloatArray, cov: FloatArray) -> Profi
         valley,
         not stack.truncated,
         lag,
-        problem.concave,
+        likelihood.concave,
     )

@@ -11,7 +11,7 @@ from scipy import special
 from smweibull.data.stack import Stack
 from smweibull.families.base import Distribution, Jets
 from smweibull.families.competing import Competing
-from smweibull.likelihood.objective import Objective, Term, terms
+from smweibull.likelihood.objective import RowSum, Term, terms
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.numerics import jet
 from smweibull.numerics.arrays import FloatArray, row_sums
@@ -76,7 +76,7 @@ def ranked_constants(stack: Stack) -> FloatArray:
     return -special.betaln(below + 1, above + 1)
 
 
-def log_likelihood(stack: Stack, space: Parametrization) -> Objective:
+def log_likelihood(stack: Stack, space: Parametrization) -> RowSum:
     """The log-likelihood on the time scale, without the constant of progressive censoring."""
     axis = space.distribution.axis
     if stack.ranked:
@@ -99,7 +99,7 @@ def log_likelihood(stack: Stack, space: Parametrization) -> Objective:
         parts += terms(stack, space, _between, weight, y, axis(stack.upper))
     if stack.truncated:
         parts += _truncation(stack, space)
-    return Objective(
+    return RowSum(
         space, parts, constant, any(term.function in (_density, _by_cause) for term in parts)
     )
 
@@ -144,7 +144,7 @@ def _truncation(stack: Stack, space: Parametrization) -> Iterator[Term]:
         yield from terms(stack, space, _between, units * (late & early), *ends)
 
 
-def _of_ranked_sets(stack: Stack, space: Parametrization) -> Objective:
+def _of_ranked_sets(stack: Stack, space: Parametrization) -> RowSum:
     axis, mates = space.distribution.axis, stack.mates
     y, exact = axis(stack.time), stack.weighted(stack.failed)
     parts = list(terms(stack, space, _ranked, exact, y, np.stack(mates, axis=-1)))
@@ -154,4 +154,4 @@ def _of_ranked_sets(stack: Stack, space: Parametrization) -> Objective:
         upper = np.where(opened > 0, y, axis(upper))
         aside = np.stack(np.broadcast_arrays(*mates, upper, opened), axis=-1)
         parts += terms(stack, space, _ranked_between, inexact, y, aside)
-    return Objective(space, parts, stack.total(ranked_constants(stack)), bool(exact.any()))
+    return RowSum(space, parts, stack.total(ranked_constants(stack)), bool(exact.any()))

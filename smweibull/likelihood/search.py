@@ -1,4 +1,9 @@
-"""The maximum of an objective over a distribution's parameters, from several starts."""
+"""The general search for a maximum: Newton's method from several starts at once.
+
+The best of the local maxima is returned, with a `Status` that says whether it is a true one. It is
+not if the likelihood only levels off towards a boundary of the parameter space, or if it is
+unbounded there, as a three-parameter Weibull's is when the threshold meets the first failure.
+"""
 
 from __future__ import annotations
 
@@ -7,161 +12,178 @@ from functools import partial
 
 import numpy as np
 
-from smweibull.families.log_location_scale import Family
-from smweibull.families.weibull import WeibullFamily
 from smweibull.likelihood.boundaries import outwards, spurious_maxima
-from smweibull.likelihood.existence import no_maximum_reason
 from smweibull.likelihood.objective import Objective
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Estimates, Problem
+from smweibull.likelihood.protocol import Estimates, InitialFit, Likelihood
 from smweibull.likelihood.starts import anchors_for, initial_fit, starting_values
 from smweibull.likelihood.surface import MAXITER, Surface
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.numerics.newton import OptimizeResult, Progress, Status
 
-# The starts race, and one is given up where a rival makes it needless. These margins only save
-# time: a test checks that the race ends where the full search does.
-_SAFE_LEAD = 8.0  # in log-likelihood, a ratio of 3,000, ...
-_PROMISE = 10.0  # ... beyond this many times the `gain` that Newton's step still promises
-_SAME_LANDING = 0.3  # on the link scale: a step that ends this near a summit leads to it, ...
-_SAME_HILL = 1.0  # ... and so does a point this near it
-_LAST_STRETCH = -4.0  # below this link value, only the slope to the first edge is left
+FLAT = 1e-7  # the least curvature of a true maximum: a standard error of 3,000
+_TIE = 1e-9  # a difference in the objective that is only rounding
 
-# Without edges, an ascent has run away if it is flat and this far from its start, on a log scale.
+# When a search has diverged. Distances are from its start, on the log scale.
 _FAR = 10.0
-_FAR_AND_MOVING = 4.0  # the same, for one that used up every step allowed
-_VANISHED = -12.0  # a shape that has fallen by this, however the ascent ended
-FLAT = 1e-7  # the least curvature of a real summit: a standard error of 3,000
+_FAR_AND_MOVING = 4.0  # for one that has used every iteration allowed
+_VANISHED = -12.0  # a shape that has fallen by this tends to zero, however the search ended
 _SUSPECT = 1e-3  # below this curvature, a proof that there is no maximum is sought
 
-_TIE = 1e-9  # of the objective
+# When a search is stopped early. These margins only save time: a test checks that the same maxima
+# are found without them. Distances are on the link scale.
+_SAFE_LEAD = 8.0  # in log-likelihood, a ratio of 3,000
+_GAIN_MARGIN = 10.0  # times the gain that Newton's step still predicts
+_STEP_ENDS_NEAR = 0.3
+_STANDS_NEAR = 1.0
+_FINAL_SLOPE = -4.0  # below this, the likelihood only rises or falls towards the lower boundary
 
 
-def likelihood(problem: Problem) -> Objective:
-    return problem.objective
+def maximum(
+    likelihood: Likelihood, start: FloatArray | None = None, maxiter: int | None = None
+) -> Estimates:
+    """The maximum likelihood estimate in each sample, by the model's own method if it has one."""
+    estimates = likelihood.maximize(start, maxiter)
+    if estimates is not None:
+        return estimates
+    initial = initial_fit(likelihood)
+    starts = likelihood.starts(initial)
+    if starts is None:
+        starts = starting_values(likelihood, initial)
+    held = likelihood.space.held
+    starts = np.where(np.isnan(held), starts, held)
+    return search(likelihood, likelihood.objective, initial, starts, start, maxiter)
 
 
 def search(
-    problem: Problem,
-    build: Callable[[Problem], Objective],
-    *,
-    start: FloatArray | None = None,
-    maxiter: int = MAXITER,
-    race: bool = True,
+    likelihood: Likelihood,
+    objective: Objective,
+    initial: InitialFit,
+    starts: FloatArray,
+    users_start: FloatArray | None = None,
+    maxiter: int | None = None,
+    prune: bool = True,
 ) -> Estimates:
-    """Maximise ``build(problem)`` in each sample. A user's `start` joins the usual ones."""
-    space, count = problem.space, len(problem.stack)
-    objective, initial = build(problem), initial_fit(problem)
-    starts = starting_values(problem, initial)
-    if len(starts) > 1 and not (build is likelihood and problem.plain):  # else it is there already
-        _start_at_weibull(problem, build, starts[0])
-    if start is not None:
-        given = np.where(np.isnan(space.held), start, space.held)
-        starts = np.concatenate([starts, np.broadcast_to(given, starts[:1].shape)])
+    """Maximize `objective` in each of B samples, from each of `starts` (S, B, P).
 
-    surface = Surface.around(problem, objective, initial, anchors_for(problem, initial, starts))
-    redundant = _race(space, count) if race else None
+    The S * B searches run side by side. With `prune`, one is stopped as soon as it is plain that it
+    cannot end above another search of the same sample.
+    """
+    space, n_samples = likelihood.space, len(likelihood.stack)
+    if users_start is not None:
+        given = np.where(np.isnan(space.held), users_start, space.held)
+        starts = np.concatenate([starts, np.broadcast_to(given, starts[:1].shape)])
+    anchors = anchors_for(likelihood, initial, starts)
+    surface = Surface.around(likelihood, objective, initial, anchors)
     optimum = surface.maximize(
-        surface.coordinates.locate(np.concatenate(starts)), maxiter, redundant
+        surface.coordinates.locate(np.concatenate(starts)),
+        MAXITER if maxiter is None else maxiter,
+        _pruning_rule(space, n_samples) if prune else None,
     )
-    params, status = surface.coordinates.params(optimum.point), optimum.status.copy()
-    spike = np.zeros(len(params), dtype=bool)
-    for block in space.boundary_blocks:
-        outward = outwards(problem, block, params.reshape(starts.shape)).ravel()
-        status[spurious_maxima(surface, optimum, space.among_free(block)[0], outward)] = (
-            Status.BOUNDARY
-        )
-        if (
-            block.parameter.boundaries
-            and block.parameter.boundaries[0].unbounded
-            and objective.has_density
-        ):
-            spike |= (outward < 0) & (status != Status.FOUND)
-    if not space.boundary_blocks:
-        status = _without_runaways(problem, optimum, surface.sample)
-    # A finished ascent beats an unfinished one that is level with it.
+    params = surface.coordinates.params(optimum.point)
+    if space.boundary_blocks:
+        status, unbounded = _at_boundaries(likelihood, surface, optimum, starts.shape)
+    else:
+        status = _without_divergence(likelihood, optimum, surface.sample)
+        unbounded = np.zeros(len(status), dtype=bool)
+
+    # Of two searches that are level, the one that has converged wins.
     merit = optimum.value + _TIE * (status == Status.FOUND)
     merit[optimum.status == Status.NONE] = -np.inf
-    if spike.any():
-        # An infinite likelihood is not a fit, if the sample has any as good as its first start.
-        others = np.where(spike, -np.inf, merit).reshape(-1, count).max(axis=0)
-        merit[spike & (others >= objective.value(starts[0]) - _TIE)[surface.sample]] = -np.inf
-    best = merit.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
+    if unbounded.any() and objective.has_density:
+        # An infinite likelihood is no estimate, if another search is as good as the first start.
+        best_bounded = np.where(unbounded, -np.inf, merit).reshape(-1, n_samples).max(axis=0)
+        has_alternative = best_bounded >= objective.value(starts[0]) - _TIE
+        merit[unbounded & has_alternative[surface.sample]] = -np.inf
+    best = merit.reshape(-1, n_samples).argmax(axis=0) * n_samples + np.arange(n_samples)
     params, status = params[best], status[best]
     params[status == Status.NONE] = np.nan
     return Estimates(params, status, optimum.iterations)
 
 
-def _race(space: Parametrization, count: int) -> Callable[[Progress], BoolArray] | None:
-    """The race is along one edged parameter. A lead means nothing if it may grow without end.
-
-    With covariates, ascents that are close along that parameter may still be on different hills.
-    """
-    if len(space.boundary_blocks) != 1 or space.covariate_names:
-        return None
-    if any(boundary.unbounded for boundary in space.boundary_blocks[0].parameter.boundaries or ()):
-        return None
-    return partial(_redundant, count, int(space.among_free(space.boundary_blocks[0])[0]))
-
-
-def _redundant(samples: int, k: int, progress: Progress) -> BoolArray:
-    """The ascents that a rival on the same sample makes needless. Axes: ascent, rival, sample."""
-    place, value, step, gain, found = (
-        a.reshape(-1, 1, samples)
-        for a in (progress.point[:, k], progress.value, progress.step[:, k], *progress[3:])
-    )
-    gap, lead = (a.swapaxes(0, 1) - a for a in (place, value))
-    settled = found.swapaxes(0, 1) > 0
-    far_behind = np.isfinite(step) & (lead > _SAFE_LEAD + _PROMISE * gain)
-    following = (place < _LAST_STRETCH) & (gap < 0) & (step < 0) & (lead > 0)
-    meeting = (gap * step > 0) & (settled | (gap * step.swapaxes(0, 1) < 0)) & (lead > gain)
-    nearby = (np.abs(gap - step) < _SAME_LANDING) | (np.abs(gap) < _SAME_HILL)
-    arriving = settled & (lead > 0) & nearby
-    return (far_behind | following | meeting | arriving).any(axis=1).ravel()
+def _at_boundaries(
+    likelihood: Likelihood, surface: Surface, optimum: OptimizeResult, shape: tuple[int, ...]
+) -> tuple[IntArray, BoolArray]:
+    """The status of each search, and whether it ran towards a boundary with infinite density."""
+    space, status = likelihood.space, optimum.status.copy()
+    params = surface.coordinates.params(optimum.point).reshape(shape)
+    unbounded = np.zeros(len(status), dtype=bool)
+    for block in space.boundary_blocks:
+        outward = outwards(likelihood, block, params).ravel()
+        spurious = spurious_maxima(surface, optimum, space.among_free(block)[0], outward)
+        status[spurious] = Status.BOUNDARY
+        if block.parameter.boundaries and block.parameter.boundaries[0].unbounded:
+            unbounded |= (outward < 0) & (status != Status.FOUND)
+    return status, unbounded
 
 
-def _start_at_weibull(
-    problem: Problem, build: Callable[[Problem], Objective], start: FloatArray
-) -> None:
-    """Move `start` to the best Weibull, so that a family that holds it never scores below it."""
-    space = problem.space
-    if (
-        not isinstance(space.distribution, Family)
-        or space.shape is None
-        or not space.boundary_blocks
-    ):
-        return
-    if any(space.held[sign] < 0 for sign in space.signed.values()):
-        return
-    size = space.shape.place.stop
-    basis = space.basis[:size, :size]
-    weibull = Parametrization(
-        WeibullFamily(), space.covariate_names, space.fixed, basis, space.centres
-    )
-    params, status, _ = search(Problem(problem.stack, weibull), build)
-    start[status == Status.FOUND, :size] = params[status == Status.FOUND]
-
-
-def _without_runaways(problem: Problem, optimum: OptimizeResult, sample: IntArray) -> IntArray:
-    """A distribution with no edges has either a summit or no estimate."""
-    space = problem.space
+def _without_divergence(
+    likelihood: Likelihood, optimum: OptimizeResult, sample: IntArray
+) -> IntArray:
+    """The status of each search, where there is either a maximum or no estimate at all."""
+    space = likelihood.space
     status = np.where(optimum.status == Status.BOUNDARY, Status.NONE, optimum.status)
-    on_logs = np.ones(len(space.free), dtype=bool)
+    on_log_scale = np.ones(len(space.free), dtype=bool)
     for block in space.blocks:
-        on_logs[space.among_free(block)] = block.parameter.role != "location"
-    moves = optimum.point[:, on_logs]
+        on_log_scale[space.among_free(block)] = block.parameter.role != "location"
+    moves = optimum.point[:, on_log_scale]
     moving = (status == Status.RAN_OUT) & (optimum.iterations >= MAXITER)
     far = np.abs(moves).max(axis=1, initial=0.0) > np.where(moving, _FAR_AND_MOVING, _FAR)
     status[moves.min(axis=1, initial=0.0) < _VANISHED] = Status.NONE
-    if (
-        problem.stack.right_truncation is not None
-    ):  # the location then runs off while the shape settles
+    if likelihood.stack.right_truncation is not None:
+        # The location can then diverge while the shape converges.
         far |= np.abs(optimum.point).max(axis=1, initial=0.0) > _FAR
-    # Rounding can fake a summit on an endless slope, but only an almost flat one.
+    # Rounding can imitate a maximum on an endless slope, but only an almost flat one.
     flat = (status == Status.RAN_OUT) | (optimum.curvature < FLAT)
-    for row in np.flatnonzero((status != Status.NONE) & (flat | (optimum.curvature < _SUSPECT))):
-        if (flat[row] and far[row]) or no_maximum_reason(
-            problem.samples(sample[row : row + 1])
-        ) is not None:
-            status[row] = Status.NONE
+    suspect = (status != Status.NONE) & (flat | (optimum.curvature < _SUSPECT))
+    for i in np.flatnonzero(suspect):
+        diverged = flat[i] and far[i]
+        if diverged or likelihood.samples(sample[i : i + 1]).no_maximum_reason() is not None:
+            status[i] = Status.NONE
     return status
+
+
+def _pruning_rule(space: Parametrization, n_samples: int) -> Callable[[Progress], BoolArray] | None:
+    """The rule for stopping searches early, in the one case in which it is safe.
+
+    That is a single parameter that can run to a boundary, along which the searches are then spread.
+    With covariates, two that are close along it may still end at different maxima. And where the
+    likelihood is unbounded, being behind means nothing.
+    """
+    if len(space.boundary_blocks) != 1 or space.covariate_names:
+        return None
+    (block,) = space.boundary_blocks
+    if any(boundary.unbounded for boundary in block.parameter.boundaries or ()):
+        return None
+    return partial(_cannot_win, n_samples, int(space.among_free(block)[0]))
+
+
+def _cannot_win(n_samples: int, coordinate: int, progress: Progress) -> BoolArray:
+    """The searches that cannot end above some other search of the same sample.
+
+    Every search is compared with every other, by its position and its next step along `coordinate`.
+    The arrays have an axis for this search, one for the other, and one for the sample.
+    """
+
+    def of_pairs(values: FloatArray | BoolArray) -> tuple[FloatArray, FloatArray]:
+        mine = values.reshape(-1, 1, n_samples).astype(float, copy=False)
+        return mine, mine.swapaxes(0, 1)
+
+    position, other_position = of_pairs(progress.point[:, coordinate])
+    step, other_step = of_pairs(progress.step[:, coordinate])
+    value, other_value = of_pairs(progress.value)
+    gain = of_pairs(progress.gain)[0]
+    other_converged = of_pairs(progress.found)[1] > 0
+    distance, lead = other_position - position, other_value - value
+
+    # The other is too far ahead for this one's remaining gain to close the gap.
+    far_behind = np.isfinite(step) & (lead > _SAFE_LEAD + _GAIN_MARGIN * gain)
+    # Both are on the slope to the lower boundary, where the other is farther along and higher.
+    following = (position < _FINAL_SLOPE) & (distance < 0) & (step < 0) & (lead > 0)
+    # This one moves towards a higher one, which has stopped or moves towards it in turn.
+    approached = other_converged | (distance * other_step < 0)
+    meeting = (distance * step > 0) & approached & (lead > gain)
+    # This one is about to arrive at the maximum that the other has found.
+    near = (np.abs(distance - step) < _STEP_ENDS_NEAR) | (np.abs(distance) < _STANDS_NEAR)
+    arriving = other_converged & (lead > 0) & near
+    return (far_behind | following | meeting | arriving).any(axis=1).ravel()

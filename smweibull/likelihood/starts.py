@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,7 +15,7 @@ from smweibull.families.composite import Composite
 from smweibull.families.limited import Limited
 from smweibull.families.log_location_scale import Family
 from smweibull.likelihood.parametrization import Block, Parametrization
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.protocol import InitialFit, Likelihood
 from smweibull.likelihood.thresholds import first_failure, natural_gap
 from smweibull.likelihood.weibull import profile_fit
 from smweibull.numerics.arrays import BoolArray, FloatArray, Values, blocks, row_sums
@@ -24,18 +23,9 @@ from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import w_from_cdf
 
 
-class InitialFit(NamedTuple):
-    """A Weibull fit that takes every failure as exact. `low` and `high` bound its residuals."""
-
-    location: FloatArray  # (B, p)
-    shape: FloatArray
-    low: FloatArray
-    high: FloatArray
-
-
-def _projection(problem: Problem, block: Block | None, values: FloatArray) -> FloatArray:
+def _projection(likelihood: Likelihood, block: Block | None, values: FloatArray) -> FloatArray:
     """Least squares coefficients of per-row values on a block's free columns, or on ones."""
-    space, stack = problem.space, problem.stack
+    space, stack = likelihood.space, likelihood.stack
     if block is None or block.keyword is None:
         moments = values.mean(axis=1, keepdims=True)
     else:
@@ -53,26 +43,26 @@ def _projection(problem: Problem, block: Block | None, values: FloatArray) -> Fl
 
 
 def _weighted_projection(
-    problem: Problem, block: Block, values: FloatArray, weights: FloatArray
+    likelihood: Likelihood, block: Block, values: FloatArray, weights: FloatArray
 ) -> FloatArray:
-    free = np.isnan(problem.space.held[block.place])
-    matrix = np.asarray(problem.space.matrix(block, problem.stack.covariates)) * free
+    free = np.isnan(likelihood.space.held[block.place])
+    matrix = np.asarray(likelihood.space.matrix(block, likelihood.stack.covariates)) * free
     squares = np.einsum("bn,ni,nj->bij", weights, matrix, matrix)
     return np.vecdot(np.linalg.pinv(squares), ((weights * values) @ matrix)[:, None, :])
 
 
-def constant(problem: Problem, block: Block | None) -> FloatArray:
+def constant(likelihood: Likelihood, block: Block | None) -> FloatArray:
     """The change of a block's coefficients that adds 1 to every row, or comes closest."""
     if block is None:
         return np.ones((1, 1))
-    if (key := block.place.start) not in problem.constants:
-        ones = np.ones((1, problem.stack.width if block.keyword else 1))
-        problem.constants[key] = _projection(problem, block, ones)
-    return problem.constants[key]
+    if (key := block.place.start) not in likelihood.constants:
+        ones = np.ones((1, likelihood.stack.width if block.keyword else 1))
+        likelihood.constants[key] = _projection(likelihood, block, ones)
+    return likelihood.constants[key]
 
 
-def initial_fit(problem: Problem, threshold: Values | None = None) -> InitialFit:
-    space, stack, block = problem.space, problem.stack, problem.space.location
+def initial_fit(likelihood: Likelihood, threshold: Values | None = None) -> InitialFit:
+    space, stack, block = likelihood.space, likelihood.stack, likelihood.space.location
     time = stack.time
     if stack.interval_censored is not None and stack.upper is not None:
         time = np.where(stack.interval_censored > 0, (time + stack.upper) / 2, time)
@@ -96,9 +86,9 @@ def initial_fit(problem: Problem, threshold: Values | None = None) -> InitialFit
     location = np.zeros((1, 1)) if block is None else np.nan_to_num(space.held[None, block.place])
     if space.boundary_blocks and block is not None and block.keyword and not (units == 1).all():
         # Among several hills the start matters, so counts must give that of repeated rows.
-        location = location + _weighted_projection(problem, block, residuals(location), units)
+        location = location + _weighted_projection(likelihood, block, residuals(location), units)
     else:
-        location = location + _projection(problem, block, residuals(location))
+        location = location + _projection(likelihood, block, residuals(location))
     residual = residuals(location)
     known = space.known_shape if block is not None and block.parameter.per is not None else None
     shift, log_shape = profile_fit(residual, failures, units, known).T
@@ -108,7 +98,7 @@ def initial_fit(problem: Problem, threshold: Values | None = None) -> InitialFit
     fallback = 1 / np.where(spread > 0, spread, 1.0)
     shape = np.where(np.isnan(log_shape) | (spread == 0), known or fallback, np.exp(log_shape))
     shift = np.where(np.isfinite(shift), shift, 0.0)
-    location = location + shift[:, None] * constant(problem, block)
+    location = location + shift[:, None] * constant(likelihood, block)
     residual = np.where(units > 0, residuals(location), np.nan)
     return InitialFit(location, shape, np.fmin.reduce(residual, 1), np.fmax.reduce(residual, 1))
 
@@ -123,10 +113,10 @@ def _ends_abruptly(space: Parametrization, values: Etas) -> BoolArray:
 
 
 def _matched(
-    problem: Problem, family: Family, initial: InitialFit, values: Sequence[FloatArray]
+    likelihood: Likelihood, family: Family, initial: InitialFit, values: Sequence[FloatArray]
 ) -> tuple[FloatArray, FloatArray]:
     """The shifts and shapes (S, B) at which a family's quantiles match those of the rough fit."""
-    space, stack, extra = problem.space, problem.stack, values[2:]
+    space, stack, extra = likelihood.space, likelihood.stack, values[2:]
     if SIZE in stack.covariates:  # the rough fit is of a specimen of middling size
         extra = [extra[0] * stack.covariates[SIZE].mean()]
     ended = row_sums(stack.weighted(stack.ended))[None]
@@ -164,37 +154,39 @@ def _matched(
     return pivot - pivot_z / shape, shape
 
 
-def _assemble(problem: Problem, initial: InitialFit, count: int, values: Etas) -> FloatArray:
+def _assemble(likelihood: Likelihood, initial: InitialFit, count: int, values: Etas) -> FloatArray:
     """Internal vectors (S, B, P) from a link value for each parameter; for a location, a shift."""
-    space = problem.space
-    start = np.empty((count, len(problem.stack), space.size))
+    space = likelihood.space
+    start = np.empty((count, len(likelihood.stack), space.size))
     for block, value in zip(space.blocks, values, strict=True):
-        part = np.asarray(value)[..., None] * constant(problem, block)
+        part = np.asarray(value)[..., None] * constant(likelihood, block)
         if block.keyword == SIZE:
             part = np.asarray(value)[..., None] / space.basis[-1, -1]
         if block.parameter.role == "location":
             same_columns = space.location is not None and block.keyword == space.location.keyword
             # On orthonormal columns, this product is the mean of the rough locations.
-            mean = np.vecdot(initial.location, constant(problem, space.location))[:, None]
-            part = part + (initial.location if same_columns else mean * constant(problem, block))
+            mean = np.vecdot(initial.location, constant(likelihood, space.location))[:, None]
+            part = part + (initial.location if same_columns else mean * constant(likelihood, block))
         start[..., block.place] = part
     return np.where(np.isnan(space.held), start, space.held)
 
 
-def _beside(problem: Problem, initial: InitialFit, values: Sequence[FloatArray]) -> FloatArray:
+def _beside(
+    likelihood: Likelihood, initial: InitialFit, values: Sequence[FloatArray]
+) -> FloatArray:
     """Starts whose locations and shapes lie at `values` from those of the rough fit."""
     moved = list(values)
-    for j, block in enumerate(problem.space.blocks):
+    for j, block in enumerate(likelihood.space.blocks):
         if block.parameter.role == "location":
             moved[j] = values[j] / initial.shape
         elif block.parameter.role == "shape":
             moved[j] = values[j] + np.log(initial.shape)
-    return _assemble(problem, initial, len(values[0]), moved)
+    return _assemble(likelihood, initial, len(values[0]), moved)
 
 
-def _at_fractions(problem: Problem, limited: Limited, logits: FloatArray) -> FloatArray:
+def _at_fractions(likelihood: Likelihood, limited: Limited, logits: FloatArray) -> FloatArray:
     """For each fraction, a fit of the failures and of as many survivors as could still fail."""
-    stack, space = problem.stack, problem.space
+    stack, space = likelihood.stack, likelihood.space
     failed, running = stack.total(stack.ended)[:, None], stack.total(stack.right_censored)[:, None]
     own, starts = space.part(limited.family, limited.places[0]), []
     for logit in np.broadcast_to(logits, (len(logits), len(stack))):
@@ -202,20 +194,25 @@ def _at_fractions(problem: Problem, limited: Limited, logits: FloatArray) -> Flo
         thinned = replace(
             stack, right_censored=stack.right_censored * np.clip(np.nan_to_num(share), 1e-12, 1.0)
         )
-        part = Problem(thinned, own, problem.constants)
+        part = likelihood.with_stack(thinned, own)
+        part.constants.update(likelihood.constants)
         start = starting_values(part, initial_fit(part))[0]
-        starts.append(np.hstack([start, logit[:, None] * constant(problem, space.blocks[-1])]))
+        starts.append(np.hstack([start, logit[:, None] * constant(likelihood, space.blocks[-1])]))
     return np.where(np.isnan(space.held), np.array(starts), space.held)
 
 
-def starts_at(problem: Problem, initial: InitialFit, values: Sequence[FloatArray]) -> FloatArray:
+def starts_at(
+    likelihood: Likelihood, initial: InitialFit, values: Sequence[FloatArray]
+) -> FloatArray:
     """Starts (S, B, P) from S values (S, B or 1) of each parameter, as `Parameter.starts` has."""
-    space, distribution = problem.space, problem.space.distribution
+    space, distribution = likelihood.space, likelihood.space.distribution
     if isinstance(distribution, Limited):
-        return _at_fractions(problem, distribution, values[-1])
+        return _at_fractions(likelihood, distribution, values[-1])
     if (thresholds := distribution.threshold(values)) is not None:
         parts = [
-            _beside(problem, initial_fit(problem, threshold), [value[[s]] for value in values])
+            _beside(
+                likelihood, initial_fit(likelihood, threshold), [value[[s]] for value in values]
+            )
             for s, threshold in enumerate(np.asarray(thresholds))
         ]
         return np.concatenate(parts)
@@ -226,24 +223,24 @@ def starts_at(problem: Problem, initial: InitialFit, values: Sequence[FloatArray
     if own is not None:
         pairs = zip(distribution.parameters, own, strict=True)
         shifted = [value - centre if each.role == "location" else value for each, value in pairs]
-        return _assemble(problem, initial, 1, shifted)
+        return _assemble(likelihood, initial, 1, shifted)
     if not isinstance(distribution, Family):
-        return _beside(problem, initial, values)
-    shift, shape = _matched(problem, distribution, initial, values)
-    return _assemble(problem, initial, len(values[0]), [shift, np.log(shape), *values[2:]])
+        return _beside(likelihood, initial, values)
+    shift, shape = _matched(likelihood, distribution, initial, values)
+    return _assemble(likelihood, initial, len(values[0]), [shift, np.log(shape), *values[2:]])
 
 
 def held_starts(
-    problem: Problem, initial: InitialFit, values: Sequence[FloatArray]
+    likelihood: Likelihood, initial: InitialFit, values: Sequence[FloatArray]
 ) -> list[FloatArray]:
     """One or two sets of `starts_at`, for a search in which the edged parameters cannot move."""
-    starts, space = [starts_at(problem, initial, values)], problem.space
+    starts, space = [starts_at(likelihood, initial, values)], likelihood.space
     boundaries = any(
         block.parameter.boundaries and block is not space.threshold for block in space.blocks
     )
-    if boundaries and problem.stack.truncated and isinstance(space.distribution, Family):
+    if boundaries and likelihood.stack.truncated and isinstance(space.distribution, Family):
         # Matching quantiles takes no account of truncation, and may start on the wrong hill.
-        starts.append(_beside(problem, initial, values))
+        starts.append(_beside(likelihood, initial, values))
     return starts
 
 
@@ -261,45 +258,47 @@ def listed_starts(space: Parametrization) -> list[FloatArray]:
     return list(np.array(list(itertools.product(*choices[::-1]))).T[::-1, :, None])
 
 
-def starting_values(problem: Problem, initial: InitialFit) -> FloatArray:
+def starting_values(likelihood: Likelihood, initial: InitialFit) -> FloatArray:
     """One or more starts for each sample, (S, B, P)."""
-    space, values = problem.space, listed_starts(problem.space)
+    space, values = likelihood.space, listed_starts(likelihood.space)
     if isinstance(space.distribution, Limited) and space.blocks[-1].free:
         # Just above the share that has failed, and well on the way from there to 1.
-        stack = problem.stack
+        stack = likelihood.stack
         seen = np.minimum(stack.total(stack.ended) / stack.total(stack.units), 0.9)
         values[-1] = special.logit(seen) + np.array([[0.2], [2.5]])
     if space.threshold is not None and space.threshold.free:
         # Zero, and gaps from far below the spread of the early failures to well above it.
-        first, gap = first_failure(problem.stack), natural_gap(problem.stack)
+        first, gap = first_failure(likelihood.stack), natural_gap(likelihood.stack)
         spread = gap * np.expm1(np.minimum(1 / initial.shape, 3.0))
         gaps = [gap, 0.03 * spread, 0.3 * spread, 5 * spread]
         if (block := space.location) is not None and not np.isnan(space.held[block.place]).all():
             # A scale that is held tells how far below the failures the threshold lies.
-            mean = {key: matrix.mean(axis=0) for key, matrix in problem.stack.covariates.items()}
+            mean = {key: matrix.mean(axis=0) for key, matrix in likelihood.stack.covariates.items()}
             row = space.matrix(block, mean)
             gaps.append(np.exp(initial.location @ (np.ones(1) if row is None else row)) + 0 * first)
         thresholds = first - np.array(gaps)
         count, values = len(values[0]), [v.repeat(len(thresholds), axis=0) for v in values]
         values[space.blocks.index(space.threshold)] = np.tile(thresholds, (count, 1))
     return (
-        starts_at(problem, initial, values)
+        starts_at(likelihood, initial, values)
         if space.boundary_blocks
-        else np.concatenate(held_starts(problem, initial, values))
+        else np.concatenate(held_starts(likelihood, initial, values))
     )
 
 
-def anchors_for(problem: Problem, initial: InitialFit, starts: FloatArray) -> FloatArray:
+def anchors_for(likelihood: Likelihood, initial: InitialFit, starts: FloatArray) -> FloatArray:
     """Where to measure each start's coordinates from.
 
     A location is measured from a point that stays put along the ridge: the bulk of the data or,
     where the distribution ends abruptly, the largest observation.
     """
-    space, anchors = problem.space, starts.copy()
+    space, anchors = likelihood.space, starts.copy()
     if isinstance(space.distribution, Composite):  # its parts need not lie near the bulk
         return anchors
     if (block := space.location) is not None and block.parameter.per is not None:
         sharp = _ends_abruptly(space, [starts[..., each.place.start] for each in space.blocks])
         shift = np.where(sharp, initial.high, np.minimum(initial.high, 0.0))
-        anchors[..., block.place] = initial.location + shift[..., None] * constant(problem, block)
+        anchors[..., block.place] = initial.location + shift[..., None] * constant(
+            likelihood, block
+        )
     return anchors

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smweibull.likelihood.coordinates import Coordinates
-from smweibull.likelihood.problem import Problem
-from smweibull.likelihood.starts import InitialFit
+from smweibull.likelihood.protocol import InitialFit, Likelihood
 from smweibull.likelihood.thresholds import log_gap_limits
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.numerics.newton import (
@@ -38,12 +37,12 @@ class Surface(NamedTuple):
 
     @classmethod
     def around(
-        cls, problem: Problem, objective: Expander, initial: InitialFit, anchors: FloatArray
+        cls, likelihood: Likelihood, objective: Expander, initial: InitialFit, anchors: FloatArray
     ) -> Surface:
         """A view from each of `anchors` (S, B, P)."""
         sample = np.tile(np.arange(anchors.shape[1]), len(anchors))
-        low, high = limits(problem, initial)
-        coordinates = Coordinates.around(problem, np.concatenate(anchors))
+        low, high = limits(likelihood, initial)
+        coordinates = Coordinates.around(likelihood, np.concatenate(anchors))
         return cls(objective, sample, coordinates, low[sample], high[sample])
 
     def views(self, rows: IntArray) -> Surface:
@@ -93,16 +92,26 @@ class Surface(NamedTuple):
         return optimum
 
 
-def limits(problem: Problem, initial: InitialFit) -> tuple[FloatArray, FloatArray]:
+def surface_around(likelihood: Likelihood, initial: InitialFit, anchors: FloatArray) -> Surface:
+    """Views of the likelihood itself from `anchors` (S, B, P), within its own upper limits."""
+    surface = Surface.around(likelihood, likelihood.objective, initial, anchors)
+    ceiling = likelihood.upper_limits(initial)
+    if ceiling is None:
+        return surface
+    high = (ceiling[surface.sample] - surface.coordinates.anchor)[:, likelihood.space.free]
+    return surface._replace(high=np.where(np.isposinf(high), surface.high, high))
+
+
+def limits(likelihood: Likelihood, initial: InitialFit) -> tuple[FloatArray, FloatArray]:
     """The box (B, F) of coordinates that a search stays in."""
-    space = problem.space
-    low, high = np.empty((2, len(problem.stack), space.size))
+    space = likelihood.space
+    low, high = np.empty((2, len(likelihood.stack), space.size))
     for block in space.blocks:
         low[:, block.place], high[:, block.place] = block.parameter.limits
     for block in space.boundary_blocks:
         held = space.known_shape is not None
         ends = space.distribution.boundary_limits(block.parameter, initial.shape, held)
         if block is space.threshold:
-            ends = log_gap_limits(problem.stack, *ends)
+            ends = log_gap_limits(likelihood.stack, *ends)
         low[:, block.place.start], high[:, block.place.start] = ends
     return low[:, space.free], high[:, space.free]

@@ -14,11 +14,11 @@ from smweibull.errors import DataError
 from smweibull.families import FAMILIES
 from smweibull.inference.intervals.gaussian import noncentral_t
 from smweibull.inference.intervals.table import interval
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.predictions import prediction
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.single import SingleFit
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
-from smweibull.likelihood.problem import Problem
 from smweibull.materials import nonparametric
 from smweibull.materials.modified_cv import modified
 from smweibull.materials.specimens import Group
@@ -69,7 +69,7 @@ def lognormal(group: Group, level: ToleranceLevel) -> Bound:
 
 def weibull(group: Group, level: ToleranceLevel) -> Bound:
     time, space = group.values[None], plain_space(FAMILIES["weibull"])
-    fit = SingleFit.attempted(Problem(Stack(time, 0 * time + 1, 0 * time), space))
+    fit = LifetimeFit.attempted(LifetimeLikelihood(Stack(time, 0 * time + 1, 0 * time), space))
     target = prediction(space, "quantile", np.array([level.p]))
     lower = interval(
         fit,

@@ -23,11 +23,16 @@ from smweibull.families.limited import Limited
 from smweibull.families.mixture import Mixed
 from smweibull.formula.specification import Specification
 from smweibull.likelihood.mixture import FEWEST
-from smweibull.models.lifetime import LifetimeModel, capture
+from smweibull.models.base import capture
+from smweibull.models.cause_results import (
+    CompetingModesResults,
+    LimitedFailureResults,
+    MixtureResults,
+)
+from smweibull.models.lifetime.model import LifetimeModel
+from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.remedies import listed
 from smweibull.reporting.causes import CHANGING
-from smweibull.results.causes import CompetingModesResults, LimitedFailureResults, MixtureResults
-from smweibull.results.lifetime import LifetimeResults
 
 MOST_COMPONENTS = 8
 

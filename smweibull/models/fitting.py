@@ -8,6 +8,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from smweibull.data.columns import name_rows
 from smweibull.data.sample import Sample
+from smweibull.data.stack import Stack
 from smweibull.errors import (
     BoundaryWarning,
     DataError,
@@ -24,12 +25,14 @@ from smweibull.families.competing import Competing
 from smweibull.inference.diagnostics.absurd import absurdities
 from smweibull.inference.fit import NONROBUST, CovarianceType, Fit
 from smweibull.inference.intervals.table import CHOICES, choose_method
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.inference.request import Draws
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import parameters
-from smweibull.likelihood.existence import NO_FAILURES, NoEstimateReason, shape_name, shares_shown
+from smweibull.likelihood.existence import NO_FAILURES, shape_name, shares_shown
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.optimizers import OPTIMIZERS, optimized
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.surface import MAXITER
 from smweibull.limits import MOST_DRAWS
 from smweibull.numerics.arrays import Seed
@@ -39,23 +42,29 @@ from smweibull.remedies import holding, listed, setting
 
 def choose_estimator(
     estimator: str | Estimator,
-    problem: Problem,
+    likelihood: LifetimeLikelihood,
     start_params: ArrayLike | None,
     maxiter: int | None,
 ) -> Estimator:
     chosen = get_estimator(estimator)
-    check_estimator(chosen, problem)
+    check_estimator(chosen, likelihood)
     if start_params is None and maxiter is None:
         return chosen
     if not isinstance(chosen, MaximumLikelihood):
         raise DataError("start_params and maxiter apply to estimator='mle' only. Leave them out.")
-    start = None if start_params is None else tuple(problem.space.internal(start_params).tolist())
+    return maximum_likelihood(likelihood.space, start_params, maxiter)
+
+
+def maximum_likelihood(
+    space: Parametrization, start_params: ArrayLike | None, maxiter: int | None
+) -> MaximumLikelihood:
+    start = None if start_params is None else tuple(space.internal(start_params).tolist())
     return MaximumLikelihood(
         start, None if maxiter is None else whole_number("maxiter", maxiter, 0)
     )
 
 
-def through(method: str, estimator: Estimator, problem: Problem) -> Estimator:
+def through(method: str, estimator: Estimator, likelihood: LifetimeLikelihood) -> Estimator:
     """Maximum likelihood that also starts where one of statsmodels' optimizers ends."""
     if str(method).lower() in ESTIMATORS or method in CHOICES:
         right = setting(
@@ -67,9 +76,9 @@ def through(method: str, estimator: Estimator, problem: Problem) -> Estimator:
     check_choice("method", method, ("newton", *OPTIMIZERS))
     if not isinstance(estimator, MaximumLikelihood):
         raise DataError("method applies to estimator='mle' only. Leave it out.")
-    if not problem.space.free.size or not problem.stack.ended.any():
+    if not likelihood.space.free.size or not likelihood.stack.ended.any():
         return estimator
-    start = optimized(problem, OPTIMIZERS[method], estimator.start)
+    start = optimized(likelihood, OPTIMIZERS[method], estimator.start)
     return MaximumLikelihood(
         tuple(start.tolist()), MAXITER if estimator.maxiter is None else estimator.maxiter
     )
@@ -82,40 +91,50 @@ def points(n_draws: int | None, rng: Seed) -> Draws:
     )
 
 
-def beyond_floats(problem: Problem) -> str:
+def check_has_failures(stack: Stack) -> None:
+    if not np.count_nonzero(stack.ended):
+        raise NoEstimateError(NO_FAILURES)
+
+
+def beyond_floats(space: Parametrization) -> str:
     text = (
         "The estimate lies beyond the range of floating-point numbers: the failures are too few "
         "and too early to say when the rest will fail."
     )
-    shape = shape_name(problem.space)
+    shape = shape_name(space)
     return text if shape is None else text + " Hold the shape with " + holding(shape) + "."
+
+
+def check_finite(fit: LikelihoodFit) -> None:
+    if fit.status.item() == Status.FOUND and not np.isfinite(fit.space.natural(fit.params)).all():
+        raise NoEstimateError(beyond_floats(fit.space))
 
 
 def estimated(
     estimator: Estimator,
-    problem: Problem,
+    likelihood: LifetimeLikelihood,
     sample: Sample,
     covariance_type: CovarianceType = NONROBUST,
-) -> SingleFit:
+) -> LifetimeFit:
     """Fit one sample, and raise if there is no estimate."""
-    if not np.count_nonzero(problem.stack.ended):
-        raise NoEstimateError(NO_FAILURES)
-    fit = SingleFit.of(estimator, problem, covariance_type)
+    check_has_failures(likelihood.stack)
+    fit = LifetimeFit.of(estimator, likelihood, covariance_type)
     status = fit.status.item()
     # Where modes separate, those that have an estimate keep it.
     if status == Status.NONE and (
-        np.isnan(fit.params).all() or not isinstance(problem.distribution, Competing)
+        np.isnan(fit.params).all() or not isinstance(likelihood.distribution, Competing)
     ):
-        reason = _explain(no_estimate_reason(estimator, problem), sample)
-        raise NoEstimateError(reason if fit.by_likelihood else reason + " " + alternatives(problem))
-    if status != Status.NONE and (shares := shares_shown(problem)) < len(problem.space.free):
+        reason = why_no_estimate(fit, sample)
+        raise NoEstimateError(
+            reason if fit.by_likelihood else reason + " " + alternatives(likelihood)
+        )
+    if status != Status.NONE and (shares := shares_shown(likelihood)) < len(likelihood.space.free):
         raise NoEstimateError(
             f"Failures were only counted at a few times, so the data show {shares} shares, from "
-            f"which {len(problem.space.free)} parameters cannot be told. Use a simpler model, or "
-            "hold some with " + holding() + "."
+            f"which {len(likelihood.space.free)} parameters cannot be told. Use a simpler model, "
+            "or hold some with " + holding() + "."
         )
-    if status == Status.FOUND and not np.isfinite(problem.space.natural(fit.params)).all():
-        raise NoEstimateError(beyond_floats(problem))
+    check_finite(fit)
     return fit
 
 
@@ -133,22 +152,23 @@ def finish(fit: Fit, intervals: str | None) -> None:
         )
 
 
-def check_against_data(fit: SingleFit, sample: Sample, lead: str = "") -> None:
+def check_against_data(fit: LifetimeFit, sample: Sample, lead: str = "") -> None:
     """Warn of values that the fit makes absurd."""
     for message in absurdities(fit, sample):
         warn(lead + message, DiagnosticWarning)
 
 
-def _explain(no_maximum_reason: NoEstimateReason, sample: Sample) -> str:
-    """Add to a reason the rows that it speaks of and, if they form one, their level."""
-    if no_maximum_reason.rows is None:
-        return no_maximum_reason.reason
+def why_no_estimate(fit: LikelihoodFit, sample: Sample) -> str:
+    """The reason, with the rows that it speaks of and, if they form one, their level."""
+    why = no_estimate_reason(fit.estimator, fit.likelihood)
+    if why.rows is None:
+        return why.reason
     index = sample.source.index[sample.stack_rows]
-    where = f"These are {name_rows(no_maximum_reason.rows, index)}"
+    where = f"These are {name_rows(why.rows, index)}"
     for name, column in () if sample.covariates is None else sample.covariates.items():
         values = column.iloc[sample.stack_rows]
-        inside = values[no_maximum_reason.rows].unique()
-        if len(inside) <= 3 and not values[~no_maximum_reason.rows].isin(inside).any():
+        inside = values[why.rows].unique()
+        if len(inside) <= 3 and not values[~why.rows].isin(inside).any():
             where += f": those with {name} = {listed(inside.tolist(), 'or')}"
             break
-    return no_maximum_reason.reason + f" {where}."
+    return why.reason + f" {where}."

@@ -140,7 +140,7 @@ def maximize(
 ) -> OptimizeResult:
     """Climb from each row of `start`, staying between `low` and `high`.
 
-    ``objective(points, rows)`` expands the problems numbered `rows`. It should be of the size of
+    ``objective(points, rows)`` expands the likelihoods numbered `rows`. It should be of the size of
     a log-likelihood, in coordinates in which 1 is a large step. Each step is Newton's along the
     eigenvectors of the Hessian, always uphill, and cut to a radius that adapts to its success.
     Ascents that `redundant` picks out are abandoned.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,40 +14,55 @@ from numpy.typing import ArrayLike
 from smweibull.data.containers import Raw
 from smweibull.data.sample import SIZE, Facts, Sample
 from smweibull.errors import DataError
-from smweibull.estimators.line import PlotLine
-from smweibull.estimators.robust import Robust
 from smweibull.formula.query import NewRows, Query
 from smweibull.formula.specification import Specification
-from smweibull.inference.diagnostics.absurd import absurdities
-from smweibull.inference.efficiency import relative_efficiency
-from smweibull.inference.future.keeping import keep_for_predictions
+from smweibull.inference.data_free import CachedStatistics, DataFree, data_free
+from smweibull.inference.intervals.keeping import keep
+from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.inference.likelihood_ratio import NullTest, against_null
-from smweibull.inference.single import SingleFit
-from smweibull.likelihood.problem import Problem
+from smweibull.inference.request import Confidence
 from smweibull.numerics.arrays import FloatArray, quietly
-from smweibull.reporting import causes, sizes, weibayes
 from smweibull.reporting.lines import LineFit
+from smweibull.reporting.report import Table, count
+
+AnyFit = TypeVar("AnyFit", bound=LikelihoodFit, covariant=True)
 
 
 class Diagnostics(NamedTuple):
     """What a summary says beyond the estimates. None is what does not apply to a fit."""
 
-    rsquared: float | None
-    down_weighted: list[list[str]] | None  # the rows of that table
-    efficiency: FloatArray | None
-    rivals: FloatArray | None  # a mixture's other maxima
-    notes: Sequence[str]
-    fewest: float | None  # the failures of the mode that has the fewest
+    rsquared: float | None = None
+    down_weighted: list[list[str]] | None = None  # the rows of that table
+    efficiency: FloatArray | None = None
+    rivals: FloatArray | None = None  # the likelihood's other local maxima
+    notes: Sequence[str] = ()
+    fewest: float | None = None  # the failures behind the part of the model that has the fewest
     exposures: FloatArray | None = None  # of a Weibayes fit, at other shapes
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """Once the data are freed, `kept` holds what was found in them."""
+def unit_counts(facts: Facts) -> list[tuple[str, str]]:
+    always = {"Units": facts.units, "Failures": facts.ended, "Suspensions": facts.suspensions}
+    if_any = {
+        "Left-censored": facts.left_censored,
+        "Interval-censored": facts.interval_censored,
+        "Late entries": facts.truncated,
+        "Right-truncated": facts.right_truncated,
+    }
+    counts = always | {k: v for k, v in if_any.items() if v} | {"Dropped rows": facts.dropped_rows}
+    return [(label, count(value)) for label, value in counts.items()]
 
-    fit: SingleFit
+
+@dataclass(frozen=True, eq=False)
+class Analysis(Generic[AnyFit]):
+    """A fit with its model's data and formulas. A model may subclass it to add to the summary."""
+
+    fit: AnyFit
     specification: Specification
-    kept: tuple[NullTest, Diagnostics] | None = None
+    stored: tuple[NullTest, Diagnostics] | None = None  # computed before the data were freed
+
+    @property
+    def has_data(self) -> bool:
+        return not isinstance(self.fit, DataFree)
 
     @property
     def sample(self) -> Sample:
@@ -88,7 +103,7 @@ class Analysis:
     def row_weights(self) -> FloatArray:
         return self.sample.row_weights(self.fit.space.distribution.whole_line)
 
-    def fit_by_episode(self) -> SingleFit:
+    def fit_by_episode(self) -> AnyFit:
         """The same fit, on the episodes as they were given."""
         sample, fit = self.sample, self.fit
         if sample.episodes is None:
@@ -97,7 +112,7 @@ class Analysis:
         if covariance_type.clusters is not None:
             of_unit = covariance_type.clusters[sample.stack.first_episodes]
             covariance_type = covariance_type._replace(clusters=of_unit[stack.unit_numbers])
-        return replace(fit, data=Problem(stack, fit.space), covariance_type=covariance_type)
+        return replace(fit, data=fit.likelihood.with_stack(stack), covariance_type=covariance_type)
 
     def for_rows(self, query: Query, value: Raw, name: str) -> Raw:
         """A column of the user's table, which also has the dropped rows, for the fitted ones."""
@@ -114,37 +129,78 @@ class Analysis:
     @cached_property
     @quietly
     def null(self) -> NullTest:
-        return against_null(self.fit) if self.kept is None else self.kept[0]
-
-    @cached_property
-    @quietly
-    def line(self) -> LineFit | None:
-        """The points of the Weibull plot, if the fit is a line through them."""
-        estimator = self.fit.estimator
-        return (
-            LineFit.of(estimator, self.fit.problem, self.sample)
-            if isinstance(estimator, PlotLine)
-            else None
-        )
+        """The test against the model without covariates."""
+        return against_null(self.fit) if self.stored is None else self.stored[0]
 
     @cached_property
     @quietly
     def diagnostics(self) -> Diagnostics:
-        if self.kept is not None:
-            return self.kept[1]
-        line, robust = self.line, isinstance(self.fit.estimator, Robust)
-        doubts = ["WARNING: " + message for message in absurdities(self.fit, self.sample)]
-        return Diagnostics(
-            None if line is None else line.rsquared,
-            line.down_weighted() if line and robust else None,
-            relative_efficiency(self.fit) if self.sample.rows.ranked else None,
-            rivals := causes.rivals(self.fit),
-            causes.notes(self.fit, rivals) + sizes.notes(self.fit) + doubts,
-            causes.fewest_failures(self.fit),
-            weibayes.exposures(self.fit),
-        )
+        return self.diagnose() if self.stored is None else self.stored[1]
 
-    def without_data(self) -> Analysis:
-        kept = self.null, self.diagnostics
-        fit = self.fit.without_data(partial(keep_for_predictions, self.facts.ended))
-        return Analysis(fit, self.specification.without_data(), kept)
+    def without_data(self) -> Self:
+        if not self.has_data:
+            return self
+        stored = self.null, self.diagnostics
+        fit = data_free(self.fit, self.statistics_to_keep())
+        return type(self)(fit, self.specification.without_data(), stored)
+
+    # What a model may add to or replace.
+
+    def diagnose(self) -> Diagnostics:
+        """All that the summary needs from the rows themselves, which is kept if they are freed."""
+        stack = self.sample.stack
+        if stack.group is None:
+            return Diagnostics()
+        groups = stack.independent_units.max() + 1
+        return Diagnostics(notes=[f"The units are in {groups:,} independent groups."])
+
+    def statistics_to_keep(self) -> CachedStatistics:
+        return keep(self.fit)
+
+    @property
+    def line(self) -> LineFit | None:
+        """The points of the Weibull plot, if the fit is a line through them."""
+        return None
+
+    @property
+    def model_name(self) -> str:
+        """For the title of the summary."""
+        return self.fit.space.distribution.label
+
+    @property
+    def design_name(self) -> str | None:
+        return None
+
+    def counts(self) -> list[tuple[str, str]]:
+        return unit_counts(self.facts)
+
+    def tables(self, confidence: Confidence) -> list[Table]:
+        """Those that follow the table of estimates."""
+        return []
+
+    def parameter_notes(self) -> list[str]:
+        """What the parameters mean, and how the data were read."""
+        space, facts = self.fit.space, self.facts
+        distribution, notes = space.distribution, []
+        if distribution.name == "weibull":
+            notes.append(
+                "shape is the Weibull slope (beta); scale is the life at 63.2% failed (eta)."
+            )
+        location = distribution.with_covariates().parameters[0]
+        first = location.name.removeprefix(location.owner)
+        moved = first if distribution.whole_line else f"log({first})"
+        if "exog" in facts.covariate_names:
+            notes.append(f"Coefficients are those of {moved}.")
+        if facts.has_offset:
+            notes.append(
+                f"An offset is added to {moved}." if space.location else "An offset stretches time."
+            )
+        if facts.resolution is not None:
+            step = "the step of its row" if np.isnan(facts.resolution) else f"{facts.resolution:g}"
+            notes.append(f"Each failure is taken as rounded to the nearest multiple of {step}.")
+        if facts.weighted:
+            notes.append(
+                "The sampling weights are scaled to a mean of 1. The log-likelihood is the "
+                "weighted one, so AIC and BIC are only a guide."
+            )
+        return notes

@@ -10,8 +10,8 @@ from smweibull.data.sample import Facts
 from smweibull.inference.diagnostics import checks
 from smweibull.inference.diagnostics.checks import Check
 from smweibull.inference.intervals.table import METHODS
+from smweibull.reporting.analysis import unit_counts
 from smweibull.reporting.report import Report, Table, number, p_value, percent
-from smweibull.reporting.summary import unit_counts
 
 FRACTIONS = {"A": 0.01, "B": 0.1}
 

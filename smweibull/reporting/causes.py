@@ -13,12 +13,12 @@ from smweibull.families.limited import Limited
 from smweibull.families.mixture import Mixed
 from smweibull.formula.specification import Specification
 from smweibull.inference.intervals.table import interval
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import parameter
 from smweibull.likelihood import competing, mixture
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import in_python, setting
 from smweibull.reporting.report import count, number
@@ -32,38 +32,38 @@ CHANGING = (
 
 
 def of_mode(
-    fit: SingleFit, specification: Specification, mode: str
-) -> tuple[Specification, Problem]:
+    fit: LifetimeFit, specification: Specification, mode: str
+) -> tuple[Specification, LifetimeLikelihood]:
     """The model in which the other modes' failures are suspensions, and its problem."""
     system, sample = fit.space.distribution, specification.sample
     assert isinstance(system, Competing)
     j = list(system.parts).index(mode)
-    rows = competing.of_modes(Problem(sample.rows, fit.space))[j].stack
+    rows = competing.of_modes(LifetimeLikelihood(sample.rows, fit.space))[j].stack
     failed_otherwise = (sample.rows.ended > rows.ended)[0]
     sample = replace(sample, rows=rows, out_of_service=failed_otherwise)
     own = Specification(system.parts[mode], sample, specification.formulas)
-    return own, competing.of_modes(fit.problem)[j]
+    return own, competing.of_modes(fit.likelihood)[j]
 
 
-def rivals(fit: SingleFit) -> FloatArray | None:
+def rivals(fit: LifetimeFit) -> FloatArray | None:
     """A mixture's other maxima: for each, its parameters and then its log-likelihood."""
     if not isinstance(fit.space.distribution, Mixed):
         return None
     if not fit.by_likelihood:
         return np.empty((0, len(fit.space.names) + 1))
-    params, value, _ = mixture.local_maxima(fit.problem)
+    params, value, _ = mixture.local_maxima(fit.likelihood)
     others = np.isfinite(value[:, 0]) & (np.abs(value[:, 0] - fit.loglike) > 1e-4)
     return np.column_stack([fit.space.natural(params[others, 0]), value[others, 0]])[:3]
 
 
-def notes(fit: SingleFit, others: FloatArray | None) -> list[str]:
+def notes(fit: LifetimeFit, others: FloatArray | None) -> list[str]:
     distribution = fit.space.distribution
     if isinstance(distribution, Competing):
         return _of_modes(fit, distribution)
     if isinstance(distribution, Limited):
         return [
             "fraction is the share of units that can ever fail.",
-            *([f"WARNING: {CHANGING}"] if covariates_change(fit.problem.stack) else []),
+            *([f"WARNING: {CHANGING}"] if covariates_change(fit.likelihood.stack) else []),
             *_of_fraction(fit, distribution),
         ]
     if others is None or not isinstance(distribution, Mixed):
@@ -83,8 +83,8 @@ def notes(fit: SingleFit, others: FloatArray | None) -> list[str]:
     return found
 
 
-def _of_modes(fit: SingleFit, system: Competing) -> list[str]:
-    stack = fit.problem.stack
+def _of_modes(fit: LifetimeFit, system: Competing) -> list[str]:
+    stack = fit.likelihood.stack
     causes, failures = competing.causes_in(stack, system)[0], (stack.ended * stack.counts)[0]
     known = [failures[causes == 2.0**j].sum() for j in range(len(system.parts))]
     each = [f"{mode} {count(own)}" for mode, own in zip(system.parts, known, strict=True)]
@@ -100,12 +100,12 @@ def _of_modes(fit: SingleFit, system: Competing) -> list[str]:
     ][: 2 + fit.by_likelihood]
 
 
-def fewest_failures(fit: SingleFit) -> float | None:
+def fewest_failures(fit: LifetimeFit) -> float | None:
     """Those that the rarest of competing modes may have caused."""
     system = fit.space.distribution
     if not isinstance(system, Competing):
         return None
-    stack = fit.problem.stack
+    stack = fit.likelihood.stack
     causes = competing.causes_in(stack, system)
     return min(
         float(np.sum(stack.ended * stack.counts * holds(causes, j)))
@@ -113,13 +113,13 @@ def fewest_failures(fit: SingleFit) -> float | None:
     )
 
 
-def _least_fraction(fit: SingleFit) -> float:
+def _least_fraction(fit: LifetimeFit) -> float:
     """The lower profile bound of a fraction whose estimate is 1, where no other has a start."""
-    space, stack = fit.space, fit.problem.stack
+    space, stack = fit.space, fit.likelihood.stack
 
     def excess(logit: float) -> float:
         fixed = {**space.fixed, "fraction": float(special.expit(logit))}
-        held = Problem(
+        held = LifetimeLikelihood(
             stack,
             Parametrization(
                 space.distribution, space.covariate_names, fixed, space.basis, space.centres
@@ -136,11 +136,11 @@ def _least_fraction(fit: SingleFit) -> float:
     return 0.0
 
 
-def _of_fraction(fit: SingleFit, limited: Limited) -> list[str]:
+def _of_fraction(fit: LifetimeFit, limited: Limited) -> list[str]:
     space = fit.space
     if not (fit.has_score and fit.by_likelihood) or not space.blocks[-1].free:
         return []
-    plain = Problem(fit.problem.stack, space.part(limited.family, limited.places[0]))
+    plain = LifetimeLikelihood(fit.likelihood.stack, space.part(limited.family, limited.places[0]))
     params, status, _ = competing.fitted(plain)
     if status[0] or 2 * (fit.loglike - plain.objective.value(params))[0] > _CRITICAL:
         return []

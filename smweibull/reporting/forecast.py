@@ -17,8 +17,9 @@ from smweibull.inference.future import parameter_draws
 from smweibull.inference.future.fleet import Fleet, comes_from_limit, count_quantiles
 from smweibull.inference.future.keeping import oldest_age
 from smweibull.inference.intervals import weibayes
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.single import SingleFit
 from smweibull.numerics.arrays import FloatArray
 from smweibull.reporting.estimates import name_bounds
 from smweibull.reporting.report import Report, Table, count, number, percent
@@ -33,7 +34,7 @@ _PLOTTED = 20  # horizons
 
 
 class Outlook(NamedTuple):
-    fit: SingleFit
+    fit: LifetimeFit
     facts: Facts
     fleet: Fleet
     horizons: FloatArray
@@ -44,15 +45,22 @@ class Outlook(NamedTuple):
         fit = self.fit
         return fit.params if fit.found[0] else weibayes.at_levels(fit, np.array([0.4]))[:, 0]
 
+    @property
+    def _points(self) -> tuple[FloatArray, FloatArray]:
+        """The parameters that an expectation is over, and their weights."""
+        if isinstance(self.fit, Bayesian):
+            return self.fit.posterior.params, self.fit.posterior.weights
+        return self.fit.params, np.ones(1)
+
     def mean_chances(self, fleet: Fleet, horizon: float) -> FloatArray:
         """Of each kind of unit: at the estimate, or averaged over a posterior."""
-        params, weights = (self.fit.posterior or (self.fit.params, np.ones(1)))[:2]
+        params, weights = self._points
         return weights @ fleet.chances(params, horizon)
 
     def expected(self) -> FloatArray:
         fit, fleet = self.fit, self.fleet
-        size = fleet.kinds.size * len((fit.posterior or fit).params)
-        if fit.posterior is None or size <= (_INTEGRALS if fleet.among else _CHANCES):
+        size = fleet.kinds.size * len(self._points[1])
+        if not isinstance(fit, Bayesian) or size <= (_INTEGRALS if fleet.among else _CHANCES):
             return np.array([self.mean_chances(fleet, h) @ fleet.units for h in self.horizons])
         params = parameter_draws.draw_parameters(fit, 0, "posterior", Draws()).each[0]
         each = (fleet.risks(self.centre, params, horizon) for horizon in self.horizons)

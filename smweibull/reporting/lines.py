@@ -10,7 +10,7 @@ import pandas as pd
 from smweibull.data.sample import Sample
 from smweibull.estimators.line import PlotLine, fitted_line
 from smweibull.estimators.robust import Robust, full_weight
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import BoolArray
 from smweibull.reporting.report import number
 
@@ -23,8 +23,8 @@ class LineFit(NamedTuple):
     set_apart: BoolArray | None  # the points that a robust line gave noticeably less weight
 
     @classmethod
-    def of(cls, estimator: PlotLine, problem: Problem, sample: Sample) -> LineFit:
-        scatter, line = fitted_line(estimator, problem)
+    def of(cls, estimator: PlotLine, likelihood: LifetimeLikelihood, sample: Sample) -> LineFit:
+        scatter, line = fitted_line(estimator, likelihood)
         response, weight = scatter.response[0], line.weight[0]
         residual = response - line.intercept - line.slope * scatter.predictor[0]
         total = weight @ (response - np.average(response, weights=weight)) ** 2

@@ -154,7 +154,7 @@ def with_weibayes_bound(
 ) -> Figure:
     """Any fit as `draw` has it; but a Weibayes fit as its estimate, if any, and its lower bound."""
     fit, band = analysis.fit, style.band
-    if fit.intervals != "weibayes" or (
+    if not isinstance(fit, weibayes.WeibayesFit) or (
         fit.found[0] and (band is None or band.method not in (None, "weibayes"))
     ):
         return draw(analysis, ax, exog, style, *points)
@@ -163,7 +163,9 @@ def with_weibayes_bound(
         draw(analysis, ax, exog, style._replace(band=None), *points)
         points = (False,) * len(points)
     params = weibayes.at_levels(fit, np.array([alpha]))[:, 0]
-    bound = Analysis(replace(fit, params=params, status=0 * fit.status), analysis.specification)
+    bound = type(analysis)(
+        replace(fit, params=params, status=0 * fit.status), analysis.specification
+    )
     label = f"{percent(1 - alpha)} bound at shape {fit.space.known_shape:g}"
     start, named = len(ax.lines), ", ".join(filter(None, [style.label, label]))
     figure = draw(bound, ax, exog, Style(named, style.color), *points)
@@ -201,7 +203,11 @@ def hazard(analysis: Analysis, ax: Axes | None, exog: NewRows, style: Style) -> 
 
 
 def density(
-    analysis: Analysis, ax: Axes | None, exog: NewRows, style: Style, bins: int | ArrayLike | None
+    analysis: Analysis,
+    ax: Axes | None,
+    exog: NewRows,
+    style: Style,
+    bins: int | ArrayLike | None,
 ) -> Figure:
     if isinstance(bins, int | np.integer):
         whole_number("bins", bins, most=MOST_BINS)

@@ -208,11 +208,11 @@ def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
     # Without a formula, one table has to hold the covariates of both the scale and the shape.
     shared = exog if isinstance(exog, pd.DataFrame) and not formulas else None
     sized = SIZE in analysis.facts.covariate_names
-    own_rows = sized and exog is None and analysis.fit.data is not None
+    own_rows = sized and exog is None and analysis.has_data
     query = analysis.of_data() if own_rows else analysis.query(exog, shared, offset)
     arrays = [*query.covariates.values(), *([] if query.offset is None else [query.offset])]
     if not arrays or (sized and exog is None and not own_rows):
-        stack = None if analysis.fit.data is None else analysis.sample.stack
+        stack = analysis.sample.stack.ungrouped() if analysis.has_data else None
         return [Population(analysis, query.row(0), stack, None)]
     if exog is not None:
         table = pd.DataFrame({"row": query.index})
@@ -238,7 +238,7 @@ def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
     firsts = table.iloc[np.unique(codes, return_index=True)[1]]
     for first in firsts.sort_values(list(table)).index:
         rows = np.flatnonzero(codes == codes[first])
-        stack = sample.stack.columns(rows).pooled()
+        stack = sample.stack.columns(rows).pooled().ungrouped()
         found.append(
             Population(
                 analysis, query.row(kept[rows[0]]), stack, _described(table.iloc[rows[0]]) or None

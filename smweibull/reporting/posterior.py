@@ -6,18 +6,16 @@ import numpy as np
 import pandas as pd
 
 from smweibull.data.sample import SIZE
-from smweibull.inference.fit import Fit
-from smweibull.inference.intervals.credible import point
 from smweibull.inference.intervals.table import interval
 from smweibull.inference.joint import populations
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.predictions import named_target
 from smweibull.inference.request import Confidence, Draws
 from smweibull.reporting.report import Table, number
 
 
-def table(fit: Fit, frame: pd.DataFrame, confidence: Confidence) -> Table:
+def table(fit: Bayesian, frame: pd.DataFrame, confidence: Confidence) -> Table:
     """Each parameter, and any B-life that has a prior, beside that prior."""
-    assert fit.posterior is not None
     priors_shown = {each.name: each for each in fit.posterior.priors_shown}
     figures = frame.iloc[:, [0, -2, -1]]
     found = dict(
@@ -26,7 +24,7 @@ def table(fit: Fit, frame: pd.DataFrame, confidence: Confidence) -> Table:
     for name in priors_shown.keys() - found.keys():
         target = named_target(populations(fit)[0].space, name, {SIZE: np.zeros((1, 1))})
         ends = interval(fit, target, "posterior", confidence, Draws())
-        found[name] = name, np.concatenate([target.link.inverse(point(fit, target)), *ends])
+        found[name] = name, np.concatenate([target.link.inverse(fit.estimate(target)), *ends])
     rows = [["", "median", *figures.columns[1:], "prior median", "2.5%", "97.5%"]]
     for name, (label, values) in found.items():
         prior = ["fixed" if name in fit.space.fixed else "flat", "", ""]
@@ -39,8 +37,7 @@ def table(fit: Fit, frame: pd.DataFrame, confidence: Confidence) -> Table:
     return Table(rows, "lrrrrrr")
 
 
-def notes(fit: Fit) -> list[str]:
-    assert fit.posterior is not None
+def notes(fit: Bayesian) -> list[str]:
     _, _, tried, priors_shown, doubts = found = fit.posterior
     how = "numerical integration" if len(fit.space.free) <= 2 else "importance sampling"
     priors = [f"Prior on {each.name}: {each.text}." for each in priors_shown]

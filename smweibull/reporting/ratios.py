@@ -11,16 +11,15 @@ from smweibull.families.limited import Limited
 from smweibull.formula.variables import constant_column, hides_intercept
 from smweibull.inference.effects import hazard_ratio, time_ratio
 from smweibull.inference.intervals import table
-from smweibull.inference.intervals.credible import point
 from smweibull.inference.request import Confidence, Draws
 from smweibull.remedies import listed
-from smweibull.reporting.analysis import Analysis
+from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 
 _PROPORTIONAL = ("weibull", "exponential", "weibull3", "log_weibull")
 
 
 def ratios(
-    analysis: Analysis, kind: str, method: str | None, confidence: Confidence, draws: Draws
+    analysis: LifetimeAnalysis, kind: str, method: str | None, confidence: Confidence, draws: Draws
 ) -> pd.DataFrame:
     check_choice("kind", kind, ("time", "hazard"))
     fit, space, specification = analysis.fit, analysis.fit.space, analysis.specification
@@ -39,7 +38,7 @@ def ratios(
             "Without an intercept, the coefficients of a factor are lives and not ratios. Fit the "
             "model with one."
         )
-    if constant is None and fit.kept is not None:
+    if constant is None and not analysis.has_data:
         warn(
             "No column is named as the intercept, and remove_data() has freed the data that would "
             "show one. If a column is constant, or dummies add up to 1, their figures are lives "
@@ -71,7 +70,9 @@ def ratios(
     targets = [(time_ratio if kind == "time" else hazard_ratio)(space, name) for name in names]
     method = table.choose_method(fit, targets, method)
     rows = [
-        np.ravel([np.exp(point(fit, each)), *table.interval(fit, each, method, confidence, draws)])
+        np.ravel(
+            [np.exp(fit.estimate(each)), *table.interval(fit, each, method, confidence, draws)]
+        )
         for each in targets
     ]
     among = "among units that can fail" if isinstance(family, Limited) else None

@@ -11,8 +11,8 @@ from smweibull.data.sample import SIZE
 from smweibull.errors import DataError, NoEstimateError
 from smweibull.families.sized import Sized
 from smweibull.inference.intervals import table
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.single import SingleFit
 from smweibull.inference.weakest_link import departures
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.reporting.report import p_value
@@ -20,7 +20,9 @@ from smweibull.reporting.report import p_value
 _COLUMNS = ["expected", "estimate", "ci_lower", "ci_upper", "statistic", "pvalue"]
 
 
-def tests(fit: SingleFit, method: str | None, confidence: Confidence, draws: Draws) -> pd.DataFrame:
+def tests(
+    fit: LifetimeFit, method: str | None, confidence: Confidence, draws: Draws
+) -> pd.DataFrame:
     rows = {}
     for name, wider, target, expected in departures(fit):
         rows[name] = [expected, *[np.nan] * 5]
@@ -42,7 +44,7 @@ def unit_matters(space: Parametrization) -> str:
     )
 
 
-def notes(fit: SingleFit) -> list[str]:
+def notes(fit: LifetimeFit) -> list[str]:
     if SIZE not in fit.space.covariate_names:
         return []
     found = ["The parameters are those of a specimen of size 1."]

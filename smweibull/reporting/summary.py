@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from smweibull.data.sample import Facts, regressors
+from smweibull.data.sample import regressors
 from smweibull.errors import DataError
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals import table, wald
 from smweibull.inference.intervals.bootstrap import BOOTSTRAPS
 from smweibull.inference.joint import populations
 from smweibull.inference.likelihood_ratio import degrees_beyond_null
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws
 from smweibull.inference.resampling import m_out_of_n
 from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.targets import Target, parameters
-from smweibull.likelihood.parametrization import Parametrization
 from smweibull.remedies import listed, setting
 from smweibull.reporting import estimates, posterior, weibayes
 from smweibull.reporting.analysis import Analysis
@@ -53,18 +53,6 @@ class Labels(NamedTuple):
         return frame.set_axis(list(self.xname))
 
 
-def unit_counts(facts: Facts) -> list[tuple[str, str]]:
-    always = {"Units": facts.units, "Failures": facts.ended, "Suspensions": facts.suspensions}
-    if_any = {
-        "Left-censored": facts.left_censored,
-        "Interval-censored": facts.interval_censored,
-        "Late entries": facts.truncated,
-        "Right-truncated": facts.right_truncated,
-    }
-    counts = always | {k: v for k, v in if_any.items() if v} | {"Dropped rows": facts.dropped_rows}
-    return [(label, count(value)) for label, value in counts.items()]
-
-
 def estimates_frame(fit: Fit, method: str, confidence: Confidence, draws: Draws) -> pd.DataFrame:
     space, level = fit.space, percent(1 - confidence.alpha)
     bounds = estimates.parameter_bounds(fit, method, confidence, draws)
@@ -95,7 +83,7 @@ def estimates_table(frame: pd.DataFrame, fixed: Collection[int] = ()) -> Table:
 
 
 def table_of(fit: Fit, frame: pd.DataFrame, confidence: Confidence) -> Table:
-    if fit.posterior is not None:
+    if isinstance(fit, Bayesian):
         return posterior.table(fit, frame, confidence)
     return estimates_table(frame, [*map(fit.space.names.index, fit.space.fixed)])
 
@@ -106,30 +94,6 @@ def interval_label(fit: Fit, method: str, confidence: Confidence) -> str:
     return table.METHODS[method].label + f", t({degrees:g})" * bool(np.isfinite(degrees)) + side
 
 
-def _meaning(space: Parametrization, facts: Facts) -> list[str]:
-    distribution, notes = space.distribution, []
-    if distribution.name == "weibull":
-        notes.append("shape is the Weibull slope (beta); scale is the life at 63.2% failed (eta).")
-    location = distribution.with_covariates().parameters[0]
-    first = location.name.removeprefix(location.owner)
-    moved = first if distribution.whole_line else f"log({first})"
-    if "exog" in facts.covariate_names:
-        notes.append(f"Coefficients are those of {moved}.")
-    if facts.has_offset:
-        notes.append(
-            f"An offset is added to {moved}." if space.location else "An offset stretches time."
-        )
-    if facts.resolution is not None:
-        step = "the step of its row" if np.isnan(facts.resolution) else f"{facts.resolution:g}"
-        notes.append(f"Each failure is taken as rounded to the nearest multiple of {step}.")
-    if facts.weighted:
-        notes.append(
-            "The sampling weights are scaled to a mean of 1. The log-likelihood is the weighted "
-            "one, so AIC and BIC are only a guide."
-        )
-    return notes
-
-
 def method_notes(
     fit: Fit, targets: Sequence[Target], failures: float, method: str, draws: Draws
 ) -> list[str]:
@@ -137,7 +101,7 @@ def method_notes(
 
     `failures` are those of the population that has the fewest.
     """
-    if fit.posterior is not None:
+    if isinstance(fit, Bayesian):
         return posterior.notes(fit)
     if method == "weibayes":
         return weibayes.notes(failures, fit)
@@ -169,7 +133,8 @@ def _on_the_method(
         ] * (failures < FEW_FAILURES)
     if method == "rstar":
         own = populations(fit)
-        parts = getattr(own[0].space.distribution, "chosen", own)  # modes, or else populations
+        # modes, or else populations
+        parts = getattr(own[0].space.distribution, "chosen", own) if own else [fit]
         size = len(fit.space.free) / len(parts)
         expected = (
             f"With fewer than {_FEW_EACH} failures for each parameter, expect a one-sided 95% "
@@ -219,57 +184,51 @@ def _null_test(analysis: Analysis) -> tuple[list[tuple[str, str]], list[str]]:
     return [("LR test vs null", f"{statistic:.2f} on {degrees} df, {shown}")], [note]
 
 
-def _diagnostics_tables(analysis: Analysis) -> list[Table]:
-    _, down_weighted, efficiency, *_ = analysis.diagnostics
-    tables = []
-    if down_weighted is not None:
-        header = ["down-weighted failures", "time", "position", "residual", "weight"]
-        tables.append(Table([header, *(down_weighted or [["none", "", "", "", ""]])], "lrrrr"))
-    if efficiency is not None:
-        each = zip(analysis.fit.space.names, efficiency, strict=True)
-        rows = [[name, f"{value:.2f}"] for name, value in each if not np.isnan(value)]
-        header = ["", "efficiency against a simple sample, if ranks are right"]
-        tables.append(Table([header, *rows], "lr"))
-    return tables
+def _source_of_errors(fit: Fit) -> str:
+    if fit.by_likelihood:
+        return _COVARIANCES[fit.covariance_type.cov_type]
+    if isinstance(fit, Bayesian):
+        return "posterior"
+    return "simulated pivots" if wald.has_pivots(fit) else "bootstrap"
+
+
+def _criteria(fit: Fit, units: float) -> list[tuple[str, str]]:
+    aic, bic = estimates.criteria(fit, units)
+    if isinstance(fit, Bayesian) or np.isnan(aic):
+        return []
+    criteria = {"Log-likelihood": fit.loglike[0], "AIC": aic, "BIC": bic}
+    return [(label, f"{value:.3f}") for label, value in criteria.items()]
 
 
 def build(
-    analysis: Analysis, method: str | None, confidence: Confidence, draws: Draws, labels: Labels
+    analysis: Analysis,
+    method: str | None,
+    confidence: Confidence,
+    draws: Draws,
+    labels: Labels,
 ) -> tuple[Report, pd.DataFrame]:
     """The report, and its table of estimates as numbers."""
     fit, facts, space = analysis.fit, analysis.facts, analysis.fit.space
     targets = parameters(space)
     method = table.choose_method(fit, targets, method)
     frame = labels.on(estimates_frame(fit, method, confidence, draws))
-    resampled = "bootstrap" if fit.by_likelihood or not wald.has_pivots(fit) else "simulated pivots"
-    resampled = resampled if fit.posterior is None else "posterior"
     test, test_notes = _null_test(analysis)
-    rsquared, (aic, bic) = analysis.diagnostics.rsquared, estimates.criteria(fit, facts.units)
-    left = [
-        ("Dep. variable", labels.yname or facts.name),
-        ("Family", space.distribution.name),
-        ("Estimator", fit.estimator.label),
-        ("Design", facts.plan),
-        (
-            "Std. errors",
-            _COVARIANCES[fit.covariance_type.cov_type] if fit.by_likelihood else resampled,
-        ),
-        ("Intervals", interval_label(fit, method, confidence)),
-        *([] if rsquared is None else [("R-squared", f"{rsquared:.4f}")]),
-        *test,
-    ]
-    scores = {"Log-likelihood": fit.loglike[0], "AIC": aic, "BIC": bic}
-    scores = scores if fit.posterior is None and not np.isnan(aic) else {}
-    right = unit_counts(facts) + [(label, f"{value:.3f}") for label, value in scores.items()]
-    tables = [
-        Table.of_facts(left, right),
-        table_of(fit, frame, confidence),
-        *weibayes.tables(analysis.diagnostics.exposures, confidence),
-    ]
-    notes = _meaning(space, facts) + test_notes + _test_notes(frame, method)
-    notes += analysis.diagnostics.notes
-    notes += method_notes(fit, targets, analysis.diagnostics.fewest or facts.ended, method, draws)
-    name = "Weibayes" if fit.intervals == "weibayes" else space.distribution.label
-    name = name if fit.posterior is None else f"Bayesian {name}"
-    title = f"{name} {'Regression ' * bool(regressors(facts.covariate_names))}Results"
-    return Report(labels.title or title, tables + _diagnostics_tables(analysis), notes), frame
+    diagnostics = analysis.diagnostics
+    described = {
+        "Dep. variable": labels.yname or facts.name,
+        "Family": space.distribution.name,
+        "Estimator": fit.estimator.label,
+        "Design": analysis.design_name,
+        "Std. errors": _source_of_errors(fit),
+        "Intervals": interval_label(fit, method, confidence),
+        "R-squared": None if diagnostics.rsquared is None else f"{diagnostics.rsquared:.4f}",
+    }
+    left = [(label, text) for label, text in described.items() if text is not None] + test
+    right = analysis.counts() + _criteria(fit, facts.units)
+    tables = [Table.of_facts(left, right), table_of(fit, frame, confidence)]
+    tables += analysis.tables(confidence)
+    notes = analysis.parameter_notes() + test_notes + _test_notes(frame, method)
+    notes += diagnostics.notes
+    notes += method_notes(fit, targets, diagnostics.fewest or facts.ended, method, draws)
+    kind = "Regression Results" if regressors(facts.covariate_names) else "Results"
+    return Report(labels.title or f"{analysis.model_name} {kind}", tables, notes), frame

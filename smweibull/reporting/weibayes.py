@@ -8,17 +8,17 @@ from scipy import special
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals import weibayes
 from smweibull.inference.joint import populations
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Confidence
-from smweibull.inference.single import SingleFit
 from smweibull.numerics.arrays import FloatArray
 from smweibull.reporting.report import Table, number, percent
 
 _FACTORS = np.array([0.5, 0.75, 1, 1.5, 2])
 
 
-def exposures(fit: SingleFit) -> FloatArray | None:
+def exposures(fit: LifetimeFit) -> FloatArray | None:
     """Rows of a shape, its log exposure, and half the degrees of freedom of a lower bound."""
-    if fit.intervals != "weibayes" or fit.space.known_shape is None:
+    if not isinstance(fit, weibayes.WeibayesFit) or fit.space.known_shape is None:
         return None
     shapes, half = fit.space.known_shape * _FACTORS, weibayes.half_degrees(fit)[0].item()
     return np.array([[k, weibayes.log_exposure(fit, k).item(), half] for k in shapes])

@@ -19,13 +19,14 @@ from statsmodels.stats.contrast import (
 )
 
 from smweibull.errors import DataError, DiagnosticWarning, warn
-from smweibull.inference import nesting, simulated_ratio
-from smweibull.inference.fit import Fit, Posterior, Resampling
-from smweibull.inference.intervals import credible
+from smweibull.inference import credible, nesting, simulated_ratio
+from smweibull.inference.credible import Posterior
+from smweibull.inference.fit import Fit, Resampling
 from smweibull.inference.intervals.table import choose_method
 from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws, Side
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import parameters
 from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.numerics.newton import Status
@@ -36,10 +37,6 @@ from smweibull.saving import Record, Saved
 
 # As statsmodels takes them: a matrix, a string such as "shape = 1", or a matrix and its constants.
 Hypotheses: TypeAlias = ArrayLike | str | tuple[ArrayLike, ArrayLike]
-
-
-class NotBayesianError(DataError, AttributeError):
-    """So that ``hasattr`` can ask."""
 
 
 class FitResults(Saved, LikelihoodModelResults):
@@ -99,24 +96,6 @@ class FitResults(Saved, LikelihoodModelResults):
     def llf(self) -> float:
         """The log-likelihood on the time scale, as R's survreg gives it."""
         return float(self._fit.loglike[0])
-
-    @property
-    def _posterior(self) -> Posterior:
-        if self._fit.posterior is None:
-            raise NotBayesianError("Only the results of model.fit_bayes have a posterior.")
-        return self._fit.posterior
-
-    @property
-    @quietly
-    def draws(self) -> pd.DataFrame:
-        """After ``fit_bayes``: 4,000 equally likely draws of `params` from the posterior."""
-        params = credible.equal_draws(self._posterior, credible.EQUAL_DRAWS, Draws().generator())
-        return pd.DataFrame(self._fit.space.natural(params), columns=self.params.index)
-
-    @property
-    def effective_size(self) -> float:
-        """After ``fit_bayes``: how many independent draws the weighted points are worth."""
-        return self._posterior.effective_size
 
     @property
     def normalized_cov_params(self) -> FloatArray:
@@ -345,7 +324,7 @@ class FitResults(Saved, LikelihoodModelResults):
         if [rows.width for rows in larger.stacks] != [rows.width for rows in smaller.stacks]:
             larger, smaller = self._comparable_fit, restricted._comparable_fit
         if simulated_ratio.applies(larger, smaller):
-            fits = cast(tuple[SingleFit, SingleFit], (larger, smaller))
+            fits = cast(tuple[LifetimeFit, LifetimeFit], (larger, smaller))
             statistic, pvalue, degrees, lost = simulated_ratio.compared(
                 *fits, Draws(n_resamples, rng)
             )
@@ -401,3 +380,29 @@ class FitResults(Saved, LikelihoodModelResults):
         if self.use_t:
             table["df_denom"] = self.df_resid_inference
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+
+
+class NotBayesianError(DataError, AttributeError):
+    """So that ``hasattr`` can ask."""
+
+
+class PosteriorDraws(FitResults):
+    """The part of results for a model that has ``fit_bayes``."""
+
+    @property
+    def _posterior(self) -> Posterior:
+        if not isinstance(self._fit, Bayesian):
+            raise NotBayesianError("Only the results of model.fit_bayes have a posterior.")
+        return self._fit.posterior
+
+    @property
+    @quietly
+    def draws(self) -> pd.DataFrame:
+        """After ``fit_bayes``: 4,000 equally likely draws of `params` from the posterior."""
+        params = credible.equal_draws(self._posterior, credible.EQUAL_DRAWS, Draws().generator())
+        return pd.DataFrame(self._fit.space.natural(params), columns=self.params.index)
+
+    @property
+    def effective_size(self) -> float:
+        """After ``fit_bayes``: how many independent draws the weighted points are worth."""
+        return self._posterior.effective_size

@@ -16,16 +16,15 @@ from smweibull.formula.query import Query
 from smweibull.inference.diagnostics import checks, goodness
 from smweibull.inference.diagnostics.checks import Check
 from smweibull.inference.intervals import table
-from smweibull.inference.intervals.credible import point
 from smweibull.inference.intervals.monte_carlo import monte_carlo_error
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import in_python
 from smweibull.reporting import basis as reporting
-from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.basis import FRACTIONS, Grounds
+from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.reporting.report import Report
 from smweibull.reporting.summary import method_notes
 from smweibull.results.record import read, write
@@ -96,10 +95,10 @@ class Basis(Saved, kind="Basis"):
         return cls(**{key: record[key] for key in _FIGURES}, _grounds=grounds)
 
 
-def _weibull_fit(fit: SingleFit, values: FloatArray) -> Check:
+def _weibull_fit(fit: LifetimeFit, values: FloatArray) -> Check:
     if fit.space.distribution.name != "weibull":
         return Check.not_run("for another family, use goodness_of_fit()")
-    if not fit.space.fixed and fit.problem.stack.resolution is None:
+    if not fit.space.fixed and fit.likelihood.stack.resolution is None:
         return checks.weibull_fit(values)
     # The handbook's significance level is for exact values and two estimated parameters, so this
     # one is simulated.
@@ -111,7 +110,7 @@ def _weibull_fit(fit: SingleFit, values: FloatArray) -> Check:
 
 
 def _run_checks(
-    fit: SingleFit, data: Sample | Facts, batches: pd.Series | None
+    fit: LifetimeFit, data: Sample | Facts, batches: pd.Series | None
 ) -> dict[str, Check]:
     names = [checks.OUTLIERS, checks.WEIBULL_FIT, checks.SAME_BATCHES]
     names += [] if batches is None else [checks.OUTLIERS_IN_BATCHES]
@@ -151,7 +150,7 @@ def _run_checks(
     return dict.fromkeys(names, Check.not_run(why))
 
 
-def _notes(fit: SingleFit, target: Target, facts: Facts, method: str, draws: Draws) -> list[str]:
+def _notes(fit: LifetimeFit, target: Target, facts: Facts, method: str, draws: Draws) -> list[str]:
     notes = [f"Assumed, not estimated: {name} = {v:g}." for name, v in fit.space.fixed.items()]
     return notes + method_notes(fit, [target], facts.ended, method, draws)
 
@@ -168,7 +167,7 @@ def fraction_for(kind: str, p: float | None, confidence: float) -> float:
 
 
 def compute(
-    analysis: Analysis,
+    analysis: LifetimeAnalysis,
     query: Query,
     kind: str,
     p: float | None,
@@ -202,7 +201,7 @@ def compute(
             + in_python(" See its summary()."),
             DiagnosticWarning,
         )
-    if fit.kept is not None:
+    if not analysis.has_data:
         warn(
             "The checks behind this basis value need the data, which remove_data() has freed, so "
             "outliers or a poor fit would go unnoticed. Use a result that has its data.",
@@ -215,6 +214,6 @@ def compute(
         for doubt in doubts:
             warn(doubt.removeprefix("WARNING: "), DiagnosticWarning)
     grounds = Grounds(facts, fit.space.distribution.name, fit.estimator.label, results, notes)
-    estimate = target.link.inverse(point(fit, target)).item()
+    estimate = target.link.inverse(fit.estimate(target)).item()
     error = monte_carlo_error(*request)[0].item()
     return Basis(value, estimate, p, confidence, method, error, grounds)

@@ -65,5 +65,11 @@ def choose_covariance_type(
     clusters = pd.factorize(labels)[0]
     if not clusters.any():
         raise DataError("'groups' holds one cluster, and a covariance needs several. Check it.")
+    independent = sample.stack.independent_units
+    if (
+        sample.stack.group is not None
+        and pd.Series(clusters).groupby(independent).nunique().max() > 1
+    ):
+        raise DataError("Some groups lie in more than one cluster. Use clusters of whole groups.")
     correction = bool(options.get("use_correction", True))
     return CovarianceType("cluster", clusters, correction, int(clusters.max()) + 1)

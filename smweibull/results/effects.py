@@ -9,7 +9,7 @@ import pandas as pd
 
 from smweibull.inference.request import Confidence, Draws, Side
 from smweibull.numerics.arrays import Seed, quietly
-from smweibull.reporting.analysis import Analysis
+from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.reporting.ratios import ratios
 from smweibull.results.margins import Asked, Margins
 
@@ -17,7 +17,7 @@ from smweibull.results.margins import Asked, Margins
 class Effects:
     """Each effect is a target, so takes every interval method."""
 
-    _analysis: Analysis
+    _analysis: LifetimeAnalysis
     model: Any
 
     @quietly

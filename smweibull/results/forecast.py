@@ -14,16 +14,16 @@ from smweibull.errors import DataError, whole_number
 from smweibull.families.competing import Competing
 from smweibull.formula.query import Query
 from smweibull.inference.future.fleet import Fleet
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Confidence, Draws, Side
-from smweibull.inference.single import SingleFit
 from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.reporting import forecast as reporting
 from smweibull.reporting.forecast import Outlook
 from smweibull.reporting.report import Report
 from smweibull.results.record import (
     read,
+    read_fit,
     read_query,
-    read_single_fit,
     write,
     write_fit,
     write_query,
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 class Forecast(Saved, kind="Forecast"):
     """The failures to come in a fleet, from ``results.forecast``."""
 
-    _fit: SingleFit
+    _fit: LifetimeFit
     _facts: Facts
     _query: Query
     _units: FloatArray
@@ -150,5 +150,5 @@ class Forecast(Saved, kind="Forecast"):
     @classmethod
     @quietly
     def _from_record(cls, record: Record) -> Self:
-        fit, query = read_single_fit(record["fit"]), read_query(record["query"])
+        fit, query = read_fit(record["fit"]), read_query(record["query"])
         return cls(fit, read(Facts, record["facts"]), query, *record["fleet"])

@@ -27,7 +27,7 @@ from smweibull.results.forecast import Forecast
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from smweibull.reporting.analysis import Analysis
+    from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 
 _DESCRIBE = Message(
     "Describe a fleet with ", Remedy("age=", "age"), " and ", Remedy("units=", "units"), "."
@@ -53,7 +53,7 @@ def _horizons(given: ArrayLike) -> FloatArray:
     return values
 
 
-def _still_running(analysis: Analysis) -> tuple[Query, FloatArray]:
+def _still_running(analysis: LifetimeAnalysis) -> tuple[Query, FloatArray]:
     sample = analysis.sample
     rows, query = sample.rows, analysis.of_data()
     if rows.sampling is not None:
@@ -102,7 +102,7 @@ def _check_episodes(sample: Sample, running: IntArray) -> None:
 
 
 def _given(
-    analysis: Analysis, exog: NewRows, age: Raw, units: Raw, **more: Raw
+    analysis: LifetimeAnalysis, exog: NewRows, age: Raw, units: Raw, **more: Raw
 ) -> tuple[Query, FloatArray]:
     if exog is None and regressors(analysis.facts.covariate_names) and more["exog_shape"] is None:
         raise DataError("A regression needs the fleet's covariates too. Pass exog=.")
@@ -136,7 +136,7 @@ def _given(
 class Future:
     """Bounds on what will be observed, as opposed to bounds on the distribution."""
 
-    _analysis: Analysis
+    _analysis: LifetimeAnalysis
 
     @quietly
     def prediction_interval(

@@ -14,8 +14,8 @@ from smweibull.inference.information import model_covariance
 from smweibull.likelihood.rows import log_likelihood
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import setting
-from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.estimates import standard_errors
+from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.saving import Record, Saved
 
 
@@ -58,7 +58,7 @@ class Influence(Saved, kind="Influence"):
         return cls(record["dfbeta"], record["dfbetas"], record["displacement"], record["estimated"])
 
 
-def influence_in(analysis: Analysis) -> Influence:
+def influence_in(analysis: LifetimeAnalysis) -> Influence:
     """By one Newton step from the fit, for each unit left out."""
     fit, sample, space = analysis.fit, analysis.sample, analysis.fit.space
     if not fit.by_likelihood:

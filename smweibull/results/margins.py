@@ -15,9 +15,11 @@ from smweibull.data.sample import SIZE
 from smweibull.errors import DataError, check_choice
 from smweibull.formula.specification import Specification, Specified, specification_of
 from smweibull.formula.variables import Variable, changed, hides_intercept, variables_of
+from smweibull.inference import credible
 from smweibull.inference.effects import Predictor, Rowset
-from smweibull.inference.intervals import credible, table
+from smweibull.inference.intervals import table
 from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.predictions import check_at, check_linear
 from smweibull.inference.request import Confidence, DrawOptions, Draws, Side
 from smweibull.inference.resampling.replicates import by_blocks
@@ -25,7 +27,8 @@ from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import FloatArray, quietly
 from smweibull.remedies import listed
 from smweibull.reporting import summary
-from smweibull.reporting.analysis import Analysis
+from smweibull.reporting.analysis import unit_counts
+from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.reporting.report import Report, Table, percent
 from smweibull.results.record import read_analysis, write_analysis
 from smweibull.saving import Record, Saved
@@ -64,7 +67,7 @@ class Margins(Saved, kind="Margins"):
     """Marginal effects, from ``results.get_margeff``."""
 
     _model: Specified[Specification]
-    _analysis: Analysis
+    _analysis: LifetimeAnalysis
     _asked: Asked
 
     def __post_init__(self) -> None:
@@ -80,7 +83,7 @@ class Margins(Saved, kind="Margins"):
                 f"The {self._asked.which} is infinite here, or has no log, so has no effects. Try "
                 "which='median', or 'sf'."
             )
-        if self._analysis.fit.posterior is not None and shown:
+        if isinstance(self._analysis.fit, Bayesian) and shown:
             medians = dict(zip(self.names, self.margeff, strict=True))
             if not all(np.isfinite(medians[name]) for name in self._targets):
                 raise DataError(
@@ -234,9 +237,10 @@ class Margins(Saved, kind="Margins"):
                 yield _Change(name, self._slope(settings, own), False)
 
     def _of_each_row(self, sets: list[Rowset], logs: bool) -> FloatArray:
-        fit, posterior = self._analysis.fit, self._analysis.fit.posterior
-        if posterior is None:
+        fit = self._analysis.fit
+        if not isinstance(fit, Bayesian):
             return self._predictor.terms(sets, logs)(fit.params)[0]
+        posterior = fit.posterior
 
         def medians(rows: slice) -> FloatArray:
             terms = self._predictor.terms([each.part(rows) for each in sets], logs)
@@ -267,8 +271,8 @@ class Margins(Saved, kind="Margins"):
     @cached_property
     def _at_points(self) -> FloatArray:
         """Each of `_targets` at each point of the posterior."""
+        assert isinstance(self._analysis.fit, Bayesian)
         posterior = self._analysis.fit.posterior
-        assert posterior is not None
         values = [each.of_draws(posterior.params[None]) for each in self._targets.values()]
         return np.reshape(values, (-1, len(posterior.weights)))
 
@@ -290,7 +294,7 @@ class Margins(Saved, kind="Margins"):
                 ]
             )
         fit = self._analysis.fit
-        if fit.posterior is None:
+        if not isinstance(fit, Bayesian):
             values = [each(fit.params).item() for each in self._targets.values()]
         else:
             values = credible.medians(self._at_points, fit.posterior.weights).tolist()
@@ -302,7 +306,7 @@ class Margins(Saved, kind="Margins"):
     def margeff_cov(self) -> FloatArray:
         """Their covariance: by the delta method, or over the draws of a posterior."""
         fit = self._analysis.fit
-        if fit.posterior is not None:
+        if isinstance(fit, Bayesian):
             cov = np.full((len(self.names),) * 2, np.nan)
             shown = [self.names.index(name) for name in self._targets]
             cov[np.ix_(shown, shown)] = credible.covariance_of(
@@ -418,7 +422,7 @@ class Margins(Saved, kind="Margins"):
             meaning = "which have no elasticity" if asked.method.endswith("ex") else "not slopes"
             notes.append(f"Discrete changes, {meaning}: {', '.join(discrete)}.")
         notes += summary.method_notes(fit, list(self._targets.values()), facts.ended, method, drawn)
-        tables = [Table.of_facts(left, summary.unit_counts(facts)), summary.estimates_table(frame)]
+        tables = [Table.of_facts(left, unit_counts(facts)), summary.estimates_table(frame)]
         return Report(f"{fit.space.distribution.label} Marginal Effects", tables, notes)
 
     def _record(self) -> Record:
@@ -431,7 +435,9 @@ class Margins(Saved, kind="Margins"):
     @classmethod
     @quietly
     def _from_record(cls, record: Record) -> Self:
-        analysis = read_analysis(record["analysis"], specification_of(record["model"]))
+        analysis = read_analysis(
+            LifetimeAnalysis, record["analysis"], specification_of(record["model"])
+        )
         return cls(record["model"], analysis, Asked(**record["asked"]))
 
 

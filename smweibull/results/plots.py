@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from smweibull.formula.query import NewRows
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, DrawOptions, Draws
 from smweibull.numerics.arrays import quietly
 from smweibull.reporting import plots, regression_plots
@@ -33,7 +34,7 @@ def _style(
     return Style(label, color, wanted if band else None)
 
 
-class Plots:
+class LifePlots:
     """Each method draws on `ax`, or on a new figure, and returns the Figure without showing it.
 
     Calls on the same `ax` overlay their fits. A regression draws each condition that was tested,
@@ -129,49 +130,9 @@ class Plots:
         color: ColorType | None = None,
     ) -> Figure:
         """The fitted density over a histogram, whose bars allow for censoring."""
-        if self._analysis.fit.posterior is None:
+        if not isinstance(self._analysis.fit, Bayesian):
             self._analysis.needs_failures("A fitted density")
         return plots.density(self._analysis, ax, exog, Style(label, color), bins)
-
-    @quietly
-    def get_contours(self, levels: Sequence[float] = (0.5, 0.9, 0.95)) -> pd.DataFrame:
-        """Points around the joint likelihood-ratio regions of two parameters, by level.
-
-        With a sandwich covariance, the regions are widened as `llr_pvalue` is adjusted.
-        """
-        return plots.contour_table(self._analysis.fit, levels)
-
-    @quietly
-    def plot_contours(
-        self,
-        ax: Axes | None = None,
-        *,
-        levels: Sequence[float] = (0.5, 0.9, 0.95),
-        label: str | None = None,
-        color: ColorType | None = None,
-    ) -> Figure:
-        """The likelihood contours of `get_contours`."""
-        return plots.contours(self._analysis.fit, ax, levels, Style(label, color))
-
-    @quietly
-    def plot_residuals(
-        self,
-        ax: Axes | None = None,
-        *,
-        kind: Literal["cox-snell", "deviance", "martingale"] = "cox-snell",
-    ) -> Figure:
-        """Cox-Snell residuals on Weibull paper, or the others against the fitted median."""
-        self._analysis.needs_failures("A plot of residuals")
-        return regression_plots.residuals(self._analysis, ax, kind)
-
-    @quietly
-    def plot_qq(self, ax: Axes | None = None) -> Figure:
-        """The failures against the fitted quantiles at their positions, which allow for censoring.
-
-        For a regression, they are the standardized residuals, shape * log(time / scale).
-        """
-        self._analysis.needs_failures("A Q-Q plot")
-        return regression_plots.quantiles(self._analysis, ax)
 
     @quietly
     def plot_life(

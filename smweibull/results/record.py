@@ -7,7 +7,7 @@ to be cached. To change one, see ``smweibull.saving``.
 from __future__ import annotations
 
 import contextlib
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from smweibull.data.episodes import Episodes
 from smweibull.data.sample import Facts, Sample, Source
@@ -22,27 +22,31 @@ from smweibull.formula.parsing import Formulas
 from smweibull.formula.query import Query
 from smweibull.formula.right_side import RightSide
 from smweibull.formula.specification import Specification
-from smweibull.inference.fit import (
+from smweibull.inference.credible import Posterior, PriorSummary
+from smweibull.inference.data_free import (
+    AnyFit,
     CachedStatistics,
-    CovarianceType,
-    Fit,
-    Posterior,
-    PriorSummary,
-    Replicates,
+    DataFree,
+    data_free,
+    with_data_type,
 )
+from smweibull.inference.fit import CovarianceType, Fit, Replicates
+from smweibull.inference.intervals.weibayes import WeibayesFit
 from smweibull.inference.joint import JointFit
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.inference.likelihood_ratio import NullTest
-from smweibull.inference.single import SingleFit
+from smweibull.inference.posterior import Bayesian, JointPosteriorFit, PosteriorFit
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Problem
 from smweibull.reporting.analysis import Analysis, Diagnostics
-from smweibull.saving import Record
+from smweibull.saving import Record, saved_class, saved_name
 
 KEYS: dict[type, tuple[str, ...]] = {
     Stack: (
         "time", "failed", "above", "below", "between", "upper", "weight", "entry", "mates_above",
         "mates_below", "offset", "covariates", "ordered", "limit", "sampling", "resolution",
-        "causes", "unit",
+        "causes", "unit", "group", "group_weight",
     ),
     Facts: (
         "name", "plan", "covariate_names", "has_offset", "failures", "suspensions", "left_censored",
@@ -52,7 +56,7 @@ KEYS: dict[type, tuple[str, ...]] = {
     Source: ("length", "labels", "positions", "dropped"),
     Sample: (
         "rows", "informative", "source", "name", "covariate_names", "covariates", "clusters",
-        "episodes", "out_of_service", "size_column", "mode_column",
+        "episodes", "out_of_service", "size_column", "mode_column", "group_labels",
     ),
     Episodes: ("ids", "unit", "order", "unchanged", "incomplete"),
     Formulas: ("text", "shape_text", "right_sides", "offset_column"),
@@ -82,11 +86,14 @@ _ATTRIBUTES: dict[type, dict[str, str]] = {
         "between": "interval_censored",
         "limit": "right_truncation",
     },
-    Posterior: {"beliefs": "priors_shown"},
+    Posterior: {"beliefs": "priors_shown", "doubts": "warnings"},
     CachedStatistics: {"trouble": "failure_message"},
 }
 
+_ONLY_IF_SET = ("group", "group_weight", "group_labels")
+
 T = TypeVar("T")
+AnyAnalysis = TypeVar("AnyAnalysis", bound=Analysis)
 
 
 def attribute(kind: type, key: str) -> str:
@@ -94,7 +101,8 @@ def attribute(kind: type, key: str) -> str:
 
 
 def write(item: object) -> Record:
-    return {key: getattr(item, attribute(type(item), key)) for key in KEYS[type(item)]}
+    record = {key: getattr(item, attribute(type(item), key)) for key in KEYS[type(item)]}
+    return {k: value for k, value in record.items() if value is not None or k not in _ONLY_IF_SET}
 
 
 def read(kind: type[T], record: Record) -> T:
@@ -167,30 +175,33 @@ def _write_design(design: Design | None) -> Record | None:
     return {"pairs": design.pairs} if isinstance(design, RankedRows) else None
 
 
-def _write_kept(kept: CachedStatistics | None) -> Record | None:
-    if kept is None:
+def _write_statistics(fit: Fit) -> Record | None:
+    if not isinstance(fit, DataFree):
         return None
-    replicates = kept.replicates and write(kept.replicates)
-    return write(kept) | {"replicates": replicates, "design": _write_design(kept.design)}
+    statistics = fit.statistics
+    replicates = statistics.replicates and write(statistics.replicates)
+    design = _write_design(statistics.design)
+    return write(statistics) | {"replicates": replicates, "design": design}
 
 
-def _read_kept(record: Record | None) -> CachedStatistics | None:
+def _with_statistics(fit: AnyFit, record: Record | None) -> AnyFit:
     if record is None:
-        return None
-    drawn, design = record["replicates"], record["design"]
-    design = design and (Progressive if "removals" in design else RankedRows)(**design)
-    return read(CachedStatistics, record)._replace(
-        replicates=drawn and read(Replicates, drawn), design=design
-    )
+        return fit
+    replicates, design = record["replicates"], record["design"]
+    parts = {
+        "replicates": replicates and read(Replicates, replicates),
+        "design": design and (Progressive if "removals" in design else RankedRows)(**design),
+    }
+    return data_free(fit, read(CachedStatistics, record | parts))
 
 
 def write_fit(fit: Fit) -> Record:
-    common: Record = {"kept": _write_kept(fit.kept), "intervals": fit.intervals}
+    record: Record = {"kept": _write_statistics(fit), "intervals": fit.intervals}
     if isinstance(fit, JointFit):
         members = {label: write_fit(member) for label, member in fit.members.items()}
-        return {"members": members, "common_shape": fit.common_shape} | common
-    assert isinstance(fit, SingleFit)
-    return common | {
+        return {"members": members, "common_shape": fit.common_shape} | record
+    assert isinstance(fit, LikelihoodFit)
+    record |= {
         "space": _write_space(fit.space),
         "estimator": fit.estimator,
         "params": fit.params,
@@ -198,40 +209,51 @@ def write_fit(fit: Fit) -> Record:
         "rows": None if fit.data is None else write(fit.data.stack),
         "iterations": fit.iterations,
         "dependence": write(fit.covariance_type),
-        "posterior": fit.posterior
-        and write(fit.posterior) | {"beliefs": list(map(tuple, fit.posterior.priors_shown))},
+        "posterior": None,
     }
+    if isinstance(fit, Bayesian):
+        priors = [tuple(prior) for prior in fit.posterior.priors_shown]
+        record["posterior"] = write(fit.posterior) | {"beliefs": priors}
+    if not isinstance(fit, LifetimeFit):
+        record["fit_type"] = saved_name(with_data_type(fit))
+        record["likelihood_type"] = None if fit.data is None else saved_name(type(fit.data))
+    return record
 
 
-def read_single_fit(record: Record) -> SingleFit:
-    space, rows = _read_space(record["space"]), record["rows"]
-    found = record.get("posterior")
-    return SingleFit(
-        space,
-        record["estimator"],
-        record["params"],
-        record["status"],
-        None if rows is None else Problem(read(Stack, rows), space),
-        record["iterations"],
-        read(CovarianceType, record["dependence"]),
-        _read_kept(record["kept"]),
-        record["intervals"],
-        found
-        and read(Posterior, found)._replace(
-            priors_shown=[PriorSummary(*each) for each in found["beliefs"]]
-        ),
-    )
+def read_fit(record: Record) -> Any:
+    """A fit of the type that was written."""
+    read_with_data = _read_joint_fit if "members" in record else _read_likelihood_fit
+    return _with_statistics(read_with_data(record), record["kept"])
 
 
-def read_joint_fit(record: Record) -> JointFit:
-    members = {label: read_single_fit(member) for label, member in record["members"].items()}
-    return JointFit(
-        members, record["common_shape"], _read_kept(record["kept"]), record["intervals"]
-    )
+def _read_joint_fit(record: Record) -> Fit:
+    members = {label: read_fit(member) for label, member in record["members"].items()}
+    is_bayesian = any(isinstance(member, Bayesian) for member in members.values())
+    fit_type = JointPosteriorFit if is_bayesian else JointFit
+    return fit_type(members, record["common_shape"], record["intervals"])
 
 
-def read_fit(record: Record) -> Fit:
-    return (read_joint_fit if "members" in record else read_single_fit)(record)
+def _read_likelihood_fit(record: Record) -> Fit:
+    space, likelihood = _read_space(record["space"]), None
+    if record["rows"] is not None:
+        likelihood_type = saved_class(record.get("likelihood_type", LifetimeLikelihood))
+        likelihood = likelihood_type(read(Stack, record["rows"]), space)
+    fields = {
+        "space": space,
+        "estimator": record["estimator"],
+        "params": record["params"],
+        "status": record["status"],
+        "data": likelihood,
+        "iterations": record["iterations"],
+        "covariance_type": read(CovarianceType, record["dependence"]),
+        "intervals": record["intervals"],
+    }
+    if posterior := record.get("posterior"):
+        priors = [PriorSummary(*prior) for prior in posterior["beliefs"]]
+        return PosteriorFit(**fields, posterior=read(Posterior, posterior | {"beliefs": priors}))
+    if record["intervals"] == "weibayes":
+        return WeibayesFit(**fields)
+    return saved_class(record.get("fit_type", LifetimeFit))(**fields)
 
 
 def write_query(query: Query) -> Record:
@@ -245,13 +267,17 @@ def read_query(record: Record) -> Query:
 
 def write_analysis(analysis: Analysis) -> Record:
     """Its formulas are saved with the model. Its data may outlast the model's, so are its own."""
-    kept = analysis.kept and {"null": write(analysis.kept[0]), "findings": write(analysis.kept[1])}
+    stored = None
+    if analysis.stored is not None:
+        null, diagnostics = analysis.stored
+        stored = {"null": write(null), "findings": write(diagnostics)}
     data = write_data(analysis.specification.data)
-    return {"fit": write_fit(analysis.fit), "data": data, "kept": kept}
+    return {"fit": write_fit(analysis.fit), "data": data, "kept": stored}
 
 
-def read_analysis(record: Record, model: Specification) -> Analysis:
+def read_analysis(kind: type[AnyAnalysis], record: Record, model: Specification) -> AnyAnalysis:
     specification = Specification(model.distribution, read_data(record["data"]), model.formulas)
-    kept = record["kept"]
-    kept = kept and (read(NullTest, kept["null"]), read(Diagnostics, kept["findings"]))
-    return Analysis(read_single_fit(record["fit"]), specification, kept)
+    stored = record["kept"]
+    if stored is not None:
+        stored = read(NullTest, stored["null"]), read(Diagnostics, stored["findings"])
+    return kind(read_fit(record["fit"]), specification, stored)

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Literal
+
 import numpy as np
 import pandas as pd
 
 from smweibull.inference.diagnostics import residuals
 from smweibull.inference.diagnostics.concordance import concordance
 from smweibull.numerics.arrays import FloatArray, quietly
-from smweibull.reporting.analysis import Analysis
+from smweibull.reporting import regression_plots
+from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.results.influence import Influence, influence_in
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Residuals:
     """Residuals have a value for each row that was kept or, with ``id``, for each unit."""
 
-    _analysis: Analysis
+    _analysis: LifetimeAnalysis
 
     @property
     @quietly
@@ -88,3 +95,23 @@ class Residuals:
     def get_influence(self) -> Influence:
         """How far each unit pulls the estimate: ``dfbeta``, ``dfbetas`` and ``cooks_distance``."""
         return influence_in(self._analysis)
+
+    @quietly
+    def plot_residuals(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: Literal["cox-snell", "deviance", "martingale"] = "cox-snell",
+    ) -> Figure:
+        """Cox-Snell residuals on Weibull paper, or the others against the fitted median."""
+        self._analysis.needs_failures("A plot of residuals")
+        return regression_plots.residuals(self._analysis, ax, kind)
+
+    @quietly
+    def plot_qq(self, ax: Axes | None = None) -> Figure:
+        """The failures against the fitted quantiles at their positions, which allow for censoring.
+
+        For a regression, they are the standardized residuals, shape * log(time / scale).
+        """
+        self._analysis.needs_failures("A Q-Q plot")
+        return regression_plots.quantiles(self._analysis, ax)

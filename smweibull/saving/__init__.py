@@ -9,8 +9,9 @@ path and that function's signature never change. Whoever changes a record's layo
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
 from dataclasses import fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,11 +19,22 @@ import pandas as pd
 from smweibull.saving import format1, format2, format3
 from smweibull.saving.format1 import Record
 
-__all__ = ["FORMAT_VERSION", "KINDS", "Record", "Saved", "restore"]
+__all__ = [
+    "FORMAT_VERSION",
+    "KINDS",
+    "Record",
+    "Saved",
+    "restore",
+    "saved_as",
+    "saved_class",
+    "saved_name",
+]
 
 FORMAT_VERSION = 4
 
 KINDS: dict[str, type[Saved]] = {}
+_CLASSES: dict[str, type] = {}
+AnyClass = TypeVar("AnyClass", bound=type)
 _MIGRATIONS = {1: format1, 2: format2, 3: format3}  # by the version that each reads
 
 
@@ -46,6 +58,25 @@ class Saved:
 
     def __reduce__(self) -> tuple[object, ...]:  # type: ignore[override]
         return restore, (self._kind or type(self), FORMAT_VERSION, _pack(self._record()))
+
+
+def saved_as(name: str) -> Callable[[AnyClass], AnyClass]:
+    """Give a class that records refer to, such as a model's likelihood, a permanent name."""
+
+    def register(cls: AnyClass) -> AnyClass:
+        _CLASSES[name] = cls
+        return cls
+
+    return register
+
+
+def saved_name(cls: type) -> str | type:
+    """A class from outside the package stands for itself, so pickle finds it by its module."""
+    return next((name for name, named in _CLASSES.items() if named is cls), cls)
+
+
+def saved_class(name: str | type) -> Any:
+    return _CLASSES[name] if isinstance(name, str) else name
 
 
 def restore(kind: str | type[Saved], version: int, state: Record) -> Saved | Record:

@@ -22,13 +22,14 @@ from smweibull.formula.specification import Specification, specification_of
 from smweibull.inference.diagnostics.distances import distances_for
 from smweibull.inference.diagnostics.histogram import binned_for, lattice_of
 from smweibull.inference.diagnostics.misfit import plain_misfit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.nesting import matched
-from smweibull.inference.single import SingleFit
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.models.base import capture
 from smweibull.models.causes import SEVERAL, CompetingModes, LimitedFailure, Mixture
 from smweibull.models.fitting import check_against_data, estimated
-from smweibull.models.lifetime import LifetimeModel, capture
-from smweibull.models.ranked import model_for
+from smweibull.models.lifetime.model import LifetimeModel
+from smweibull.models.ranked.model import model_for
 from smweibull.numerics.arrays import quietly
 from smweibull.progress import watched
 from smweibull.remedies import Message
@@ -62,19 +63,19 @@ class Candidate(NamedTuple):
 
 def _tried(
     row: Candidate, model: Specification | DataError, estimator: Estimator
-) -> tuple[Candidate, SingleFit | None]:
+) -> tuple[Candidate, LifetimeFit | None]:
     if isinstance(model, DataError):
         return row._replace(note=Message.of(model)), None
     try:
-        check_estimator(estimator, problem := model.problem())
-        fit = estimated(estimator, problem, model.sample)
+        check_estimator(estimator, likelihood := model.likelihood())
+        fit = estimated(estimator, likelihood, model.sample)
     except (DataError, NoEstimateError) as error:
         return row._replace(note=Message.of(error)), None
     return _scored(row, model, fit), fit
 
 
-def _scored(row: Candidate, model: Specification, fit: SingleFit) -> Candidate:
-    problem = fit.problem
+def _scored(row: Candidate, model: Specification, fit: LifetimeFit) -> Candidate:
+    likelihood = fit.likelihood
     # A finite supremum is a fair score. A likelihood on its way to infinity is not.
     if not fit.has_score:
         return row._replace(note=fit.note())
@@ -84,16 +85,16 @@ def _scored(row: Candidate, model: Specification, fit: SingleFit) -> Candidate:
             f"It does not fit: where it expects {misfit[0]:.0%} to have failed, the data show "
             f"{misfit[1]:.0%}. Look at its plot, whatever its AIC."
         )
-    if problem.stack.causes is not None:
-        times = Problem(replace(problem.stack, causes=None), problem.space)
+    if likelihood.stack.causes is not None:
+        times = LifetimeLikelihood(replace(likelihood.stack, causes=None), likelihood.space)
         fit = replace(fit, data=times)
         note += (
             " " * bool(note)
             + "Fitted with the causes, but scored on the times alone, as the others are."
         )
     aic, bic = criteria(fit, model.data.facts.units)
-    ks, ad, _ = distances_for(problem)(fit)[0]
-    chi2, r2 = binned_for(fit, None, lattice_of(problem.stack))(fit)[0]
+    ks, ad, _ = distances_for(likelihood)(fit)[0]
+    chi2, r2 = binned_for(fit, None, lattice_of(likelihood.stack))(fit)[0]
     params = dict(zip(fit.space.names, fit.space.natural(fit.params[0]).tolist(), strict=True))
     return Candidate(*row[:2], float(fit.loglike[0]), aic, bic, ks, ad, note, params, chi2, r2)
 
@@ -167,7 +168,7 @@ def ranking(
     if not dropped:
         raise next(error for error in models.values() if isinstance(error, DataError))
     rows = []
-    first: tuple[SingleFit, Specification] | None = None
+    first: tuple[LifetimeFit, Specification] | None = None
     for name, model in watched(list(models.items()), "comparing"):
         for label, estimator in chosen.items():
             row, fit = _tried(Candidate(name, label, params={}), model, estimator)

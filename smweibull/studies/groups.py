@@ -22,18 +22,19 @@ from smweibull.formula.specification import specification_of
 from smweibull.inference.diagnostics.absurd import absurdities, worth_checking
 from smweibull.inference.intervals.table import better_alone, choose_method, interval
 from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.predictions import life_fraction, named_target
 from smweibull.inference.request import Confidence, Draws, Side
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import Target
 from smweibull.likelihood.existence import NO_FAILURES
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.models.base import PER_ROW, capture
 from smweibull.models.fitting import beyond_floats
-from smweibull.models.lifetime import PER_ROW, LifetimeModel, capture
-from smweibull.models.ranked import model_for
+from smweibull.models.lifetime.model import LifetimeModel
+from smweibull.models.ranked.model import model_for
 from smweibull.numerics.arrays import FloatArray, IntArray, quietly
 from smweibull.progress import progress
-from smweibull.results.lifetime import analysis_of
+from smweibull.results.model import analysis_of
 from smweibull.studies.contenders import as_list
 
 _STACKED = (None, "wald", "wald-linear", "profile", "rstar", "best")
@@ -108,9 +109,11 @@ def fit_groups(
             model, formula, frame, codes, options, {"estimator": chosen, "fixed": fixed}
         )
     else:
-        problem = quietly(specification.problem)(fixed)
-        targets = {name: named_target(problem.space, name) for name in as_list(lives)}
-        groups = _Populations(problem, chosen, targets, method, Confidence(alpha, side), len(index))
+        likelihood = quietly(specification.likelihood)(fixed)
+        targets = {name: named_target(likelihood.space, name) for name in as_list(lives)}
+        groups = _Populations(
+            likelihood, chosen, targets, method, Confidence(alpha, side), len(index)
+        )
         table, samples = groups.fit(sample, kept[sample.stack_rows]), {}
 
     counts = _counts(sample, kept, len(index))
@@ -173,16 +176,16 @@ class _Populations:
 
     def __init__(
         self,
-        problem: Problem,
+        likelihood: LifetimeLikelihood,
         estimator: Estimator,
         targets: dict[str, Target],
         method: str | None,
         confidence: Confidence,
         count: int,
     ) -> None:
-        self.whole, self.space, self.estimator = problem.stack, problem.space, estimator
+        self.whole, self.space, self.estimator = likelihood.stack, likelihood.space, estimator
         self.targets, self.method, self.confidence = targets, method, confidence
-        names = problem.space.names
+        names = likelihood.space.names
         self.columns = [*names, *(f"{name}_se" for name in names)]
         self.columns += [name + end for name in targets for end in ("", "_lower", "_upper")]
         self.values = np.full((count, len(self.columns)), np.nan)
@@ -201,19 +204,19 @@ class _Populations:
         groups = groups if by_likelihood else self._suited(groups)
         with progress(len(groups), "fitting groups") as bar:
             for part, stack in self._padded(groups):
-                fit = SingleFit.of(self.estimator, Problem(stack, self.space))
+                fit = LifetimeFit.of(self.estimator, LifetimeLikelihood(stack, self.space))
                 self._fill(fit, part, bar.update)
                 self._check_against_data(fit, part, sample)
         return pd.DataFrame(self.values, columns=self.columns).assign(
             note=list(map(str, self.notes))
         )
 
-    def _fill(self, fit: SingleFit, groups: IntArray, done: Callable[[int], object]) -> None:
+    def _fill(self, fit: LifetimeFit, groups: IntArray, done: Callable[[int], object]) -> None:
         natural = self.space.natural(fit.params)
         usable = fit.found & np.isfinite(natural).all(axis=1)
         for i in np.flatnonzero(~usable).tolist():
             alone = self._alone(fit, i, groups[i])
-            self.notes[groups[i]] = beyond_floats(alone.problem) if alone.found[0] else alone.note()
+            self.notes[groups[i]] = beyond_floats(self.space) if alone.found[0] else alone.note()
         found = np.flatnonzero(usable)
         self.values[groups[found], : len(self.space.names)] = natural[found]
         if self.stacked:
@@ -227,13 +230,13 @@ class _Populations:
             self.notes[groups[i]] = self._errors(self._alone(fit, i, groups[i]), groups[[i]])
             done(1)
 
-    def _check_against_data(self, fit: SingleFit, groups: IntArray, sample: Sample) -> None:
-        for i in np.flatnonzero(fit.found & worth_checking(fit.problem.stack)).tolist():
+    def _check_against_data(self, fit: LifetimeFit, groups: IntArray, sample: Sample) -> None:
+        for i in np.flatnonzero(fit.found & worth_checking(fit.likelihood.stack)).tolist():
             group = groups[i]
             doubts = absurdities(self._alone(fit, i, group), sample, self._rows(group))
             self.notes[group] = " ".join(filter(None, [self.notes[group], *doubts]))
 
-    def _together(self, fit: SingleFit, groups: IntArray, rows: IntArray) -> IntArray:
+    def _together(self, fit: LifetimeFit, groups: IntArray, rows: IntArray) -> IntArray:
         """Fill in some samples at once, and return those that must go alone.
 
         Whatever is said of a stack may be true of only one group, so it is halved until none is.
@@ -248,19 +251,19 @@ class _Populations:
     def _rows(self, group: int) -> IntArray:
         return self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
 
-    def _problem(self, group: int) -> Problem:
-        return Problem(self.whole.columns(self._rows(group)), self.space)
+    def _likelihood(self, group: int) -> LifetimeLikelihood:
+        return LifetimeLikelihood(self.whole.columns(self._rows(group)), self.space)
 
-    def _alone(self, fit: SingleFit, i: int, group: int) -> SingleFit:
+    def _alone(self, fit: LifetimeFit, i: int, group: int) -> LifetimeFit:
         return replace(
-            fit, params=fit.params[[i]], status=fit.status[[i]], data=self._problem(group)
+            fit, params=fit.params[[i]], status=fit.status[[i]], data=self._likelihood(group)
         )
 
     def _suited(self, groups: IntArray) -> IntArray:
         """The groups whose design the estimator can use."""
         for group in groups:
             try:
-                check_estimator(self.estimator, self._problem(group))
+                check_estimator(self.estimator, self._likelihood(group))
             except DataError as error:
                 self.notes[group] = str(error)
         return groups[self.notes[groups] == ""]
@@ -277,7 +280,7 @@ class _Populations:
                 self.whole.regrouped(self.order[self.starts[part, None] + place * real], real),
             )
 
-    def _errors(self, fit: SingleFit, groups: IntArray, rehearsal: bool = False) -> str:
+    def _errors(self, fit: LifetimeFit, groups: IntArray, rehearsal: bool = False) -> str:
         """Fill in the standard errors and the lives, and return any warning or refusal.
 
         A stack is filled in for good only if nothing is said, so its `rehearsal` need not simulate.

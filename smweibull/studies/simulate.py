@@ -15,7 +15,7 @@ from smweibull.inference.intervals.simulated import default_count
 from smweibull.inference.intervals.table import CHOICES, choose_method, holds, is_stacked
 from smweibull.inference.request import Confidence, Draws, Side
 from smweibull.limits import MOST_DRAWS, MOST_REPLICATES
-from smweibull.models.stress_strength import for_each_side
+from smweibull.models.stress_strength.model import for_each_side
 from smweibull.numerics.arrays import Seed, blocks, quietly
 from smweibull.progress import progress
 from smweibull.reporting.report import count, percent

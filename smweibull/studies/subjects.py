@@ -24,20 +24,20 @@ from smweibull.estimators.base import Estimator, unmet_need
 from smweibull.estimators.table import check_estimator
 from smweibull.families.competing import Competing
 from smweibull.families.composite import Composite
-from smweibull.families.interference import log_odds_of_surviving
 from smweibull.families.mixture import Mixed
 from smweibull.families.named import by_name
 from smweibull.inference.expected import check_ranked
 from smweibull.inference.fit import Fit
 from smweibull.inference.joint import JointFit, joint_space
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.predictions import age_of, life_fraction, named_target
-from smweibull.inference.single import SingleFit
-from smweibull.inference.stress_strength import SIDES, reliability
 from smweibull.inference.targets import Target, parameter
 from smweibull.likelihood import mixture
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization, plain_space
-from smweibull.likelihood.problem import Problem
 from smweibull.likelihood.space import Space
+from smweibull.models.stress_strength.interference import log_odds_of_surviving
+from smweibull.models.stress_strength.reliability import SIDES, reliability
 from smweibull.numerics.arrays import FloatArray, quietly
 
 Truths = dict[str, tuple[Target, float]]  # by name, a target and its true value
@@ -136,7 +136,7 @@ class Subject(NamedTuple):
 
     samplings: list[Sampling]
     space: Space
-    estimate: Callable[[Estimator, list[Problem]], Fit]
+    estimate: Callable[[Estimator, list[LifetimeLikelihood]], Fit]
     truths: Truths
     parameters: list[str]  # those that have true values
     facts: list[tuple[str, str]]
@@ -161,23 +161,26 @@ class Subject(NamedTuple):
             short |= stack.total(stack.ended) < len(each.space.free)
         return int(short.sum())
 
-    def _problems(self, stacks: Sequence[Stack]) -> list[Problem]:
+    def _likelihoods(self, stacks: Sequence[Stack]) -> list[LifetimeLikelihood]:
         return [
-            Problem(stack, each.space) for stack, each in zip(stacks, self.samplings, strict=True)
+            LifetimeLikelihood(stack, each.space)
+            for stack, each in zip(stacks, self.samplings, strict=True)
         ]
 
     def check(self, estimator: Estimator, stacks: Sequence[Stack]) -> None:
-        for problem in self._problems(stacks):
-            one = Problem(problem.stack.samples(slice(1)).without_padding(), problem.space)
-            if unmet_need(estimator, problem) and not unmet_need(estimator, one):
+        for likelihood in self._likelihoods(stacks):
+            one = LifetimeLikelihood(
+                likelihood.stack.samples(slice(1)).without_padding(), likelihood.space
+            )
+            if unmet_need(estimator, likelihood) and not unmet_need(estimator, one):
                 raise DataError(
                     f"In a study, the estimator ({estimator.label}) needs a design that fixes the "
                     "censoring of every sample. Here, pass it as a function that fits one sample."
                 )
-            check_estimator(estimator, problem)
+            check_estimator(estimator, likelihood)
 
     def fit(self, estimator: Estimator, stacks: Sequence[Stack]) -> Fit:
-        return self.estimate(estimator, self._problems(stacks))
+        return self.estimate(estimator, self._likelihoods(stacks))
 
 
 def _light(samplings: Sequence[Sampling]) -> list[Sampling]:
@@ -209,8 +212,8 @@ def one_population(sampling: Sampling, names: list[str] | None) -> Subject:
                 f"({space.distribution.name}). Ask for targets=['mean', 'B10'], or the like."
             )
 
-    def estimate(estimator: Estimator, problems: list[Problem]) -> Fit:
-        return SingleFit.of(estimator, problems[0])
+    def estimate(estimator: Estimator, likelihoods: list[LifetimeLikelihood]) -> Fit:
+        return LifetimeFit.of(estimator, likelihoods[0])
 
     return Subject(_light([sampling]), space, estimate, truths, space.names, sampling.describe())
 
@@ -246,8 +249,10 @@ def stress_and_strength(
     for name in names or ():
         check_choice("targets", name, truths)
 
-    def estimate(estimator: Estimator, problems: list[Problem]) -> Fit:
-        return JointFit.of([estimator] * 2, dict(zip(SIDES, problems, strict=True)), common_shape)
+    def estimate(estimator: Estimator, likelihoods: list[LifetimeLikelihood]) -> Fit:
+        return JointFit.of(
+            [estimator] * 2, dict(zip(SIDES, likelihoods, strict=True)), common_shape
+        )
 
     facts = [
         (f"{label.title()} {key.lower()}", text)

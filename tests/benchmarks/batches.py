@@ -8,8 +8,8 @@ import smweibull as sw
 from smweibull.estimators.base import estimate
 from smweibull.estimators.table import ESTIMATORS
 from smweibull.families import FAMILIES
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
-from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import quietly
 from tests.benchmarks.harness import r_seconds, report, seconds, surpyval_fit
 from tests.support import bundled, law, motorettes
@@ -22,9 +22,12 @@ def estimators():
     space = plain_space(FAMILIES["weibull"])
     ordinates = sm.add_constant(np.log(-np.log1p(-np.arange(1, 21) / 21)))
     for name, estimator in ESTIMATORS.items():
-        if estimator._needs(Problem(batch, space)):
+        if estimator._needs(LifetimeLikelihood(batch, space)):
             continue
-        ours = seconds(lambda e=estimator: quietly(estimate)(e, Problem(batch, space))) / COUNT
+        ours = (
+            seconds(lambda e=estimator: quietly(estimate)(e, LifetimeLikelihood(batch, space)))
+            / COUNT
+        )
         work = f'"{name}", per sample of 20 in a batch'
         if isinstance(estimator, sw.estimators.Robust):
             models = [sm.RLM(y, ordinates, M=estimator._norm) for y in np.log(batch.time[:50])]

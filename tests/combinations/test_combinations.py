@@ -20,6 +20,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import smweibull as sw
 from smweibull.inference.intervals import resampled_root, simulated
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.resampling import replicates
 from smweibull.numerics.arrays import quietly
 from smweibull.remedies import Message
@@ -236,7 +237,7 @@ def a_formula_equals_its_arrays(trial, results, answer):
 
 def a_stack_equals_its_samples(trial, results, answer):
     fit, rng = results._fit, np.random.default_rng(0)
-    if not fit.resamplable or fit.posterior is not None:
+    if not fit.resamplable or isinstance(fit, Bayesian):
         return
     kind = "parametric" if fit.covariance_type.clusters is None and len(trial.data) < 20 else None
     kind = None if trial.case.rows == "episodes" else kind

@@ -13,8 +13,8 @@ from smweibull.estimators import LeastSquares, Pivot, Rank, Robust
 from smweibull.estimators.base import estimate
 from smweibull.estimators.table import ESTIMATORS, get_estimator
 from smweibull.families import FAMILIES
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
-from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import quietly
 from tests.support import bundled, law, motorettes
 
@@ -101,8 +101,8 @@ def test_a_batch_equals_its_single_fits(estimator):
     designs += [] if needs_scheme(estimator) else [RandomCensoring(7, 0.6)]
     for design in designs:
         batch = design._draw(law(), 25, np.random.default_rng(1))
-        problem = Problem(batch, plain_space(FAMILIES["weibull"]))
-        together = np.exp(quietly(estimate)(get_estimator(estimator), problem).params)
+        likelihood = LifetimeLikelihood(batch, plain_space(FAMILIES["weibull"]))
+        together = np.exp(quietly(estimate)(get_estimator(estimator), likelihood).params)
         columns = design._columns(batch)
         for i, params in enumerate(together):
             one = {name: array[i % len(array)] for name, array in columns.items()}

@@ -14,9 +14,9 @@ import smweibull as sw
 from smweibull.designs import Complete, RandomCensoring
 from smweibull.estimators.table import ESTIMATORS
 from smweibull.families import FAMILIES
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
-from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import quietly
 from tests.families.cases import every_family
 from tests.support import INTERVALS, bundled, law, reference, regression_data
@@ -140,7 +140,7 @@ def test_units(family, params, estimator):
 def test_a_batch_equals_its_single_fits(family, params, estimator):
     batch = quietly(Complete(60)._draw)(law(family, **params), 3, np.random.default_rng(2))
     space = plain_space(FAMILIES[family])
-    together = quietly(SingleFit.of)(ESTIMATORS[estimator], Problem(batch, space))
+    together = quietly(LifetimeFit.of)(ESTIMATORS[estimator], LifetimeLikelihood(batch, space))
     for time, estimate, found in zip(batch.time, together.params, together.found, strict=True):
         with warnings.catch_warnings(action="ignore", category=sw.BoundaryWarning):
             res = sw.LifetimeModel(time, family=family).fit(estimator=estimator)

@@ -18,9 +18,9 @@ from smweibull.families.log_location_scale import SCALE, SHAPE
 from smweibull.formula.specification import Specification
 from smweibull.inference.intervals.table import interval
 from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.predictions import prediction
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import parameter
 from smweibull.numerics.special import log1mexp, softplus
 
@@ -68,7 +68,9 @@ def loglike(fraction, shape, scale):
 
 def fitted(fixed=None, **covariates):
     sample = read_arguments({"endog": TIME, "status": FAILED, **covariates}, "raise", False)
-    return SingleFit.of(ESTIMATORS["mle"], Specification(SomeNeverFail(), sample).problem(fixed))
+    return LifetimeFit.of(
+        ESTIMATORS["mle"], Specification(SomeNeverFail(), sample).likelihood(fixed)
+    )
 
 
 def test_each_parameter_takes_its_own_covariates():

@@ -19,11 +19,11 @@ from smweibull.families import FAMILIES
 from smweibull.families.aged import Aged
 from smweibull.families.competing import Competing
 from smweibull.families.composite import PARTS, Composite
-from smweibull.families.interference import log_odds_of_surviving
 from smweibull.families.limited import Limited
 from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
 from smweibull.likelihood.parametrization import plain_space
+from smweibull.models.stress_strength.interference import log_odds_of_surviving
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import w_from_cdf
 

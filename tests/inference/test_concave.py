@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import smweibull as sw
-from smweibull.likelihood import problem
+from smweibull.likelihood import lifetimes
 from smweibull.likelihood.concave import Concave
 
 
@@ -42,7 +42,7 @@ def answers(given):
 @pytest.mark.parametrize("seed", range(24))
 def test_estimates_errors_and_profile_bounds(seed, monkeypatch):
     quick = answers(arguments(seed))
-    monkeypatch.setattr(problem, "applies", lambda stack, space: False)
+    monkeypatch.setattr(lifetimes, "applies", lambda stack, space: False)
     general = answers(arguments(seed))
     if isinstance(general, str):
         assert quick == general
@@ -62,7 +62,7 @@ def test_it_is_taken_and_leaves_resamples_without_an_estimate_to_the_search(monk
 
     monkeypatch.setattr(Concave, "maximum", watched)
     quick = model.fit().bootstrap(400, rng=0)
-    monkeypatch.setattr(problem, "applies", lambda stack, space: False)
+    monkeypatch.setattr(lifetimes, "applies", lambda stack, space: False)
     general = model.fit().bootstrap(400, rng=0)
     assert 0 < quick.n_failed == general.n_failed == settled.count(False)
     assert_allclose(quick.params, general.params, rtol=1e-7, atol=1e-9)

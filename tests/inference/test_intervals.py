@@ -12,10 +12,10 @@ from smweibull.estimators.table import get_estimator
 from smweibull.families import FAMILIES
 from smweibull.inference import predictions, targets
 from smweibull.inference.intervals.table import interval
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.single import SingleFit
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
-from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import quietly
 from tests.support import assert_covers, bundled, law, motorettes, reference
 
@@ -31,7 +31,7 @@ TARGETS = {
 @quietly
 def covered(design, estimator, method, names, count=3000):
     batch = design._draw(law(), count, np.random.default_rng(11))
-    fit = SingleFit.of(get_estimator(estimator), Problem(batch, SPACE))
+    fit = LifetimeFit.of(get_estimator(estimator), LifetimeLikelihood(batch, SPACE))
     hits = []
     for target, truth in map(TARGETS.get, names):
         lower, upper = interval(fit, target, method, Confidence(), Draws())

@@ -10,9 +10,8 @@ from scipy import optimize, stats
 
 import smweibull as sw
 from smweibull.families import FAMILIES
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
-from smweibull.likelihood.problem import Problem
-from smweibull.likelihood.search import likelihood, search
 from smweibull.numerics.arrays import quietly
 from smweibull.remedies import Message
 from tests.support import INTERVALS, bundled, law, motorettes
@@ -145,13 +144,13 @@ def test_least_squares_that_has_run_off_is_not_converged():
 @pytest.mark.parametrize(
     "family", ["exponentiated_weibull", "gamma_weibull", "marshall_olkin_weibull"]
 )
-def test_the_race_of_starts_ends_where_the_full_search_does(family):
+def test_stopping_searches_early_does_not_change_the_maximum(family):
     rng = np.random.default_rng(0)
     stack = sw.designs.Complete(25)._draw(law(shape=2), 60, rng)
-    problem = Problem(stack, plain_space(FAMILIES[family]))
-    raced, full = (quietly(search)(problem, likelihood, race=race) for race in (True, False))
+    likelihood = LifetimeLikelihood(stack, plain_space(FAMILIES[family]))
+    pruned, full = (quietly(likelihood.search)(prune=prune) for prune in (True, False))
     assert_allclose(
-        *(quietly(problem.objective.value)(each.params) for each in (raced, full)), atol=1e-5
+        *(quietly(likelihood.objective.value)(each.params) for each in (pruned, full)), atol=1e-5
     )
 
 

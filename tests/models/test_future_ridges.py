@@ -166,7 +166,7 @@ def test_a_large_table_is_condensed_without_changing_its_likelihood(kind):
     fit = large_table(kind).fit()._analysis.fit
     quick = condensed(fit)
     params = fit.params + np.random.default_rng(0).normal(0, 0.2, (5, fit.params.size))
-    assert sum(term.columns.size for term in quick.problem.objective.terms) < 1000
+    assert sum(term.columns.size for term in quick.likelihood.objective.terms) < 1000
     assert_allclose(quick.value(params), fit.value(params), rtol=1e-6)
     assert agrees(quick, fit, params)
 

@@ -7,8 +7,8 @@ from scipy import special
 from smweibull.designs import RandomCensoring
 from smweibull.families.named import by_name
 from smweibull.likelihood import mixture
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
-from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import quietly
 from tests.support import law
 
@@ -25,15 +25,15 @@ def share_reached(scale, shapes, weight, n, samples=30, starts=100):
         "shape_2": shapes[1],
     }
     stack = RandomCensoring(n, 0.25)._draw(law("mixture", **truth), samples, rng)
-    problem, size = Problem(stack, plain_space(by_name("mixture"))), (starts, samples)
+    likelihood, size = LifetimeLikelihood(stack, plain_space(by_name("mixture"))), (starts, samples)
     scales = np.sort(
         np.log(stack.time)[np.arange(samples), rng.integers(n, size=(2, *size))], axis=0
     )
     slopes, weights = rng.uniform(-0.7, 3, (2, *size)), special.logit(rng.uniform(0.05, 0.95, size))
     wide = mixture.maxima_from(
-        problem, np.stack([scales[0], slopes[0], weights, scales[1], slopes[1]], -1)
+        likelihood, np.stack([scales[0], slopes[0], weights, scales[1], slopes[1]], -1)
     )
-    return np.mean(mixture.local_maxima(problem).value[0] >= wide.value[0] - 1e-4)
+    return np.mean(mixture.local_maxima(likelihood).value[0] >= wide.value[0] - 1e-4)
 
 
 @pytest.mark.slow

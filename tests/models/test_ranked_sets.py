@@ -200,7 +200,7 @@ def test_censored_ranks_have_their_efficiency_plot_and_refusals():
     life, stopped = res.get_distribution(), sw.designs.RankedSet(4, 1, "maxima", time=1.2)
     errors = [sw.planning.precision(d, life, "shape") for d in (sw.designs.TypeI(4, 1.2), stopped)]
     assert res.efficiency["shape"] == pytest.approx((errors[0] / errors[1]) ** 2)
-    steps = empirical_cdf(res._fit.problem.stack)
+    steps = empirical_cdf(res._fit.likelihood.stack)
     assert np.abs(steps.cdf - life.cdf(steps.time)).max() < 0.04
     for refused in (lambda: res.conf_int(method="simulated"), lambda: res.forecast(1)):
         with pytest.raises(sw.DataError):

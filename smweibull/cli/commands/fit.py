@@ -17,7 +17,7 @@ from smweibull.inference.intervals.table import choose_method
 from smweibull.inference.predictions import life_fraction
 from smweibull.inference.targets import parameters
 from smweibull.reporting.report import Table, number, percent
-from smweibull.results.lifetime import analysis_of
+from smweibull.results.model import analysis_of
 
 _COLUMNS = ["estimate", "se", "lower", "upper"]
 

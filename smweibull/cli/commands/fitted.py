@@ -26,7 +26,7 @@ from smweibull.public import (
 from smweibull.remedies import Message
 from smweibull.reporting.populations import populations
 from smweibull.reporting.report import Report, one_line
-from smweibull.results.lifetime import analysis_of
+from smweibull.results.model import analysis_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

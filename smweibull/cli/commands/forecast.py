@@ -12,8 +12,8 @@ from smweibull.cli.commands.fitted import Fitted
 from smweibull.cli.inputs.units import Units
 from smweibull.cli.output import CommandResult
 from smweibull.errors import DataError
-from smweibull.reporting.analysis import Analysis
-from smweibull.results.lifetime import LifetimeResults, analysis_of
+from smweibull.public import LifetimeResults
+from smweibull.results.model import analysis_of
 
 _COLUMNS = ["failures", "lower", "upper"]
 
@@ -36,7 +36,7 @@ def _without_units(results: LifetimeResults, out_of_service: pd.Series | None) -
     rows = analysis.sample.source.select(out_of_service.to_numpy(), "status")
     sample = replace(analysis.sample, out_of_service=rows)
     specification = replace(analysis.specification, data=sample)
-    return type(results)(results.model, Analysis(analysis.fit, specification))
+    return type(results)(results.model, replace(analysis, specification=specification))
 
 
 def forecast(options: Namespace, units: Units) -> CommandResult:

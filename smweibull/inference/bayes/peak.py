@@ -15,7 +15,7 @@ from smweibull.families.mixture import Mixed
 from smweibull.inference.bayes.priors import Prior
 from smweibull.inference.fit import Fit
 from smweibull.inference.joint import placed
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.likelihood import competing, mixture
 from smweibull.likelihood.starts import initial_fit, starting_values
 from smweibull.likelihood.thresholds import first_failure
@@ -53,7 +53,7 @@ def units_of(fit: Fit) -> FloatArray:
     """A large step in each free parameter."""
     units = np.ones(fit.space.size)
     for one, at in placed(fit):
-        time, whole_line = one.problem.stack.time, one.space.distribution.whole_line
+        time, whole_line = one.likelihood.stack.time, one.space.distribution.whole_line
         for block in one.space.blocks:
             role = block.parameter.role
             if role == "threshold" or (whole_line and role == "location"):
@@ -66,21 +66,23 @@ def first_failures(fit: Fit) -> list[tuple[int, float, float]]:
     found = []
     for one, at in placed(fit):
         if (block := one.space.threshold) is not None and block.free:
-            stack = one.problem.stack
+            stack = one.likelihood.stack
             first = first_failure(stack).item()
             if count := stack.weighted(stack.failed)[stack.time == first].sum().item():
                 found.append((int(at[block.place.start]), first, count))
     return found
 
 
-def _usual_starts(one: SingleFit) -> FloatArray:
-    problem = one.problem
-    if not problem.stack.ended.any():
+def _usual_starts(one: LifetimeFit) -> FloatArray:
+    likelihood = one.likelihood
+    if not likelihood.stack.ended.any():
         return one.space.held[None]
-    if isinstance(problem.distribution, Mixed):
-        return mixture.local_maxima(problem).params[:, 0]
+    if isinstance(likelihood.distribution, Mixed):
+        return mixture.local_maxima(likelihood).params[:, 0]
     parts = (
-        competing.of_modes(problem) if isinstance(problem.distribution, Competing) else [problem]
+        competing.of_modes(likelihood)
+        if isinstance(likelihood.distribution, Competing)
+        else [likelihood]
     )
     each = [starting_values(part, initial_fit(part))[:, 0] for part in parts]
     return np.hstack([starts[: min(map(len, each))] for starts in each])
@@ -137,7 +139,7 @@ def _restraint(fit: Fit, flat: dict[int, str]) -> FloatArray:
         for block in one.space.blocks:
             places = at[block.place]
             if block.parameter.role == "shape" and any(i in flat for i in places):
-                matrix = one.space.matrix(block, one.problem.stack.covariates)
+                matrix = one.space.matrix(block, one.likelihood.stack.covariates)
                 rows = (
                     np.ones((1, 1)) if matrix is None else matrix * np.isin(places, fit.space.free)
                 )

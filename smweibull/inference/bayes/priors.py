@@ -12,7 +12,7 @@ from smweibull.data.sample import SIZE, regressors
 from smweibull.errors import DataError
 from smweibull.families.competing import Competing
 from smweibull.families.mixture import Mixed
-from smweibull.inference.fit import PriorSummary
+from smweibull.inference.credible import PriorSummary
 from smweibull.inference.predictions import life_fraction, named_target
 from smweibull.inference.targets import Target, parameter
 from smweibull.likelihood.parametrization import Parametrization

@@ -31,8 +31,8 @@ from smweibull.inference.bayes.peak import Peak, first_failures, flat_names, ref
 from smweibull.inference.bayes.priors import Prior
 from smweibull.inference.fit import Fit
 from smweibull.inference.joint import placed
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.reparametrization import root_of
-from smweibull.inference.single import SingleFit
 from smweibull.likelihood.parametrization import Block
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.numerics.newton import Expansion, OptimizeResult, maximize
@@ -61,7 +61,7 @@ def check_structure(fit: Fit, priors: list[Prior]) -> None:
             return [flat[i] for block in blocks for i in at[block.place] if i in flat]
 
         single = [block for block in space.blocks if not block.keyword]
-        if not one.problem.stack.ended.any() and names(single):
+        if not one.likelihood.stack.ended.any() and names(single):
             refuse(names(single), "nothing has failed")
         if isinstance(space.distribution, Mixed) and names(space.blocks):
             refuse(names(space.blocks), "a component can vanish")
@@ -75,14 +75,14 @@ def check_structure(fit: Fit, priors: list[Prior]) -> None:
                 refuse(names([block]), "the likelihood levels off towards a limit of the model")
 
 
-def _is_surely_proper(one: SingleFit) -> bool:
+def _is_surely_proper(one: LifetimeFit) -> bool:
     """Whether the posterior is proper under any priors, as it is for most data.
 
     Without truncation, the log-likelihood of a location-scale family is concave in the shape and in
     its products with the coefficients. If it has a maximum, it falls at least linearly from there.
     That leaves a shape near zero, for which the failures must outnumber the coefficients.
     """
-    space, stack = one.space, one.problem.stack
+    space, stack = one.space, one.likelihood.stack
     if not (one.found[0] and is_location_scale(space.distribution)) or stack.truncated:
         return False
     location, shape = space.blocks
@@ -303,12 +303,12 @@ class _Tails:
             level[i] = rises or beyond.max() > masses[0] - 10
         return level, unknown
 
-    def uniform(self, one: SingleFit, at: IntArray, lower: FloatArray) -> FloatArray:
+    def uniform(self, one: LifetimeFit, at: IntArray, lower: FloatArray) -> FloatArray:
         """The mode with one shape for all rows, as far as it is free, less each of `lower`."""
         block, params = one.space.shape, np.tile(self.peak.mode, (len(lower), 1))
         assert block is not None
         free, places = np.isnan(one.space.held[block.place]), at[block.place]
-        matrix = one.space.matrix(block, one.problem.stack.covariates)
+        matrix = one.space.matrix(block, one.likelihood.stack.covariates)
         matrix = (np.ones((1, 1)) if matrix is None else matrix)[:, free]
         means = matrix.mean(axis=0)  # the columns are orthonormal, so these make a constant
         level = means @ self.peak.mode[places[free]]
@@ -339,9 +339,9 @@ def _moved(
     return [names[i] for i in places[moves[moves.sum(axis=1).argmin()]]]
 
 
-def _check_rays(tails: _Tails, one: SingleFit, at: IntArray, number: int) -> None:
+def _check_rays(tails: _Tails, one: LifetimeFit, at: IntArray, number: int) -> None:
     """Of the block with this number, refuse flat coefficients that the likelihood leaves open."""
-    block, stack = one.space.blocks[number], one.problem.stack
+    block, stack = one.space.blocks[number], one.likelihood.stack
     places = at[block.place]
     if not (flat := np.isin(places, list(flat_names(tails.fit, tails.priors)))).any():
         return
@@ -354,9 +354,9 @@ def _check_rays(tails: _Tails, one: SingleFit, at: IntArray, number: int) -> Non
         refuse(_moved(tails.fit, stack, block, places, changes[level]), _UNBOUNDED)
 
 
-def _check_masses(tails: _Tails, one: SingleFit, at: IntArray, block: Block) -> list[str]:
+def _check_masses(tails: _Tails, one: LifetimeFit, at: IntArray, block: Block) -> list[str]:
     """Refuse a block whose marginal mass is level. Returns the names for which that is unknown."""
-    fit, stack, places = tails.fit, one.problem.stack, at[block.place]
+    fit, stack, places = tails.fit, one.likelihood.stack, at[block.place]
     without_prior = flat_names(fit, tails.priors)
     free, flat = np.isin(places, fit.space.free), np.isin(places, list(without_prior))
     changes = _directions(stack, block, free)
@@ -383,13 +383,13 @@ def _check_masses(tails: _Tails, one: SingleFit, at: IntArray, block: Block) -> 
     return _moved(fit, stack, block, places, changes[unknown]) if unknown.any() else []
 
 
-def _check_threshold(tails: _Tails, one: SingleFit, at: IntArray) -> None:
+def _check_threshold(tails: _Tails, one: LifetimeFit, at: IntArray) -> None:
     """Refuse an infinite mass where the priors let a threshold rise to the first r failures.
 
     At a gap g, they give the density a factor g**(r k - r), whose integral is infinite for any k
     below 1 - 1 / r. That of a single failure does not fall with k, so it bounds no shape.
     """
-    space, stack, flat = one.space, one.problem.stack, flat_names(tails.fit, tails.priors)
+    space, stack, flat = one.space, one.likelihood.stack, flat_names(tails.fit, tails.priors)
     for place, first, count in first_failures(tails.fit):
         if place not in at or space.location is None or space.shape is None:
             continue

@@ -26,8 +26,8 @@ from smweibull.data.sample import Sample
 from smweibull.data.stack import Stack
 from smweibull.errors import caught_warnings
 from smweibull.estimators.robust import Robust
-from smweibull.inference.single import SingleFit
-from smweibull.likelihood.problem import Problem
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.remedies import Message, Remedy
 
@@ -60,12 +60,12 @@ class Doubt(NamedTuple):
         return Message(f"{self.subject} ({name_rows(self.rows, labels)})", self.complaint)
 
 
-def absurdities(fit: SingleFit, sample: Sample, rows: IntArray | None = None) -> list[Message]:
+def absurdities(fit: LifetimeFit, sample: Sample, rows: IntArray | None = None) -> list[Message]:
     """A message for each. `rows` are those of the sample's stack that were fitted, if not all."""
     whole_line = fit.space.distribution.whole_line
-    if not whole_line and _is_plainly_ordinary(fit.problem.stack):
+    if not whole_line and _is_plainly_ordinary(fit.likelihood.stack):
         return []
-    stack = fit.problem.stack.as_recorded()
+    stack = fit.likelihood.stack.as_recorded()
     strays, piles = _first_look(stack, whole_line)
     if not (strays or piles) or not (doubts := _doubts(fit, stack, strays, piles)):
         return []
@@ -92,7 +92,7 @@ def worth_checking(stack: Stack) -> BoolArray:
     return worth
 
 
-def _doubts(fit: SingleFit, stack: Stack, strays: list[float], piles: list[float]) -> list[Doubt]:
+def _doubts(fit: LifetimeFit, stack: Stack, strays: list[float], piles: list[float]) -> list[Doubt]:
     doubts = []
     if strays and isinstance(fit.estimator, Robust):  # they are what it is for
         piles = [value for value in piles if value not in strays]
@@ -201,7 +201,7 @@ def _is_nines(value: float) -> bool:
     return abs(value) > 98 and round(abs(value), 3) in _NINES
 
 
-def _strays(fit: SingleFit, stack: Stack, ends: list[float]) -> list[Doubt]:
+def _strays(fit: LifetimeFit, stack: Stack, ends: list[float]) -> list[Doubt]:
     """Those of these extreme values, and of any other codes next to them, that are absurd."""
     time = stack.time[0]
     suspects = []
@@ -217,12 +217,12 @@ def _strays(fit: SingleFit, stack: Stack, ends: list[float]) -> list[Doubt]:
     if not suspects:
         return []
     kept = ~np.isin(time, suspects)
-    others, rest = np.unique(time[kept]), fit.problem.stack.columns(np.flatnonzero(kept))
+    others, rest = np.unique(time[kept]), fit.likelihood.stack.columns(np.flatnonzero(kept))
     degrees = float(np.sum(rest.ended * rest.counts)) - len(fit.space.free) + 1
     if len(others) < 2 or degrees < 1:
         return []
     with caught_warnings():
-        refit = SingleFit.attempted(Problem(rest, fit.space))
+        refit = LifetimeFit.attempted(LifetimeLikelihood(rest, fit.space))
         chances = [_stray_chance(refit, stack, value, others, degrees) for value in suspects]
     doubts = []
     for value, chance in zip(suspects, chances, strict=True):
@@ -240,11 +240,11 @@ def _strays(fit: SingleFit, stack: Stack, ends: list[float]) -> list[Doubt]:
     return doubts
 
 
-def _on_axis(fit: SingleFit, time: FloatArray | float) -> FloatArray:
+def _on_axis(fit: LifetimeFit, time: FloatArray | float) -> FloatArray:
     return np.asarray(time) if fit.space.distribution.whole_line else np.log(time)
 
 
-def _far_from_others(fit: SingleFit, time: FloatArray, value: float) -> bool:
+def _far_from_others(fit: LifetimeFit, time: FloatArray, value: float) -> bool:
     """Whether it is four standard deviations from the nearest. This spares long tails a refit."""
     others = _on_axis(fit, time[time != value])
     others = others[np.isfinite(others)]
@@ -252,7 +252,7 @@ def _far_from_others(fit: SingleFit, time: FloatArray, value: float) -> bool:
 
 
 def _stray_chance(
-    refit: SingleFit, stack: Stack, value: float, others: FloatArray, degrees: float
+    refit: LifetimeFit, stack: Stack, value: float, others: FloatArray, degrees: float
 ) -> float:
     """The chance that any unit lies as far out as this value, by the fit to the `others`.
 
@@ -277,7 +277,7 @@ def _stray_chance(
         for surviving in (0.5, special.ndtr(-1 if top else 1))
     )
     distance = (_on_axis(refit, value) - median) / (outer - median)
-    distance = distance / np.sqrt(1 + _leverage(refit.problem.stack, own))
+    distance = distance / np.sqrt(1 + _leverage(refit.likelihood.stack, own))
     units = stack.total(stack.units) / (1.0 if own.sampling is None else own.sampling)
     chance = units * special.stdtr(degrees, -distance)
     if not _is_nines(value):
@@ -299,14 +299,14 @@ def _leverage(fitted: Stack, new: Stack) -> FloatArray:
     return np.square(scaled).sum(axis=1)
 
 
-def _hazard(fit: SingleFit, stack: Stack, time: FloatArray) -> FloatArray:
+def _hazard(fit: LifetimeFit, stack: Stack, time: FloatArray) -> FloatArray:
     """Each row's cumulative hazard at times that may lie outside the family's range."""
     family, etas = fit.space.distribution, fit.space.etas_of(fit.params, stack)
     hazard = np.where(np.isposinf(time), np.inf, -family.logsf(time, etas))
     return np.where(time > family.origin(etas), hazard, 0.0)
 
 
-def _expected_between(fit: SingleFit, stack: Stack, low: float, high: float) -> float:
+def _expected_between(fit: LifetimeFit, stack: Stack, low: float, high: float) -> float:
     """The failures there if no unit were suspended, which is never too few."""
     entry = np.array(-np.inf) if stack.entry is None else stack.entry
     limit = np.array(np.inf) if stack.right_truncation is None else stack.right_truncation
@@ -333,7 +333,7 @@ def _decimal_step(values: FloatArray, at: float) -> float:
     return float(max(divisor, last_figure))
 
 
-def _pile(fit: SingleFit, stack: Stack, value: float) -> Doubt | None:
+def _pile(fit: LifetimeFit, stack: Stack, value: float) -> Doubt | None:
     """The k failures at an extreme value, if they are too many by the other ties and by the fit.
 
     Where a share q of the other failures repeat a value, and q is small, the chance of k at one is
@@ -354,7 +354,7 @@ def _pile(fit: SingleFit, stack: Stack, value: float) -> Doubt | None:
         values, counts = values[::-1], counts[::-1]
     seen, others, gaps = counts[0], counts[1:], np.abs(np.diff(values[:5]))
     repeats = (np.maximum(others - 1, 0).sum() + 0.5) / (others.sum() + 1)
-    stated = 0.0 if (steps := fit.problem.stack.resolution) is None else steps[0][rows].max()
+    stated = 0.0 if (steps := fit.likelihood.stack.resolution) is None else steps[0][rows].max()
     step = stated
     if repeats >= _RARE_TIES:
         # The last failures may have been found at an inspection, long after the one before.

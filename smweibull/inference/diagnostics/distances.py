@@ -19,22 +19,22 @@ import numpy as np
 from smweibull.estimators.needs import right_censoring
 from smweibull.estimators.points import Points, product_limit
 from smweibull.inference.diagnostics.residuals import hazard_ends
-from smweibull.inference.single import SingleFit
-from smweibull.likelihood.problem import Problem
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import FloatArray, row_sums
 
 _POINT = 1e-6  # a narrower range is a point, as its slope would swamp the sums
 _NEAR_ONE = 1 - 1e-15
 
 
-def distances_for(problem: Problem) -> Callable[[SingleFit], FloatArray]:
+def distances_for(likelihood: LifetimeLikelihood) -> Callable[[LifetimeFit], FloatArray]:
     """What gives the three distances (B, 3) of fits to such data."""
-    by_unit = right_censoring(problem) is None and problem.stack.listable
+    by_unit = right_censoring(likelihood) is None and likelihood.stack.listable
     return _from_product_limit if by_unit else _from_ranges
 
 
-def _from_product_limit(fit: SingleFit) -> FloatArray:
-    stack, family = fit.problem.stack, fit.space.distribution
+def _from_product_limit(fit: LifetimeFit) -> FloatArray:
+    stack, family = fit.likelihood.stack, fit.space.distribution
     points, etas = Points.of(stack), list(fit.params.T[:, :, None])
     last = np.where(stack.weighted(stack.units) > 0, stack.time, -np.inf).max(axis=1, keepdims=True)
     time = np.hstack([points.time, last])
@@ -55,8 +55,8 @@ def _from_product_limit(fit: SingleFit) -> FloatArray:
     return np.column_stack([kolmogorov, anderson, n * row_sums(end**3 - start**3) / 3])
 
 
-def _from_ranges(fit: SingleFit) -> FloatArray:
-    stack = fit.problem.stack.by_unit()[0]
+def _from_ranges(fit: LifetimeFit) -> FloatArray:
+    stack = fit.likelihood.stack.by_unit()[0]
     lower, upper = (-np.expm1(-ends) for ends in hazard_ends(stack, fit.space, fit.params))
     stack = stack.last_episodes()
     n = stack.total(stack.units)[:, None]

@@ -13,10 +13,10 @@ from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.inference.diagnostics.distances import distances_for
 from smweibull.inference.diagnostics.histogram import binned_for, lattice_of
 from smweibull.inference.fit import Resampler
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.plans import from_model
 from smweibull.inference.resampling.replicates import refits
-from smweibull.inference.single import SingleFit
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.newton import Status
 
@@ -33,13 +33,13 @@ class Goodness(NamedTuple):
     figures: int | None  # the significant ones, if the rounding kept to some
 
 
-def _check(fit: SingleFit) -> None:
+def _check(fit: LifetimeFit) -> None:
     if fit.covariance_type.clusters is not None:
         raise DataError(
             "Goodness of fit needs independent units, and would ignore the clusters. Look at the "
             "residuals, or test one unit from each cluster."
         )
-    if fit.problem.stack.sampling is not None:
+    if fit.likelihood.stack.sampling is not None:
         raise DataError(
             "Goodness of fit needs a simple random sample, as it cannot repeat the sampling behind "
             "the weights. Look at the plots, which allow for them."
@@ -48,8 +48,8 @@ def _check(fit: SingleFit) -> None:
         raise DataError("Goodness of fit needs whole numbers as freq_weights, as it draws units.")
 
 
-def _rounding(fit: SingleFit, resampler: Resampler, lattice: Lattice) -> Resampler:
-    stack = fit.problem.stack
+def _rounding(fit: LifetimeFit, resampler: Resampler, lattice: Lattice) -> Resampler:
+    stack = fit.likelihood.stack
     # Where the data have no zero, none could be written down.
     least = min(stack.time[stack.failed > 0].min(), lattice.above(np.zeros(1)).item())
     if fit.space.distribution.whole_line:
@@ -68,9 +68,9 @@ def _from_ties(stack: Stack) -> float:
     return np.sum(tied**3) / (12 * stack.total(stack.units)[0] ** 2)
 
 
-def _saturated(fit: SingleFit) -> bool:
+def _saturated(fit: LifetimeFit) -> bool:
     """Whether the data show the fraction failed at no more ages than there are parameters."""
-    stack = fit.problem.stack
+    stack = fit.likelihood.stack
     ages = int(np.isfinite(np.unique(stack.ends)).sum())
     return stack.one_population and not stack.failed.any() and ages <= len(fit.space.free)
 
@@ -89,16 +89,16 @@ def _warn_of_a_coarser_step(stack: Stack) -> None:
         )
 
 
-def calibrated(fit: SingleFit, bins: ArrayLike | None, draws: Draws) -> Goodness:
+def calibrated(fit: LifetimeFit, bins: ArrayLike | None, draws: Draws) -> Goodness:
     """One sample's statistics, with their p-values."""
     _check(fit)
-    stack, resampler = fit.problem.stack, from_model(fit.problem, fit.params, fit.design)
+    stack, resampler = fit.likelihood.stack, from_model(fit.likelihood, fit.params, fit.design)
     step, lattice = stack.common_resolution, lattice_of(stack)
     if step is None and lattice is not None:
         step, resampler = lattice.step, _rounding(fit, resampler, lattice)
-    parts = distances_for(fit.problem), binned_for(fit, bins, lattice)
+    parts = distances_for(fit.likelihood), binned_for(fit, bins, lattice)
 
-    def statistics(each: SingleFit) -> FloatArray:
+    def statistics(each: LifetimeFit) -> FloatArray:
         return np.hstack([part(each) for part in parts])
 
     observed, count = statistics(fit)[0], draws.n_resamples or 999
@@ -108,7 +108,7 @@ def calibrated(fit: SingleFit, bins: ArrayLike | None, draws: Draws) -> Goodness
         values = statistics(block)[block.status != Status.NONE]
         as_bad += (values * _WORSE >= observed * _WORSE - 1e-9).sum(axis=0)
         usable += len(values)
-        ties.append(_from_ties(block.problem.stack))
+        ties.append(_from_ties(block.likelihood.stack))
     pvalues = np.where(np.isnan(observed), np.nan, (1 + as_bad) / (1 + usable))
     unexplained = _from_ties(stack) - max(ties)
     if stack.one_population and pvalues[_CRAMER] < 0.1 and 4 * unexplained > observed[_CRAMER]:

@@ -17,7 +17,7 @@ from smweibull.data.scheme import uncensored, whole_counts
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError, whole_number
 from smweibull.estimators.points import Points
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.limits import MOST_BINS
 from smweibull.numerics.arrays import FloatArray, row_sums
 from smweibull.numerics.special import w_from_cdf
@@ -52,7 +52,7 @@ def _opened(cuts: FloatArray) -> FloatArray:
     return np.pad(cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
 
 
-def _chances(fit: SingleFit, edges: FloatArray) -> FloatArray:
+def _chances(fit: LifetimeFit, edges: FloatArray) -> FloatArray:
     """Of each sample's fit between these edges."""
     survival = np.exp(fit.space.distribution.logsf(edges, list(fit.params.T[:, :, None])))
     survival = np.where(np.isposinf(edges), 0.0, np.nan_to_num(survival, nan=1.0))
@@ -68,13 +68,13 @@ def _both(
     return np.column_stack([chi2, np.where(spread > 0, 1 - misfit / spread, np.nan)])
 
 
-def _equally_likely(fit: SingleFit, bins: int) -> FloatArray:
+def _equally_likely(fit: LifetimeFit, bins: int) -> FloatArray:
     return fit.space.distribution.quantile(w_from_cdf(np.arange(1, bins) / bins), fit.params[0])
 
 
-def _of_exact_values(observed: SingleFit, bins: int | FloatArray, fit: SingleFit) -> FloatArray:
+def _of_exact_values(observed: LifetimeFit, bins: int | FloatArray, fit: LifetimeFit) -> FloatArray:
     family, etas = fit.space.distribution, list(observed.params[0])
-    time = Points.of(fit.problem.stack).time
+    time = Points.of(fit.likelihood.stack).time
     if fit is not observed:
         # A histogram's look depends on the shape, so each resample is carried from its own fit to
         # the observed one. Otherwise the test of R-squared has half its size.
@@ -92,9 +92,9 @@ def _of_exact_values(observed: SingleFit, bins: int | FloatArray, fit: SingleFit
 
 
 def _of_rounded_values(
-    cuts: FloatArray, bins: int | FloatArray, step: float, fit: SingleFit
+    cuts: FloatArray, bins: int | FloatArray, step: float, fit: LifetimeFit
 ) -> FloatArray:
-    stack = fit.problem.stack.as_recorded()
+    stack = fit.likelihood.stack.as_recorded()
     if isinstance(bins, int):
         seen = np.where(stack.counts > 0, stack.time, np.nan)
         low, high = (end(seen, axis=1, keepdims=True) for end in (np.nanmin, np.nanmax))
@@ -118,11 +118,14 @@ def lattice_of(stack: Stack) -> Lattice | None:
 
 
 def binned_for(
-    fit: SingleFit, bins: ArrayLike | None, lattice: Lattice | None
-) -> Callable[[SingleFit], FloatArray]:
+    fit: LifetimeFit, bins: ArrayLike | None, lattice: Lattice | None
+) -> Callable[[LifetimeFit], FloatArray]:
     """What gives the two statistics (B, 2) of this fit, and of its resamples'."""
-    stack = fit.problem.stack.as_recorded()
-    chosen, rounded = _check_bins(bins, stack.total(stack.units)[0]), fit.problem.stack.resolution
+    stack = fit.likelihood.stack.as_recorded()
+    chosen, rounded = (
+        _check_bins(bins, stack.total(stack.units)[0]),
+        fit.likelihood.stack.resolution,
+    )
     complete = stack.plain and uncensored(stack) and whole_counts(stack)
     if not complete or (lattice is None and (rounded is not None or not stack.listable)):
         return lambda each: np.full((len(each.params), 2), np.nan)

@@ -15,7 +15,7 @@ from scipy import special
 from smweibull.data.stack import Stack
 from smweibull.estimators.points import product_limit
 from smweibull.inference.diagnostics.residuals import hazard_ends
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.numerics.arrays import FloatArray
 
 # At some points: the fraction failed by the fit and by the data, and Kolmogorov's distance.
@@ -59,9 +59,9 @@ def _interval_gaps(stack: Stack, lower: FloatArray, upper: FloatArray) -> Gaps:
     return fitted, seen, np.abs(seen - fitted)
 
 
-def plain_misfit(fit: SingleFit) -> tuple[float, float] | None:
+def plain_misfit(fit: LifetimeFit) -> tuple[float, float] | None:
     """The fractions failed by the fit and by the data, where they differ beyond doubt."""
-    stack = fit.problem.stack.by_unit()[0]
+    stack = fit.likelihood.stack.by_unit()[0]
     lower, upper = (-np.expm1(-ends[0]) for ends in hazard_ends(stack, fit.space, fit.params))
     stack = stack.last_episodes()
     if stack.sampling is not None:  # Kish's effective number of units

@@ -8,14 +8,12 @@ gives that sum exactly for any cubic. So two rows stand in for each bin.
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from smweibull.inference.single import SingleFit
-from smweibull.likelihood.objective import Objective, Term
-from smweibull.likelihood.problem import Problem
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.likelihood.objective import RowSum, Term
 from smweibull.numerics.arrays import FloatArray, IntArray
 
 _BINS = 32  # of equal width, and as many of equal counts
@@ -76,25 +74,20 @@ def _condensed_terms(terms: list[Term]) -> list[Term]:
     ]
 
 
-class _CondensedProblem(Problem):
-    @cached_property
-    def objective(self) -> Objective:
-        whole, terms = Problem(self.stack, self.space).objective, []
-        for function in dict.fromkeys(term.function for term in whole.terms):
-            terms += _condensed_terms([term for term in whole.terms if term.function is function])
-        return Objective(self.space, terms, whole.constant, whole.has_density)
-
-
-def condensed(fit: SingleFit) -> SingleFit | None:
+def condensed(fit: LifetimeFit) -> LifetimeFit | None:
     """The same fit with a likelihood that is quicker to evaluate, if it has one."""
-    problem = _CondensedProblem(fit.problem.stack, fit.space)
-    before, after = (
-        sum(term.columns.size for term in each.objective.terms) for each in (fit.problem, problem)
-    )
-    return replace(fit, data=problem) if 2 * after <= before else None
+    whole, terms = fit.likelihood.objective, []
+    for function in dict.fromkeys(term.function for term in whole.terms):
+        terms += _condensed_terms([term for term in whole.terms if term.function is function])
+    before, after = (sum(term.columns.size for term in each) for each in (whole.terms, terms))
+    if 2 * after > before:
+        return None
+    likelihood = fit.likelihood.with_stack(fit.likelihood.stack)
+    vars(likelihood)["objective"] = RowSum(fit.space, terms, whole.constant, whole.has_density)
+    return replace(fit, data=likelihood)
 
 
-def agrees(quick: SingleFit, fit: SingleFit, params: FloatArray) -> bool:
+def agrees(quick: LifetimeFit, fit: LifetimeFit, params: FloatArray) -> bool:
     """Whether the two likelihoods are the same at the extremes of `params`, and at some others."""
     rows = np.concatenate([params.argmin(axis=0), params.argmax(axis=0)])
     points = np.vstack([params[np.unique(rows)], params[:_CHECKED]])

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from smweibull.inference.fit import CachedStatistics, Fit
+from smweibull.inference.data_free import CachedStatistics, DataFree
 from smweibull.inference.future import parameter_draws
 from smweibull.inference.intervals import exact
 from smweibull.inference.intervals.keeping import keep
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 
 
-def oldest_age(fit: SingleFit) -> float | None:
+def oldest_age(fit: LifetimeFit) -> float | None:
     """In the data; None if those were freed before it was recorded."""
-    return float(fit.problem.stack.time.max()) if fit.kept is None else fit.kept.oldest
+    if isinstance(fit, DataFree):
+        return fit.statistics.oldest
+    return float(fit.likelihood.stack.time.max())
 
 
-def keep_for_predictions(failures: float, fit: Fit) -> CachedStatistics:
+def keep_for_predictions(fit: LifetimeFit, failures: float) -> CachedStatistics:
     """What the summary needs, and which methods of prediction held with the data."""
-    assert isinstance(fit, SingleFit)
     methods = []
     if fit.found[0] and fit.space.free.size and parameter_draws.choose(fit, None) == "bootstrap":
         if exact.needs(fit, "quantile") is None:

@@ -11,13 +11,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from smweibull.inference.data_free import DataFree
 from smweibull.inference.future.parameter_draws import AT_A_LIMIT, draw_parameters
 from smweibull.inference.future.units import RiskSet
 from smweibull.inference.intervals import exact, gaussian, weibayes
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.predictions import prediction
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import by_blocks
-from smweibull.inference.single import SingleFit
 from smweibull.numerics.arrays import BoolArray, FloatArray
 from smweibull.numerics.special import cdf_from_w, w_from_cdf
 
@@ -27,8 +28,8 @@ _RESIDUAL = 1e-3  # as a share of the chance that a bound fails
 _MOST_STEPS = 80
 
 
-def is_exact(fit: SingleFit, units: RiskSet) -> bool:
-    if fit.data is None or exact.needs(fit, "quantile") is not None:
+def is_exact(fit: LifetimeFit, units: RiskSet) -> bool:
+    if isinstance(fit, DataFree) or exact.needs(fit, "quantile") is not None:
         return False
     return units.age is None or (fit.space.known_shape is not None and not gaussian.applies(fit))
 
@@ -96,14 +97,16 @@ def _comes_from_limit(
     return bool((beyond * at_limit.mean() > tail / 2).any())
 
 
-def _known_shape(fit: SingleFit, units: RiskSet, levels: FloatArray, low: BoolArray) -> FloatArray:
+def _known_shape(
+    fit: LifetimeFit, units: RiskSet, levels: FloatArray, low: BoolArray
+) -> FloatArray:
     """The unit's own exposure to failure, over the test's, is a ratio of gammas."""
     w = np.log(np.expm1(-np.log1p(-levels) / np.where(low, *weibayes.half_degrees(fit))))
     (params,) = weibayes.with_exposure(fit, np.ones(1))
     return units.distribution.quantile(w[:, None], units.etas(params)).T
 
 
-def _exact(fit: SingleFit, units: RiskSet, levels: FloatArray) -> FloatArray:
+def _exact(fit: LifetimeFit, units: RiskSet, levels: FloatArray) -> FloatArray:
     if gaussian.applies(fit):
         centre = prediction(fit.space, "linear", None, units.covariates, units.offset)
         return fit.space.distribution.time_link.inverse(gaussian.new_values(fit, centre, levels))
@@ -112,7 +115,7 @@ def _exact(fit: SingleFit, units: RiskSet, levels: FloatArray) -> FloatArray:
 
 
 def quantiles(
-    fit: SingleFit,
+    fit: LifetimeFit,
     failures: float,
     rows: RiskSet,
     method: str,
@@ -135,7 +138,8 @@ def quantiles(
         ]
     count = draws.n_resamples or max(_FEWEST, _BUDGET // units.size)
     drawn = draw_parameters(fit, failures, method, draws)
-    if fit.kept is not None and "exact" in (fit.kept.prediction_methods or ()) and rows.age is None:
+    was_exact = isinstance(fit, DataFree) and "exact" in (fit.statistics.prediction_methods or ())
+    if was_exact and rows.age is None:
         draws.remark(
             "Exact bounds need the data, which remove_data() has freed, so these are approximate."
         )

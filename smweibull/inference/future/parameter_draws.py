@@ -14,7 +14,9 @@ from smweibull.families.limited import Limited
 from smweibull.families.log_location_scale import is_location_scale
 from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
-from smweibull.inference.fit import CachedStatistics, Resampling
+from smweibull.inference import credible
+from smweibull.inference.data_free import CachedStatistics, DataFree
+from smweibull.inference.fit import Resampling
 from smweibull.inference.future.condensed import agrees, condensed
 from smweibull.inference.future.profile_draws import (
     ProfileDraws,
@@ -22,16 +24,17 @@ from smweibull.inference.future.profile_draws import (
     largest_departure,
     profile_draws,
 )
-from smweibull.inference.intervals import credible, weibayes
+from smweibull.inference.intervals import weibayes
 from smweibull.inference.intervals.profile import grid_of
 from smweibull.inference.intervals.wald import covariance
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.reparametrization import Reparametrization, root_of
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import DEFAULT_COUNT, replicates
-from smweibull.inference.single import SingleFit
 from smweibull.likelihood import mixture
 from smweibull.likelihood.competing import causes_in
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.remedies import asked, one_of, setting
 
@@ -66,14 +69,15 @@ class ParameterDraws(NamedTuple):
     at_limit: BoolArray | None = None
 
 
-def choose(fit: SingleFit, method: str | None, exact: bool = False) -> str:
+def choose(fit: LifetimeFit, method: str | None, exact: bool = False) -> str:
     """The best method that holds, or the caller's if it does."""
-    if fit.intervals in ("posterior", "weibayes"):
-        usable = [fit.intervals]
+    if fit.own_method:
+        usable = [fit.own_method]
     else:
-        known = fit.data is not None and fit.by_likelihood and not weibayes.needs(fit, "remaining")
+        has_data = not isinstance(fit, DataFree)
+        known = has_data and fit.by_likelihood and not weibayes.needs(fit, "remaining")
         usable = ["exact"] * exact + ["weibayes"] * known + ["bootstrap"]
-    if not (fit.found[0] or fit.intervals == "weibayes"):
+    if not (fit.found[0] or isinstance(fit, weibayes.WeibayesFit)):
         raise NoEstimateError("There is no estimate to predict from. " + fit.failure_message())
     if method in (None, "best"):
         return usable[0]
@@ -88,12 +92,12 @@ def choose(fit: SingleFit, method: str | None, exact: bool = False) -> str:
     return str(method)
 
 
-def _frame(fit: SingleFit) -> Reparametrization:
+def _frame(fit: LifetimeFit) -> Reparametrization:
     free = fit.space.free
     return Reparametrization.of(fit, fit.params[0], covariance(fit)[0][np.ix_(free, free)])
 
 
-def _scores(fit: SingleFit, degrees: float, draws: Draws) -> FloatArray:
+def _scores(fit: LifetimeFit, degrees: float, draws: Draws) -> FloatArray:
     """Standard multivariate t, (R, F), in opposite pairs."""
     count, size, rng = draws.n_resamples or DEFAULT_COUNT, len(fit.space.free), draws.generator()
     half = rng.standard_normal((-(-count // 2), size))
@@ -106,7 +110,7 @@ def _scores(fit: SingleFit, degrees: float, draws: Draws) -> FloatArray:
     return scores
 
 
-def _normal(fit: SingleFit, draws: Draws) -> ParameterDraws:
+def _normal(fit: LifetimeFit, draws: Draws) -> ParameterDraws:
     frame, groups = _frame(fit), fit.covariance_type.groups
     scores = _scores(fit, groups - 1 if groups else np.inf, draws)
     params = frame.params(scores @ root_of(frame.cov).T)
@@ -115,23 +119,23 @@ def _normal(fit: SingleFit, draws: Draws) -> ParameterDraws:
     )
 
 
-def _close_rivals(fit: SingleFit) -> FloatArray:
+def _close_rivals(fit: LifetimeFit) -> FloatArray:
     """A mixture's other maxima (N, P) that a one-sided 95% likelihood bound cannot rule out."""
     if not isinstance(fit.space.distribution, Mixed):
         return fit.params[:0]
-    maxima = fit.cached("maxima", lambda: mixture.local_maxima(fit.problem))
+    maxima = fit.cached("maxima", lambda: mixture.local_maxima(fit.likelihood))
     deviances = 2 * (fit.loglike - maxima.value[:, 0])
     return maxima.params[(deviances > 1e-3) & (deviances < special.chdtri(1, 0.1)), 0]
 
 
-def _degrees(fit: SingleFit, failures: float) -> float:
+def _degrees(fit: LifetimeFit, failures: float) -> float:
     """Of the Student's t that allows for the bias of the deviance's root.
 
     For a complete sample they are half the failures a parameter. With only a location and a shape,
     the bias is under half as large where few units have failed, unless a failure ended the test or
     there are no more failures than parameters.
     """
-    stack, space = fit.problem.stack, fit.space
+    stack, space = fit.likelihood.stack, fit.space
     fewest = _FEWEST_IF_LIMITED if isinstance(space.distribution, Limited) else _FEWEST_DEGREES
     degrees = max(failures / (2 * len(space.free)), fewest)
     simple = (
@@ -146,7 +150,7 @@ def _degrees(fit: SingleFit, failures: float) -> float:
     return degrees
 
 
-def _along_likelihood(fit: SingleFit, degrees: float, draws: Draws) -> ProfileDraws | None:
+def _along_likelihood(fit: LifetimeFit, degrees: float, draws: Draws) -> ProfileDraws | None:
     request = _frame(fit), _scores(fit, degrees, draws), degrees, _is_truncated(fit)
     quick = fit.cached("condensed", lambda: condensed(fit)) if _is_large(fit) else None
     if quick is not None:
@@ -156,7 +160,7 @@ def _along_likelihood(fit: SingleFit, degrees: float, draws: Draws) -> ProfileDr
     return profile_draws(fit, *request)
 
 
-def _profiled(fit: SingleFit, failures: float, draws: Draws) -> ParameterDraws | None:
+def _profiled(fit: LifetimeFit, failures: float, draws: Draws) -> ParameterDraws | None:
     found = draws.cached(
         fit, "profile draws", lambda: _along_likelihood(fit, _degrees(fit, failures), draws)
     )
@@ -170,17 +174,19 @@ def _profiled(fit: SingleFit, failures: float, draws: Draws) -> ParameterDraws |
     return ParameterDraws([params, *more, *rivals], source, at_limit & (not limit_is_a_life))
 
 
-def _coarse(fit: SingleFit) -> SingleFit:
-    stack = fit.problem.stack
+def _coarse(fit: LifetimeFit) -> LifetimeFit:
+    stack = fit.likelihood.stack
     last = stack.time.max()
     rounded = last * np.exp(_AGE_STEP * np.round(np.log(stack.time / last) / _AGE_STEP))
     time = np.where(stack.failed > 0, stack.time, rounded)
-    return replace(fit, data=Problem(replace(stack, time=time, ordered=False).merged(), fit.space))
+    return replace(
+        fit, data=LifetimeLikelihood(replace(stack, time=time, ordered=False).merged(), fit.space)
+    )
 
 
-def _rarest(fit: SingleFit) -> float:
+def _rarest(fit: LifetimeFit) -> float:
     """The failures behind the mode, the component or the covariates' row that has the fewest."""
-    stack, distribution = fit.problem.stack, fit.space.distribution
+    stack, distribution = fit.likelihood.stack, fit.space.distribution
     failed = (stack.ended * stack.counts)[0]
     groups, fewest = [failed], failed.sum()
     if isinstance(distribution, Competing):
@@ -201,13 +207,13 @@ def _rarest(fit: SingleFit) -> float:
     return float(fewest)
 
 
-def _can_be_mirrored(fit: SingleFit) -> bool:
+def _can_be_mirrored(fit: LifetimeFit) -> bool:
     """Beside a third parameter the ridge is curved, so a plausible point's opposite is not one."""
     distribution = fit.space.distribution
     return is_location_scale(distribution) or isinstance(distribution, Competing | Sized)
 
 
-def _mirrored(fit: SingleFit, frame: Reparametrization, refits: FloatArray) -> list[FloatArray]:
+def _mirrored(fit: LifetimeFit, frame: Reparametrization, refits: FloatArray) -> list[FloatArray]:
     """Refits repeat the bias of the shape, or else of the scale, but the truth is opposite."""
     if not _can_be_mirrored(fit):
         return []
@@ -216,22 +222,22 @@ def _mirrored(fit: SingleFit, frame: Reparametrization, refits: FloatArray) -> l
     return [2 * fit.params - refits] * (fit.space.known_shape is not None)
 
 
-def _is_large(fit: SingleFit) -> bool:
-    return fit.problem.stack.width > _LARGE
+def _is_large(fit: LifetimeFit) -> bool:
+    return fit.likelihood.stack.width > _LARGE
 
 
-def _has_many(fit: SingleFit, failures: float) -> bool:
+def _has_many(fit: LifetimeFit, failures: float) -> bool:
     least = _ENOUGH if _is_large(fit) or not fit.resamplable else _MANY
     return failures / len(fit.space.free) >= least and _rarest(fit) >= _ENOUGH
 
 
-def _is_quadratic(fit: SingleFit, tolerance: float = _QUADRATIC) -> bool:
+def _is_quadratic(fit: LifetimeFit, tolerance: float = _QUADRATIC) -> bool:
     if not fit.by_likelihood or len(_close_rivals(fit)):
         return False
     return fit.cached("departure", lambda: largest_departure(fit, _frame(fit))) <= tolerance
 
 
-def _other_sign_fits(fit: SingleFit) -> bool:
+def _other_sign_fits(fit: LifetimeFit) -> bool:
     """Whether a 95% likelihood region holds both signs of a parameter that is fitted with each."""
     if not (fit.by_likelihood and fit.space.signed and fit.space.boundary_blocks):
         return False
@@ -242,20 +248,20 @@ def _other_sign_fits(fit: SingleFit) -> bool:
     )
 
 
-def _late_rows(fit: SingleFit) -> IntArray:
+def _late_rows(fit: LifetimeFit) -> IntArray:
     """Those in which a unit is first seen, if it is not new by then."""
-    stack = fit.problem.stack
+    stack = fit.likelihood.stack
     if stack.entry is None:
         return np.empty(0, dtype=np.intp)
     return stack.first_episodes[np.isfinite(stack.entry[0, stack.first_episodes])]
 
 
-def _entry_hides_much(fit: SingleFit) -> bool:
+def _entry_hides_much(fit: LifetimeFit) -> bool:
     """Whether the likelihood's term for late entry matters, within two standard errors.
 
     That term is the units' cumulative hazard before they entered.
     """
-    stack, late = fit.problem.stack, _late_rows(fit)
+    stack, late = fit.likelihood.stack, _late_rows(fit)
     if not late.size:
         return False
     if not np.isfinite((frame := _frame(fit)).cov).all():
@@ -267,29 +273,29 @@ def _entry_hides_much(fit: SingleFit) -> bool:
     return not (hidden <= _LITTLE_HIDDEN * stack.weighted(stack.ended).sum()).all()
 
 
-def _is_truncated(fit: SingleFit) -> bool:
-    return fit.problem.stack.right_truncation is not None or _late_rows(fit).size > 0
+def _is_truncated(fit: LifetimeFit) -> bool:
+    return fit.likelihood.stack.right_truncation is not None or _late_rows(fit).size > 0
 
 
-def _may_have_ridge(fit: SingleFit) -> bool:
+def _may_have_ridge(fit: LifetimeFit) -> bool:
     """Whether the likelihood can level off towards a limit of the model, where refits are lost."""
     boundary_blocks = any(block.free and block.parameter.boundaries for block in fit.space.blocks)
     if (
         boundary_blocks
         or isinstance(fit.space.distribution, Mixed)
-        or fit.problem.stack.right_truncation is not None
+        or fit.likelihood.stack.right_truncation is not None
     ):
         return True
     return fit.cached("entry hides much", lambda: _entry_hides_much(fit))
 
 
-def normal_draws_hold(fit: SingleFit, failures: float) -> bool:
+def normal_draws_hold(fit: LifetimeFit, failures: float) -> bool:
     """Whether failures are many, and the likelihood is seen to be near quadratic."""
     tolerance = _QUADRATIC_BY_RIDGE if _may_have_ridge(fit) else _QUADRATIC
     return _has_many(fit, failures) and _is_quadratic(fit, tolerance) and not _other_sign_fits(fit)
 
 
-def _refitted(fit: SingleFit, draws: Draws, rounded: SingleFit | None = None) -> ParameterDraws:
+def _refitted(fit: LifetimeFit, draws: Draws, rounded: LifetimeFit | None = None) -> ParameterDraws:
     """`rounded` is the same fit with fewer rows, to be resampled in its place."""
     kind: Resampling | None = "parametric" if fit.can_be_simulated else None
     drawn = replicates(rounded or fit, replace(draws, advises=False, kind=kind))
@@ -305,7 +311,7 @@ def _refitted(fit: SingleFit, draws: Draws, rounded: SingleFit | None = None) ->
 
 
 def _without_data(
-    fit: SingleFit, kept: CachedStatistics, failures: float, draws: Draws
+    fit: LifetimeFit, kept: CachedStatistics, failures: float, draws: Draws
 ) -> ParameterDraws:
     if "normal" in (kept.prediction_methods or ()):
         return _normal(fit, draws)
@@ -319,14 +325,14 @@ def _without_data(
     return found
 
 
-def _resampled(fit: SingleFit, failures: float, draws: Draws) -> ParameterDraws:
+def _resampled(fit: LifetimeFit, failures: float, draws: Draws) -> ParameterDraws:
     if not fit.is_nonrobust and fit.covariance_type.groups:
         draws.remark(
             "These bounds allow for the clusters in the fit, but take future failures to be "
             "independent. If those cluster too, the bounds are too narrow."
         )
-    if fit.kept is not None:
-        return _without_data(fit, fit.kept, failures, draws)
+    if isinstance(fit, DataFree):
+        return _without_data(fit, fit.statistics, failures, draws)
     if normal_draws_hold(fit, failures):
         return _normal(fit, draws)
     ridge, many = _may_have_ridge(fit), _has_many(fit, failures)
@@ -357,12 +363,12 @@ def _resampled(fit: SingleFit, failures: float, draws: Draws) -> ParameterDraws:
     if only_normal:
         return _normal(fit, draws)
     whole_line = fit.space.distribution.whole_line
-    if _is_large(fit) and fit.problem.plain and fit.is_nonrobust and not whole_line:
+    if _is_large(fit) and fit.likelihood.plain and fit.is_nonrobust and not whole_line:
         return _refitted(fit, draws, fit.cached("coarse", lambda: _coarse(fit)))
     return _refitted(fit, draws)
 
 
-def doubt_count(fit: SingleFit, failures: float, method: str, draws: Draws) -> None:
+def doubt_count(fit: LifetimeFit, failures: float, method: str, draws: Draws) -> None:
     """Warn where no allowance makes the upper bound on a count hold."""
     limited = isinstance(fit.space.distribution, Limited) and len(fit.space.free) > 2
     if limited and method == "bootstrap" and failures < _LEAST_IF_LIMITED:
@@ -372,7 +378,7 @@ def doubt_count(fit: SingleFit, failures: float, method: str, draws: Draws) -> N
         )
 
 
-def draw_parameters(fit: SingleFit, failures: float, method: str, draws: Draws) -> ParameterDraws:
+def draw_parameters(fit: LifetimeFit, failures: float, method: str, draws: Draws) -> ParameterDraws:
     if method == "weibayes":
         count = draws.n_resamples or DEFAULT_COUNT
         levels = (np.arange(count) + 0.5) / count
@@ -381,7 +387,7 @@ def draw_parameters(fit: SingleFit, failures: float, method: str, draws: Draws) 
         return ParameterDraws(each, "the chi-square distribution of the scale, at its shape")
     if method == "plug-in" or not fit.space.free.size:
         return ParameterDraws([fit.params], "the estimate alone, which leaves out its error")
-    if fit.posterior is None:
+    if not isinstance(fit, Bayesian):
         return _resampled(fit, failures, draws)
     count = draws.n_resamples or credible.EQUAL_DRAWS
     params = credible.equal_draws(fit.posterior, count, draws.generator())

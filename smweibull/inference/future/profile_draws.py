@@ -17,8 +17,8 @@ from scipy import special
 
 from smweibull.families.limited import Limited
 from smweibull.inference.information import model_covariance
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.reparametrization import Reparametrization, root_of
-from smweibull.inference.single import SingleFit
 from smweibull.inference.student import t_quantile
 from smweibull.likelihood.profile_grid import surface_around
 from smweibull.likelihood.starts import initial_fit
@@ -51,7 +51,7 @@ def checked_points(frame: Reparametrization) -> FloatArray:
     return _CHECKED_ROOT * np.vstack([frame.cov / errors[:, None], principal])
 
 
-def departures(fit: SingleFit, frame: Reparametrization) -> FloatArray:
+def departures(fit: LifetimeFit, frame: Reparametrization) -> FloatArray:
     """How far the deviance's root is from a quadratic's, as a share, at two standard errors.
 
     It is evaluated in the coordinates of `frame`. A row is the worse of one of the `checked_points`
@@ -64,7 +64,7 @@ def departures(fit: SingleFit, frame: Reparametrization) -> FloatArray:
     return np.asarray(np.abs(found.reshape(2, -1) / quadratic - 1).max(axis=0))
 
 
-def largest_departure(fit: SingleFit, frame: Reparametrization) -> float:
+def largest_departure(fit: LifetimeFit, frame: Reparametrization) -> float:
     return float(departures(fit, frame).max()) if np.isfinite(frame.cov).all() else np.inf
 
 
@@ -125,10 +125,10 @@ class _Profile(NamedTuple):
 class _Tracer:
     """Constrained fits along one free parameter, whose place is in the search's coordinates."""
 
-    def __init__(self, fit: SingleFit, held: int) -> None:
-        self.fit, self.held, self.initial = fit, held, initial_fit(fit.problem)
+    def __init__(self, fit: LifetimeFit, held: int) -> None:
+        self.fit, self.held, self.initial = fit, held, initial_fit(fit.likelihood)
         self.at, self.others = fit.space.free[held], np.delete(fit.space.free, held)
-        surface = surface_around(fit.problem, self.initial, fit.params[None])
+        surface = surface_around(fit.likelihood, self.initial, fit.params[None])
         self.is_log_gap = held in surface.coordinates.thresholds
         self.anchor = surface.coordinates.anchor[0, self.at]
         self.fitted = surface.coordinates.locate(fit.params)[0, held]
@@ -141,7 +141,7 @@ class _Tracer:
         """The parameters and log-likelihoods, which are NaN where no maximum was reached."""
         starts = starts.copy()
         starts[:, self.at] = self.anchor + (-np.exp(places) if self.is_log_gap else places)
-        surface = surface_around(self.fit.problem, self.initial, starts[:, None])
+        surface = surface_around(self.fit.likelihood, self.initial, starts[:, None])
         start = surface.coordinates.locate(starts)
         surface = surface.pinned(self.held, start[:, self.held])
         found = surface.maximize(start, _ITERATIONS, lambda progress: progress.gain < _REACHED)
@@ -203,7 +203,7 @@ class _Tracer:
 
 
 def _around(
-    fit: SingleFit, profile: _Profile, nodes: IntArray, scores: FloatArray
+    fit: LifetimeFit, profile: _Profile, nodes: IntArray, scores: FloatArray
 ) -> FloatArray | None:
     """A draw for each row of `scores`, or None if the others are far from normal given the one."""
     others = np.delete(np.arange(scores.shape[1]), profile.held)
@@ -242,7 +242,7 @@ def _around(
 
 
 def profile_draws(
-    fit: SingleFit, frame: Reparametrization, scores: FloatArray, degrees: float, truncated: bool
+    fit: LifetimeFit, frame: Reparametrization, scores: FloatArray, degrees: float, truncated: bool
 ) -> ProfileDraws | None:
     """Draws whose deviances are the sums of squares of `scores` (R, F), or None if none are.
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals.missing import warn_of_missing
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.predictions import beside
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import AT_TIMES, Target
 from smweibull.numerics.arrays import FloatArray, IntArray
 from smweibull.numerics.roots import solve_by_differences
@@ -33,10 +33,11 @@ def widened(
     """``bounds(target, levels)`` on the link scale, mended at such times."""
     found = bounds(target, levels)
     if not (
-        isinstance(fit, SingleFit) and (target.of or target.kind) in (*AT_TIMES, "restricted_mean")
+        isinstance(fit, LifetimeFit)
+        and (target.of or target.kind) in (*AT_TIMES, "restricted_mean")
     ):
         return found
-    if (block := fit.space.threshold) is None or not block.free or fit.posterior is not None:
+    if (block := fit.space.threshold) is None or not block.free:
         return found
     time = np.broadcast_to(target.at.sum(axis=1), len(found))
     early = np.flatnonzero((time <= fit.params[0, block.place.start]) & ~np.isnan(found[:, 0]))

@@ -9,7 +9,7 @@ from smweibull.inference.fit import Fit, Replicates, Resampling
 from smweibull.inference.information import likelihood_covariance
 from smweibull.inference.intervals.missing import warn_of_missing
 from smweibull.inference.request import DEFAULT_SEED, Draws
-from smweibull.inference.resampling.plans import Cases
+from smweibull.inference.resampling.cases import Cases
 from smweibull.inference.resampling.replicates import (
     by_blocks,
     pvalue,

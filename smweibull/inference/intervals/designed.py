@@ -8,7 +8,7 @@ from smweibull.estimators.needs import EXACT_DESIGN
 from smweibull.families.weibull import WeibullFamily
 from smweibull.inference.fit import Fit
 from smweibull.inference.joint import populations
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.limits import MOST_UNITS
 
 NEEDS_NONROBUST = "cov_type='nonrobust' and no sampling weights, as it trusts the model"
@@ -20,8 +20,8 @@ def not_exact(kind: str) -> str:
     return f"a quantile, a probability or a parameter, not {noun}"
 
 
-def needs_design(fit: SingleFit, ranked: bool) -> str | None:
-    if fit.data is not None and not fit.data.stack.listable:
+def needs_design(fit: LifetimeFit, ranked: bool) -> str | None:
+    if not fit.listable:
         return f"counts of at most {MOST_UNITS:,} failures"
     if fit.design is None or not (ranked or isinstance(fit.design, Progressive)):
         return EXACT_DESIGN + " (or ranked sets without covariates)" * ranked

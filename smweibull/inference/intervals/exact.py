@@ -24,12 +24,12 @@ from smweibull.inference.fit import Fit
 from smweibull.inference.intervals import gaussian
 from smweibull.inference.intervals.designed import needs_weibull_pivots, not_exact
 from smweibull.inference.joint import populations
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import by_blocks
-from smweibull.inference.single import SingleFit
 from smweibull.inference.student import Test
 from smweibull.inference.targets import Quantity, Target
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.weibull import below_largest, profile_fit
 from smweibull.numerics.arrays import FloatArray, Rows, blocks, row_sums, take, weighted_sums
 from smweibull.numerics.roots import checked_bounds, solve_increasing
@@ -64,11 +64,11 @@ def needs(fit: Fit, kind: Quantity) -> str | None:
     return needs_weibull_pivots(fit)
 
 
-def likelihood_params(fit: SingleFit) -> FloatArray:
+def likelihood_params(fit: LifetimeFit) -> FloatArray:
     """The maximum likelihood estimate, around which these methods work for any estimator."""
     if fit.by_likelihood:
         return fit.params
-    return profile_fit(*fit.problem.log_times, fit.space.known_shape)
+    return profile_fit(*fit.likelihood.log_times, fit.space.known_shape)
 
 
 class Conditional(NamedTuple):
@@ -80,9 +80,9 @@ class Conditional(NamedTuple):
     log_exposure: FloatArray  # (B, G): log A(z)
 
     @classmethod
-    def of(cls, problem: Problem, params: FloatArray, reach: float) -> Conditional:
+    def of(cls, likelihood: LifetimeLikelihood, params: FloatArray, reach: float) -> Conditional:
         """`reach` is how far the w of interest lie from the data; it sets the grid's fineness."""
-        y, failed, units = problem.log_times
+        y, failed, units = likelihood.log_times
         m = float(row_sums(failed)[0])
         a, top = below_largest(np.exp(params[:, 1:]) * (y - params[:, :1]), units, False)
         tilted = np.exp(a + top[:, None]) * units / m
@@ -140,9 +140,9 @@ def _grid(m: float, step: float) -> FloatArray:
     return np.arange(coarse[0], coarse[-1] + step, step)
 
 
-def known_shape_bounds(fit: SingleFit, target: Target, levels: FloatArray) -> FloatArray:
+def known_shape_bounds(fit: LifetimeFit, target: Target, levels: FloatArray) -> FloatArray:
     """With the shape known, 2 T / scale**shape is chi-square with 2m degrees of freedom."""
-    params, m = likelihood_params(fit), row_sums(fit.problem.log_times[1])[0]
+    params, m = likelihood_params(fit), row_sums(fit.likelihood.log_times[1])[0]
     gammas = special.gammaincinv(m, np.append(1 - levels, levels))
     ends = params[:, None, :].repeat(len(gammas), axis=1)
     ends[..., 0] += np.log(m / gammas) * np.exp(-params[:, 1:])
@@ -150,9 +150,9 @@ def known_shape_bounds(fit: SingleFit, target: Target, levels: FloatArray) -> Fl
     return np.where(target.expand(params).gradient[:, :1] >= 0, rising, falling)
 
 
-def _ratio_bounds(strength: SingleFit, stress: SingleFit, levels: FloatArray) -> FloatArray:
+def _ratio_bounds(strength: LifetimeFit, stress: LifetimeFit, levels: FloatArray) -> FloatArray:
     """logit R is the log ratio of the scales. Its estimate over it is F(2 m_x, 2 m_y)."""
-    degrees = [2 * row_sums(side.problem.log_times[1])[0] for side in (strength, stress)]
+    degrees = [2 * row_sums(side.likelihood.log_times[1])[0] for side in (strength, stress)]
     ratio = likelihood_params(strength)[:, :1] - likelihood_params(stress)[:, :1]
     return ratio - np.log(special.fdtri(*degrees, 1 - levels))
 
@@ -172,22 +172,22 @@ def exact_test(fit: Fit, target: Target, draws: Draws) -> Test:
     return gaussian.t_test(populations(fit)[0], target)
 
 
-def _conditional_bounds(fit: SingleFit, target: Target, levels: FloatArray) -> FloatArray:
-    every, stack = likelihood_params(fit), fit.problem.stack
+def _conditional_bounds(fit: LifetimeFit, target: Target, levels: FloatArray) -> FloatArray:
+    every, stack = likelihood_params(fit), fit.likelihood.stack
     censoring = np.log(stack.total(stack.failed) / stack.total(stack.units))[0]
 
     def block(rows: slice) -> FloatArray:
         params, part = take(every, rows), target.part(rows)
-        problem = fit.problem if len(every) == 1 else fit.problem.samples(rows)
+        likelihood = fit.likelihood if len(every) == 1 else fit.likelihood.samples(rows)
         location, log_shape = params.T
         if part.kind == "shape":
-            conditional = Conditional.of(problem, params, 1.0)
+            conditional = Conditional.of(likelihood, params, 1.0)
             return np.column_stack([log_shape + conditional.log_ratio(level) for level in levels])
         for_v = part.kind in _LIVES
         w = w_from_cdf(part.at[:, 0]) if part.kind == "quantile" else np.zeros(len(part))
         w = w if for_v else part(params)
         reach = min(np.abs(w - censoring).max(initial=0.0, where=np.isfinite(w)), 200.0)
-        conditional = Conditional.of(problem, params, 1 + reach)
+        conditional = Conditional.of(likelihood, params, 1 + reach)
         if not for_v:
             return np.column_stack([conditional.solve(-w, False, level) for level in levels])
         v = np.column_stack([conditional.solve(w, True, 1 - level) for level in levels])
@@ -197,12 +197,14 @@ def _conditional_bounds(fit: SingleFit, target: Target, levels: FloatArray) -> F
     return by_blocks(count, max(1000, stack.width if len(every) > 1 else 0), block)
 
 
-def new_values(fit: SingleFit, levels: FloatArray) -> FloatArray:
+def new_values(fit: LifetimeFit, levels: FloatArray) -> FloatArray:
     """The fitted log cumulative hazards v by which a new unit fails with these chances.
 
     It outlives v with the chance E[(1 + exp(v Z) / A(Z))**-m].
     """
-    m, nodes, (mass,), (log_exposure,) = Conditional.of(fit.problem, likelihood_params(fit), 10.0)
+    m, nodes, (mass,), (log_exposure,) = Conditional.of(
+        fit.likelihood, likelihood_params(fit), 10.0
+    )
 
     def excess(x: float, level: float) -> float:
         hazard = m * np.logaddexp(0.0, np.sinh(x) * np.exp(nodes) - log_exposure)

@@ -23,8 +23,8 @@ from smweibull.families.normal import Gaussian, Normal
 from smweibull.inference.fit import Fit
 from smweibull.inference.information import model_covariance
 from smweibull.inference.intervals.designed import NEEDS_NONROBUST, not_exact
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.resampling.replicates import by_blocks
-from smweibull.inference.single import SingleFit
 from smweibull.inference.student import Test, t_quantile
 from smweibull.inference.targets import Quantity, Target
 from smweibull.numerics.arrays import FloatArray, Rows
@@ -37,11 +37,11 @@ _MOST_NODES = 20_000
 
 
 def applies(fit: Fit) -> bool:
-    return isinstance(fit, SingleFit) and isinstance(fit.space.distribution, Gaussian)
+    return isinstance(fit, LifetimeFit) and isinstance(fit.space.distribution, Gaussian)
 
 
-def needs(fit: SingleFit, kind: Quantity) -> str | None:
-    stack, space = fit.problem.stack, fit.space
+def needs(fit: LifetimeFit, kind: Quantity) -> str | None:
+    stack, space = fit.likelihood.stack, fit.space
     equal = np.ptp(stack.total(stack.units)) == 0
     if not (uncensored(stack) and whole_counts(stack) and equal):
         return "complete data, for this family" if stack.sampling is None else NEEDS_NONROBUST
@@ -66,9 +66,9 @@ class _Estimates(NamedTuple):
     inflation: float  # s over the likelihood's sigma
 
     @classmethod
-    def of(cls, fit: SingleFit, target: Target) -> _Estimates:
-        best = fit if fit.by_likelihood else SingleFit.of(MaximumLikelihood(), fit.problem)
-        space, stack, form = fit.space, fit.problem.stack, target.loadings[:, 0]
+    def of(cls, fit: LifetimeFit, target: Target) -> _Estimates:
+        best = fit if fit.by_likelihood else LifetimeFit.of(MaximumLikelihood(), fit.likelihood)
+        space, stack, form = fit.space, fit.likelihood.stack, target.loadings[:, 0]
         units, degrees, inflation = stack.total(stack.units)[0], np.inf, 1.0
         if space.known_shape is None:
             degrees = units - len(space.free) + 1
@@ -118,7 +118,7 @@ def _solved(given: FloatArray, for_t: bool, degrees: float, level: float) -> Flo
     return by_blocks(len(given), 1000, lambda rows: _solve(given[rows], for_t, degrees, level))
 
 
-def bounds(fit: SingleFit, target: Target, levels: FloatArray) -> FloatArray:
+def bounds(fit: LifetimeFit, target: Target, levels: FloatArray) -> FloatArray:
     params, centre, s, root_v, degrees, inflation = _Estimates.of(fit, target)
     if target.kind == "shape":
         chi_square = 2 * special.gammaincinv(degrees / 2, levels)
@@ -134,12 +134,12 @@ def bounds(fit: SingleFit, target: Target, levels: FloatArray) -> FloatArray:
     return centre[:, None] + s[:, None] * np.column_stack(factors)
 
 
-def t_test(fit: SingleFit, target: Target) -> Test:
+def t_test(fit: LifetimeFit, target: Target) -> Test:
     _, centre, s, root_v, degrees, _ = _Estimates.of(fit, target)
     return Test.of((centre / (s * root_v)).item(), degrees)
 
 
-def new_values(fit: SingleFit, target: Target, levels: FloatArray) -> FloatArray:
+def new_values(fit: LifetimeFit, target: Target, levels: FloatArray) -> FloatArray:
     """The quantiles of one more observation around each linear form."""
     _, centre, s, root_v, degrees, _ = _Estimates.of(fit, target)
     return centre[:, None] + np.outer(s * np.hypot(1, root_v), t_quantile(degrees, levels))

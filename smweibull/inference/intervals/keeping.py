@@ -6,10 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from smweibull.inference.fit import CachedStatistics, Fit
+from smweibull.inference.data_free import CachedStatistics
+from smweibull.inference.fit import Fit
 from smweibull.inference.intervals import table, wald
 from smweibull.inference.intervals.bootstrap import BOOTSTRAPS
 from smweibull.inference.intervals.monte_carlo import monte_carlo_error
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.inference.likelihood_fit import LikelihoodFit
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws, question
 from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.targets import Target, coefficients, estimated
@@ -22,6 +26,10 @@ def keep(fit: Fit, others: Sequence[Target] = ()) -> CachedStatistics:
     kept = CachedStatistics(
         fit.loglike, wald.covariance(fit), method=method if fit.intervals else None
     )
+    if isinstance(fit, LikelihoodFit):
+        kept = kept._replace(whole_counts=fit.has_whole_counts)
+    if isinstance(fit, LifetimeFit):
+        kept = kept._replace(design=fit.design)
     if not fit.found[0]:
         kept = kept._replace(failure_message=str(fit.failure_message()))
         if method != "weibayes":
@@ -35,7 +43,7 @@ def keep(fit: Fit, others: Sequence[Target] = ()) -> CachedStatistics:
         request = (fit, target, method, usual, draws)
         answers[question(target, method, usual)] = np.array(table.interval(*request))
         answers[question(target, method, usual, "error")] = np.array(monte_carlo_error(*request))
-    if fit.posterior is not None:
+    if isinstance(fit, Bayesian):
         for target in others:
             answers[question(target, method, "se")] = wald.standard_error(fit, target)
     for target in coefficients(fit.space):

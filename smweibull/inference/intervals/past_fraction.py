@@ -13,8 +13,8 @@ import numpy as np
 
 from smweibull.families.limited import Limited
 from smweibull.inference.fit import Fit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.predictions import beside
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import FloatArray, IntArray
 from smweibull.numerics.roots import solve_by_differences
@@ -28,7 +28,7 @@ def inverted(
     levels: FloatArray,
 ) -> FloatArray:
     """``bounds(fit, target, levels)``, mended for such quantiles."""
-    if not isinstance(fit, SingleFit) or "quantile" not in (
+    if not isinstance(fit, LifetimeFit) or "quantile" not in (
         target.kind,
         target.of * (target.kind == "remaining"),
     ):

@@ -12,9 +12,9 @@ from smweibull.estimators.points import Points
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals.exact import MONOTONE, known_shape_bounds
 from smweibull.inference.joint import JointFit, populations
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import by_blocks, quantiles
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import Quantity, Target
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.roots import checked_bounds
@@ -25,10 +25,10 @@ _KNOTS = 40
 
 
 def _pivot_draws(
-    fits: Sequence[SingleFit], count: int, rng: np.random.Generator
+    fits: Sequence[LifetimeFit], count: int, rng: np.random.Generator
 ) -> list[FloatArray]:
     """For samples that share a shape, parameters (R, 2) at which their pivots take random draws."""
-    exposures = [Exposure(Points.of(fit.problem.stack)) for fit in fits]
+    exposures = [Exposure(Points.of(fit.likelihood.stack)) for fit in fits]
 
     def curves(log_shape: FloatArray) -> list[FloatArray]:
         totals = [
@@ -79,7 +79,7 @@ def pivot_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> 
         )
     if each[0].space.known_shape is not None:
         return known_shape_bounds(each[0], target, levels)
-    exposures = [Exposure(Points.of(one.problem.stack)) for one in each]
+    exposures = [Exposure(Points.of(one.likelihood.stack)) for one in each]
     q = 2 * special.gammaincinv(sum(exposure.count[0] - 1 for exposure in exposures), levels)
     roots = [solve_shape(exposures, np.full(len(fit.params), end)) for end in q]
     return checked_bounds(np.column_stack(roots), fit.params[:, :1])

@@ -14,9 +14,9 @@ from smweibull.inference.intervals import profile, resampled_root
 from smweibull.inference.intervals.holding import as_tested
 from smweibull.inference.intervals.root_search import Ending, Search
 from smweibull.inference.leverage import design_effects
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling import replicates
-from smweibull.inference.single import SingleFit
 from smweibull.inference.student import Test, t_quantile
 from smweibull.inference.targets import Quantity, Target
 from smweibull.numerics.arrays import FloatArray, blocks
@@ -33,7 +33,7 @@ _WHY = {
 
 
 def needs_sandwich(fit: Fit, kind: Quantity) -> str | None:
-    if not (fit.by_likelihood and isinstance(fit, SingleFit)):
+    if not (fit.by_likelihood and isinstance(fit, LifetimeFit)):
         return "a maximum likelihood fit of one population or regression"
     if fit.is_nonrobust:
         return "a sandwich covariance: clusters, sampling weights or cov_type='HC0'"
@@ -47,7 +47,7 @@ def _tempering(fit: Fit, target: Target, count: int) -> tuple[FloatArray, FloatA
     """For each quantity, the root of its design effect and its degrees of freedom."""
     if fit.is_nonrobust:
         return np.ones(count), np.full(count, np.inf)
-    assert isinstance(fit, SingleFit)
+    assert isinstance(fit, LifetimeFit)
     effects, degrees = design_effects(fit, target.expand(fit.params).gradient)
     effects, degrees = np.nan_to_num(effects, nan=1.0), np.nan_to_num(degrees, nan=1e9)
     # A few failures can agree by luck. So a 95% interval is narrower than the model's own only as

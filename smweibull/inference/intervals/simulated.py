@@ -19,20 +19,20 @@ from smweibull.families.base import Distribution
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals.designed import needs_design
 from smweibull.inference.joint import populations
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import DEFAULT_SEED, Draws
 from smweibull.inference.resampling.plans import under_design
 from smweibull.inference.resampling.replicates import by_blocks, quantiles, refits, spread
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import Quantity, Target
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray, take
 
 _SMALL = 200  # rows
 
 
 def needs(fit: Fit, kind: Quantity | None = None) -> str | None:
-    if not isinstance(fit, SingleFit):
+    if not isinstance(fit, LifetimeFit):
         return "a quantity of one population"
     if not is_equivariant(fit.estimator, fit.space.distribution):
         return "an estimator and a family that follow every linear change of log time"
@@ -59,7 +59,7 @@ def _simulate(
 ) -> FloatArray:
     space = Parametrization(distribution, fixed=dict.fromkeys(held, 1.0))
     fits = refits(
-        lambda stacks: SingleFit.of(estimator, Problem(stacks[0], space)),
+        lambda stacks: LifetimeFit.of(estimator, LifetimeLikelihood(stacks[0], space)),
         [under_design(design, TrueDistribution(None, distribution, np.zeros(2)))],
         count,
         np.random.default_rng(seed),
@@ -72,7 +72,7 @@ _cached = lru_cache(maxsize=64)(_simulate)
 
 def _attempts(fit: Fit, draws: Draws) -> FloatArray:
     """The estimates (R, 2) in the simulated samples; NaN in those without one."""
-    assert isinstance(fit, SingleFit) and fit.design is not None
+    assert isinstance(fit, LifetimeFit) and fit.design is not None
     count = draws.n_resamples or default_count(fit.design)
     setting = (fit.estimator, fit.space.distribution, tuple(fit.space.fixed), fit.design, count)
     seed = DEFAULT_SEED if draws.rng is None else draws.rng

@@ -13,10 +13,10 @@ from smweibull.data.scheme import may_be_exact
 from smweibull.errors import DataError, check_choice
 from smweibull.families.limited import Limited
 from smweibull.families.links import IDENTITY
+from smweibull.inference import credible
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals import (
     bootstrap,
-    credible,
     exact,
     pivotal,
     profile,
@@ -30,6 +30,7 @@ from smweibull.inference.intervals.designed import needs_weibull_pivots
 from smweibull.inference.intervals.missing import check_missing, reasons_given
 from smweibull.inference.intervals.past_fraction import inverted
 from smweibull.inference.joint import populations
+from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws, question
 from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.student import Test
@@ -73,6 +74,15 @@ def _bootstrap(method: str, label: str) -> Method:
     )
 
 
+def _needs_posterior(fit: Fit, kind: Quantity) -> str | None:
+    return None if isinstance(fit, Bayesian) else "a fit by fit_bayes"
+
+
+def _credible_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
+    assert isinstance(fit, Bayesian)
+    return credible.quantiles(fit.posterior, target, levels)
+
+
 _WALD = Method(
     "Wald",
     lambda fit, kind: None,
@@ -113,7 +123,7 @@ METHODS: dict[str, Method] = {
     "bca": _bootstrap("bca", "bootstrap BCa"),
     "percentile": _bootstrap("percentile", "bootstrap percentile"),
     "weibayes": Method("Weibayes", weibayes.needs, weibayes.weibayes_bounds),
-    "posterior": Method("equal-tailed credible", credible.needs, credible.credible_bounds),
+    "posterior": Method("equal-tailed credible", _needs_posterior, _credible_bounds),
     "wald": _WALD,
     "wald-linear": _WALD._replace(
         label="Wald, linear scale", bounds=wald.linear_bounds, natural=True
@@ -131,10 +141,8 @@ def _narrowed(fit: Fit, target: Target, method: str) -> tuple[Fit, Target]:
 
 
 def _unmet(fit: Fit, targets: Sequence[Target], method: str) -> str | None:
-    if fit.posterior is not None and method != "posterior":
-        return "a fit without a prior"
-    if fit.intervals == "weibayes" != method and not fit.found.any():
-        return "a failure"
+    if need := fit.unmet_need(method):
+        return need
     each = (_narrowed(fit, target, method) for target in targets)
     return next(filter(None, (METHODS[method].needs(part, own.kind) for part, own in each)), None)
 
@@ -154,8 +162,8 @@ def prefers_profile(fit: Fit) -> bool:
 
 
 def best_method(fit: Fit, targets: Sequence[Target]) -> str:
-    if fit.intervals == "weibayes":
-        return fit.intervals
+    if fit.own_method:
+        return fit.own_method
     if not fit.by_likelihood:
         passed_over = ["exact", "pivot"]  # they would ignore the estimator that was chosen
         passed_over += ["simulated"] * any(one.is_rescaled for one in populations(fit))
@@ -176,8 +184,8 @@ def better_alone(fit: Fit, target: Target, alone: Callable[[int], Fit]) -> BoolA
 
 def default_method(fit: Fit) -> str:
     """Wald's, so that figures match R's, unless another estimator was chosen for one population."""
-    if fit.posterior is not None:
-        return "posterior"
+    if fit.own_method:
+        return fit.own_method
     if fit.intervals or fit.by_likelihood or fit.parts:
         return fit.intervals or "wald"
     return "simulated" if wald.has_pivots(fit) else "bootstrap-t"
@@ -187,8 +195,8 @@ def choose_method(fit: Fit, targets: Sequence[Target], method: str | None) -> st
     """The fit's default, or the caller's choice if it holds."""
     if method is None and fit.intervals is None:
         return default_method(fit)
-    if fit.kept is not None and fit.kept.method and method in (None, fit.intervals):
-        return fit.kept.method
+    if fit.stored_method and method in (None, fit.intervals):
+        return fit.stored_method
     method = default_method(fit) if method is None else method
     check_choice("method", method, CHOICES)
     if method == "best":
@@ -248,9 +256,10 @@ def interval(
     with deferred_failures() as failures, reasons_given() as reasons:
         if chosen.natural:
             lower, upper = confidence.interval(IDENTITY, partial(plain, fit, target))
+        elif method == "posterior":  # its quantiles hold at the ends of a range too
+            lower, upper = confidence.interval(target.link, partial(plain, fit, target))
         else:
-            bounds = partial(inverted, plain, fit) if fit.posterior is None else partial(plain, fit)
-            mended = partial(widened, fit, target, bounds=bounds)
+            mended = partial(widened, fit, target, bounds=partial(inverted, plain, fit))
             lower, upper = confidence.interval(target.link, mended)
     if target.kind != "effect" and (target.of or target.kind) == "restricted_mean":
         lower, upper = np.minimum([lower, upper], target.at[:, 0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from smweibull.inference.fit import Fit
 from smweibull.inference.information import likelihood_covariance
-from smweibull.inference.intervals import bootstrap, credible, simulated
+from smweibull.inference.intervals import bootstrap, simulated
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.student import Test, t_quantile
@@ -23,8 +23,8 @@ def covariance(fit: Fit) -> FloatArray:
     """Of the internal parameters, (B, P, P)."""
 
     def compute() -> FloatArray:
-        if fit.posterior is not None:
-            return credible.covariance(fit.posterior, fit.space)
+        if (known := fit.known_covariance()) is not None:
+            return known
         if fit.by_likelihood:
             return likelihood_covariance(fit)
         if not fit.found.any():
@@ -33,14 +33,12 @@ def covariance(fit: Fit) -> FloatArray:
             return fit.by_parts(covariance)
         return (simulated if has_pivots(fit) else bootstrap).covariance(fit)
 
-    return fit.cached("covariance", compute) if fit.kept is None else fit.kept.cov
+    return fit.cached("covariance", compute)
 
 
 def standard_error(fit: Fit, target: Target) -> FloatArray:
     """On the natural scale: by the delta method, or from the points of a posterior."""
-    if fit.posterior is not None:
-        return credible.standard_error(fit.posterior, target)
-    return target.estimate_and_error(fit.params, covariance(fit))[1]
+    return fit.standard_error(target, covariance(fit))
 
 
 def needs_resamples(fit: Fit) -> bool:

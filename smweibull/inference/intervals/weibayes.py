@@ -6,6 +6,9 @@ freedom if the test stopped at a failure. If it stopped at a time, a lower bound
 
 from __future__ import annotations
 
+import dataclasses
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -13,47 +16,66 @@ from smweibull.families.weibull import WeibullFamily
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals.designed import NEEDS_NONROBUST
 from smweibull.inference.intervals.exact import MONOTONE
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws
-from smweibull.inference.single import SingleFit
 from smweibull.inference.targets import Quantity, Target
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
 
+class WeibayesFit(LifetimeFit):
+    """A fit with a known shape whose bounds are these by default. It may have no failures."""
+
+    @classmethod
+    def from_fit(cls, fit: LifetimeFit) -> WeibayesFit:
+        fields: dict[str, Any] = {
+            field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)
+        }
+        fields["intervals"] = "weibayes"
+        return cls(**fields)
+
+    @property
+    def own_method(self) -> str:
+        return "weibayes"
+
+    def unmet_need(self, method: str) -> str | None:
+        return None if method == "weibayes" or self.found.any() else "a failure"
+
+
 def needs(fit: Fit, kind: Quantity) -> str | None:
-    if not (isinstance(fit, SingleFit) and isinstance(fit.space.distribution, WeibullFamily)):
+    if not (isinstance(fit, LifetimeFit) and isinstance(fit.space.distribution, WeibullFamily)):
         return "one population of the Weibull or the exponential family"
     if fit.space.known_shape is None or not fit.space.free_location:
         return "a fixed shape, and a scale to estimate"
     if not fit.is_nonrobust:
         return NEEDS_NONROBUST
-    if kind not in MONOTONE or not fit.problem.stack.has_only("counts", "entry"):
+    if kind not in MONOTONE or not fit.likelihood.stack.has_only("counts", "entry"):
         return "exact times of failure and suspension, without covariates"
     return None
 
 
-def log_exposure(fit: SingleFit, shape: float | None = None) -> FloatArray:
+def log_exposure(fit: LifetimeFit, shape: float | None = None) -> FloatArray:
     """log T for each sample, at the fit's shape or another."""
-    stack, k = fit.problem.stack, shape or np.exp(fit.space.held[1])
+    stack, k = fit.likelihood.stack, shape or np.exp(fit.space.held[1])
     logs = k * np.log(stack.time)
     if stack.entry is not None:
         logs = logs + np.log1p(-((np.maximum(stack.entry, 0.0) / stack.time) ** k))
     return np.asarray(special.logsumexp(logs + np.log(stack.weighted(stack.units)), axis=1))
 
 
-def half_degrees(fit: SingleFit) -> tuple[FloatArray, FloatArray]:
+def half_degrees(fit: LifetimeFit) -> tuple[FloatArray, FloatArray]:
     """For a lower bound on the scale, and for an upper one."""
-    failures = fit.problem.stack.total(fit.problem.stack.failed)
+    failures = fit.likelihood.stack.total(fit.likelihood.stack.failed)
     return failures + (fit.design is None), failures
 
 
-def with_exposure(fit: SingleFit, hazards: FloatArray) -> FloatArray:
+def with_exposure(fit: LifetimeFit, hazards: FloatArray) -> FloatArray:
     """The parameters (B, L, 2) at which all units' cumulative hazards add to each of these."""
     log_shape = fit.space.held[1]
     location = (log_exposure(fit)[:, None] - np.log(hazards)) * np.exp(-log_shape)
     return np.stack(np.broadcast_arrays(location, log_shape), axis=-1)
 
 
-def at_levels(fit: SingleFit, levels: FloatArray, low: BoolArray | bool = True) -> FloatArray:
+def at_levels(fit: LifetimeFit, levels: FloatArray, low: BoolArray | bool = True) -> FloatArray:
     """The parameters (B, L, 2) whose scale the truth is below with each level of confidence."""
     lower, upper = (half[:, None] for half in half_degrees(fit))
     half = np.where(low, lower, upper)
@@ -65,7 +87,7 @@ def weibayes_bounds(
     fit: Fit, target: Target, levels: FloatArray, draws: Draws, low: BoolArray | None = None
 ) -> FloatArray:
     """`low` says which levels are of lower bounds, which their size cannot at 50% confidence."""
-    assert isinstance(fit, SingleFit)
+    assert isinstance(fit, LifetimeFit)
     low = levels < 0.5 if low is None else low
     every = np.concatenate([levels, 1 - levels, [0.01, 0.4]])
     ends = at_levels(fit, every, np.concatenate([low, ~low, [True, True]]))

@@ -14,7 +14,7 @@ from smweibull.data.stack import Stack
 from smweibull.estimators.base import Estimator, is_soon_normal, unmet_need
 from smweibull.inference.fit import MOutOfN
 from smweibull.inference.resampling.plans import fixed_design, from_model
-from smweibull.likelihood.problem import Problem
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import FloatArray
 
 FAILURES = 1000
@@ -38,14 +38,16 @@ def _thinned(stack: Stack, share: float) -> Stack:
     return Stack(time, failed, 1 - failed, weight=counts[place], ordered=True)
 
 
-def m_out_of_n_for(estimator: Estimator, problem: Problem, params: FloatArray) -> MOutOfN | None:
+def m_out_of_n_for(
+    estimator: Estimator, likelihood: LifetimeLikelihood, params: FloatArray
+) -> MOutOfN | None:
     """None unless one plain sample has more than `FAILURES`."""
-    stack, threshold = problem.stack, problem.space.threshold
+    stack, threshold = likelihood.stack, likelihood.space.threshold
     if len(stack) > 1 or not stack.plain or (threshold is not None and threshold.free):
         return None
     if (share := FAILURES / stack.total(stack.failed).item()) >= 1 or not is_soon_normal(estimator):
         return None
-    own = Problem(_thinned(stack, share), problem.space)
+    own = LifetimeLikelihood(_thinned(stack, share), likelihood.space)
     if unmet_need(estimator, own) is not None:
         return None
     resampler = from_model(own, params, fixed_design(own), in_order=True)

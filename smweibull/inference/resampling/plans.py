@@ -19,17 +19,16 @@ from smweibull.designs.ranked import RankedRows, draw_ranked
 from smweibull.errors import DataError
 from smweibull.families.competing import Competing
 from smweibull.inference.fit import Resampler
-from smweibull.likelihood.problem import Problem
-from smweibull.numerics.arrays import FloatArray, IntArray
+from smweibull.inference.resampling.cases import WHOLE_UNITS
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.numerics.arrays import FloatArray
 
-_WHOLE_UNITS = "Resampling needs whole numbers as freq_weights, as it draws units."
 
-
-def fixed_design(problem: Problem) -> Design | None:
+def fixed_design(likelihood: LifetimeLikelihood) -> Design | None:
     """The design, where it involves neither covariates nor the unit of time."""
-    if problem.stack.measured_ranks:
-        return RankedRows.of(problem.stack)
-    return None if problem.removals is None else Progressive(problem.removals.tolist())
+    if likelihood.stack.measured_ranks:
+        return RankedRows.of(likelihood.stack)
+    return None if likelihood.removals is None else Progressive(likelihood.removals.tolist())
 
 
 def under_design(design: Design, true_dist: TrueDistribution) -> Resampler:
@@ -37,46 +36,51 @@ def under_design(design: Design, true_dist: TrueDistribution) -> Resampler:
 
 
 def from_model(
-    problem: Problem, params: FloatArray, design: Design | None, in_order: bool = False
+    likelihood: LifetimeLikelihood,
+    params: FloatArray,
+    design: Design | None,
+    in_order: bool = False,
 ) -> Resampler:
     """Draws from one fitted distribution, under the sample's own design.
 
     Where that is unknown, suspensions keep their times or, `in_order`, their places among failures.
     """
-    times, system = _times(problem, params, design, in_order), problem.distribution
+    times, system = _times(likelihood, params, design, in_order), likelihood.distribution
 
     def draw(count: int, rng: np.random.Generator) -> Stack:
         stack = times.draw(count, rng)
         if isinstance(system, Competing):
             stack = with_causes(
-                stack, system, problem.space.etas_of(params, stack), rng, problem.stack
+                stack, system, likelihood.space.etas_of(params, stack), rng, likelihood.stack
             )
-        return stack if problem.stack.has_only("counts", "ranks") else stack.merged()
+        return stack if likelihood.stack.has_only("counts", "ranks") else stack.merged()
 
     return times._replace(draw=draw)
 
 
 def _times(
-    problem: Problem, params: FloatArray, design: Design | None, in_order: bool
+    likelihood: LifetimeLikelihood, params: FloatArray, design: Design | None, in_order: bool
 ) -> Resampler:
-    stack, distribution = problem.stack, problem.distribution
+    stack, distribution = likelihood.stack, likelihood.distribution
     every_unit_fails = (
         stack.has_only("ranks", "offset", "covariates") and not stack.right_censored.any()
     )
     # Such a test cannot run to a number of failures, so it ends when the sample's did.
-    some_never_fail = np.any(distribution.ever_fail(problem.space.etas_of(params, stack)) < 1)
+    some_never_fail = np.any(distribution.ever_fail(likelihood.space.etas_of(params, stack)) < 1)
     rerun = design is None and (every_unit_fails or uncensored(stack))
     if not whole_counts(stack):
-        raise DataError(_WHOLE_UNITS)
+        raise DataError(WHOLE_UNITS)
     if some_never_fail or not (design or rerun or stack.plain):
         stack = stack.by_unit()[0]
-        bootstrap = ConditionalBootstrap(stack, distribution, problem.space.etas_of(params, stack))
+        bootstrap = ConditionalBootstrap(
+            stack, distribution, likelihood.space.etas_of(params, stack)
+        )
         return Resampler("parametric", bootstrap.width, bootstrap.draw)
     check_listable(stack, "Drawing from the fit", TOO_MANY)
     if rerun and stack.weight is not None:
         rows = np.arange(stack.width).repeat(stack.weight[0].astype(np.intp))
         stack = replace(stack.columns(rows), weight=None)
-    etas = problem.space.etas_of(params, stack)
+    etas = likelihood.space.etas_of(params, stack)
 
     def quantile(w: FloatArray) -> FloatArray:
         return distribution.quantile(w, etas)
@@ -93,31 +97,3 @@ def _times(
         return Resampler("parametric", order.width, partial(order.draw, quantile))
     censoring = ObservedCensoring(stack)
     return Resampler("parametric", censoring.width, partial(censoring.draw, cdf, quantile))
-
-
-class Cases:
-    """One sample as independent cases: units, or whole clusters. Only weights are resampled."""
-
-    def __init__(self, stack: Stack, clusters: IntArray | None) -> None:
-        stack, origin = stack.by_unit()
-        if clusters is not None:
-            self.stack, self.case, self.weight = stack, clusters[origin], stack.counts
-            self.counts = np.ones(self.case.max() + 1)
-            return
-        if not whole_counts(stack):
-            raise DataError(_WHOLE_UNITS)
-        self.stack = stack.in_order() if stack.plain else stack
-        self.case, self.counts = stack.unit_numbers, self.stack.counts[0, stack.first_episodes]
-        self.weight = np.ones((1, stack.width))
-
-    def with_counts(self, counts: FloatArray) -> Stack:
-        return replace(self.stack, weight=counts[:, self.case] * self.weight)
-
-    def _draw(self, count: int, rng: np.random.Generator) -> Stack:
-        total = self.counts.sum()
-        return self.with_counts(
-            rng.multinomial(int(total), self.counts / total, count).astype(float)
-        )
-
-    def resampler(self) -> Resampler:
-        return Resampler("cases", self.stack.width, self._draw)

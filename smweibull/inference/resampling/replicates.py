@@ -110,7 +110,7 @@ def _checked(fit: Fit, draws: Draws, drawn: Replicates) -> Replicates:
 
 def replicates(fit: Fit, draws: Draws) -> Replicates:
     """The bootstrap of one sample."""
-    kept = fit.kept.replicates if fit.kept is not None and draws.is_default else None
+    kept = fit.stored_replicates if draws.is_default else None
     return draws.cached(
         fit,
         "replicates",

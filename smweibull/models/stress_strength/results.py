@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING, NoReturn, Self, Unpack
 
 import numpy as np
@@ -17,18 +16,19 @@ from smweibull.formula.specification import (
     free_data,
     specification_of,
 )
+from smweibull.inference.data_free import DataFree, data_free
 from smweibull.inference.fit import Resampling
 from smweibull.inference.intervals.keeping import keep
 from smweibull.inference.joint import JointFit
 from smweibull.inference.request import Confidence, DrawOptions, Draws, Side
-from smweibull.inference.stress_strength import SIDES, reliability
+from smweibull.models.stress_strength import summary as reporting
+from smweibull.models.stress_strength.reliability import SIDES, reliability
 from smweibull.numerics.arrays import Seed, quietly
-from smweibull.reporting import stress_strength as reporting
 from smweibull.reporting.report import Report
 from smweibull.reporting.summary import Labels
-from smweibull.results.base import FitResults
+from smweibull.results.base import PosteriorDraws
 from smweibull.results.bootstrap import BootstrapResults, resampled
-from smweibull.results.record import read_joint_fit, write_fit
+from smweibull.results.record import read_fit, write_fit
 from smweibull.saving import Record
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class PairBootstrapResults(BootstrapResults, kind="PairBootstrapResults"):
         return pd.Series(values, np.flatnonzero(found), name="reliability")
 
 
-class StressStrengthResults(FitResults, kind="StressStrengthResults"):
+class StressStrengthResults(PosteriorDraws, kind="StressStrengthResults"):
     """Both fitted distributions, and R = P(stress < strength)."""
 
     def __init__(self, model: Specified[JointSpecification], fit: JointFit) -> None:
@@ -167,7 +167,12 @@ class StressStrengthResults(FitResults, kind="StressStrengthResults"):
     def remove_data(self) -> None:
         """Free every per-row array. R, its default interval and the summary remain."""
         chances = [reporting.chance(self._joint, failure) for failure in (False, True)]
-        self._joint = self._joint.without_data(partial(keep, others=chances))
+        if not isinstance(fit := self._joint, DataFree):
+            members = {
+                side: data_free(one, keep(one, chances)) for side, one in fit.members.items()
+            }
+            sides_freed = type(fit)(members, fit.common_shape, fit.intervals)
+            self._joint = data_free(sides_freed, keep(fit, chances))
         free_data(self.model)
 
     def _record(self) -> Record:
@@ -180,6 +185,6 @@ class StressStrengthResults(FitResults, kind="StressStrengthResults"):
     @classmethod
     @quietly
     def _from_record(cls, record: Record) -> Self:
-        results = cls(record["model"], read_joint_fit(record["fit"]))
+        results = cls(record["model"], read_fit(record["fit"]))
         results.__dict__.update(record["extras"])
         return results

@@ -6,13 +6,13 @@ parameters' medians is not its median, and its slope there says little of its sp
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
-from smweibull.inference.fit import Fit, Posterior
-from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import by_blocks
-from smweibull.inference.targets import Quantity, Target
+from smweibull.inference.targets import Target
 from smweibull.likelihood.space import Space
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
@@ -23,8 +23,28 @@ _ENDLESS = 1e100  # before a threshold, a link is vast instead of infinite
 _OUTLYING = 5  # widths of the central 95% from the median: 20 standard deviations of a normal
 
 
-def needs(fit: Fit, kind: Quantity) -> str | None:
-    return "a fit by fit_bayes" if fit.posterior is None else None
+class PriorSummary(NamedTuple):
+    """A prior as a summary shows it, with its median and its central 95%."""
+
+    name: str
+    text: str
+    median: float
+    lower: float
+    upper: float
+
+
+class Posterior(NamedTuple):
+    """A posterior as N weighted points."""
+
+    params: FloatArray  # (N, P)
+    weights: FloatArray  # (N,), which add to 1
+    tried: int  # the points that were evaluated, of which some had no weight
+    priors_shown: list[PriorSummary]
+    warnings: list[str]
+
+    @property
+    def effective_size(self) -> float:
+        return float(1 / (self.weights @ self.weights))
 
 
 def _interpolated(values: FloatArray, shares: FloatArray, levels: FloatArray) -> FloatArray:
@@ -78,23 +98,14 @@ def medians(values: FloatArray, weights: FloatArray) -> FloatArray:
     return weighted_quantiles(values, weights, np.array([0.5]))[:, 0]
 
 
-def credible_bounds(
-    fit: Fit, target: Target, levels: FloatArray, draws: Draws | None = None
-) -> FloatArray:
-    assert fit.posterior is not None
-    params, weights = fit.posterior.params[None], fit.posterior.weights
+def quantiles(posterior: Posterior, target: Target, levels: FloatArray) -> FloatArray:
+    """The posterior quantiles (T, L) of a target, on its link scale."""
+    params, weights = posterior.params[None], posterior.weights
 
     def block(rows: slice) -> FloatArray:
         return weighted_quantiles(target.part(rows).of_draws(params), weights, levels)
 
     return by_blocks(len(target), len(weights), block)
-
-
-def point(fit: Fit, target: Target) -> FloatArray:
-    """Any fit's estimate of a target, on its link scale. A posterior's is its median."""
-    if fit.posterior is None:
-        return target(fit.params)
-    return credible_bounds(fit, target, np.array([0.5]))[:, 0]
 
 
 def linear_medians(posterior: Posterior, matrix: FloatArray, place: slice) -> FloatArray:

@@ -2,57 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from functools import cache, cached_property
-from inspect import signature
-from typing import Any, ClassVar, Literal, NamedTuple, NoReturn, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
-import patsy
 from numpy.typing import ArrayLike
-from statsmodels.base.model import GenericLikelihoodModel
 
 from smweibull.data.censoring import Support
 from smweibull.data.containers import Raw
-from smweibull.data.sample import DATA_REMOVED, SIZE, Sample, read_arguments
+from smweibull.data.sample import DATA_REMOVED, SIZE, Sample
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.line import PlotLine
 from smweibull.estimators.robust import Robust
 from smweibull.families import get_family
-from smweibull.formula.parsing import Formulas, Parsed, parse
+from smweibull.formula.parsing import Formulas
 from smweibull.formula.query import NewRows, Query
-from smweibull.formula.specification import Specification, Specified
-from smweibull.formula.variables import spans_constant
-from smweibull.inference.bayes.posterior import with_priors, without_priors
+from smweibull.formula.specification import Specification
+from smweibull.inference.bayes.integration import with_priors, without_priors
 from smweibull.inference.fit import CovType
-from smweibull.likelihood.problem import Problem
+from smweibull.inference.intervals.weibayes import WeibayesFit
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.rows import ranked_constants
 from smweibull.models import fitting
+from smweibull.models.base import ParametricModel, takes_any_keyword
+from smweibull.models.lifetime.line_results import LineResults, RobustResults
+from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.remedies import listed
-from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.sizes import unit_matters
 from smweibull.results.covariance import choose_covariance_type
-from smweibull.results.lifetime import LifetimeResults
-from smweibull.results.line import LineResults, RobustResults
-from smweibull.results.record import read_specification, write_specification
-from smweibull.saving import Record, Saved
-
-PER_ROW = (
-    "status", "upper", "entry", "removals", "freq_weights", "offset", "rank", "set_size", "weights",
-    "resolution", "right_truncation", "size", "id",
-)  # fmt: skip
-
-_signature = cache(signature)
-
-
-def capture(eval_env: int | patsy.EvalEnvironment) -> patsy.EvalEnvironment:
-    """The variables of whoever called the function that calls this; -1 gives none."""
-    if isinstance(eval_env, int) and eval_env == -1:
-        return patsy.EvalEnvironment([{}])
-    return patsy.EvalEnvironment.capture(eval_env, reference=2)
+from smweibull.results.model import results_of
 
 
 class _SameRows(NamedTuple):
@@ -71,7 +52,7 @@ class _SameRows(NamedTuple):
         return self.sample
 
 
-class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kind="LifetimeModel"):
+class LifetimeModel(ParametricModel, kind="LifetimeModel"):
     """A life distribution of any family, with censoring, truncation and covariates.
 
     Parameters
@@ -173,32 +154,34 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         )
 
     _one_cause: ClassVar[bool] = True
-    _formula_keywords: ClassVar[dict[str, str]] = {"shape_formula": "exog_shape"}
+    _likelihood_type = LifetimeLikelihood
 
     def _read(self, family: str, missing: str, **arguments: Raw) -> None:
         distribution = get_family(family)
         read = self._sample_of(distribution.support, missing=missing, **arguments)
         self._attach(Specification(distribution, *read))
 
-    @staticmethod
-    @quietly
+    @classmethod
     def _sample_of(
-        support: Support, missing: str = "raise", **arguments: Raw
+        cls, support: Support, missing: str = "raise", **arguments: Raw
     ) -> tuple[Sample, Formulas | None]:
-        if isinstance(parsed := arguments["endog"], Parsed):
-            return parsed
         if isinstance(rows := arguments.get("status"), _SameRows):
             return rows.checked(arguments["endog"], arguments.get("exog")), None
-        return read_arguments(arguments, missing, support), None
+        return super()._sample_of(support, missing, **arguments)
 
     @classmethod
     def _keywords(cls) -> list[str]:
         """The constructor's own and, if it passes others on, those of `LifetimeModel`."""
-        own = list(_signature(cls.__init__).parameters.values())[2:]
-        passed = LifetimeModel._keywords() if own[-1].kind is own[-1].VAR_KEYWORD else []
-        return list(
-            dict.fromkeys([each.name for each in own if each.kind is not each.VAR_KEYWORD] + passed)
-        )
+        own = super()._keywords()
+        if cls is LifetimeModel or not takes_any_keyword(cls):
+            return own
+        return list(dict.fromkeys(own + LifetimeModel._keywords()))
+
+    @classmethod
+    def _support(cls, keywords: Mapping[str, Raw]) -> Support:
+        family = keywords.get("family", "weibull")
+        is_one_family = isinstance(family, str) and cls._one_cause
+        return get_family(family).support if is_one_family else "positive"
 
     def _checked(self, data: dict[str, Raw]) -> dict[str, Raw]:
         if unknown := [name for name in data if name not in self._keywords()]:
@@ -207,108 +190,6 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
                 f"{listed(self._keywords())}."
             )
         return data
-
-    def _part(self, specification: Specification) -> LifetimeModel:
-        model = LifetimeModel.__new__(LifetimeModel)
-        model._attach(specification)
-        return model
-
-    def _attach(self, specification: Specification) -> None:
-        self._specification, self.family = specification, specification.distribution.name
-        data, formulas, names = (
-            specification.data,
-            specification.formulas,
-            specification.space.names,
-        )
-        # The covariates are attached afterwards: the base class would spend seconds on a large
-        # table to find its constant and its rank, which the fit judges more carefully anyway.
-        rows = data.rows.as_recorded() if isinstance(data, Sample) else None
-        GenericLikelihoodModel.__init__(self, np.zeros(1) if rows is None else rows.time[0])
-        self.endog = self.data.endog = None if rows is None else rows.time[0]
-        self.exog = self.data.exog = None if rows is None else rows.covariates.get("exog")
-        self.data.ynames, self.data.xnames = data.name, list(names)
-        self.nparams, self.k_constant = len(names), int(spans_constant(specification))
-        if formulas is not None:
-            self.formula = formulas.text
-            self.data.design_info = self.data.model_spec = formulas.right_sides["exog"].info
-
-    @classmethod
-    def from_formula(
-        cls,
-        formula: str,
-        data: pd.DataFrame,
-        subset: ArrayLike | None = None,
-        *,
-        shape_formula: str | None = None,
-        eval_env: int | patsy.EvalEnvironment = 0,
-        **columns: Raw,
-    ) -> Self:
-        """Build the model from a formula, dropping and counting rows with missing values.
-
-        Parameters
-        ----------
-        formula : str
-            Its left side is a column, ``Surv(time, status)``, ``Surv(entry, time, status)`` or
-            ``Surv(lower, upper, type="interval2")``. The right may hold ``strata()``,
-            ``cluster()``, ``offset()`` and ``poly()``, as in R. It is Python code, and sees your
-            variables.
-        data : DataFrame
-            Or a table of polars or Arrow, or a dict of columns.
-        subset : array_like, optional
-            A mask of booleans or of 0 and 1, or labels of the index.
-        shape_formula : str, optional
-            Covariates of the log shape, as in ``"~ volts"``.
-        **columns
-            The constructor's keywords. Per-row ones take a column's name or an array.
-
-        Examples
-        --------
-        >>> motors = sw.datasets.load("motorettes")
-        >>> sw.Weibull.from_formula("Surv(hours, failed) ~ celsius", motors).exog_names
-        ['Intercept', 'celsius', 'shape']
-        """
-        columns["shape_formula"] = shape_formula
-        return cls(cls._parsed(formula, data, subset, capture(eval_env), columns), **columns)  # type: ignore[arg-type]
-
-    @classmethod
-    @quietly
-    def _parsed(
-        cls,
-        formula: str,
-        data: Raw,
-        subset: Raw,
-        environment: patsy.EvalEnvironment,
-        columns: dict[str, Raw],
-        used: Collection[str] = (),
-        **coded: Raw,
-    ) -> Parsed:
-        """The other formulas are taken out of `columns`, leaving the constructor's keywords."""
-        others = {key: columns.pop(name, None) for name, key in cls._formula_keywords.items()}
-        known = [name for name in cls._keywords() if not name.startswith("exog")]
-        if unknown := [name for name in columns if name not in known]:
-            raise TypeError(
-                f"from_formula has no keyword {listed(unknown)}. It has {listed(known)}."
-            )
-        per_row = {key: columns[key] for key in PER_ROW if columns.get(key) is not None} | coded
-        own = isinstance(family := columns.get("family", "weibull"), str) and cls._one_cause
-        support = get_family(family).support if own else "positive"
-        missing = columns.get("missing", "drop")
-        return parse(
-            formula,
-            data,
-            subset,
-            others,
-            per_row,
-            environment,
-            missing=missing,
-            support=support,
-            used=used,
-        )
-
-    @property
-    def nobs(self) -> float:
-        """The number of units: freq_weights and removals count, and sampling weights do not."""
-        return self._specification.data.facts.units
 
     @property
     def freq_weights(self) -> FloatArray:
@@ -341,11 +222,8 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
     def _own_init_kwds(self) -> dict[str, Raw]:
         return {"family": self.family} if "family" in self._keywords() else {}
 
-    def initialize(self) -> None:
-        """Nothing to prepare: degrees of freedom belong to a fit, which may hold parameters."""
-
     @quietly
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         *,
         estimator: str | Estimator = "mle",
@@ -391,17 +269,19 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         NoEstimateError
             If no finite or no unique estimate exists.
         """
-        sample, problem = self._specification.sample, self._specification.problem(fixed)
-        chosen = fitting.choose_estimator(estimator, problem, start_params, maxiter)
+        sample, likelihood = self._specification.sample, self._specification.likelihood(fixed)
+        chosen = fitting.choose_estimator(estimator, likelihood, start_params, maxiter)
         covariance_type = choose_covariance_type(sample, chosen, cov_type, cov_kwds)
-        first = chosen if method == "newton" else fitting.through(method, chosen, problem)
-        fit = fitting.estimated(first, problem, sample, covariance_type)
+        first = chosen if method == "newton" else fitting.through(method, chosen, likelihood)
+        fit = fitting.estimated(first, likelihood, sample, covariance_type)
         fit.estimator = chosen  # resamples have no use for this sample's start
         fitting.finish(fit, intervals)
+        if intervals == "weibayes":
+            fit = WeibayesFit.from_fit(fit)
         fitting.check_against_data(fit, sample)
         if doubt := unit_matters(fit.space):
             warn(doubt, DiagnosticWarning)
-        results = self._results_class(chosen)(self, Analysis(fit, self._specification))
+        results = results_of(self._results_class(chosen), self, fit)
         if use_t:
             results.use_t = True
         if method != "newton":
@@ -458,77 +338,22 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         )
         (fit,) = with_priors(plain, prior, fitting.points(n_draws, rng))
         fitting.check_against_data(fit, self._specification.sample)
-        return self._results_class(fit.estimator)(self, Analysis(fit, self._specification))
+        return results_of(self._results_class(fit.estimator), self, fit)
 
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:
         if isinstance(estimator, PlotLine):
             return RobustResults if isinstance(estimator, Robust) else LineResults
         return LifetimeResults
 
-    @cached_property
-    def _plain(self) -> Problem:
-        """The likelihood in the coefficients themselves, with nothing held."""
-        return Problem(self._specification.sample.stack, self._specification.space)
-
-    @quietly
-    def loglike(self, params: ArrayLike) -> float:
-        """The log-likelihood on the time scale, at parameters in the form of ``results.params``."""
-        internal = self._specification.space.internal(params)
-        return float(self._plain.objective.value(internal[None])[0])
-
-    def expandparams(self, params: ArrayLike) -> FloatArray:
-        """`params` as they are. A model holds none fixed: that is for ``fit(fixed=...)``."""
-        return np.array(params, dtype=float)
-
-    reduceparams = expandparams
-
-    def hessian_factor(self, *arguments: object, **options: object) -> NoReturn:
-        """There is no one weight for each row, as there is more than one linear predictor."""
-        raise NotImplementedError(
-            "The scale and the shape each have their own weights. Use hessian."
-        )
-
-    def nloglike(self, params: ArrayLike) -> float:
-        """Minus `loglike`."""
-        return -self.loglike(params)
-
-    def _by_row(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    def _by_unit(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
         space, sample = self._specification.space, self._specification.sample
         internal, stack = space.internal(params), sample.stack
-        (values,), (scores,) = self._plain.objective.by_row(internal[None], stack.width)
+        (values,), (scores,) = cast(LifetimeLikelihood, self._plain).objective.by_row(
+            internal[None], stack.width
+        )
         values = values + stack.weighted(ranked_constants(stack))[0]
         scores = scores[:, space.visible] / space.slopes(internal)
         return sample.sum_by_unit(values), sample.sum_by_unit(scores)
-
-    @quietly
-    def loglikeobs(self, params: ArrayLike) -> FloatArray:
-        """Each row's share of `loglike`, weight included. With ``id``, it is each unit's."""
-        return self._by_row(params)[0]
-
-    @quietly
-    def score_obs(self, params: ArrayLike) -> FloatArray:
-        """Each row's share of `score`, weight included. With ``id``, it is each unit's."""
-        return self._by_row(params)[1]
-
-    def _derivatives(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
-        space = self._specification.space
-        internal = space.internal(params)
-        _, gradient, hessian = self._plain.objective(internal[None])
-        return space.natural_derivatives(internal, gradient[0], hessian[0])
-
-    @quietly
-    def score(self, params: ArrayLike) -> FloatArray:
-        """The analytic gradient of `loglike`."""
-        return self._derivatives(params)[0]
-
-    @quietly
-    def hessian(self, params: ArrayLike) -> FloatArray:
-        """The analytic Hessian of `loglike`."""
-        return self._derivatives(params)[1]
-
-    def information(self, params: ArrayLike) -> FloatArray:
-        """The observed information: minus `hessian`."""
-        return -self.hessian(params)
 
     @quietly
     def predict(
@@ -548,19 +373,6 @@ class LifetimeModel(Saved, Specified[Specification], GenericLikelihoodModel, kin
         query = Query.of(self._specification, space, given, offset)
         query = query.sized(size, exog, self._specification.data.size_column).aged(age)
         return query.ask(which, at).values(space.internal(params)[None])
-
-    def _free_data(self) -> None:
-        self.__dict__.pop("_plain", None)
-        self._attach(self._specification.without_data())
-
-    def _record(self) -> Record:
-        return {"specification": write_specification(self._specification)}
-
-    @classmethod
-    def _from_record(cls, record: Record) -> Self:
-        model = cls.__new__(cls)
-        model._attach(read_specification(record["specification"]))
-        return model
 
 
 class Weibull(LifetimeModel, kind="Weibull"):

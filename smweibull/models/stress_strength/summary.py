@@ -12,14 +12,15 @@ from smweibull.families.links import MINUS_LOGIT
 from smweibull.formula.specification import JointSpecification
 from smweibull.graphics import canvas, charts
 from smweibull.graphics.canvas import Curve
-from smweibull.inference.intervals.credible import point
+from smweibull.inference.data_free import DataFree
 from smweibull.inference.intervals.table import choose_method, interval
 from smweibull.inference.intervals.wald import standard_error
 from smweibull.inference.joint import JointFit
 from smweibull.inference.request import Confidence, Draws, question
-from smweibull.inference.stress_strength import SIDES, reliability
 from smweibull.inference.targets import Target, parameters
+from smweibull.models.stress_strength.reliability import SIDES, reliability
 from smweibull.reporting import summary
+from smweibull.reporting.analysis import unit_counts
 from smweibull.reporting.report import Report, Table, count, number, percent
 
 if TYPE_CHECKING:
@@ -34,18 +35,18 @@ def chance(fit: JointFit, failure: bool) -> Target:
 
 
 def chance_value(fit: JointFit, failure: bool) -> float:
-    logit = fit.cached("logit R", lambda: point(fit, reliability(fit.space)))
+    logit = fit.cached("logit R", lambda: fit.estimate(reliability(fit.space)))
     return chance(fit, failure).link.inverse(logit).item()
 
 
 def chance_error(fit: JointFit) -> float:
     target = reliability(fit.space)
-    if fit.kept is None:
+    if not isinstance(fit, DataFree):
         return standard_error(fit, target).item()
     if (kept := Draws().recalled(fit, question(target, "posterior", "se"))) is not None:
         return kept.item()
     # Also for a posterior that an older release saved, which gives the summary that it gave.
-    return target.estimate_and_error(fit.params, fit.kept.cov)[1].item()
+    return target.estimate_and_error(fit.params, fit.statistics.cov)[1].item()
 
 
 def chance_bounds(
@@ -84,7 +85,7 @@ def plot_overlap(fit: JointFit, specification: JointSpecification, ax: Axes | No
 
 def _sides_table(fit: JointFit, specification: JointSpecification, yname: str | None) -> Table:
     fits, each = fit.members.values(), [one.data.facts for one in specification.members.values()]
-    counts = [dict(summary.unit_counts(facts)) for facts in each]
+    counts = [dict(unit_counts(facts)) for facts in each]
     rows = [
         ["", *SIDES],
         ["Data", *(specification.levels or [facts.name for facts in each])],

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from smweibull.data.containers import Raw
 from smweibull.errors import DataError
 from smweibull.estimators.base import Estimator
-from smweibull.models.lifetime import LifetimeModel
-from smweibull.results.lifetime import LifetimeResults
-from smweibull.results.ranked import RankedSetResults
+from smweibull.models.lifetime.model import LifetimeModel
+from smweibull.models.lifetime.results import LifetimeResults
+from smweibull.models.ranked.results import RankedSetResults
 
 
 class RankedSetModel(LifetimeModel, kind="RankedSetModel"):

@@ -8,8 +8,8 @@ import pandas as pd
 from statsmodels.robust.robust_linear_model import RLMResultsWrapper
 
 from smweibull.estimators.robust import Robust, rlm_fit
+from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.numerics.arrays import quietly
-from smweibull.results.lifetime import LifetimeResults
 
 
 class LineResults(LifetimeResults, kind="LineResults"):
@@ -42,4 +42,4 @@ class RobustResults(LineResults, kind="RobustResults"):
         Its standard errors assume independent points, and are far too small: use `bse`.
         """
         assert isinstance(self._fit.estimator, Robust)
-        return rlm_fit(self._fit.estimator, self._fit.problem)
+        return rlm_fit(self._fit.estimator, self._fit.likelihood)

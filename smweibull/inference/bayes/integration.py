@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -23,15 +22,16 @@ from smweibull.estimators.mle import MaximumLikelihood, PosteriorMedian
 from smweibull.families.mixture import Mixed
 from smweibull.inference.bayes import peak, propriety
 from smweibull.inference.bayes.priors import Prior, read
-from smweibull.inference.fit import Fit, Posterior
+from smweibull.inference.credible import Posterior, weighted_quantiles
+from smweibull.inference.fit import Fit
 from smweibull.inference.information import model_covariance
-from smweibull.inference.intervals.credible import weighted_quantiles
 from smweibull.inference.joint import placed
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.inference.posterior import PosteriorFit
 from smweibull.inference.reparametrization import Reparametrization, root_of
 from smweibull.inference.request import DEFAULT_SEED, Draws
-from smweibull.inference.single import SingleFit
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.problem import Problem
 from smweibull.numerics.arrays import FloatArray, IntArray
 from smweibull.numerics.newton import Expansion, Status, maximize
 from smweibull.remedies import listed
@@ -218,7 +218,7 @@ def _posterior(fit: Fit, priors: list[Prior], draws: Draws) -> Posterior:
 
 def without_priors(
     stack: Stack, space: Parametrization, given: Mapping[str, Any] | None
-) -> SingleFit:
+) -> LifetimeFit:
     """The fit by maximum likelihood, which need not exist, in a basis that suits the posterior.
 
     Where priors tell far more of some coefficients than the data do, as of a slope at one stress,
@@ -233,16 +233,16 @@ def without_priors(
     with contextlib.suppress(NoEstimateError):
         white = space.whitened(stack)
         if all(np.linalg.norm(white.basis[i]) < _UNINFORMED * own for i, own in spreads.items()):
-            return SingleFit.attempted(Problem(stack, white))
+            return LifetimeFit.attempted(LifetimeLikelihood(stack, white))
     try:
         white = space.whitened(stack, spreads)
     except NoEstimateError as error:
         raise NoEstimateError(f"The posterior is improper. {error} Or give it a prior.") from None
     params, status = white.held[None].copy(), np.array([Status.NONE])
-    return SingleFit(white, MaximumLikelihood(), params, status, Problem(stack, white))
+    return LifetimeFit(white, MaximumLikelihood(), params, status, LifetimeLikelihood(stack, white))
 
 
-def with_priors(fit: Fit, given: Mapping[str, Any] | None, draws: Draws) -> list[SingleFit]:
+def with_priors(fit: Fit, given: Mapping[str, Any] | None, draws: Draws) -> list[PosteriorFit]:
     """Each population of a fit by maximum likelihood, which need not exist, at its posterior."""
     if not fit.is_nonrobust or any(each.sampling is not None for each in fit.stacks):
         raise DataError(
@@ -251,16 +251,18 @@ def with_priors(fit: Fit, given: Mapping[str, Any] | None, draws: Draws) -> list
     if not fit.space.free.size:
         raise DataError("Every parameter is fixed, so there is no posterior. Use fit.")
     found, basis = _posterior(fit, read(fit.space, given), draws), fit.space.basis
-    for doubt in found.doubts:
+    for doubt in found.warnings:
         warn(doubt, DiagnosticWarning)
     medians = weighted_quantiles(basis @ found.params.T, found.weights, np.array([0.5]))
     params = linalg.solve_triangular(basis, medians).T
     return [
-        replace(
-            one,
-            estimator=PosteriorMedian(),
-            params=params[:, at],
-            status=np.array([Status.FOUND]),
+        PosteriorFit(
+            one.space,
+            PosteriorMedian(),
+            params[:, at],
+            np.array([Status.FOUND]),
+            one.likelihood,
+            one.iterations,
             intervals="posterior" if one is fit else None,
             posterior=found._replace(params=found.params[:, at]),
         )

@@ -27,16 +27,18 @@ from smweibull.formula.specification import (
     free_data,
     specification_of,
 )
-from smweibull.inference.bayes.posterior import with_priors
+from smweibull.inference.bayes.integration import with_priors
 from smweibull.inference.joint import JointFit, joint_space
-from smweibull.inference.single import SingleFit
-from smweibull.inference.stress_strength import SIDES
+from smweibull.inference.lifetime_fit import LifetimeFit
+from smweibull.inference.posterior import JointPosteriorFit
 from smweibull.models import fitting
-from smweibull.models.lifetime import LifetimeModel, capture
-from smweibull.models.ranked import model_for
+from smweibull.models.base import capture
+from smweibull.models.lifetime.model import LifetimeModel
+from smweibull.models.ranked.model import model_for
+from smweibull.models.stress_strength.reliability import SIDES
+from smweibull.models.stress_strength.results import NO_PREDICTION, StressStrengthResults
 from smweibull.numerics.arrays import Seed, quietly
 from smweibull.remedies import Message, listed
-from smweibull.results.stress_strength import NO_PREDICTION, StressStrengthResults
 from smweibull.saving import Record, Saved
 
 T = TypeVar("T")
@@ -190,15 +192,15 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         """
         members = self._specification.members
         estimators = [get_estimator(each) for each in for_each_side(estimator, "estimator")]
-        problems = {name: side.problem() for name, side in members.items()}
-        if self.common_shape and (joint := JointFit.of(estimators, problems, True)).found[0]:
+        likelihoods = {name: side.likelihood() for name, side in members.items()}
+        if self.common_shape and (joint := JointFit.of(estimators, likelihoods, True)).found[0]:
             fitting.finish(joint, intervals)
             return self._results(joint)
         fits = {}
-        for each, (name, problem) in zip(estimators, problems.items(), strict=True):
+        for each, (name, likelihood) in zip(estimators, likelihoods.items(), strict=True):
             try:
-                check_estimator(each, problem)
-                fits[name] = fitting.estimated(each, problem, members[name].sample)
+                check_estimator(each, likelihood)
+                fits[name] = fitting.estimated(each, likelihood, members[name].sample)
             except (DataError, NoEstimateError) as error:
                 raise type(error)(f"In the {name}: " + Message.of(error)) from None
         if self.common_shape:
@@ -220,16 +222,19 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         rng: Seed = None,
     ) -> StressStrengthResults:
         """As ``LifetimeModel.fit_bayes``, with priors on any of `params`. R is its median."""
-        problems = {name: side.problem() for name, side in self._specification.members.items()}
+        likelihoods = {
+            name: side.likelihood() for name, side in self._specification.members.items()
+        }
         plain = JointFit(
-            {name: SingleFit.attempted(own) for name, own in problems.items()}, self.common_shape
+            {name: LifetimeFit.attempted(own) for name, own in likelihoods.items()},
+            self.common_shape,
         )
         if self.common_shape and all(each.ended.any() for each in plain.stacks):
-            plain = JointFit.of([get_estimator("mle")] * 2, problems, True)
+            plain = JointFit.of([get_estimator("mle")] * 2, likelihoods, True)
         fits = dict(
             zip(SIDES, with_priors(plain, prior, fitting.points(n_draws, rng)), strict=True)
         )
-        return self._results(JointFit(fits, self.common_shape, intervals="posterior"))
+        return self._results(JointPosteriorFit(fits, self.common_shape, "posterior"))
 
     def predict(self, *arguments: object, **options: object) -> NoReturn:
         """There are two populations: predict from the model of either side."""

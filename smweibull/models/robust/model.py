@@ -12,8 +12,8 @@ from smweibull.errors import DataError
 from smweibull.estimators.line import Regress
 from smweibull.estimators.points import Positions
 from smweibull.estimators.robust import Robust
-from smweibull.models.lifetime import LifetimeModel
-from smweibull.results.line import RobustResults
+from smweibull.models.lifetime.line_results import RobustResults
+from smweibull.models.lifetime.model import LifetimeModel
 from smweibull.saving import Record
 
 

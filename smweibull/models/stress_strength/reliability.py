@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from smweibull.families.base import Etas
-from smweibull.families.interference import log_odds_of_surviving
 from smweibull.families.links import LOGIT
 from smweibull.inference.targets import Target
 from smweibull.likelihood.joint import JointSpace
+from smweibull.models.stress_strength.interference import log_odds_of_surviving
 from smweibull.numerics.arrays import FloatArray, Values
 
 SIDES = ("strength", "stress")

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smweibull.errors import DataError, NoEstimateError
-from smweibull.inference.single import SingleFit
+from smweibull.inference.intervals.weibayes import WeibayesFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.models.fitting import check_against_data
-from smweibull.models.lifetime import LifetimeModel
+from smweibull.models.lifetime.model import LifetimeModel
+from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.numerics.arrays import Seed, quietly
-from smweibull.reporting.analysis import Analysis
-from smweibull.results.lifetime import LifetimeResults
+from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.saving import Record
 
 
@@ -67,13 +68,12 @@ class Weibayes(LifetimeModel, kind="Weibayes"):
     @quietly
     def fit(self) -> LifetimeResults:  # type: ignore[override]
         """Results whose bounds, on parameters and predictions alike, are by "weibayes"."""
-        problem = self._specification.problem({"shape": self.shape})
-        if not problem.stack.width:
+        likelihood = self._specification.likelihood({"shape": self.shape})
+        if not likelihood.stack.width:
             raise NoEstimateError("No unit has run for any time, so nothing can be claimed.")
-        fit = SingleFit.attempted(problem)
-        fit.intervals = "weibayes"
+        fit = WeibayesFit.from_fit(LifetimeFit.attempted(likelihood))
         check_against_data(fit, self._specification.sample)
-        return LifetimeResults(self, Analysis(fit, self._specification))
+        return LifetimeResults(self, LifetimeAnalysis(fit, self._specification))
 
     def fit_bayes(  # type: ignore[override]
         self,

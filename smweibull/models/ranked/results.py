@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.reporting.estimates import by_parameter
-from smweibull.results.lifetime import LifetimeResults
 
 
 class RankedSetResults(LifetimeResults, kind="RankedSetResults"):

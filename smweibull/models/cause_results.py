@@ -17,16 +17,17 @@ from smweibull.estimators.base import no_estimate_reason
 from smweibull.families.competing import Competing
 from smweibull.families.mixture import Mixed
 from smweibull.formula.query import NewRows, Query
-from smweibull.formula.specification import part_of
-from smweibull.inference.single import SingleFit
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.likelihood import competing, mixture
+from smweibull.models.base import model_of
+from smweibull.models.lifetime.model import LifetimeModel
+from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.numerics.arrays import quietly
 from smweibull.numerics.newton import Status
-from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.causes import of_mode
+from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.reporting.report import Report
 from smweibull.results.future import acting
-from smweibull.results.lifetime import LifetimeResults
 from smweibull.results.prediction import PredictionResults
 from smweibull.saving import Saved
 
@@ -128,17 +129,21 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
     @quietly
     def _of_mode(self, mode: str) -> LifetimeResults | ModeResults:
         fit = self._fit
-        if fit.data is None or not fit.by_likelihood or not competing.separates(fit.problem):
+        if not (
+            self._analysis.has_data and fit.by_likelihood and competing.separates(fit.likelihood)
+        ):
             return ModeResults(self, mode)
-        specification, problem = of_mode(fit, self._analysis.specification, mode)
+        specification, likelihood = of_mode(fit, self._analysis.specification, mode)
         own = replace(
-            SingleFit.of(fit.estimator, problem, fit.covariance_type), intervals=fit.intervals
+            LifetimeFit.of(fit.estimator, likelihood, fit.covariance_type), intervals=fit.intervals
         )
         if own.status[0] == Status.NONE:
             raise NoEstimateError(
-                f"For the mode {mode!r}: " + no_estimate_reason(own.estimator, problem).reason
+                f"For the mode {mode!r}: " + no_estimate_reason(own.estimator, likelihood).reason
             )
-        return LifetimeResults(part_of(self.model, specification), Analysis(own, specification))
+        return LifetimeResults(
+            model_of(LifetimeModel, specification), LifetimeAnalysis(own, specification)
+        )
 
     def _query(self, exog: NewRows, modes: Labels, which: str, rows: Mapping[str, Raw]) -> Query:
         query = self._analysis.query(exog, **rows)

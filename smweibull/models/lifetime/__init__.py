@@ -1,0 +1,1 @@
+"""Censored lifetime regression, which the other models of independent lives extend."""

@@ -1,0 +1,1 @@
+"""R = P(stress < strength), from independent samples of each."""

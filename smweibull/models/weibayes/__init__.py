@@ -1,0 +1,1 @@
+"""The Weibull with a known shape, which needs no failures."""
