@@ -10,9 +10,11 @@ from smweibull.errors import BoundaryWarning, DataError, DiagnosticWarning, NoEs
 from smweibull.files.reading import read_data
 from smweibull.materials.basis import basis
 from smweibull.materials.equivalency import equivalency
-from smweibull.models.causes import CompetingModes, LimitedFailure, Mixture
+from smweibull.models.competing.model import CompetingModes
 from smweibull.models.lifetime.model import LifetimeModel, Weibull
 from smweibull.models.lifetime.results import LifetimeResults
+from smweibull.models.limited_failure.model import LimitedFailure
+from smweibull.models.mixture.model import Mixture
 from smweibull.models.ranked.model import RankedSetModel
 from smweibull.models.robust.model import WeibullRLM
 from smweibull.models.stress_strength.model import StressStrength

@@ -16,7 +16,11 @@ from types import ModuleType
 # For each old path, the modules that now have its classes.
 MOVED = {
     "smweibull.models.report": ["smweibull.reporting.report"],
-    "smweibull.results.causes": ["smweibull.models.cause_results"],
+    "smweibull.results.causes": [
+        "smweibull.models.competing.results",
+        "smweibull.models.limited_failure.results",
+        "smweibull.models.mixture.results",
+    ],
     "smweibull.results.line": ["smweibull.models.lifetime.line_results"],
     "smweibull.results.ranked": ["smweibull.models.ranked.results"],
     "smweibull.results.stress_strength": ["smweibull.models.stress_strength.results"],

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import smweibull as sw
 from smweibull import designs
-from smweibull.likelihood import mixture
+from smweibull.models.mixture import search
 
 LIFE = sw.distribution("weibull", scale=1000, shape=2)
 TIMES = np.arange(1.0, 9)
@@ -121,5 +121,5 @@ def test_a_long_mixture_reaches_the_maximum_of_the_whole_search(monkeypatch):
     life = np.where(rng.random(6500) < 0.02, 20 * rng.weibull(3, 6500), 100 * rng.weibull(4, 6500))
     model = sw.Mixture(np.minimum(life, 110), status=life < 110)
     quick = model.fit()
-    monkeypatch.setattr(mixture, "_SKETCH", 10**6)
+    monkeypatch.setattr(search, "_CONDENSED_ROWS", 10**6)
     assert_allclose(quick.params, model.fit().params, rtol=1e-6)

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from smweibull.data.columns import as_floats, as_vector
 from smweibull.data.stack import Stack
-from smweibull.designs.causes import with_causes
 from smweibull.designs.distribution import Frozen, TrueDistribution
 from smweibull.errors import DataError, whole_number
-from smweibull.families.competing import Competing
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.parametrization import plain_space
 from smweibull.limits import MOST_UNITS, MOST_VALUES, check_limit
 from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.saving import Saved
@@ -163,13 +163,10 @@ def draw_stack(
             "Some of these units never fail, so the test must stop at a time. Use TypeI, "
             "Inspected, or LateEntry with a duration."
         )
-    if (
-        isinstance(true_dist.family, Competing)
-        and stack.causes is None
-        and true_dist.eta is not None
-    ):
-        return with_causes(stack, true_dist.family, list(true_dist.eta), rng)
-    return stack
+    family, eta = true_dist.family, true_dist.eta
+    if family is None or eta is None or not family.causes or stack.causes is not None:
+        return stack
+    return LifetimeLikelihood(stack, plain_space(family)).with_drawn_causes(list(eta), rng)
 
 
 def as_columns(design: Design, stack: Stack, true_dist: TrueDistribution | None = None) -> Columns:
@@ -178,12 +175,8 @@ def as_columns(design: Design, stack: Stack, true_dist: TrueDistribution | None 
     shape = columns["time"].shape
     if true_dist is not None and stack.left_censored is not None and can_be_negative(true_dist):
         columns["time"] = np.where(stack.left_censored > 0, np.nan, columns["time"])
-    if (
-        true_dist is not None
-        and isinstance(true_dist.family, Competing)
-        and stack.causes is not None
-    ):
-        labels = np.array([None, *true_dist.family.parts], dtype=object)
+    if true_dist is not None and true_dist.causes and stack.causes is not None:
+        labels = np.array([None, *true_dist.causes], dtype=object)
         modes = labels[np.frexp(stack.causes)[1]]
         # A design may write its survivors out in rows of their own.
         failed = np.broadcast_to(columns.get("status", 1), shape) > 0

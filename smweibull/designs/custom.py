@@ -13,7 +13,6 @@ from smweibull.data.stack import Stack
 from smweibull.designs.base import Design
 from smweibull.designs.distribution import Frozen, TrueDistribution, freeze
 from smweibull.errors import DataError
-from smweibull.families.competing import Competing
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import listed
 
@@ -21,14 +20,15 @@ _OF_RANKED_SETS = ("time", "status", "upper", "resolution", "rank", "set_size")
 _COLUMNS = (*_OF_RANKED_SETS, "entry", "right_truncation", "removals", "freq_weights", "mode")
 
 
-def _causes(table: pd.DataFrame, system: Competing) -> FloatArray:
+def _causes(table: pd.DataFrame, modes: tuple[str, ...]) -> FloatArray:
+    """The column "mode" coded as `Stack.causes` is. A blank stands for any of the `modes`."""
     labels = table["mode"] if "mode" in table else pd.Series(None, table.index, object)
-    codes = labels.astype(object).map({name: 2.0**j for j, name in enumerate(system.parts)})
+    codes = labels.astype(object).map({name: 2.0**j for j, name in enumerate(modes)})
     if (unknown := labels.notna() & codes.isna()).any():
         raise DataError(
-            f"'mode' holds {labels[unknown].iloc[0]!r}, but the modes are {listed(system.parts)}."
+            f"'mode' holds {labels[unknown].iloc[0]!r}, but the modes are {listed(modes)}."
         )
-    return codes.astype(float).fillna(system.every).to_numpy()
+    return codes.astype(float).fillna(2.0 ** len(modes) - 1).to_numpy()
 
 
 def _read(table: pd.DataFrame, true_dist: TrueDistribution, dist: Frozen) -> Sample:
@@ -36,8 +36,8 @@ def _read(table: pd.DataFrame, true_dist: TrueDistribution, dist: Frozen) -> Sam
     sample = read_arguments(
         arguments, "raise", "whole line" if dist.support()[0] < 0 else "positive"
     )
-    if isinstance(true_dist.family, Competing):
-        causes = _causes(table, true_dist.family) * (sample.rows.ended > 0)
+    if true_dist.causes:
+        causes = _causes(table, true_dist.causes) * (sample.rows.ended > 0)
         return replace(sample, rows=replace(sample.rows, causes=causes))
     if "mode" in table:
         raise DataError("'mode' is for a distribution of competing modes. Leave it out.")

@@ -11,9 +11,7 @@ from scipy import integrate, stats
 
 from smweibull.errors import DataError, warn
 from smweibull.families import FAMILIES
-from smweibull.families.base import Distribution, Etas
-from smweibull.families.limited import Limited
-from smweibull.families.mixture import Mixed
+from smweibull.families.base import Distribution, Etas, Subpopulation
 from smweibull.families.named import by_name, from_key
 from smweibull.families.shape_measures import central_moments, entropy
 from smweibull.families.sized import Sized
@@ -97,7 +95,7 @@ class FamilyDistribution(stats.rv_continuous):
 
     @quietly
     def _stats(self, *eta: FloatArray) -> tuple[Values, ...]:
-        if isinstance(self.family, Limited):
+        if self.family.is_defective:
             return np.inf + sum(eta), np.inf + sum(eta), np.nan + sum(eta), np.nan + sum(eta)
         return central_moments(self.family, eta)
 
@@ -124,12 +122,12 @@ class FamilyDistribution(stats.rv_continuous):
     ) -> float:
         """As SciPy's, which integrates over time and can miss the mass. This runs over w."""
         family, eta = self.family, list(args)
-        if isinstance(family, Mixed) and lb is None and ub is None:
+        if lb is None and ub is None and (parts := family.subpopulations(eta)):
             means = [
-                _unfrozen(part.key).expect(func, own, loc, scale, None, None, False, **options)
-                for part, own in family.each(eta)
+                _unfrozen(life.key).expect(func, links, loc, scale, None, None, False, **options)
+                for _, life, links in parts
             ]
-            return float(family.weights(eta) @ means)
+            return float(np.array([part.weight for part in parts]) @ means)
 
         def w_at(time: float | None, default: float) -> float:
             if time is None or np.isinf(time):
@@ -203,7 +201,7 @@ def _link_values(family: Distribution, params: Mapping[str, float]) -> FloatArra
     if set(params) != set(names):
         raise TypeError(f"The {family.name} family takes {listed(names)}; got {listed(params)}.")
     eta = plain_space(family).internal(params)
-    if isinstance(family, Mixed) and not (family.weights(eta) > 0).all():
+    if not all(part.weight > 0 for part in family.subpopulations(eta)):
         raise DataError("The weights must add to less than 1, as the last component has the rest.")
     return eta
 
@@ -251,6 +249,17 @@ class TrueDistribution(NamedTuple):
         if self.family is None or self.frozen.dist.name in ("norm", "fisk"):
             return FAMILIES["weibull"]
         return self.family
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The labels with which its failures are marked, if any."""
+        return () if self.family is None else self.family.causes
+
+    def subpopulations(self) -> list[Subpopulation]:
+        """The distributions of which it is known to be a weighted sum."""
+        if self.family is None or self.eta is None:
+            return []
+        return self.family.subpopulations(list(self.eta))
 
     def light(self) -> TrueDistribution:
         """Enough to draw from, without the SciPy object, which is slow to send to a worker."""

@@ -15,7 +15,6 @@ from scipy import interpolate, special, stats
 
 from smweibull.data.stack import Stack
 from smweibull.designs.distribution import TrueDistribution
-from smweibull.families.mixture import Mixed
 from smweibull.numerics.arrays import FloatArray, Values, blocks
 
 NODES = 401
@@ -36,13 +35,10 @@ def between(low: Values, high: Values, size: int = NODES) -> tuple[FloatArray, F
 
 
 def skips_a_component(true_dist: TrueDistribution, time: FloatArray) -> bool:
-    """Whether a mixture's component rises by more than 1 in logits from one node to the next."""
-    if not isinstance(true_dist.family, Mixed) or true_dist.eta is None:
+    """Whether a subpopulation's CDF rises by more than 1 in logits from one node to the next."""
+    if not (parts := true_dist.subpopulations()):
         return False
-    logits = [
-        part.logcdf(time, own) - part.logsf(time, own)
-        for part, own in true_dist.family.each(list(true_dist.eta))
-    ]
+    logits = [life.logcdf(time, eta) - life.logsf(time, eta) for _, life, eta in parts]
     return bool((np.diff(np.clip(logits, -_BULK, _BULK)) > 1).any())
 
 
@@ -54,10 +50,7 @@ def _by_component(
     The failures up to a cumulative hazard are smooth in it, even where a mixture's life nearly
     jumps. So they are interpolated, within each rising run of the nodes.
     """
-    assert isinstance(true_dist.family, Mixed) and true_dist.eta is not None
-    times = [
-        part.quantile(_COMPONENT_W, own) for part, own in true_dist.family.each(list(true_dist.eta))
-    ]
+    times = [life.quantile(_COMPONENT_W, eta) for _, life, eta in true_dist.subpopulations()]
     cuts = np.union1d(hazard, true_dist.hazard(np.concatenate(times)))
     cuts = cuts[(cuts >= hazard.min()) & (cuts <= hazard.max())]
     masses = np.zeros(len(cuts) - 1)

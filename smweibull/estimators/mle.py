@@ -8,16 +8,11 @@ import numpy as np
 
 from smweibull.estimators.base import Estimator
 from smweibull.families.base import Distribution
-from smweibull.families.competing import Competing
-from smweibull.families.mixture import Mixed
-from smweibull.likelihood import competing, mixture
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.protocol import Estimates, Likelihood, NoEstimateReason
 from smweibull.likelihood.search import maximum
-from smweibull.likelihood.surface import MAXITER
-from smweibull.numerics.arrays import CACHE_BLOCK, FloatArray
-from smweibull.numerics.newton import Status
-from smweibull.remedies import Message, Remedy, holding
+from smweibull.numerics.arrays import CACHE_BLOCK
+from smweibull.remedies import holding
 
 
 @dataclass(frozen=True)
@@ -41,40 +36,17 @@ class MaximumLikelihood(Estimator, kind="mle"):
         return 2**17 if few_temporaries else CACHE_BLOCK
 
     def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
-        if isinstance(likelihood.distribution, Competing):
-            return competing.maximum(likelihood, *self._options)
         start = None if self.start is None else np.array(self.start)
         return maximum(likelihood, start, self.maxiter)
 
-    @property
-    def _options(self) -> tuple[FloatArray | None, int]:
-        start = None if self.start is None else np.array(self.start)
-        return start, MAXITER if self.maxiter is None else self.maxiter
-
-    def _no_estimate_reason(self, likelihood: LifetimeLikelihood) -> NoEstimateReason:
+    def _no_estimate_reason(self, likelihood: Likelihood) -> NoEstimateReason:
         if proven := likelihood.no_maximum_reason():
             return proven
+        if isinstance(likelihood, LifetimeLikelihood) and (
+            why := likelihood.failed_search_reason()
+        ):
+            return why
         stack, space = likelihood.stack, likelihood.space
-        if isinstance(system := space.distribution, Competing):
-            for mode, own in zip(
-                system.parts, competing.of_modes(likelihood, share_out=False), strict=True
-            ):
-                if not own.stack.ended.any():
-                    return NoEstimateReason(
-                        f"No failure is known to be from the mode {mode!r}, so it has no estimate. "
-                        "Leave it out, or merge it with another."
-                    )
-                if competing.fitted(own).status[0] == Status.NONE:
-                    return NoEstimateReason(
-                        f"For the mode {mode!r}: "
-                        + _of_mode(self._no_estimate_reason(own).reason, mode)
-                    )
-        if isinstance(space.distribution, Mixed):
-            return NoEstimateReason(
-                f"The likelihood has no regular maximum with {len(space.distribution.parts)} "
-                "components: in every search, one shrank onto a few failures, lost its units or "
-                "merged with another. The data do not show so many, so use fewer."
-            )
         if space.threshold is not None and not space.threshold.free:
             cause = "The threshold must lie below the first failure."
         elif space.shape is not None and space.shape.keyword:
@@ -110,28 +82,12 @@ class MaximumLikelihood(Estimator, kind="mle"):
         )
 
 
-def _of_mode(reason: str, mode: str) -> Message:
-    """With advice to hold a parameter under the name that it has among the modes."""
-
-    def renamed(part: str | Remedy) -> str | Remedy:
-        if isinstance(part, str) or part.option != "fixed":
-            return part
-        name = part.values[0].removesuffix("=VALUE")
-        return holding(f"{mode}_{'shape' if name == 'NAME' else name}")
-
-    return Message(*map(renamed, Message.of(reason).parts))
-
-
 @dataclass(frozen=True)
 class NearbyMaximum(MaximumLikelihood):
-    """For a mixture's resamples: the maximum that `start` leads to or, if none, the best."""
+    """For resamples, where the likelihood has several maxima: the one that `start` leads to."""
 
     def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
-        starts = np.tile(np.array(self.start), (1, len(likelihood.stack), 1))
-        found = mixture.best(mixture.maxima_from(likelihood, starts))
-        if (lost := np.flatnonzero(found.status)).size:
-            found.params[lost], found.status[lost], _ = super()._kernel(likelihood.samples(lost))
-        return found
+        return likelihood.maximize_near(np.array(self.start))
 
 
 @dataclass(frozen=True)

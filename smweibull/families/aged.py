@@ -1,23 +1,20 @@
 """The life that remains to a unit which has survived to some age.
 
 Its cumulative hazard is a difference of the family's, as S itself underflows at great ages. Where
-that difference would lose its digits, the hazard is integrated instead. The survivors of a mixture
-are a mixture of its components' survivors, with new weights, and so are those of limited failure.
+that difference would lose its digits, the hazard is integrated instead.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from smweibull.families.base import Distribution, Etas, Parameter
-from smweibull.families.competing import Competing, incidence_among
-from smweibull.families.limited import Limited, quantile_of_fraction
 from smweibull.families.links import IDENTITY
-from smweibull.families.mixture import Mixed
 from smweibull.families.weibull import WeibullFamily
 from smweibull.families.weibull3 import ThreeParameterWeibull
 from smweibull.numerics.arrays import BoolArray, FloatArray, Values
@@ -33,6 +30,11 @@ def _past_threshold(eta: Etas) -> tuple[FloatArray, Etas]:
     """The time left before a Weibull's threshold, and its parameters with the age past it."""
     log_scale, log_shape, threshold, age = eta
     return np.maximum(threshold - age, 0.0), [log_scale, log_shape, np.maximum(age - threshold, 0)]
+
+
+def remaining_life(distribution: Distribution) -> Distribution:
+    """The life that remains at an age, which is its last link parameter."""
+    return distribution.own_remaining_life() or Aged(distribution)
 
 
 class Aged(Distribution):
@@ -51,41 +53,8 @@ class Aged(Distribution):
         """The log of the cumulative hazard up to the age."""
         return self.base.w(eta[-1], eta[:-1])
 
-    def _components(self, eta: Etas) -> list[tuple[FloatArray, Aged, Etas]]:
-        """The log of the share among the survivors, and the life, of each kind that can fail."""
-        base, own, age = self.base, eta[:-1], eta[-1]
-        if isinstance(base, Limited):
-            log_share = special.log_expit(own[-1] + base.family.logsf(age, own[:-1]))
-            return [(log_share, Aged(base.family), [*own[:-1], age])]
-        assert isinstance(base, Mixed)
-        # Each cumulative hazard is taken less the least of them, as it may overflow by itself.
-        used = [family.w(age, links) for family, links in base.each(own)]
-        least = reduce(np.minimum, used)
-        logs = [
-            np.log(weight) - np.where(w == least, 0.0, np.exp(w + np.log(-np.expm1(least - w))))
-            for weight, w in zip(base.weights(own), used, strict=True)
-        ]
-        total = reduce(np.logaddexp, logs)
-        pairs = zip(logs, base.each(own), strict=True)
-        return [(log - total, Aged(family), [*links, age]) for log, (family, links) in pairs]
-
-    def _w_of_components(self, time: Values, eta: Etas) -> FloatArray:
-        each = [(share, life.w(time, own)) for share, life, own in self._components(eta)]
-        failed = reduce(np.logaddexp, (share + on_values(log_cdf_from_w, w) for share, w in each))
-        alive = reduce(np.logaddexp, (share - np.exp(w) for share, w in each))
-        if isinstance(self.base, Limited):
-            odds = eta[-2] + self.base.family.logsf(eta[-1], eta[:-2])
-            alive = np.logaddexp(alive, special.log_expit(-odds))
-        hazard = -np.where(failed < -1, np.log1p(-np.exp(failed)), alive)
-        return np.where(failed < -36, failed, np.log(hazard))
-
     def w(self, time: Values, eta: Etas) -> FloatArray:
         base, own, age = self.base, eta[:-1], eta[-1]
-        if isinstance(base, Competing):
-            each = [Aged(family).w(time, [*links, age]) for family, links in base.each(own)]
-            return reduce(np.logaddexp, (each[j] for j in base.chosen))
-        if isinstance(base, Mixed | Limited):
-            return self._w_of_components(time, eta)
         if isinstance(base, ThreeParameterWeibull):
             wait, weibull = _past_threshold(eta)
             return Aged(WeibullFamily()).w(np.maximum(time - wait, 0.0), weibull)
@@ -120,13 +89,6 @@ class Aged(Distribution):
         return np.where(eta[-1] == 0, base.loghazard_at_origin(eta[:-1]), value)
 
     def quantile(self, w: Values, eta: Etas) -> FloatArray:
-        if isinstance(self.base, Limited):
-            ((log_share, life, own),) = self._components(eta)
-            return quantile_of_fraction(life, w, own, log_share)
-        if isinstance(self.base, Mixed):
-            parts = self.base.each(eta[:-1])
-            lives = (Aged(family).quantile(w, [*own, eta[-1]]) for family, own in parts)
-            return self.quantile_from(reduce(np.minimum, lives), w, eta)
         if isinstance(self.base, ThreeParameterWeibull):
             wait, weibull = _past_threshold(eta)
             return wait + Aged(WeibullFamily()).quantile(w, weibull)
@@ -144,30 +106,40 @@ class Aged(Distribution):
             found[close] = self.quantile_from(start, goal, links)
         return found
 
-    def moment(self, order: int, eta: Etas) -> FloatArray:
-        if isinstance(self.base, Limited):
-            return self.base.moment(order, eta)
-        if isinstance(self.base, Mixed):
-            each = [(share, life.moment(order, own)) for share, life, own in self._components(eta)]
-            terms = (np.where(np.isinf(m), m, np.exp(share) * m) for share, m in each)
-            return np.asarray(sum(terms))
-        return super().moment(order, eta)
+
+class Survivors(NamedTuple):
+    """Those of one subpopulation: the log of their share of all survivors, and their life."""
+
+    log_share: FloatArray
+    life: Distribution
+    eta: Etas
+
+
+class AgedSubpopulations(Aged):
+    """The remaining life in a population of several kinds of unit, whose shares change with age."""
+
+    def survivors(self, eta: Etas) -> list[Survivors]:
+        """Those of each kind that can fail."""
+        raise NotImplementedError
+
+    def log_never_fail(self, eta: Etas) -> Values:
+        """The log of the share of the survivors that cannot fail."""
+        return -np.inf
+
+    def w(self, time: Values, eta: Etas) -> FloatArray:
+        kinds = [(log_share, life.w(time, links)) for log_share, life, links in self.survivors(eta)]
+        log_cdf = reduce(np.logaddexp, (share + on_values(log_cdf_from_w, w) for share, w in kinds))
+        log_sf = reduce(np.logaddexp, (share - np.exp(w) for share, w in kinds))
+        log_sf = np.logaddexp(log_sf, self.log_never_fail(eta))
+        # The smaller of the two probabilities has the more digits.
+        cumulative_hazard = -np.where(log_cdf < -1, np.log1p(-np.exp(log_cdf)), log_sf)
+        return np.where(log_cdf < -36, log_cdf, np.log(cumulative_hazard))
 
     def partial_mean(
         self, log_function: Callable[..., FloatArray], limit: Values, eta: Etas, more: Etas
     ) -> FloatArray:
-        if not isinstance(self.base, Mixed | Limited):
-            return super().partial_mean(log_function, limit, eta, more)
         terms = (
-            np.exp(share) * life.partial_mean(log_function, limit, own, more)
-            for share, life, own in self._components(eta)
+            np.exp(log_share) * life.partial_mean(log_function, limit, links, more)
+            for log_share, life, links in self.survivors(eta)
         )
         return np.asarray(sum(terms))
-
-    def incidence(self, time: Values, eta: Etas, among: list[int] | None = None) -> FloatArray:
-        """Of the chosen modes, while all act, or only those `among` which they are."""
-        assert isinstance(self.base, Competing)
-        parts = [(Aged(family), [*own, eta[-1]]) for family, own in self.base.each(eta[:-1])]
-        acting = among or list(range(len(parts)))
-        chosen = [acting.index(j) for j in self.base.chosen]
-        return incidence_among([parts[j] for j in acting], chosen, time)

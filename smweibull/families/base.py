@@ -7,7 +7,7 @@ never fail, the quantiles beyond them and the mean are infinite.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from smweibull.numerics.special import cdf_from_w, log_cdf_from_w, on_values
 
 Etas = Sequence[Values] | FloatArray
 Jets = Sequence[Jet]
+# The scale on which a prediction is bounded, and its value on that scale given `eta` and times.
+Prediction = tuple[Link, Callable[[Etas, FloatArray], FloatArray]]
 
 # A "location" moves log time (time itself, on the whole line), a "shape" is the log of what
 # multiplies it, and no unit fails before a "threshold". The search measures each accordingly.
@@ -70,6 +72,14 @@ class Parameter(NamedTuple):
     owner: str = ""  # what its name, and those of its coefficients, begin with
 
 
+class Subpopulation(NamedTuple):
+    """A share of the units, and the distribution of their lives with its link parameters."""
+
+    weight: FloatArray
+    life: Distribution
+    eta: Etas
+
+
 class Distribution:
     """A subclass lists its `parameters`, and gives the log density, CDF and survival as jets.
 
@@ -84,6 +94,21 @@ class Distribution:
     whole_line = False  # whether observations may be zero or negative
     dense_at_zero = False  # whether the density there is neither zero nor infinite
     time_link = LOG  # the scale on which lives are bounded
+
+    # Whether some units never fail, so that S stays above zero. `ever_fail` says how many do.
+    is_defective = False
+    # Whether every prediction moves one way as a parameter goes from one boundary to the other.
+    monotone_between_boundaries = False
+    # Whether a fit costs many times that of one family, so that fewer resamples are the default.
+    is_slow_to_fit = False
+    # Which link parameter is the linear predictor; None if several parts have one each.
+    location_index: int | None = 0
+    # Where parts could be exchanged, the parameters whose rising order identifies them.
+    ordered_parameters: tuple[int, ...] = ()
+    # If failures are marked with a cause, the labels of the bits of `Stack.causes`.
+    causes: tuple[str, ...] = ()
+    # Those of `causes` that can end a life. The rest are taken as removed.
+    acting_causes: tuple[str, ...] = ()
 
     @property
     def support(self) -> Literal["positive", "from zero", "whole line"]:
@@ -233,6 +258,37 @@ class Distribution:
     def ever_fail(self, eta: Etas) -> Values:
         """The share of the units that fail at some time."""
         return 1.0
+
+    def subpopulations(self, eta: Etas) -> list[Subpopulation]:
+        """The distributions of which this one is a weighted sum, if it is one."""
+        return []
+
+    def in_order(self, params: FloatArray) -> FloatArray:
+        """Link parameters (R, P) of the same distributions, with `ordered_parameters` rising."""
+        return params
+
+    def with_acting(self, causes: Collection[str]) -> Distribution:
+        """The life if only these of its `causes` acted. It has the same parameters."""
+        return self
+
+    def cdf_by_cause(self, cause: str, time: Values, eta: Etas) -> FloatArray:
+        """The chance of failing by `time` from one of `acting_causes`, while the others act too."""
+        return cdf_from_w(self.w(time, eta))
+
+    def further_predictions(self) -> dict[str, Prediction]:
+        """Functions of time that it can predict beside the usual ones, by their ``which``."""
+        return {}
+
+    def own_remaining_life(self) -> Distribution | None:
+        """The life that remains at an age, if that has a better form than the general `Aged`."""
+        return None
+
+    def boundary_submodels(self) -> list[Distribution]:
+        """Its special cases on the boundary of its parameter space.
+
+        A likelihood-ratio test against one of them is simulated, as chi-square does not hold.
+        """
+        return []
 
     def units(self, eta: Etas) -> list[Values]:
         """For each link parameter, a change that is large but not enormous."""

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from functools import reduce
-from typing import TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from smweibull.errors import DataError
-from smweibull.families.base import Distribution, Etas, Parameter
+from smweibull.families.base import Distribution, Etas
 from smweibull.families.log_location_scale import Family
 from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.remedies import listed
@@ -21,15 +21,30 @@ T = TypeVar("T")
 PARTS = ("weibull", "exponential", "lognormal", "loglogistic", "inverse_weibull", "gamma")
 
 
+COMPOSITES: dict[str, type[Composite]] = {}  # by their kinds
+
+
 class Composite(Distribution):
-    """`parts` are the families by label. ``places[j]`` picks part j's parameters from `eta`."""
+    """`parts` are the families by label. ``places[j]`` picks part j's parameters from `eta`.
 
-    kind: str
-    parts: dict[str, Family]
-    places: list[slice]
+    A subclass is declared with ``kind=`` the name by which users and saved files know it.
+    """
 
-    def _add(self, label: str, family: Family, names: Mapping[str, str], owner: str = "") -> None:
-        """Append a part's parameters, under these names."""
+    kind: ClassVar[str]
+    is_slow_to_fit = True
+
+    def __init_subclass__(cls, kind: str) -> None:
+        cls.kind = kind
+        COMPOSITES[kind] = cls
+
+    def __init__(self, name: str, label: str) -> None:
+        self.name, self.label = name, label
+        self.parts: dict[str, Family] = {}
+        self.places: list[slice] = []
+        self.parameters = ()
+
+    def _add_part(self, label: str, family: Family, prefix: str = "", suffix: str = "") -> None:
+        """Append a family's parameters, with this `prefix` and `suffix` to their names."""
         if family.name not in PARTS:
             raise DataError(
                 f"The {family.name} family cannot be part of a {self.label.lower()} model, where "
@@ -39,30 +54,37 @@ class Composite(Distribution):
         self.parts[label] = family
         self.places.append(slice(start, start + len(family.parameters)))
         self.parameters += tuple(
-            each._replace(
-                name=names[each.name],
-                per=None if each.per is None else start + each.per,
-                owner=owner,
+            parameter._replace(
+                name=prefix + parameter.name + suffix,
+                per=None if parameter.per is None else start + parameter.per,
+                owner=prefix,
             )
-            for each in family.parameters
+            for parameter in family.parameters
         )
 
-    def _begin(self) -> None:
-        self.parts, self.places = {}, []
-        self.parameters: tuple[Parameter, ...] = ()
-
     def _settings(self) -> list[object]:
-        """The constructor's arguments, with families by name."""
+        """The constructor's arguments in a form that JSON can hold, with families by name."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_settings(cls, settings: list[Any]) -> Self:
+        """The distribution whose `_settings` are these."""
+        raise NotImplementedError
+
+    @classmethod
+    def of_weibulls(cls, parameter_names: Collection[str]) -> Self:
+        """The distribution of Weibulls that has as many parts as these names show."""
         raise NotImplementedError
 
     @property
     def key(self) -> str:
         return json.dumps([self.kind, *self._settings()])
 
-    def each(self, eta: Sequence[T] | FloatArray) -> list[tuple[Family, Sequence[T]]]:
+    def split(self, eta: Sequence[T] | FloatArray) -> list[tuple[Family, Sequence[T]]]:
+        """Each part's family, with its own link parameters."""
         pairs = zip(self.parts.values(), self.places, strict=True)
         return [(family, list(eta[place])) for family, place in pairs]
 
     def quantile(self, w: Values, eta: Etas) -> FloatArray:
-        earliest = reduce(np.minimum, (family.quantile(w, own) for family, own in self.each(eta)))
-        return self.quantile_from(earliest, w, eta)
+        of_parts = (family.quantile(w, links) for family, links in self.split(eta))
+        return self.quantile_from(reduce(np.minimum, of_parts), w, eta)

@@ -1,7 +1,8 @@
-"""Any distribution from its `key`, and composite ones from the words that users give."""
+"""Any distribution from its `key`, or from the name that a user gives."""
 
 from __future__ import annotations
 
+import importlib
 import json
 import pkgutil
 from collections.abc import Collection
@@ -10,12 +11,18 @@ from functools import lru_cache
 from smweibull.errors import check_choice
 from smweibull.families import FAMILIES
 from smweibull.families.base import Distribution
-from smweibull.families.competing import Competing
-from smweibull.families.limited import Limited
-from smweibull.families.mixture import Mixed
+from smweibull.families.composite import COMPOSITES, Composite
 from smweibull.families.sized import Sized
 
-COMPOSITES = (Competing.kind, Limited.kind, Mixed.kind)
+
+def _composites() -> dict[str, type[Composite]]:
+    """Every composite distribution by its kind.
+
+    Each is registered when its model is imported. A process that has only unpickled a frozen
+    distribution has not done that yet.
+    """
+    importlib.import_module("smweibull.public")
+    return COMPOSITES
 
 
 @lru_cache(maxsize=256)
@@ -24,23 +31,15 @@ def from_key(key: str) -> Distribution:
         return FAMILIES[key]
     if not key.startswith("["):
         return pkgutil.resolve_name(key)()
-    kind, family, *rest = json.loads(key)
+    kind, *settings = json.loads(key)
     if kind == "sized":
-        return Sized(FAMILIES[family])
-    if kind == Competing.kind:
-        return Competing({mode: FAMILIES[name] for mode, name in family.items()}, *rest)
-    return Mixed(FAMILIES[family], *rest) if kind == Mixed.kind else Limited(FAMILIES[family])
+        return Sized(FAMILIES[settings[0]])
+    composite = COMPOSITES.get(kind) or _composites()[kind]
+    return composite.from_settings(settings)
 
 
 def by_name(name: str, parameters: Collection[str] = ()) -> Distribution:
     """A family, or a composite of Weibulls with as many parts as these parameters show."""
-    check_choice("family", name, [*FAMILIES, *COMPOSITES])
-    weibull = FAMILIES["weibull"]
-    if name == Competing.kind:
-        modes = sorted(
-            each.removesuffix("_scale") for each in parameters if each.endswith("_scale")
-        )
-        return Competing(dict.fromkeys(modes or ("1", "2"), weibull))
-    if name == Mixed.kind:
-        return Mixed(weibull, max(2, sum(each.startswith("scale_") for each in parameters)))
-    return Limited(weibull) if name == Limited.kind else FAMILIES[name]
+    composites = _composites()
+    check_choice("family", name, [*FAMILIES, *sorted(composites)])
+    return FAMILIES[name] if name in FAMILIES else composites[name].of_weibulls(parameters)

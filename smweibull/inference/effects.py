@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from smweibull.data.sample import SIZE
-from smweibull.families.aged import Aged
+from smweibull.families.aged import remaining_life
 from smweibull.families.base import Etas
 from smweibull.families.links import IDENTITY, LOG, Link
 from smweibull.inference.predictions import definition, prediction
@@ -67,7 +67,8 @@ class Predictor(NamedTuple):
     @property
     def _definition(self) -> tuple[Link, Function]:
         distribution = self.space.distribution
-        return definition(distribution if self.age is None else Aged(distribution), self.which)
+        life = distribution if self.age is None else remaining_life(distribution)
+        return definition(life, self.which)
 
     def of_rows(self, rows: Rowset) -> Callable[[FloatArray], FloatArray]:
         """From parameters (R, P) to each row's prediction (R, n), on the link scale."""

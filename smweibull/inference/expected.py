@@ -8,13 +8,11 @@ import numpy as np
 
 from smweibull.data.stack import Stack
 from smweibull.designs.base import Design, draw_stack, expected_rows, width_of
-from smweibull.designs.causes import cause_chances
 from smweibull.designs.distribution import TrueDistribution
 from smweibull.designs.expected import skips_a_component
 from smweibull.errors import DataError
-from smweibull.families.competing import Competing
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.rows import log_likelihood
 from smweibull.numerics.arrays import CACHE_BLOCK, FloatArray
 
 # Where a design has no formula, samples are drawn until there are so many of any of these.
@@ -24,7 +22,7 @@ _BIASED = 5.0  # standard errors of the mean score
 
 
 def check_ranked(stack: Stack, space: Parametrization) -> None:
-    if stack.ranked and isinstance(space.distribution, Competing):
+    if stack.ranked and space.distribution.causes:
         raise DataError(
             "Ranked sets are fitted with one cause, not competing modes. Use another design."
         )
@@ -32,7 +30,8 @@ def check_ranked(stack: Stack, space: Parametrization) -> None:
 
 def _scores(rows: Stack, space: Parametrization, params: FloatArray) -> FloatArray:
     params = np.broadcast_to(params, (len(rows), space.size))
-    scores = log_likelihood(replace(rows, weight=None), space).by_row(params, rows.width)[1]
+    unweighted = LifetimeLikelihood(replace(rows, weight=None), space)
+    scores = unweighted.objective.by_row(params, rows.width)[1]
     scores = np.where(rows.counts[:, :, None] > 0, scores, 0.0)
     return (scores * rows.counts[:, :, None]).mT @ scores
 
@@ -40,16 +39,8 @@ def _scores(rows: Stack, space: Parametrization, params: FloatArray) -> FloatArr
 def information_in(rows: Stack, space: Parametrization, params: FloatArray) -> FloatArray:
     """(B, P, P), from rows as ``designs.expected`` gives them."""
     check_ranked(rows, space)
-    system = space.distribution
-    if not isinstance(system, Competing):
-        return _scores(rows, space, params)
-    chances = cause_chances(rows, system, space.etas_of(params[None], rows))
-    shares = np.where(rows.ended > 0, chances, 1 / len(chances))
-    each = (
-        replace(rows, causes=2.0**j * rows.ended, weight=rows.counts * share)
-        for j, share in enumerate(shares)
-    )
-    return np.sum([_scores(part, space, params) for part in each], axis=0)
+    by_cause = LifetimeLikelihood(rows, space).with_expected_causes(params[None])
+    return np.sum([_scores(part, space, params) for part in by_cause], axis=0)
 
 
 def _shown(stack: Stack, space: Parametrization, params: FloatArray) -> FloatArray:
@@ -74,7 +65,8 @@ def _simulated(
     while (count < _FEWEST_SAMPLES or failed < _FAILURES) and count < _SAMPLES and rows < _ROWS:
         stack = draw_stack(design, true_dist, size, rng)
         total += _shown(stack, space, params)
-        score += log_likelihood(stack, space)(np.tile(params, (size, 1))).gradient.sum(axis=0)
+        objective = LifetimeLikelihood(stack, space).objective
+        score += objective(np.tile(params, (size, 1))).gradient.sum(axis=0)
         failed += size * stack.total(stack.ended).mean()
         count, rows = count + size, rows + size * stack.width
     if 0 < failed < _FEWEST_FAILURES:

@@ -15,7 +15,7 @@ from scipy import linalg
 
 from smweibull.inference.information import model_covariance
 from smweibull.inference.lifetime_fit import LifetimeFit
-from smweibull.likelihood.rows import log_likelihood
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import FloatArray, blocks
 
 _MOST_VALUES = 2**24  # of all the clusters' Hessians; so many clusters need no correction
@@ -72,7 +72,7 @@ def _corrected(fit: LifetimeFit) -> _Corrected:
         return _Corrected(axes, sums.T @ (sums * repeats[:, None]), None, repeats)
     stack = fit.likelihood.stack.by_unit()[0]
     unit = stack.unit_numbers
-    objective = log_likelihood(replace(stack, weight=weight[None, unit]), fit.space)
+    objective = LifetimeLikelihood(replace(stack, weight=weight[None, unit]), fit.space).objective
     own = -objective.hessian_by_group(fit.params, groups[unit])
     leverage = _as_shares(axes.T @ own @ axes, repeats)
     values, vectors = np.linalg.eigh(leverage * np.minimum(repeats, 1)[:, None, None])

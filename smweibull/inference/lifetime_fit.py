@@ -15,8 +15,6 @@ from smweibull.errors import DataError
 from smweibull.estimators.base import needs_scheme
 from smweibull.estimators.mle import MaximumLikelihood, NearbyMaximum
 from smweibull.estimators.table import ESTIMATORS, usable_estimators
-from smweibull.families.competing import Competing
-from smweibull.families.mixture import Mixed
 from smweibull.inference.fit import MOutOfN, Resampler, Resampling
 from smweibull.inference.likelihood_fit import IGNORES_CLUSTERS, LikelihoodFit
 from smweibull.inference.resampling.cases import Cases
@@ -26,11 +24,7 @@ from smweibull.likelihood import weibull
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.newton import Status
-from smweibull.remedies import in_python, setting
-
-_OTHER_MODES = " Until then the system has no estimate." + in_python(
-    " Each other mode has its own results, in modes."
-)
+from smweibull.remedies import setting
 
 
 @dataclass(eq=False)
@@ -112,17 +106,22 @@ class LifetimeFit(LikelihoodFit[LifetimeLikelihood]):
         return m_out_of_n_for(self.estimator, self.likelihood, self.params)
 
     def refit(self, stacks: Sequence[Stack]) -> Self:
-        estimator = self.estimator
-        if isinstance(self.space.distribution, Mixed) and len(self.params) == 1:
-            estimator = NearbyMaximum(tuple(self.params[0].tolist()))
         # An exact design can be drawn from and fitted again after the data have been freed.
-        return self.of(estimator, LifetimeLikelihood(stacks[0], self.space))
+        likelihood, estimator = LifetimeLikelihood(stacks[0], self.space), self.estimator
+        if likelihood.is_multimodal and len(self.params) == 1:
+            estimator = NearbyMaximum(tuple(self.params[0].tolist()))
+        return self.of(estimator, likelihood)
+
+    @property
+    def has_partial_estimate(self) -> bool:
+        """Whether some parameters of the one sample have estimates, although others have none."""
+        some_missing = self.status[0] == Status.NONE and not np.isnan(self.params).all()
+        return some_missing and self.likelihood.partial_estimate_note is not None
 
     def failure_message(self) -> str:
         text = super().failure_message()
-        partial = self.status[0] == Status.NONE and not np.isnan(self.params).all()
-        if partial and isinstance(self.space.distribution, Competing):
-            return text + _OTHER_MODES
+        if self.has_partial_estimate:
+            return text + (self.likelihood.partial_estimate_note or "")
         return text
 
     def _no_best_fit(self) -> str:

@@ -14,9 +14,8 @@ from smweibull.data.columns import as_floats
 from smweibull.data.containers import converted
 from smweibull.data.sample import SIZE
 from smweibull.errors import DataError, check_choice
-from smweibull.families.aged import Aged
+from smweibull.families.aged import Aged, remaining_life
 from smweibull.families.base import Distribution, Etas
-from smweibull.families.competing import Competing
 from smweibull.families.links import CDF, IDENTITY, LOG, SURVIVAL, Link
 from smweibull.families.sized import Sized
 from smweibull.families.weibull import WeibullFamily
@@ -29,17 +28,15 @@ from smweibull.remedies import listed
 
 def check_at(distribution: Distribution, which: str, at: ArrayLike | None) -> FloatArray | None:
     """Validate what is asked of a prediction, and return `at` as a vector."""
-    check_choice("which", which, PREDICTIONS + ("incidence",) * isinstance(distribution, Competing))
-    if (
-        which == "linear"
-        and len(getattr(distribution, "chosen", getattr(distribution, "parts", ""))) > 1
-    ):
+    further = distribution.further_predictions()
+    check_choice("which", which, (*PREDICTIONS, *further))
+    if which == "linear" and distribution.location_index is None:
         raise DataError(
             "Each part has its own log scale. Choose one mode with modes=, or see params."
         )
     if which == "rate" and not isinstance(distribution, WeibullFamily):
         raise DataError("The rate, scale**-shape, is defined for the Weibull and exponential only.")
-    if which not in ("quantile", "moment", "restricted_mean", "incidence", *AT_TIMES):
+    if which not in ("quantile", "moment", "restricted_mean", *AT_TIMES, *further):
         if at is not None:
             raise DataError(f"which={which!r} takes no 'at'. For a B-life, use which='quantile'.")
         return None
@@ -88,18 +85,15 @@ def definition(distribution: Distribution, which: str) -> tuple[Link, Function]:
         return life, lambda eta, at: life.forward(distribution.quantile(np.log(np.log(2)), eta))
     if which == "restricted_mean":
         return life, lambda eta, at: life.forward(distribution.restricted_mean(at, eta))
-    if which == "incidence":
-        system = cast(Competing, distribution)
-        return CDF, lambda eta, at: w_from_cdf(system.incidence(at, eta))
+    if which in (further := distribution.further_predictions()):
+        return further[which]
     if which == "hazard":
         return LOG, lambda eta, at: _log_hazard(distribution, eta, at)
     if which == "linear" and isinstance(distribution, Sized) and distribution.keeps_family:
         return IDENTITY, lambda eta, at: np.asarray(distribution.as_base(eta)[0])
     if which == "linear":
-        first = 0
-        if isinstance(distribution, Competing):
-            first = distribution.places[distribution.chosen[0]].start
-        return IDENTITY, lambda eta, at: np.asarray(eta[first])
+        location = cast(int, distribution.location_index)  # as `check_at` has refused None
+        return IDENTITY, lambda eta, at: np.asarray(eta[location])
     if which == "rate":
         return LOG, lambda eta, at: -eta[0] * np.exp(eta[1])
     link = {"sf": SURVIVAL, "cdf": CDF, "cumhazard": LOG}[which]
@@ -151,7 +145,7 @@ def prediction(
 
 
 def _from_age(target: Target, distribution: Distribution, age: FloatArray) -> Target:
-    link, function = definition(Aged(distribution), target.kind)
+    link, function = definition(remaining_life(distribution), target.kind)
 
     def remaining(eta: Etas, at: FloatArray) -> FloatArray:
         return function([*eta, at[:, 1:]], at[:, :1])

@@ -1,7 +1,7 @@
-"""The likelihood-ratio test of fewer components, or of a fraction of 1.
+"""The likelihood-ratio test of a model that lies on the boundary of a larger one.
 
-Both lie on the boundary of the larger model, where chi-square does not hold (McLachlan 1987,
-Applied Statistics 36). So the ratio is drawn from the smaller model's fit.
+Chi-square does not hold there, so the ratio is drawn from the smaller model's fit (McLachlan 1987,
+Applied Statistics 36). `Distribution.boundary_submodels` says which models those are.
 """
 
 from __future__ import annotations
@@ -10,8 +10,6 @@ import numpy as np
 
 from smweibull.errors import DataError
 from smweibull.estimators.mle import MaximumLikelihood
-from smweibull.families.limited import Limited
-from smweibull.families.mixture import Mixed
 from smweibull.inference.fit import Fit
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.nesting import NOT_NESTED, matched
@@ -28,8 +26,8 @@ _COUNT = 199
 def applies(full: Fit, restricted: Fit) -> bool:
     if not (isinstance(full, LifetimeFit) and isinstance(restricted, LifetimeFit)):
         return False
-    own, other = full.space.distribution, restricted.space.distribution
-    return isinstance(own, Limited | Mixed) and own != other
+    larger, smaller = full.space.distribution, restricted.space.distribution
+    return bool(larger.boundary_submodels()) and larger != smaller
 
 
 def _ratio(full: LifetimeFit, restricted: LifetimeFit) -> FloatArray:
@@ -38,42 +36,36 @@ def _ratio(full: LifetimeFit, restricted: LifetimeFit) -> FloatArray:
     return np.where(restricted.found, 2 * np.maximum(np.nan_to_num(gain), 0.0), np.nan)
 
 
+def _check_nested(full: LifetimeFit, restricted: LifetimeFit) -> None:
+    smaller, rows = restricted.space.distribution, full.likelihood.stack
+    same_rows = matched(rows, restricted.likelihood.stack)
+    is_submodel = smaller in full.space.distribution.boundary_submodels()
+    holds_as_much = full.space.fixed.items() <= restricted.space.fixed.items()
+    # Among fewer ordered parts, the same name may be that of another part's parameter.
+    names_differ = bool(full.space.fixed and smaller.ordered_parameters)
+    same_offset = np.array_equal(np.asarray(rows.offset), np.asarray(same_rows.offset))
+    is_nested = is_submodel and holds_as_much and same_offset and not names_differ
+    if not (is_nested and restricted.by_likelihood):
+        raise DataError(NOT_NESTED)
+    keywords = {parameter.keyword for parameter in smaller.parameters}
+    shared = {key: matrix for key, matrix in rows.covariates.items() if key in keywords}
+    if shared.keys() != same_rows.covariates.keys() or not all(
+        np.array_equal(matrix, same_rows.covariates[key]) for key, matrix in shared.items()
+    ):
+        raise DataError("For this test, give both models the same covariates of the life.")
+
+
 def compared(
     full: LifetimeFit, restricted: LifetimeFit, draws: Draws
 ) -> tuple[float, float, int, int]:
     """The statistic, its p-value, the parameters between the two, and the samples without a fit."""
-    own, other = full.space.distribution, restricted.space.distribution
-    assert isinstance(own, Limited | Mixed)
-    fewer = (
-        isinstance(own, Mixed) and isinstance(other, Mixed) and len(other.parts) < len(own.parts)
-    )
-    same = matched(full.likelihood.stack, restricted.likelihood.stack)
-    own_rows = {
-        key: rows
-        for key, rows in full.likelihood.stack.covariates.items()
-        if key != "exog_fraction"
-    }
-    if (
-        other.family if isinstance(other, Mixed) and fewer else other
-    ) != own.family or not restricted.by_likelihood:
-        raise DataError(NOT_NESTED)
-    held = full.space.fixed.items() <= restricted.space.fixed.items()
-    if not (
-        held and np.array_equal(np.asarray(full.likelihood.stack.offset), np.asarray(same.offset))
-    ) or (fewer and full.space.fixed):
-        raise DataError(NOT_NESTED)
-    if own_rows.keys() != same.covariates.keys() or not all(
-        np.array_equal(rows, same.covariates[key]) for key, rows in own_rows.items()
-    ):
-        raise DataError(
-            "To test a fraction of 1, give both models the same covariates of the life."
-        )
+    _check_nested(full, restricted)
     if not (full.is_nonrobust and restricted.found[0]):
         raise DataError(
             "This test is simulated, so needs independent, unweighted units, and an estimate of "
             "the smaller model."
         )
-    # On the larger model's rows, which also have any covariates of the fraction.
+    # On the larger model's rows, which also have the covariates of its further parameters.
     null = LifetimeFit(
         restricted.space,
         restricted.estimator,

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from smweibull.families.competing import Competing
 from smweibull.families.log_location_scale import Family
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.protocol import Likelihood, NoEstimateReason
@@ -175,7 +174,4 @@ def shares_shown(likelihood: Likelihood) -> float:
         *(each for each in (stack.entry, stack.right_truncation) if each is not None),
     ]
     times = np.unique(np.concatenate(ends, axis=None))
-    modes = (
-        len(likelihood.distribution.parts) if isinstance(likelihood.distribution, Competing) else 1
-    )
-    return int(np.isfinite(times).sum()) * modes
+    return int(np.isfinite(times).sum()) * max(1, len(likelihood.distribution.causes))

@@ -11,14 +11,20 @@ import numpy as np
 
 from smweibull.data.scheme import progressive_removals
 from smweibull.data.stack import Stack
-from smweibull.families.base import Distribution
+from smweibull.families.base import Distribution, Etas
 from smweibull.families.log_location_scale import Family
 from smweibull.families.weibull import WeibullFamily
 from smweibull.likelihood import existence, weibull
 from smweibull.likelihood.concave import Concave, applies
 from smweibull.likelihood.objective import Objective, RowSum
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.likelihood.protocol import Estimates, Likelihood, NoEstimateReason, UnitTerms
+from smweibull.likelihood.protocol import (
+    Estimates,
+    InitialFit,
+    Likelihood,
+    NoEstimateReason,
+    UnitTerms,
+)
 from smweibull.likelihood.rows import log_likelihood, ranked_constants
 from smweibull.likelihood.search import search
 from smweibull.likelihood.starts import initial_fit, starting_values
@@ -36,6 +42,13 @@ class LifetimeLikelihood(Likelihood):
     A distribution that needs more, such as its own maximizer, has a subclass that is declared with
     ``of=`` its class. The constructor then builds that subclass, as ``pathlib.Path`` does.
     """
+
+    # Whether there are often several local maxima, which `local_maxima` then lists.
+    is_multimodal: ClassVar[bool] = False
+    # If the likelihood can level off along every one of its parameters, a clause that says why.
+    degenerate_limit: ClassVar[str | None] = None
+    # If some parameters keep their estimates where others have none, what to add to the reason.
+    partial_estimate_note: ClassVar[str | None] = None
 
     _subclasses: ClassVar[dict[type[Distribution], type[LifetimeLikelihood]]] = {}
 
@@ -74,10 +87,29 @@ class LifetimeLikelihood(Likelihood):
         # Removals become units of their own, so that they give what the repeated rows would.
         stack, origin = self.stack.by_unit()
         once = replace(stack, weight=None if stack.weight is None else np.sign(stack.weight))
-        return stack, origin, log_likelihood(once, self.space), ranked_constants(once)
+        return stack, origin, self.with_stack(once).objective, ranked_constants(once)
 
     def no_maximum_reason(self) -> NoEstimateReason | None:
         return existence.no_maximum_reason(self)
+
+    def failed_search_reason(self) -> NoEstimateReason | None:
+        """Why the search found no maximum in this one sample, if the model can tell."""
+        return None
+
+    def starts(self, initial: InitialFit) -> FloatArray:
+        return starting_values(self, initial)
+
+    def usual_starts(self) -> FloatArray:
+        """`starts` (S, B, P), for a caller that has no initial fit."""
+        return self.starts(initial_fit(self))
+
+    def posterior_starts(self) -> FloatArray:
+        """Points (S, P) from which to seek the mode of this one sample's posterior."""
+        return self.usual_starts()[:, 0]
+
+    def maximize_near(self, start: FloatArray) -> Estimates:
+        """In each sample the local maximum that corresponds to `start`, if there are several."""
+        return self.maximize(start, None)
 
     def maximize(self, start: FloatArray | None, maxiter: int | None) -> Estimates:
         """By the Weibull's own solvers where they apply. `maxiter` asks for the general search."""
@@ -110,7 +142,7 @@ class LifetimeLikelihood(Likelihood):
         """Maximize the likelihood, or another `criterion` of these data, by the general search."""
         objective = self.objective if criterion is None else criterion(self)
         initial = initial_fit(self)
-        starts = starting_values(self, initial)
+        starts = self.starts(initial)
         # A family that contains the Weibull also starts at the best one, so it never scores lower.
         initial_is_best = criterion is None and self.plain
         if len(starts) > 1 and not initial_is_best and (nested := self._nested_weibull()):
@@ -131,6 +163,23 @@ class LifetimeLikelihood(Likelihood):
         names, centres = space.covariate_names, space.centres
         nested = Parametrization(WeibullFamily(), names, space.fixed, basis, centres)
         return LifetimeLikelihood(self.stack, nested)
+
+    def failures_by_part(self, params: FloatArray) -> list[FloatArray]:
+        """For each part that has parameters of its own, the failures in each row that inform it."""
+        return [(self.stack.ended * self.stack.counts)[0]]
+
+    def with_drawn_causes(
+        self, etas: Etas, rng: np.random.Generator, like: Stack | None = None
+    ) -> Stack:
+        """The stack with a cause drawn for each failure, if the distribution has `causes`.
+
+        Each is known exactly, or else is masked as the causes are in the sample `like`.
+        """
+        return self.stack
+
+    def with_expected_causes(self, params: FloatArray) -> list[Stack]:
+        """The stack once for each cause, with its rows weighted by the chance of that cause."""
+        return [self.stack]
 
     @cached_property
     def concave(self) -> Concave | None:

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from smweibull.errors import caught_warnings
-from smweibull.likelihood.protocol import Likelihood
-from smweibull.likelihood.starts import initial_fit, starting_values
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
+from smweibull.likelihood.starts import initial_fit
 from smweibull.likelihood.surface import Surface
 from smweibull.numerics.arrays import FloatArray
 
@@ -24,10 +24,12 @@ OPTIMIZERS = {
 }
 
 
-def optimized(likelihood: Likelihood, method: str, start: tuple[float, ...] | None) -> FloatArray:
+def optimized(
+    likelihood: LifetimeLikelihood, method: str, start: tuple[float, ...] | None
+) -> FloatArray:
     """One sample's internal parameters."""
     initial, only = initial_fit(likelihood), np.zeros(1, dtype=np.intp)
-    first = starting_values(likelihood, initial)[0] if start is None else np.array([start])
+    first = likelihood.starts(initial)[0] if start is None else np.array([start])
     surface = Surface.around(likelihood, likelihood.objective, initial, first[None])
 
     def loss(u: FloatArray) -> tuple[float, FloatArray]:

@@ -11,7 +11,7 @@ and P for the internal parameters of `space`.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -110,6 +110,10 @@ class Likelihood(ABC):
 
     def starts(self, initial: InitialFit) -> FloatArray | None:
         """S starting points (S, B, P). By default they follow from each `Parameter.starts`."""
+        return None
+
+    def starts_at(self, initial: InitialFit, values: Sequence[FloatArray]) -> FloatArray | None:
+        """The same at S given link values (S, B or 1) of each parameter, as a profile needs."""
         return None
 
     def maximize(self, start: FloatArray | None, maxiter: int | None) -> Estimates | None:

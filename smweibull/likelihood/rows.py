@@ -10,7 +10,6 @@ from scipy import special
 
 from smweibull.data.stack import Stack
 from smweibull.families.base import Distribution, Jets
-from smweibull.families.competing import Competing
 from smweibull.likelihood.objective import RowSum, Term, terms
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.numerics import jet
@@ -76,13 +75,21 @@ def ranked_constants(stack: Stack) -> FloatArray:
     return -special.betaln(below + 1, above + 1)
 
 
-def log_likelihood(stack: Stack, space: Parametrization) -> RowSum:
-    """The log-likelihood on the time scale, without the constant of progressive censoring."""
+def log_likelihood(
+    stack: Stack, space: Parametrization, failures: list[Term] | None = None
+) -> RowSum:
+    """The log-likelihood of the times, without the constant of progressive censoring.
+
+    A model whose failures show more than their times gives its own terms for them as `failures`,
+    which replace the densities of the exact ones. `LifetimeLikelihood.objective` has those too.
+    """
     axis = space.distribution.axis
     if stack.ranked:
         return _of_ranked_sets(stack, space)
     y, constant = axis(stack.time), np.zeros(1)
-    parts = list(_failures(stack, space, y))
+    exact = stack.weighted(stack.failed)
+    parts = list(terms(stack, space, _density, exact, y) if failures is None else failures)
+    has_density = bool(exact.any())
     parts += terms(stack, space, _above, stack.weighted(stack.right_censored), y)
     if stack.left_censored is not None:
         parts += terms(stack, space, _below, stack.weighted(stack.left_censored), y)
@@ -95,38 +102,11 @@ def log_likelihood(stack: Stack, space: Parametrization) -> RowSum:
         if narrow.any():
             parts += terms(stack, space, _density, weight * narrow, axis(stack.time + width / 2))
             constant = constant + row_sums(np.where(narrow, weight * np.log(width), 0.0))
-            weight = weight * ~narrow
+            weight, has_density = weight * ~narrow, True
         parts += terms(stack, space, _between, weight, y, axis(stack.upper))
     if stack.truncated:
         parts += _truncation(stack, space)
-    return RowSum(
-        space, parts, constant, any(term.function in (_density, _by_cause) for term in parts)
-    )
-
-
-def _by_cause(distribution: Distribution, y: FloatArray, causes: FloatArray, eta: Jets) -> Jet:
-    assert isinstance(distribution, Competing)
-    return distribution.log_hazard_of(causes, y, eta) + distribution.log_sf_at(y, eta)
-
-
-def _cause_within(distribution: Distribution, y: FloatArray, aside: FloatArray, eta: Jets) -> Jet:
-    assert isinstance(distribution, Competing)
-    causes, lower, upper = np.moveaxis(aside, -1, 0)
-    return distribution.log_share(causes, lower, upper, eta)
-
-
-def _failures(stack: Stack, space: Parametrization, y: FloatArray) -> Iterator[Term]:
-    """The exact failures and, of competing modes, what the causes of the others add."""
-    system, exact = space.distribution, stack.weighted(stack.failed)
-    if stack.causes is None or not isinstance(system, Competing):
-        yield from terms(stack, space, _density, exact, y)
-        return
-    yield from terms(stack, space, _by_cause, exact, y, stack.causes)
-    told = stack.weighted(stack.ended - stack.failed) * (stack.causes != system.every)
-    if told.any():
-        ends = (np.log(np.maximum(end, 0.0)) for end in stack.ends)
-        aside = np.stack(np.broadcast_arrays(stack.causes, *ends), axis=-1)
-        yield from terms(stack, space, _cause_within, told, y, aside)
+    return RowSum(space, parts, constant, has_density)
 
 
 def _truncation(stack: Stack, space: Parametrization) -> Iterator[Term]:

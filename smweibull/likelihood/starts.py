@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from smweibull.data.sample import SIZE
 from smweibull.families.base import Etas
 from smweibull.families.composite import Composite
-from smweibull.families.limited import Limited
 from smweibull.families.log_location_scale import Family
 from smweibull.likelihood.parametrization import Block, Parametrization
 from smweibull.likelihood.protocol import InitialFit, Likelihood
@@ -184,30 +181,13 @@ def _beside(
     return _assemble(likelihood, initial, len(values[0]), moved)
 
 
-def _at_fractions(likelihood: Likelihood, limited: Limited, logits: FloatArray) -> FloatArray:
-    """For each fraction, a fit of the failures and of as many survivors as could still fail."""
-    stack, space = likelihood.stack, likelihood.space
-    failed, running = stack.total(stack.ended)[:, None], stack.total(stack.right_censored)[:, None]
-    own, starts = space.part(limited.family, limited.places[0]), []
-    for logit in np.broadcast_to(logits, (len(logits), len(stack))):
-        share = (special.expit(logit)[:, None] * (failed + running) - failed) / running
-        thinned = replace(
-            stack, right_censored=stack.right_censored * np.clip(np.nan_to_num(share), 1e-12, 1.0)
-        )
-        part = likelihood.with_stack(thinned, own)
-        part.constants.update(likelihood.constants)
-        start = starting_values(part, initial_fit(part))[0]
-        starts.append(np.hstack([start, logit[:, None] * constant(likelihood, space.blocks[-1])]))
-    return np.where(np.isnan(space.held), np.array(starts), space.held)
-
-
 def starts_at(
     likelihood: Likelihood, initial: InitialFit, values: Sequence[FloatArray]
 ) -> FloatArray:
     """Starts (S, B, P) from S values (S, B or 1) of each parameter, as `Parameter.starts` has."""
     space, distribution = likelihood.space, likelihood.space.distribution
-    if isinstance(distribution, Limited):
-        return _at_fractions(likelihood, distribution, values[-1])
+    if (models_starts := likelihood.starts_at(initial, values)) is not None:
+        return models_starts
     if (thresholds := distribution.threshold(values)) is not None:
         parts = [
             _beside(
@@ -261,11 +241,6 @@ def listed_starts(space: Parametrization) -> list[FloatArray]:
 def starting_values(likelihood: Likelihood, initial: InitialFit) -> FloatArray:
     """One or more starts for each sample, (S, B, P)."""
     space, values = likelihood.space, listed_starts(likelihood.space)
-    if isinstance(space.distribution, Limited) and space.blocks[-1].free:
-        # Just above the share that has failed, and well on the way from there to 1.
-        stack = likelihood.stack
-        seen = np.minimum(stack.total(stack.ended) / stack.total(stack.units), 0.9)
-        values[-1] = special.logit(seen) + np.array([[0.2], [2.5]])
     if space.threshold is not None and space.threshold.free:
         # Zero, and gaps from far below the spread of the early failures to well above it.
         first, gap = first_failure(likelihood.stack), natural_gap(likelihood.stack)

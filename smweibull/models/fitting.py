@@ -21,7 +21,6 @@ from smweibull.errors import (
 from smweibull.estimators.base import Estimator, no_estimate_reason
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import ESTIMATORS, alternatives, check_estimator, get_estimator
-from smweibull.families.competing import Competing
 from smweibull.inference.diagnostics.absurd import absurdities
 from smweibull.inference.fit import NONROBUST, CovarianceType, Fit
 from smweibull.inference.intervals.table import CHOICES, choose_method
@@ -120,10 +119,7 @@ def estimated(
     check_has_failures(likelihood.stack)
     fit = LifetimeFit.of(estimator, likelihood, covariance_type)
     status = fit.status.item()
-    # Where modes separate, those that have an estimate keep it.
-    if status == Status.NONE and (
-        np.isnan(fit.params).all() or not isinstance(likelihood.distribution, Competing)
-    ):
+    if status == Status.NONE and not fit.has_partial_estimate:
         reason = why_no_estimate(fit, sample)
         raise NoEstimateError(
             reason if fit.by_likelihood else reason + " " + alternatives(likelihood)

@@ -35,7 +35,8 @@ class Service:
         ages, (_, family, eta, _) = self.true_dist.quantile(_W), self.true_dist
         if isinstance(family, Composite) and eta is not None:
             # A part may come and go between two quantiles of the whole.
-            ages = np.append(ages, [part.quantile(_W, own) for part, own in family.each(list(eta))])
+            parts = family.split(list(eta))
+            ages = np.append(ages, [part.quantile(_W, links) for part, links in parts])
         self.ages = np.unique(np.append(0.0, ages[(ages > 0) & np.isfinite(ages)]))
         self.served = np.append(0.0, np.cumsum(self._between(self.ages[:-1], self.ages[1:])))
         self.mean = float(dist.mean()) if dist.cdf(0) == 0 else self.served[-1]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from smweibull.data.containers import Raw
 from smweibull.data.sample import SIZE, Facts, Sample
+from smweibull.data.stack import Stack
 from smweibull.errors import DataError
 from smweibull.formula.query import NewRows, Query
 from smweibull.formula.specification import Specification
@@ -176,6 +177,12 @@ class Analysis(Generic[AnyFit]):
 
     def tables(self, confidence: Confidence) -> list[Table]:
         """Those that follow the table of estimates."""
+        return []
+
+    def parts_to_plot(
+        self, query: Query, stack: Stack | None
+    ) -> list[tuple[Query, Stack | None, str]]:
+        """Further lines for one population's probability plot: each one's life, rows and label."""
         return []
 
     def parameter_notes(self) -> list[str]:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from smweibull.data.sample import Facts
 from smweibull.errors import DataError
-from smweibull.families.competing import Competing
 from smweibull.families.links import IDENTITY
 from smweibull.graphics import canvas
 from smweibull.graphics.canvas import Curve
@@ -60,7 +59,9 @@ class Outlook(NamedTuple):
     def expected(self) -> FloatArray:
         fit, fleet = self.fit, self.fleet
         size = fleet.kinds.size * len(self._points[1])
-        if not isinstance(fit, Bayesian) or size <= (_INTEGRALS if fleet.among else _CHANCES):
+        if not isinstance(fit, Bayesian) or size <= (
+            _CHANCES if fleet.cause is None else _INTEGRALS
+        ):
             return np.array([self.mean_chances(fleet, h) @ fleet.units for h in self.horizons])
         params = parameter_draws.draw_parameters(fit, 0, "posterior", Draws()).each[0]
         each = (fleet.risks(self.centre, params, horizon) for horizon in self.horizons)
@@ -99,15 +100,9 @@ class Outlook(NamedTuple):
         return frame
 
     def of_modes(self) -> dict[str, Outlook]:
-        kinds, found = self.fleet.kinds, {}
-        system = kinds.space.distribution
-        if not isinstance(system, Competing):
-            return {}
-        modes = [list(system.parts)[j] for j in system.chosen]
-        for mode in modes:
-            own = kinds._replace(space=kinds.space.of(Competing(system.parts, [mode])))
-            found[mode] = self._replace(fleet=self.fleet._replace(kinds=own, among=system.chosen))
-        return found
+        """The outlook for the failures from each cause, if they are marked with one."""
+        causes = self.fleet.kinds.space.distribution.acting_causes
+        return {cause: self._replace(fleet=self.fleet._replace(cause=cause)) for cause in causes}
 
 
 def _figure(value: float) -> str:

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from functools import cached_property
 
-import numpy as np
-
 from smweibull.estimators.line import PlotLine
 from smweibull.estimators.robust import Robust
 from smweibull.inference.data_free import CachedStatistics
 from smweibull.inference.diagnostics.absurd import absurdities
-from smweibull.inference.efficiency import relative_efficiency
 from smweibull.inference.future.keeping import keep_for_predictions
 from smweibull.inference.intervals.weibayes import WeibayesFit
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence
 from smweibull.numerics.arrays import quietly
-from smweibull.reporting import causes, sizes, weibayes
+from smweibull.reporting import sizes, weibayes
 from smweibull.reporting.analysis import Analysis, Diagnostics
 from smweibull.reporting.lines import LineFit
 from smweibull.reporting.report import Table
@@ -35,14 +32,10 @@ class LifetimeAnalysis(Analysis[LifetimeFit]):
         fit, line = self.fit, self.line
         warnings = ["WARNING: " + message for message in absurdities(fit, self.sample)]
         is_robust = isinstance(fit.estimator, Robust)
-        rivals = causes.rivals(fit)
         return Diagnostics(
             rsquared=None if line is None else line.rsquared,
             down_weighted=line.down_weighted() if line and is_robust else None,
-            efficiency=relative_efficiency(fit) if self.sample.rows.ranked else None,
-            rivals=rivals,
-            notes=causes.notes(fit, rivals) + sizes.notes(fit) + warnings,
-            fewest=causes.fewest_failures(fit),
+            notes=sizes.notes(fit) + warnings,
             exposures=weibayes.exposures(fit),
         )
 
@@ -67,9 +60,8 @@ class LifetimeAnalysis(Analysis[LifetimeFit]):
             header = ["down-weighted failures", "time", "position", "residual", "weight"]
             rows = diagnostics.down_weighted or [["none", "", "", "", ""]]
             tables.append(Table([header, *rows], "lrrrr"))
-        if diagnostics.efficiency is not None:
-            named = zip(self.fit.space.names, diagnostics.efficiency, strict=True)
-            rows = [[name, f"{value:.2f}"] for name, value in named if not np.isnan(value)]
-            header = ["", "efficiency against a simple sample, if ranks are right"]
-            tables.append(Table([header, *rows], "lr"))
         return tables
+
+    def scope_of_ratios(self) -> str | None:
+        """The units that time and hazard ratios apply to, if not all. It raises if none do."""
+        return None

@@ -71,7 +71,7 @@ def _name(population: Population, label: str | None) -> str:
     if label or population.label:
         return ", ".join(filter(None, [label, population.label])) + doubt
     if isinstance(fit.space.distribution, Composite):
-        return ("system" if population.of_modes() else fit.space.distribution.name) + doubt
+        return ("system" if population.parts() else fit.space.distribution.name) + doubt
     named = zip(fit.space.names, fit.space.natural(fit.params[0]), strict=True)
     values = ", ".join(f"{name} {figure_text(value, 4)}" for name, value in named)
     by = "" if fit.by_likelihood else f"\n{fit.estimator.label}"
@@ -109,6 +109,16 @@ def band_table(analysis: Analysis, exog: NewRows, which: str, band: Band) -> pd.
     return bands[None] if None in bands else pd.concat(bands, names=["condition"])
 
 
+def _draw_part(ax: Axes, part: Population, points: bool) -> None:
+    """A dashed line across the whole of the probability paper, and perhaps the part's points."""
+    low, high = w_from_cdf(ax.get_ylim())
+    at = cdf_from_w(np.linspace(low, high, 40))
+    line = Curve(part.predict("quantile", at), at, part.label)
+    color = canvas.draw_curve(ax, line, linestyle="--", linewidth=1)
+    if points and (marks := part.marks) is not None:
+        canvas.dots(ax, marks.time, marks.position, None, color=color, marker="s", markersize=4)
+
+
 def probability(
     analysis: Analysis, ax: Axes | None, exog: NewRows, style: Style, points: bool
 ) -> Figure:
@@ -126,21 +136,9 @@ def probability(
             reach = np.clip(reach[reach > 0], seen.min() / 30, seen.max() * 30)
         span = padded(np.append([seen.min(), seen.max()], reach), logarithmic)
         draw_paper(ax, curve, one.marks if points else None, span, style.color, upright)
-    for mode in each[0].of_modes() if len(each) == 1 else ():
-        low, high = w_from_cdf(ax.get_ylim())
-        at = cdf_from_w(np.linspace(low, high, 40))
-        line = Curve(mode.predict("quantile", at), at, mode.label)
-        shade = canvas.draw_curve(ax, line, linestyle="--", linewidth=1)
-        if points and mode.marks is not None:
-            canvas.dots(
-                ax,
-                mode.marks.time,
-                mode.marks.position,
-                None,
-                color=shade,
-                marker="s",
-                markersize=4,
-            )
+    if len(each) == 1:
+        for part in each[0].parts():
+            _draw_part(ax, part, points)
     return canvas.finish(ax, axis_name(analysis), "percent failed", crowded=len(each) > 2)
 
 

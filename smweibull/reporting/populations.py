@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,6 @@ from smweibull.data.scheme import whole_counts
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError
 from smweibull.estimators.points import Points, plotting_positions
-from smweibull.families.competing import Competing
 from smweibull.formula.query import NewRows, Query, as_rows
 from smweibull.formula.variables import as_conditions
 from smweibull.graphics import charts
@@ -99,27 +98,10 @@ class Population:
         distribution = self.analysis.fit.space.distribution
         return float(distribution.ever_fail(self.query.etas(self.analysis.fit)))
 
-    def of_modes(self) -> list[Population]:
-        """Each competing mode as though it acted alone, with the failures known to be its own."""
-        system, found = self.query.space.distribution, []
-        for j, mode in enumerate(system.parts) if isinstance(system, Competing) else ():
-            assert isinstance(system, Competing)
-            query = replace(self.query, space=self.query.space.of(Competing(system.parts, [mode])))
-            stack = self.stack
-            if stack is not None and stack.causes is not None:
-                own = stack.causes == 2.0**j
-                known = (
-                    stack.has_only("counts", "weights", "entry")
-                    and np.isin(stack.causes, [0, *2.0 ** np.arange(len(system.parts))]).all()
-                )
-                rows = replace(
-                    stack,
-                    failed=stack.failed * own,
-                    right_censored=stack.right_censored + stack.failed * ~own,
-                )
-                stack = rows if known and own.any() else None
-            found.append(Population(self.analysis, query, stack, mode))
-        return found
+    def parts(self) -> list[Population]:
+        """Those that the model draws beside the whole, such as each cause of failure alone."""
+        parts = self.analysis.parts_to_plot(self.query, self.stack)
+        return [Population(self.analysis, *part) for part in parts]
 
     @cached_property
     def steps(self) -> Steps | None:

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn
-from smweibull.families.competing import Competing
-from smweibull.families.limited import Limited
 from smweibull.formula.variables import constant_column, hides_intercept
 from smweibull.inference.effects import hazard_ratio, time_ratio
 from smweibull.inference.intervals import table
@@ -26,11 +24,7 @@ def ratios(
     constant, family = constant_column(specification), space.distribution
     names = [name for name in space.covariate_names.get("exog", []) if name != constant]
     of_shape = space.covariate_names.get("exog_shape", [])
-    if isinstance(family, Competing):
-        raise DataError(
-            "Each mode has its own time ratios: the exponentials of modes[label].params and of "
-            "their bounds. For the system, use get_margeff."
-        )
+    scope = analysis.scope_of_ratios()
     if not names:
         raise DataError("Ratios compare the values of covariates, and the scale has none.")
     if hides_intercept(specification):
@@ -75,5 +69,4 @@ def ratios(
         )
         for each in targets
     ]
-    among = "among units that can fail" if isinstance(family, Limited) else None
-    return pd.DataFrame(rows, names, pd.Index(["ratio", "ci_lower", "ci_upper"], name=among))
+    return pd.DataFrame(rows, names, pd.Index(["ratio", "ci_lower", "ci_upper"], name=scope))

@@ -132,10 +132,9 @@ def _on_the_method(
             f"{few}, a sandwich is itself uncertain: expect these bounds to hold a little less."
         ] * (failures < FEW_FAILURES)
     if method == "rstar":
-        own = populations(fit)
-        # modes, or else populations
-        parts = getattr(own[0].space.distribution, "chosen", own) if own else [fit]
-        size = len(fit.space.free) / len(parts)
+        # The parameters of each cause of failure, or else of each population.
+        n_parts = sum(len(one.space.distribution.causes) or 1 for one in populations(fit))
+        size = len(fit.space.free) / max(n_parts, 1)
         expected = (
             f"With fewer than {_FEW_EACH} failures for each parameter, expect a one-sided 95% "
             "bound to hold 93 to 97% of the time."

@@ -11,7 +11,6 @@ import pandas as pd
 
 from smweibull.data.sample import Facts
 from smweibull.errors import DataError, whole_number
-from smweibull.families.competing import Competing
 from smweibull.formula.query import Query
 from smweibull.inference.future.fleet import Fleet
 from smweibull.inference.lifetime_fit import LifetimeFit
@@ -88,7 +87,7 @@ class Forecast(Saved, kind="Forecast"):
         rng: Seed = None,
     ) -> pd.DataFrame:
         """`summary_frame` for the failures from each competing mode, while the others act too."""
-        if not isinstance(self._query.space.distribution, Competing):
+        if not self._query.space.distribution.causes:
             raise DataError("Only a forecast from CompetingModes has modes. Use summary_frame.")
         request = method, Confidence(alpha, side), Draws(n_resamples, rng)
         each = {mode: own.frame(*request) for mode, own in self._outlook.of_modes().items()}

@@ -14,7 +14,6 @@ from smweibull.data.containers import Raw, converted
 from smweibull.data.episodes import probable_episodes
 from smweibull.data.sample import Sample, regressors
 from smweibull.errors import DataError, DiagnosticWarning, warn
-from smweibull.families.competing import Competing
 from smweibull.formula.query import NewRows, Query, as_rows
 from smweibull.inference.future import one_unit, parameter_draws
 from smweibull.inference.request import Confidence, Draws, Side
@@ -38,10 +37,11 @@ def acting(query: Query, modes: Sequence[str] | str | None) -> Query:
     """With only these modes acting."""
     if modes is None:
         return query
-    if not isinstance(system := query.space.distribution, Competing):
+    distribution = query.space.distribution
+    if not distribution.causes:
         raise DataError("Only the results of CompetingModes take modes=. Leave it out.")
     chosen = [str(mode) for mode in np.atleast_1d(np.array(modes, dtype=object))]
-    return replace(query, space=query.space.of(Competing(system.parts, chosen)))
+    return replace(query, space=query.space.of(distribution.with_acting(chosen)))
 
 
 def _horizons(given: ArrayLike) -> FloatArray:

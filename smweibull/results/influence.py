@@ -11,7 +11,7 @@ from scipy import special
 
 from smweibull.errors import DataError
 from smweibull.inference.information import model_covariance
-from smweibull.likelihood.rows import log_likelihood
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import setting
 from smweibull.reporting.estimates import standard_errors
@@ -67,8 +67,9 @@ def influence_in(analysis: LifetimeAnalysis) -> Influence:
             + setting("estimator", "mle")
             + ". A robust fit's weights are in its plot_points."
         )
-    each = replace(sample.stack, weight=None)
-    scores = sample.sum_by_unit(log_likelihood(each, space).by_row(fit.params, each.width)[1][0])
+    unweighted = replace(sample.stack, weight=None)
+    objective = LifetimeLikelihood(unweighted, space).objective
+    scores = sample.sum_by_unit(objective.by_row(fit.params, unweighted.width)[1][0])
     moves = scores @ model_covariance(fit)[0]
     dfbeta = pd.DataFrame(moves @ space.jacobian(fit.params[0]).T, sample.unit_index, space.names)
     errors = standard_errors(fit)

@@ -94,9 +94,9 @@ class Margins(Saved, kind="Margins"):
     @cached_property
     def _predictor(self) -> Predictor:
         space, (_, _, which, value, *_) = self._analysis.fit.space, self._asked
-        if which == "incidence":
+        if which in space.distribution.further_predictions():
             raise DataError(
-                "An incidence has no marginal effects here. Use which='cdf', or predict it."
+                f"which={which!r} has no marginal effects here. Use which='cdf', or predict it."
             )
         try:
             values = check_at(space.distribution, which, value)

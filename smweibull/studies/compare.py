@@ -26,9 +26,11 @@ from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.nesting import matched
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.models.base import capture
-from smweibull.models.causes import SEVERAL, CompetingModes, LimitedFailure, Mixture
+from smweibull.models.competing.model import CompetingModes
 from smweibull.models.fitting import check_against_data, estimated
 from smweibull.models.lifetime.model import LifetimeModel
+from smweibull.models.limited_failure.model import LimitedFailure
+from smweibull.models.mixture.model import Mixture
 from smweibull.models.ranked.model import model_for
 from smweibull.numerics.arrays import quietly
 from smweibull.progress import watched
@@ -37,6 +39,12 @@ from smweibull.reporting.estimates import criteria
 from smweibull.reporting.report import number
 from smweibull.studies.contenders import Contenders, as_list, labelled
 
+# The models of more than one cause, by the names that stand for them among the families.
+SEVERAL: dict[str, type[LifetimeModel]] = {
+    "competing_modes": CompetingModes,
+    "limited_failure": LimitedFailure,
+    "mixture": Mixture,
+}
 _TWINS = {"weibull_geometric": "The same model as marshall_olkin_weibull, with tilt = 1 - p."}
 _OF_FRACTION = ("exog_fraction", "fraction_formula")
 

@@ -22,9 +22,7 @@ from smweibull.designs.regression import Regression
 from smweibull.errors import DataError, check_choice
 from smweibull.estimators.base import Estimator, unmet_need
 from smweibull.estimators.table import check_estimator
-from smweibull.families.competing import Competing
 from smweibull.families.composite import Composite
-from smweibull.families.mixture import Mixed
 from smweibull.families.named import by_name
 from smweibull.inference.expected import check_ranked
 from smweibull.inference.fit import Fit
@@ -32,7 +30,6 @@ from smweibull.inference.joint import JointFit, joint_space
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.predictions import age_of, life_fraction, named_target
 from smweibull.inference.targets import Target, parameter
-from smweibull.likelihood import mixture
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization, plain_space
 from smweibull.likelihood.space import Space
@@ -55,18 +52,13 @@ class Sampling(NamedTuple):
         if not isinstance(design, Design):
             raise TypeError("The design must come from sw.designs, such as Complete(20).")
         true_dist = TrueDistribution.of(dist)
-        if (
-            isinstance(true_dist.family, Mixed) and true_dist.eta is not None
-        ):  # fits number them by scale
-            true_dist = true_dist._replace(
-                eta=quietly(mixture.in_order)(true_dist.family, true_dist.eta[None])[0]
-            )
-        if isinstance(true_dist.family, Competing) and len(true_dist.family.chosen) < len(
-            true_dist.family.parts
-        ):
-            raise DataError(
-                "A study needs every mode to act. Build the others with sw.distribution."
-            )
+        if (truth := true_dist.family) is not None and true_dist.eta is not None:
+            if truth.acting_causes != truth.causes:
+                raise DataError(
+                    "A study needs every mode to act. Build the others with sw.distribution."
+                )
+            # The true parts are numbered as a fit will number them.
+            true_dist = true_dist._replace(eta=quietly(truth.in_order)(true_dist.eta[None])[0])
         own = getattr(true_dist.family, "kind", None) == family
         fitted = true_dist.usual_family if family is None or own else by_name(family)
         if not isinstance(design, Regression):

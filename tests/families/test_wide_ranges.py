@@ -16,13 +16,13 @@ from scipy import optimize, special
 
 import smweibull as sw
 from smweibull.families import FAMILIES
-from smweibull.families.aged import Aged
-from smweibull.families.competing import Competing
+from smweibull.families.aged import remaining_life
 from smweibull.families.composite import PARTS, Composite
-from smweibull.families.limited import Limited
-from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
 from smweibull.likelihood.parametrization import plain_space
+from smweibull.models.competing.distribution import Competing
+from smweibull.models.limited_failure.distribution import Limited
+from smweibull.models.mixture.distribution import Mixed
 from smweibull.models.stress_strength.interference import log_odds_of_surviving
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import w_from_cdf
@@ -136,7 +136,7 @@ class BruteForce:
             low, high = np.where(early, middle, low), np.where(early, high, middle)
         cuts = [self.time(high)]
         if isinstance(self.distribution, Composite):
-            parts = self.distribution.each(self.eta)
+            parts = self.distribution.split(self.eta)
             cuts += [BruteForce(*part).cuts - (self.age or 0.0) for part in parts]
         if self.start > -np.inf:
             cuts += [[self.start], self.time(np.arange(-100, np.log(np.ptp(cuts[0]) + 1) + 9))]
@@ -193,7 +193,7 @@ def check_new_and_aged(kind, data):
     if isinstance(distribution, Composite):  # often between two parts, or past them all
         age = data.draw(st.sampled_from([age, 1.5 * age, 0.7 * age]))
     if age < 1e100 and new.hazard(age) < 100:
-        check(Aged(distribution), [*eta, age], BruteForce(distribution, eta, age))
+        check(remaining_life(distribution), [*eta, age], BruteForce(distribution, eta, age))
 
 
 def check_incidence(data):
@@ -201,7 +201,7 @@ def check_incidence(data):
     reference = BruteForce(system, eta)
     limit = reference.quantile(data.draw(st.sampled_from([0.01, 0.5, 1 - 1e-9])))
     time, weight = reference.panels(limit)
-    for label, (family, own) in zip(system.parts, system.each(eta), strict=True):
+    for label, (family, own) in zip(system.parts, system.split(eta), strict=True):
         density = np.exp(family.loghazard(time, own)) * reference.sf(time)
         found = Competing(system.parts, [label]).incidence(limit, eta)
         expected = np.nansum(weight * density)
@@ -256,7 +256,7 @@ def test_a_mixture_whose_hazard_is_all_rounding_between_trial_points():
 
 def test_the_slight_risk_between_two_components():
     eta = [np.log(100), np.log(20), 0.0, np.log(1000), np.log(20), 200.0]
-    survivors = Aged(Mixed(FAMILIES["weibull"], 2))
+    survivors = remaining_life(Mixed(FAMILIES["weibull"], 2))
     w = np.log(0.3**20 - 0.2**20)
     assert survivors.w(100.0, eta) == pytest.approx(w, rel=1e-12)
     assert survivors.quantile(w, eta) == pytest.approx(100, rel=1e-9)

@@ -6,9 +6,9 @@ from scipy import special
 
 from smweibull.designs import RandomCensoring
 from smweibull.families.named import by_name
-from smweibull.likelihood import mixture
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
+from smweibull.models.mixture import search
 from smweibull.numerics.arrays import quietly
 from tests.support import law
 
@@ -30,10 +30,10 @@ def share_reached(scale, shapes, weight, n, samples=30, starts=100):
         np.log(stack.time)[np.arange(samples), rng.integers(n, size=(2, *size))], axis=0
     )
     slopes, weights = rng.uniform(-0.7, 3, (2, *size)), special.logit(rng.uniform(0.05, 0.95, size))
-    wide = mixture.maxima_from(
+    wide = search.maxima_from(
         likelihood, np.stack([scales[0], slopes[0], weights, scales[1], slopes[1]], -1)
     )
-    return np.mean(mixture.local_maxima(likelihood).value[0] >= wide.value[0] - 1e-4)
+    return np.mean(search.local_maxima(likelihood).value[0] >= wide.value[0] - 1e-4)
 
 
 @pytest.mark.slow

@@ -19,7 +19,6 @@ from scipy.stats import qmc
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError, DiagnosticWarning, NoEstimateError, warn
 from smweibull.estimators.mle import MaximumLikelihood, PosteriorMedian
-from smweibull.families.mixture import Mixed
 from smweibull.inference.bayes import peak, propriety
 from smweibull.inference.bayes.priors import Prior, read
 from smweibull.inference.credible import Posterior, weighted_quantiles
@@ -72,9 +71,9 @@ def _log_posterior(fit: Fit, priors: list[Prior], params: FloatArray) -> FloatAr
     for prior in priors:
         value = value + prior.log_density(params)
     for one, at in placed(fit):
-        if isinstance(mixed := one.space.distribution, Mixed):
-            scales = params[:, at[[place.start for place in mixed.places]]]
-            value[(np.diff(scales) < 0).any(axis=1)] = -np.inf
+        if ordered := one.space.distribution.ordered_parameters:
+            out_of_order = (np.diff(params[:, at[list(ordered)]]) < 0).any(axis=1)
+            value[out_of_order] = -np.inf
     return np.where(np.isfinite(value), value, -np.inf)
 
 

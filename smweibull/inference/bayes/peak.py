@@ -10,14 +10,10 @@ import numpy as np
 from scipy import linalg
 
 from smweibull.errors import NoEstimateError
-from smweibull.families.competing import Competing
-from smweibull.families.mixture import Mixed
 from smweibull.inference.bayes.priors import Prior
 from smweibull.inference.fit import Fit
 from smweibull.inference.joint import placed
 from smweibull.inference.lifetime_fit import LifetimeFit
-from smweibull.likelihood import competing, mixture
-from smweibull.likelihood.starts import initial_fit, starting_values
 from smweibull.likelihood.thresholds import first_failure
 from smweibull.numerics.arrays import FloatArray, IntArray, outer
 from smweibull.numerics.newton import Expansion, Status, maximize
@@ -74,24 +70,15 @@ def first_failures(fit: Fit) -> list[tuple[int, float, float]]:
 
 
 def _usual_starts(one: LifetimeFit) -> FloatArray:
-    likelihood = one.likelihood
-    if not likelihood.stack.ended.any():
+    if not one.likelihood.stack.ended.any():
         return one.space.held[None]
-    if isinstance(likelihood.distribution, Mixed):
-        return mixture.local_maxima(likelihood).params[:, 0]
-    parts = (
-        competing.of_modes(likelihood)
-        if isinstance(likelihood.distribution, Competing)
-        else [likelihood]
-    )
-    each = [starting_values(part, initial_fit(part))[:, 0] for part in parts]
-    return np.hstack([starts[: min(map(len, each))] for starts in each])
+    return one.likelihood.posterior_starts()
 
 
 def _starts(fit: Fit, priors: list[Prior]) -> FloatArray:
     """The likelihood's own, and the same at the priors' medians."""
     space, own = fit.space, fit.params
-    if not fit.found[0] or any(isinstance(one.space.distribution, Mixed) for one, _ in placed(fit)):
+    if not fit.found[0] or any(one.likelihood.is_multimodal for one, _ in placed(fit)):
         each = [(_usual_starts(one), at) for one, at in placed(fit)]
         own = np.zeros((min(len(starts) for starts, _ in each), space.size))
         for starts, at in each:

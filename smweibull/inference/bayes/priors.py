@@ -10,8 +10,6 @@ from scipy import special
 
 from smweibull.data.sample import SIZE, regressors
 from smweibull.errors import DataError
-from smweibull.families.competing import Competing
-from smweibull.families.mixture import Mixed
 from smweibull.inference.credible import PriorSummary
 from smweibull.inference.predictions import life_fraction, named_target
 from smweibull.inference.targets import Target, parameter
@@ -93,8 +91,12 @@ def _text(dist: Any) -> str:
 
 
 def _life(space: Space, name: str) -> tuple[Target, int]:
-    single = isinstance(space, Parametrization) and not regressors(space.covariate_names)
-    if not single or isinstance(getattr(space, "distribution", None), Competing | Mixed):
+    has_one_scale = (
+        isinstance(space, Parametrization)
+        and not regressors(space.covariate_names)
+        and space.distribution.location_index is not None
+    )
+    if not has_one_scale:
         raise DataError(
             f"A prior on {name!r} needs one population with one scale. Put priors on "
             f"{listed(space.names, 'or')} instead."

@@ -26,7 +26,6 @@ from smweibull.data.stack import Stack
 from smweibull.errors import NoEstimateError
 from smweibull.families.links import LOGIT
 from smweibull.families.log_location_scale import is_location_scale
-from smweibull.families.mixture import Mixed
 from smweibull.inference.bayes.peak import Peak, first_failures, flat_names, refuse, units_of
 from smweibull.inference.bayes.priors import Prior
 from smweibull.inference.fit import Fit
@@ -63,8 +62,8 @@ def check_structure(fit: Fit, priors: list[Prior]) -> None:
         single = [block for block in space.blocks if not block.keyword]
         if not one.likelihood.stack.ended.any() and names(single):
             refuse(names(single), "nothing has failed")
-        if isinstance(space.distribution, Mixed) and names(space.blocks):
-            refuse(names(space.blocks), "a component can vanish")
+        if one.likelihood.degenerate_limit and names(space.blocks):
+            refuse(names(space.blocks), one.likelihood.degenerate_limit)
         # A family reaches its limits as the shape moves too, and for a threshold the scale as well.
         loose_shape, loose_scale = (
             block is not None and bool(names([block])) for block in (space.shape, space.location)
@@ -419,7 +418,7 @@ def check_tails(
         return []
     tails, undecided = _Tails(fit, priors, peak, density), []
     for one, at in placed(fit):
-        if isinstance(one.space.distribution, Mixed):  # all of its parameters have priors
+        if one.likelihood.degenerate_limit:  # `check_structure` has asked for every prior
             continue
         _check_threshold(tails, one, at)
         for number, block in enumerate(one.space.blocks):

@@ -7,11 +7,10 @@ Nordman and Meeker (2022, Journal of the American Statistical Association 117).
 
 from __future__ import annotations
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from smweibull.families.aged import Aged
 from smweibull.inference.future.units import RiskSet
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, blocks
 from smweibull.numerics.special import cdf_from_w
@@ -28,7 +27,7 @@ class Fleet(NamedTuple):
     kinds: RiskSet
     units: FloatArray
     max_age: float = np.inf
-    among: list[int] | None = None  # the modes that act, if only the chosen one's failures count
+    cause: str | None = None  # the one whose failures count, if not all do
 
     def part(self, rows: IntArray) -> Fleet:
         return self._replace(kinds=self.kinds.part(rows), units=self.units[rows])
@@ -36,20 +35,19 @@ class Fleet(NamedTuple):
     def chances(self, params: FloatArray, horizon: float) -> FloatArray:
         """(R, n): that a unit of each kind fails."""
         assert self.kinds.age is not None
-        aged, found = cast(Aged, self.kinds.distribution), []
+        life, chances = self.kinds.distribution, []
         time = np.clip(self.max_age - self.kinds.age, 0.0, horizon)
         for block in blocks(len(params), self.kinds.size, 2**16):
             etas = self.kinds.etas(params[block])
-            found.append(
-                aged.incidence(time, etas, self.among)
-                if self.among
-                else cdf_from_w(aged.w(time, etas))
-            )
-        return np.vstack(found)
+            if self.cause is None:
+                chances.append(cdf_from_w(life.w(time, etas)))
+            else:
+                chances.append(life.cdf_by_cause(self.cause, time, etas))
+        return np.vstack(chances)
 
     def thinned(self, params: FloatArray, horizon: float) -> tuple[Fleet, FloatArray]:
         """One kind for each stratum of risk, and the factor that gives it the stratum's hazard."""
-        most = _STRATA_BY_MODE if self.among else _STRATA
+        most = _STRATA if self.cause is None else _STRATA_BY_MODE
         if self.kinds.size <= most:
             return self, np.ones(1)
         (chance,) = self.chances(params, horizon)

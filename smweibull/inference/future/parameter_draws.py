@@ -9,10 +9,7 @@ import numpy as np
 from scipy import special
 
 from smweibull.errors import DataError, NoEstimateError, check_choice
-from smweibull.families.competing import Competing
-from smweibull.families.limited import Limited
 from smweibull.families.log_location_scale import is_location_scale
-from smweibull.families.mixture import Mixed
 from smweibull.families.sized import Sized
 from smweibull.inference import credible
 from smweibull.inference.data_free import CachedStatistics, DataFree
@@ -32,8 +29,6 @@ from smweibull.inference.posterior import Bayesian
 from smweibull.inference.reparametrization import Reparametrization, root_of
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import DEFAULT_COUNT, replicates
-from smweibull.likelihood import mixture
-from smweibull.likelihood.competing import causes_in
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.remedies import asked, one_of, setting
@@ -47,9 +42,10 @@ METHODS = ("exact", "bootstrap", "plug-in", "posterior", "weibayes")
 
 # Failures for each parameter, from which refits are as good as normal; or nearly, in a large table.
 _MANY, _ENOUGH = 100, 15
-# Limited failure has fewer: a shape that errs high also suggests that all weak units have failed.
-_FEWEST_DEGREES, _FEWEST_IF_LIMITED = 3, 2
-_LEAST_IF_LIMITED = 10  # failures, for the upper bound on a count
+# The degrees of freedom are fewer where some units never fail, as a shape that errs high then also
+# suggests that all the others have failed already.
+_FEWEST_DEGREES, _FEWEST_IF_DEFECTIVE = 3, 2
+_LEAST_IF_DEFECTIVE = 10  # failures, for the upper bound on a count
 # The share by which the deviance's root may differ from a quadratic's. Beside a ridge it is less,
 # as the samples that err away from the ridge are those that look most nearly quadratic.
 _QUADRATIC, _QUADRATIC_BY_RIDGE = 0.1, 0.03
@@ -120,10 +116,10 @@ def _normal(fit: LifetimeFit, draws: Draws) -> ParameterDraws:
 
 
 def _close_rivals(fit: LifetimeFit) -> FloatArray:
-    """A mixture's other maxima (N, P) that a one-sided 95% likelihood bound cannot rule out."""
-    if not isinstance(fit.space.distribution, Mixed):
+    """The other local maxima (N, P) that a one-sided 95% likelihood bound cannot rule out."""
+    maxima = fit.cached("maxima", fit.likelihood.local_maxima)
+    if maxima is None:
         return fit.params[:0]
-    maxima = fit.cached("maxima", lambda: mixture.local_maxima(fit.likelihood))
     deviances = 2 * (fit.loglike - maxima.value[:, 0])
     return maxima.params[(deviances > 1e-3) & (deviances < special.chdtri(1, 0.1)), 0]
 
@@ -136,7 +132,7 @@ def _degrees(fit: LifetimeFit, failures: float) -> float:
     there are no more failures than parameters.
     """
     stack, space = fit.likelihood.stack, fit.space
-    fewest = _FEWEST_IF_LIMITED if isinstance(space.distribution, Limited) else _FEWEST_DEGREES
+    fewest = _FEWEST_IF_DEFECTIVE if space.distribution.is_defective else _FEWEST_DEGREES
     degrees = max(failures / (2 * len(space.free)), fewest)
     simple = (
         is_location_scale(space.distribution)
@@ -185,24 +181,18 @@ def _coarse(fit: LifetimeFit) -> LifetimeFit:
 
 
 def _rarest(fit: LifetimeFit) -> float:
-    """The failures behind the mode, the component or the covariates' row that has the fewest."""
-    stack, distribution = fit.likelihood.stack, fit.space.distribution
-    failed = (stack.ended * stack.counts)[0]
-    groups, fewest = [failed], failed.sum()
-    if isinstance(distribution, Competing):
-        causes = causes_in(stack, distribution)[0]
-        groups = [failed * (causes == 2.0**j) for j in range(len(distribution.parts))]
-    elif isinstance(distribution, Mixed):
-        fewest *= distribution.weights(fit.params[0]).min()
+    """The failures behind the part of the model, or the row of covariates, that has the fewest."""
+    stack = fit.likelihood.stack
     matrices = [
         m
         for block in fit.space.blocks
         if block.free and (m := fit.space.matrix(block, stack.covariates)) is not None
     ]
-    for own in groups:
-        fewest = min(fewest, own.sum())
+    fewest = np.inf
+    for failures in fit.likelihood.failures_by_part(fit.params):
+        fewest = min(fewest, failures.sum())
         for matrix in matrices:
-            spread = np.linalg.pinv(matrix.T * own @ matrix + 1e-9 * np.eye(matrix.shape[1]))
+            spread = np.linalg.pinv(matrix.T * failures @ matrix + 1e-9 * np.eye(matrix.shape[1]))
             fewest = min(fewest, 3 / np.vecdot(matrix @ spread, matrix).max())
     return float(fewest)
 
@@ -210,7 +200,9 @@ def _rarest(fit: LifetimeFit) -> float:
 def _can_be_mirrored(fit: LifetimeFit) -> bool:
     """Beside a third parameter the ridge is curved, so a plausible point's opposite is not one."""
     distribution = fit.space.distribution
-    return is_location_scale(distribution) or isinstance(distribution, Competing | Sized)
+    # Each cause of a marked failure is estimated almost as a family of its own would be.
+    is_marked = bool(distribution.causes)
+    return is_location_scale(distribution) or is_marked or isinstance(distribution, Sized)
 
 
 def _mirrored(fit: LifetimeFit, frame: Reparametrization, refits: FloatArray) -> list[FloatArray]:
@@ -282,7 +274,7 @@ def _may_have_ridge(fit: LifetimeFit) -> bool:
     boundary_blocks = any(block.free and block.parameter.boundaries for block in fit.space.blocks)
     if (
         boundary_blocks
-        or isinstance(fit.space.distribution, Mixed)
+        or fit.likelihood.degenerate_limit is not None
         or fit.likelihood.stack.right_truncation is not None
     ):
         return True
@@ -370,10 +362,10 @@ def _resampled(fit: LifetimeFit, failures: float, draws: Draws) -> ParameterDraw
 
 def doubt_count(fit: LifetimeFit, failures: float, method: str, draws: Draws) -> None:
     """Warn where no allowance makes the upper bound on a count hold."""
-    limited = isinstance(fit.space.distribution, Limited) and len(fit.space.free) > 2
-    if limited and method == "bootstrap" and failures < _LEAST_IF_LIMITED:
+    share_in_doubt = fit.space.distribution.is_defective and len(fit.space.free) > 2
+    if share_in_doubt and method == "bootstrap" and failures < _LEAST_IF_DEFECTIVE:
         draws.remark(
-            f"Fewer than {_LEAST_IF_LIMITED} failures cannot show whether the weak units have all "
+            f"Fewer than {_LEAST_IF_DEFECTIVE} failures cannot show whether the weak units have all "
             "failed, so the upper bound may be too low. Fix the shape, or give priors."
         )
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from smweibull.families.aged import Aged
+from smweibull.families.aged import remaining_life
 from smweibull.families.base import Distribution
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.numerics.arrays import FloatArray, IntArray
@@ -24,7 +24,8 @@ class RiskSet(NamedTuple):
 
     @property
     def distribution(self) -> Distribution:
-        return self.space.distribution if self.age is None else Aged(self.space.distribution)
+        when_new = self.space.distribution
+        return when_new if self.age is None else remaining_life(when_new)
 
     def etas(self, params: FloatArray) -> list[FloatArray]:
         """Those of `distribution`, each (R, n)."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from smweibull.data.scheme import may_be_exact
 from smweibull.errors import DataError, check_choice
-from smweibull.families.limited import Limited
 from smweibull.families.links import IDENTITY
 from smweibull.inference import credible
 from smweibull.inference.fit import Fit
@@ -27,8 +26,8 @@ from smweibull.inference.intervals import (
 )
 from smweibull.inference.intervals.before_threshold import widened
 from smweibull.inference.intervals.designed import needs_weibull_pivots
+from smweibull.inference.intervals.infinite_quantiles import quantile_bounds
 from smweibull.inference.intervals.missing import check_missing, reasons_given
-from smweibull.inference.intervals.past_fraction import inverted
 from smweibull.inference.joint import populations
 from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws, question
@@ -157,8 +156,11 @@ def usable_methods(fit: Fit, targets: Sequence[Target]) -> Iterator[str]:
 
 
 def prefers_profile(fit: Fit) -> bool:
-    """For limited failure it holds as often as r*, which often breaks down at a fraction of 1."""
-    return any(isinstance(one.space.distribution, Limited) for one in populations(fit))
+    """Whether the profile holds as often as r*, and breaks down less.
+
+    That is so where some units never fail, as their share may well be zero, which is a boundary.
+    """
+    return any(one.space.distribution.is_defective for one in populations(fit))
 
 
 def best_method(fit: Fit, targets: Sequence[Target]) -> str:
@@ -259,7 +261,7 @@ def interval(
         elif method == "posterior":  # its quantiles hold at the ends of a range too
             lower, upper = confidence.interval(target.link, partial(plain, fit, target))
         else:
-            mended = partial(widened, fit, target, bounds=partial(inverted, plain, fit))
+            mended = partial(widened, fit, target, bounds=partial(quantile_bounds, plain, fit))
             lower, upper = confidence.interval(target.link, mended)
     if target.kind != "effect" and (target.of or target.kind) == "restricted_mean":
         lower, upper = np.minimum([lower, upper], target.at[:, 0])

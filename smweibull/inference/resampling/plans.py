@@ -10,14 +10,12 @@ import numpy as np
 from smweibull.data.scheme import check_listable, uncensored, whole_counts
 from smweibull.data.stack import Stack
 from smweibull.designs.base import Design, draw_stack, width_of
-from smweibull.designs.causes import with_causes
 from smweibull.designs.censoring import Progressive
 from smweibull.designs.conditional_bootstrap import TOO_MANY, ConditionalBootstrap
 from smweibull.designs.distribution import TrueDistribution
 from smweibull.designs.observed import ObservedCensoring, ObservedOrder
 from smweibull.designs.ranked import RankedRows, draw_ranked
 from smweibull.errors import DataError
-from smweibull.families.competing import Competing
 from smweibull.inference.fit import Resampler
 from smweibull.inference.resampling.cases import WHOLE_UNITS
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
@@ -45,14 +43,13 @@ def from_model(
 
     Where that is unknown, suspensions keep their times or, `in_order`, their places among failures.
     """
-    times, system = _times(likelihood, params, design, in_order), likelihood.distribution
+    times = _times(likelihood, params, design, in_order)
 
     def draw(count: int, rng: np.random.Generator) -> Stack:
         stack = times.draw(count, rng)
-        if isinstance(system, Competing):
-            stack = with_causes(
-                stack, system, likelihood.space.etas_of(params, stack), rng, likelihood.stack
-            )
+        if likelihood.distribution.causes:
+            etas = likelihood.space.etas_of(params, stack)
+            stack = likelihood.with_stack(stack).with_drawn_causes(etas, rng, likelihood.stack)
         return stack if likelihood.stack.has_only("counts", "ranks") else stack.merged()
 
     return times._replace(draw=draw)

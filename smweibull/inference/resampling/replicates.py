@@ -26,7 +26,7 @@ DEFAULT_COUNT = 2000
 _OF_DEAR_FITS = 500
 _BLOCK = 2**16
 _MANY_FAILED = 0.05
-_MANY_AT_ONE_END = 0.01  # those whose fraction rises to 1 are all lost from the same tail
+_MANY_AT_ONE_END = 0.01  # if they are all lost from the same tail
 
 
 def refits(
@@ -93,10 +93,17 @@ def _drawn(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replicates:
     return Replicates(kinds, params, space.rescaled(own, params - fit.params), own[None])
 
 
+def _is_lost_at_one_end(space: Space) -> bool:
+    """Whether resamples have no estimate because the one share that ever fails rises to 1."""
+    if not (isinstance(space, Parametrization) and space.distribution.is_defective):
+        return False
+    return any(block.parameter.boundaries and not block.keyword for block in space.blocks)
+
+
 def _checked(fit: Fit, draws: Draws, drawn: Replicates) -> Replicates:
     """The same replicates, with a warning if many have no estimate."""
     failed, count = ~drawn.found, len(drawn.params)
-    many = _MANY_AT_ONE_END if "fraction" in fit.space.names else _MANY_FAILED
+    many = _MANY_AT_ONE_END if _is_lost_at_one_end(fit.space) else _MANY_FAILED
     if draws.interactive and failed.mean() > many:
         text = (
             f"{failed.sum():,} of {count:,} resamples had no estimate. The bootstrap describes "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -153,7 +153,6 @@ class LifetimeModel(ParametricModel, kind="LifetimeModel"):
             id=id,
         )
 
-    _one_cause: ClassVar[bool] = True
     _likelihood_type = LifetimeLikelihood
 
     def _read(self, family: str, missing: str, **arguments: Raw) -> None:
@@ -180,8 +179,7 @@ class LifetimeModel(ParametricModel, kind="LifetimeModel"):
     @classmethod
     def _support(cls, keywords: Mapping[str, Raw]) -> Support:
         family = keywords.get("family", "weibull")
-        is_one_family = isinstance(family, str) and cls._one_cause
-        return get_family(family).support if is_one_family else "positive"
+        return get_family(family).support if isinstance(family, str) else "positive"
 
     def _checked(self, data: dict[str, Raw]) -> dict[str, Raw]:
         if unknown := [name for name in data if name not in self._keywords()]:

@@ -3,12 +3,38 @@
 import numpy as np
 import pandas as pd
 
+from smweibull.inference.request import Confidence
 from smweibull.models.lifetime.results import LifetimeResults
+from smweibull.models.ranked.efficiency import relative_efficiency
+from smweibull.reporting.analysis import Diagnostics
 from smweibull.reporting.estimates import by_parameter
+from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
+from smweibull.reporting.report import Table
+
+
+class RankedSetAnalysis(LifetimeAnalysis):
+    """Adds the table of efficiencies to the summary."""
+
+    def diagnose(self) -> Diagnostics:
+        diagnostics = super().diagnose()
+        if not self.sample.rows.ranked:
+            return diagnostics
+        return diagnostics._replace(efficiency=relative_efficiency(self.fit))
+
+    def tables(self, confidence: Confidence) -> list[Table]:
+        tables, efficiency = super().tables(confidence), self.diagnostics.efficiency
+        if efficiency is not None:
+            named = zip(self.fit.space.names, efficiency, strict=True)
+            rows = [[name, f"{value:.2f}"] for name, value in named if not np.isnan(value)]
+            header = ["", "efficiency against a simple sample, if ranks are right"]
+            tables.append(Table([header, *rows], "lr"))
+        return tables
 
 
 class RankedSetResults(LifetimeResults, kind="RankedSetResults"):
     """`LifetimeResults`, with what the ranking gained."""
+
+    _analysis_type = RankedSetAnalysis
 
     @property
     def efficiency(self) -> pd.Series:

@@ -1,4 +1,4 @@
-"""The results of competing modes, limited failure and mixtures."""
+"""The results of a system of competing modes, and of each of its modes."""
 
 from __future__ import annotations
 
@@ -14,17 +14,17 @@ from smweibull.data.containers import Raw
 from smweibull.designs.distribution import Frozen, freeze
 from smweibull.errors import DataError, NoEstimateError
 from smweibull.estimators.base import no_estimate_reason
-from smweibull.families.competing import Competing
-from smweibull.families.mixture import Mixed
 from smweibull.formula.query import NewRows, Query
+from smweibull.formula.specification import Specification
 from smweibull.inference.lifetime_fit import LifetimeFit
-from smweibull.likelihood import competing, mixture
 from smweibull.models.base import model_of
+from smweibull.models.competing.analysis import CompetingModesAnalysis
+from smweibull.models.competing.distribution import Competing
+from smweibull.models.competing.likelihood import CompetingLikelihood
 from smweibull.models.lifetime.model import LifetimeModel
 from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.numerics.arrays import quietly
 from smweibull.numerics.newton import Status
-from smweibull.reporting.causes import of_mode
 from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.reporting.report import Report
 from smweibull.results.future import acting
@@ -41,23 +41,23 @@ class ModeResults(Saved, kind="ModeResults"):
     _whole: CompetingModesResults
     _mode: str
 
-    def _own(self, table: Any) -> Any:
+    def _rows_of_mode(self, table: Any) -> Any:
         names = self._whole.mode_names[self._mode]
         return table.loc[list(names)].rename(index=names)
 
     @property
     def params(self) -> pd.Series:
         """Under the names that the mode would have alone."""
-        return self._own(self._whole.params)
+        return self._rows_of_mode(self._whole.params)
 
     @property
     def bse(self) -> pd.Series:
         """Their standard errors."""
-        return self._own(self._whole.bse)
+        return self._rows_of_mode(self._whole.bse)
 
     def conf_int(self, alpha: float = 0.05, **options: Raw) -> pd.DataFrame:
         """As the whole fit's."""
-        return self._own(self._whole.conf_int(alpha, **options))
+        return self._rows_of_mode(self._whole.conf_int(alpha, **options))
 
     def predict(self, exog: NewRows = None, **options: Raw) -> pd.Series:
         """As though this mode acted alone."""
@@ -103,10 +103,12 @@ class _ByMode(Mapping[str, Any]):
 class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
     """`LifetimeResults` of the system, which fails by any of its modes."""
 
+    _analysis_type = CompetingModesAnalysis
+    _analysis: CompetingModesAnalysis
+
     @property
     def _system(self) -> Competing:
-        assert isinstance(self._fit.space.distribution, Competing)
-        return self._fit.space.distribution
+        return cast(Competing, self._fit.space.distribution)
 
     @cached_property
     def mode_names(self) -> dict[str, dict[str, str]]:
@@ -128,27 +130,33 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
 
     @quietly
     def _of_mode(self, mode: str) -> LifetimeResults | ModeResults:
-        fit = self._fit
-        if not (
-            self._analysis.has_data and fit.by_likelihood and competing.separates(fit.likelihood)
-        ):
+        fit, analysis = self._fit, self._analysis
+        if not (analysis.has_data and fit.by_likelihood and analysis.likelihood.separates):
             return ModeResults(self, mode)
-        specification, likelihood = of_mode(fit, self._analysis.specification, mode)
-        own = replace(
-            LifetimeFit.of(fit.estimator, likelihood, fit.covariance_type), intervals=fit.intervals
-        )
-        if own.status[0] == Status.NONE:
-            raise NoEstimateError(
-                f"For the mode {mode!r}: " + no_estimate_reason(own.estimator, likelihood).reason
-            )
-        return LifetimeResults(
-            model_of(LifetimeModel, specification), LifetimeAnalysis(own, specification)
-        )
+        j = self._system.causes.index(mode)
+        likelihood = analysis.likelihood.by_mode()[j]
+        alone = LifetimeFit.of(fit.estimator, likelihood, fit.covariance_type)
+        alone.intervals = fit.intervals
+        if alone.status[0] == Status.NONE:
+            reason = no_estimate_reason(alone.estimator, likelihood).reason
+            raise NoEstimateError(f"For the mode {mode!r}: " + reason)
+        specification = self._specification_of_mode(j)
+        model = model_of(LifetimeModel, specification)
+        return LifetimeResults(model, LifetimeAnalysis(alone, specification))
+
+    def _specification_of_mode(self, j: int) -> Specification:
+        """The user's rows with the other modes' failures as suspensions that are out of service."""
+        sample, system = self._sample, self._system
+        rows = CompetingLikelihood(sample.rows, self._fit.space).by_mode()[j].stack
+        failed_otherwise = (sample.rows.ended > rows.ended)[0]
+        sample = replace(sample, rows=rows, out_of_service=failed_otherwise)
+        family = system.parts[system.causes[j]]
+        return Specification(family, sample, self._analysis.specification.formulas)
 
     def _query(self, exog: NewRows, modes: Labels, which: str, rows: Mapping[str, Raw]) -> Query:
         query = self._analysis.query(exog, **rows)
         if modes is None and which == "incidence":
-            raise DataError(f"which='incidence' needs modes=: some of {list(self._system.parts)}.")
+            raise DataError(f"which='incidence' needs modes=: some of {list(self._system.causes)}.")
         return acting(query, modes)
 
     @quietly
@@ -183,12 +191,14 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
         **rows: Raw,
     ) -> PredictionResults:
         """As `predict`, with standard errors and bounds."""
-        query, system = self._query(exog, modes, which, rows), self._system
-        alone = [list(system.parts)[j] for j in cast(Competing, query.space.distribution).chosen]
-        if self._fit.status[0] == Status.NONE and len(alone) == 1 and which != "incidence":
-            own = self._of_mode(alone[0])  # which may have an estimate, although another has none
-            if isinstance(own, LifetimeResults):
-                return own.get_prediction(exog, which=which, at=at, average=average, **rows)
+        query = self._query(exog, modes, which, rows)
+        acting_modes = query.space.distribution.acting_causes
+        one_mode_alone = len(acting_modes) == 1 and which != "incidence"
+        if one_mode_alone and self._fit.status[0] == Status.NONE:
+            # This mode may have an estimate, although another has none.
+            alone = self._of_mode(acting_modes[0])
+            if isinstance(alone, LifetimeResults):
+                return alone.get_prediction(exog, which=which, at=at, average=average, **rows)
         asked = self._asked(query, {"exog": exog, **rows}, which, at, average)
         return PredictionResults(self._fit, asked)
 
@@ -204,42 +214,3 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
         """The life of the system, or of some of its `modes`, frozen in SciPy's way."""
         query = self._query(exog, modes, "sf", {"exog_shape": exog_shape, "offset": offset})
         return freeze(query.space.distribution, query.etas(self._fit))
-
-
-class LimitedFailureResults(LifetimeResults, kind="LimitedFailureResults"):
-    """`LifetimeResults` of all units: the mean, and quantiles past the fraction, are infinite.
-
-    Without a formula, one table of new rows holds the columns of `exog` and of `exog_fraction`.
-    """
-
-
-class MixtureResults(LifetimeResults, kind="MixtureResults"):
-    """`LifetimeResults` of the whole population, with its components."""
-
-    @property
-    def _mixed(self) -> Mixed:
-        assert isinstance(self._fit.space.distribution, Mixed)
-        return self._fit.space.distribution
-
-    @property
-    def _numbers(self) -> pd.Index:
-        return pd.RangeIndex(1, len(self._mixed.parts) + 1, name="component")
-
-    @property
-    @quietly
-    def weights(self) -> pd.Series:
-        """Each component's share of the population, the last included."""
-        return pd.Series(self._mixed.weights(self._fit.params[0]), self._numbers)
-
-    @property
-    @quietly
-    def membership(self) -> pd.DataFrame:
-        """For each unit, the chance that it is of each component."""
-        lives = self._sample.histories.whole_lives()
-        chances = mixture.membership(lives, self._mixed, self._fit.params)[:, 0]
-        return pd.DataFrame(chances.T, self._sample.unit_index, self._numbers)
-
-    @property
-    def rivals(self) -> pd.DataFrame:
-        """Up to three other regular maxima, best first: their parameters and ``llf``."""
-        return pd.DataFrame(self._analysis.diagnostics.rivals, columns=[*self.params.index, "llf"])
