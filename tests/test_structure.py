@@ -32,3 +32,36 @@ def test_no_two_classes_have_one_name():
     trees = (ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES)
     names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
     assert {name for name in names if names.count(name) > 1} == set()
+
+
+MAY_NAME_A_MODEL = ("models", "studies", "cli", "public.py")
+FOLDERS_OF_MODELS = ("competing", "limited_failure", "mixture")
+OWN_PARAMETERS = {"fraction", "exog_fraction"}
+
+
+def _nodes(path):
+    return list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+
+
+def _names_used(node):
+    """An identifier that a node refers to, or the text of a string that it is."""
+    if isinstance(node, ast.Constant):
+        return {node.value} & OWN_PARAMETERS
+    if isinstance(node, ast.Name | ast.Attribute | ast.alias):
+        return {getattr(node, field, None) for field in ("id", "attr", "name")} - OWN_PARAMETERS
+    return set()
+
+
+def test_shared_code_does_not_name_a_model_of_several_causes():
+    package = ROOT / "smweibull"
+    own_files = [path for path in SOURCES if path.parent.name in FOLDERS_OF_MODELS]
+    classes = {n.name for path in own_files for n in _nodes(path) if isinstance(n, ast.ClassDef)}
+    assert {"Competing", "LimitedFailure", "MixtureResults"} <= classes
+    named = [
+        (str(path.relative_to(package)), name)
+        for path in SOURCES
+        if path.relative_to(package).parts[0] not in MAY_NAME_A_MODEL
+        for node in _nodes(path)
+        for name in _names_used(node) & (classes | OWN_PARAMETERS)
+    ]
+    assert named == []

@@ -365,8 +365,8 @@ def doubt_count(fit: LifetimeFit, failures: float, method: str, draws: Draws) ->
     share_in_doubt = fit.space.distribution.is_defective and len(fit.space.free) > 2
     if share_in_doubt and method == "bootstrap" and failures < _LEAST_IF_DEFECTIVE:
         draws.remark(
-            f"Fewer than {_LEAST_IF_DEFECTIVE} failures cannot show whether the weak units have all "
-            "failed, so the upper bound may be too low. Fix the shape, or give priors."
+            f"Fewer than {_LEAST_IF_DEFECTIVE} failures cannot show whether the weak units have "
+            "all failed, so the upper bound may be too low. Fix the shape, or give priors."
         )
 
 
