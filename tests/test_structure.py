@@ -1,6 +1,10 @@
 """Rules of the source that the linters cannot state."""
 
 import ast
+import subprocess
+import sys
+
+import pytest
 
 from tests.support import ROOT
 
@@ -65,3 +69,16 @@ def test_shared_code_does_not_name_a_model_of_several_causes():
         for name in _names_used(node) & (classes | OWN_PARAMETERS)
     ]
     assert named == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", FOLDERS_OF_MODELS)
+def test_a_process_that_imports_only_a_distribution_has_its_likelihood(folder):
+    """That is all that a study's worker imports when it unpickles one."""
+    program = (
+        f"import smweibull.models.{folder}.distribution\n"
+        "from smweibull.likelihood.lifetimes import LifetimeLikelihood\n"
+        "print(*(kind.__module__ for kind in LifetimeLikelihood.__subclasses__()))"
+    )
+    shown = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    assert shown.stdout.decode().split() == [f"smweibull.models.{folder}.likelihood"]
