@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from smweibull.families.limited import Limited
 from smweibull.inference.information import model_covariance
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.reparametrization import Reparametrization, root_of
@@ -265,7 +264,7 @@ def profile_draws(
         if (params := _around(fit, profile, nodes, scores)) is None:
             continue
         each, at_limit = [params], profile.at_limit()[nodes]
-        if held in bounded and not isinstance(space.distribution, Limited):
+        if held in bounded and not space.distribution.monotone_between_boundaries:
             # A prediction can be highest between a family's two limits, as is the Marshall-Olkin's
             # hazard. Draws at the limits then hide its top, so the estimate has a set of its own.
             centres = [int(profile.roots.argmin())] if at_limit.any() else []

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from smweibull.families.composite import Composite
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals.holding import hold
 from smweibull.inference.joint import populations
@@ -32,7 +31,7 @@ def count(fit: Fit, draws: Draws) -> int:
         draws.n_resamples is None and width * _FEWEST > _BUDGET
     ):
         return 0
-    dear = any(isinstance(one.space.distribution, Composite) for one in populations(fit))
+    dear = any(one.space.distribution.is_slow_to_fit for one in populations(fit))
     usual = _COUNT if width * _COUNT <= _BUDGET and not dear else _FEWEST
     return draws.n_resamples or usual
 
