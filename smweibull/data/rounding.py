@@ -23,7 +23,7 @@ def _decade(values: FloatArray) -> FloatArray:
     return np.floor(np.log10(np.maximum(np.abs(values), 1e-300)) + 1e-9)
 
 
-class Lattice(NamedTuple):
+class RoundingGrid(NamedTuple):
     """A rounding grid: the values ``origin + k * step``, with at most so many `figures`."""
 
     step: float
@@ -52,7 +52,7 @@ class Lattice(NamedTuple):
         return replace(stack, time=np.where(stack.failed > 0, time, stack.time), ordered=ordered)
 
 
-def _fit_lattice(values: FloatArray, rough_step: float, tolerance: float) -> Lattice | None:
+def _fit_lattice(values: FloatArray, rough_step: float, tolerance: float) -> RoundingGrid | None:
     """The least-squares grid near this step, if all values are within `tolerance` steps of it."""
     places = np.append(0.0, np.cumsum(np.round(np.diff(values) / rough_step)))
     if not places[-1]:
@@ -62,10 +62,10 @@ def _fit_lattice(values: FloatArray, rough_step: float, tolerance: float) -> Lat
         return None
     step = float(f"{step:.9g}")
     origin -= step * np.round(origin / step)
-    return Lattice(step, 0.0 if abs(origin) < tolerance * step else float(origin))
+    return RoundingGrid(step, 0.0 if abs(origin) < tolerance * step else float(origin))
 
 
-def _significant_figures_lattice(values: FloatArray) -> Lattice | None:
+def _significant_figures_lattice(values: FloatArray) -> RoundingGrid | None:
     """A grid of significant figures, if the larger values have a coarser step than the smaller."""
     for figures in range(1, _MOST_FIGURES + 1):
         steps = 10 ** (_decade(values) + 1 - figures)
@@ -78,14 +78,14 @@ def _significant_figures_lattice(values: FloatArray) -> Lattice | None:
             )
             step = float(next(common_steps))
             return (
-                Lattice(step, 0.0, figures)
+                RoundingGrid(step, 0.0, figures)
                 if np.sum(steps > step) >= _FEWEST_COARSE_VALUES
                 else None
             )
     return None
 
 
-def revealed_lattice(stack: Stack) -> Lattice | None:
+def inferred_rounding(stack: Stack) -> RoundingGrid | None:
     """The coarsest grid that holds a sample's exact failures, or None if none of them are tied."""
     counts = (stack.failed * stack.counts)[0]
     values = np.unique(stack.time[0, counts > 0])

@@ -21,7 +21,7 @@ from smweibull.data.columns import Cells
 from smweibull.data.containers import Raw, as_frame, column_behind, converted
 from smweibull.data.modes import MOST_LABELS
 from smweibull.data.sample import Sample, Source
-from smweibull.data.subsets import select_subset
+from smweibull.data.selection import select_subset
 from smweibull.errors import DataError, check_choice
 from smweibull.formula import r_syntax
 from smweibull.formula.column_types import plain

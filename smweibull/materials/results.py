@@ -64,7 +64,7 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
 
     value: Any
     estimate: Any
-    _grounds: HandbookAnalysis = field(repr=False)  # type: ignore[assignment]
+    _details: HandbookAnalysis = field(repr=False)  # type: ignore[assignment]
 
     def __float__(self) -> float:
         if isinstance(self.value, pd.Series):
@@ -74,15 +74,15 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
     @property
     def model(self) -> str:
         """The model that gave the value; "by condition" if they differ, as `table` then shows."""
-        models = {result.model for result in self._grounds.conditions.values()}
+        models = {result.model for result in self._details.conditions.values()}
         return models.pop() if len(models) == 1 else "by condition"
 
     @property
     def table(self) -> pd.DataFrame:
         """By condition: the specimens, batches, mean, cv, model and value; then each model's."""
         rows = {}
-        for label, (model, _, bounds, _) in self._grounds.conditions.items():
-            group = self._grounds.data.groups[label]
+        for label, (model, _, bounds, _) in self._details.conditions.items():
+            group = self._details.data.groups[label]
             cv = group.cv if len(group.values) > 1 else np.nan
             rows[_ALL if label is None else label] = {
                 "specimens": len(group.values),
@@ -98,7 +98,7 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
 
     @property
     def _checks(self) -> list[_ListedCheck]:
-        analysis = self._grounds
+        analysis = self._details
         sets = [
             (label, result.checks, result.model) for label, result in analysis.conditions.items()
         ]
@@ -124,10 +124,10 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
             for label, _, check, relied_on in self._checks
             if relied_on and check.result == "failed"
         ]
-        for label, (model, _, bounds, _) in self._grounds.conditions.items():
+        for label, (model, _, bounds, _) in self._details.conditions.items():
             if bounds[model].value <= 0:
                 problems.append((label, "the scatter is so wide that the value is not above zero"))
-            if self._grounds.level.modified_cv and model not in MODIFIABLE:
+            if self._details.level.modified_cv and model not in MODIFIABLE:
                 problems.append((label, f"the modified CV is not used, as the model is {model!r}"))
         texts = [
             text if label in (None, _ALL) else f"in {label}, {text}" for label, text in problems
@@ -141,18 +141,18 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
 
     @property
     def _has_conditions(self) -> bool:
-        return None not in self._grounds.conditions
+        return None not in self._details.conditions
 
     @property
     def _uses_modified_cv(self) -> bool:
-        models = [result.model for result in self._grounds.conditions.values()]
-        return self._grounds.level.modified_cv and any(model in MODIFIABLE for model in models)
+        models = [result.model for result in self._details.conditions.values()]
+        return self._details.level.modified_cv and any(model in MODIFIABLE for model in models)
 
     def _sample_size_note(self, label: object) -> str | None:
         """A note if a condition has fewer batches or specimens than the handbook asks for."""
-        group = self._grounds.data.groups[label]
+        group = self._details.data.groups[label]
         least_batches, least_specimens = _LEAST_BATCHES_AND_SPECIMENS.get(self._name, (0, 0))
-        if self._grounds.conditions[label].model == "anova":
+        if self._details.conditions[label].model == "anova":
             least_batches = _LEAST_BATCHES_FOR_ANOVA
         n, batches = len(group.values), group.n_batches
         if n < least_specimens or (batches and batches < least_batches):
@@ -172,7 +172,7 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
         return None
 
     def _facts_table(self, table: pd.DataFrame) -> Table:
-        data = self._grounds.data
+        data = self._details.data
         meaning = f"{percent(self.confidence)} lower bound on the {percent(self.p)} quantile"
         model = f"{self.model}, modified CV" if self._uses_modified_cv else self.model
         left = [("Meaning", meaning), ("Model", model), ("Dep. variable", data.name)]
@@ -188,7 +188,7 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
 
     def _values_table(self, table: pd.DataFrame) -> Table:
         rows = [["condition", "n", "batches", "mean", "CV", "model", "by", self._name]]
-        results = self._grounds.conditions.values()
+        results = self._details.conditions.values()
         for (label, row), result in zip(table.iterrows(), results, strict=True):
             batches = "" if np.isnan(row.batches) else count(row.batches)
             cv = "" if np.isnan(row.cv) else f"{row.cv:.2%}"
@@ -206,8 +206,8 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
         return self._table_by_condition([header, *rows], "llrrr") if rows else None
 
     def _notes(self, shows_checks: bool) -> list[str]:
-        steps = list(self._grounds.pooling_steps)
-        for label, result in self._grounds.conditions.items():
+        steps = list(self._details.pooling_steps)
+        for label, result in self._details.conditions.items():
             steps += [f"{label}: {step}" if self._has_conditions else step for step in result.steps]
         notes = [f"Step {i}. {step}" for i, step in enumerate(steps, 1)]
         if self._uses_modified_cv:
@@ -220,7 +220,7 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
             for _, _, check, relied_on in self._checks
             if relied_on and check.result == "not run"
         )
-        notes += dict.fromkeys(filter(None, map(self._sample_size_note, self._grounds.conditions)))
+        notes += dict.fromkeys(filter(None, map(self._sample_size_note, self._details.conditions)))
         return notes
 
     def summary(self) -> Report:
@@ -238,7 +238,7 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The specimens by condition and batch, over each condition's basis value."""
-        data, ax, table = self._grounds.data, canvas.axes(ax), self.table
+        data, ax, table = self._details.data, canvas.axes(ax), self.table
         for x, (group, value) in enumerate(zip(data.groups.values(), table.value, strict=True)):
             _draw_batches(ax, x, group, data.batch_labels)
             label = canvas.once(ax, self._name)
@@ -259,7 +259,7 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
         return canvas.finish(ax, "condition" if ticks else "", data.name, crowded=True)
 
     def _record(self) -> Record:
-        data, level, conditions, pooling_checks, pooling_steps = self._grounds
+        data, level, conditions, pooling_checks, pooling_steps = self._details
         rows = [
             [label, *data.groups[label], model, steps, _as_tuples(bounds), _as_tuples(checks)]
             for label, (model, steps, bounds, checks) in conditions.items()

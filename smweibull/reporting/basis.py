@@ -16,7 +16,7 @@ from smweibull.reporting.report import Report, Table, number, p_value, percent
 FRACTIONS = {"A": 0.01, "B": 0.1}
 
 
-class Grounds(NamedTuple):
+class BasisDetails(NamedTuple):
     """What a basis value rests on."""
 
     facts: Facts
@@ -46,7 +46,7 @@ def build(
     confidence: float,
     method: str,
     mc_error: float,
-    grounds: Grounds,
+    grounds: BasisDetails,
 ) -> Report:
     name = name_of(p, confidence)
     left = [

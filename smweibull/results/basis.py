@@ -23,7 +23,7 @@ from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import in_python
 from smweibull.reporting import basis as reporting
-from smweibull.reporting.basis import FRACTIONS, Grounds
+from smweibull.reporting.basis import FRACTIONS, BasisDetails
 from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.reporting.report import Report
 from smweibull.reporting.summary import method_notes
@@ -55,7 +55,7 @@ class Basis(Saved, kind="Basis"):
     confidence: float
     method: str
     mc_error: float
-    _grounds: Grounds = field(repr=False)
+    _details: BasisDetails = field(repr=False)
 
     def __float__(self) -> float:
         return self.value
@@ -63,22 +63,22 @@ class Basis(Saved, kind="Basis"):
     @property
     def model(self) -> str:
         """The family that was fitted."""
-        return self._grounds.family
+        return self._details.family
 
     @property
     def checks(self) -> pd.DataFrame:
         """Each check's statistic, pvalue, result ("passed", "failed" or "not run") and detail."""
-        each = self._grounds.checks
+        each = self._details.checks
         return pd.DataFrame(list(each.values()), list(each), Check._fields)
 
     def summary(self) -> Report:
         """The value, how it was obtained, and the checks behind it."""
         return reporting.build(
-            **{key: getattr(self, key) for key in _FIGURES}, grounds=self._grounds
+            **{key: getattr(self, key) for key in _FIGURES}, grounds=self._details
         )
 
     def _record(self) -> Record:
-        facts, family, estimator, each, notes = self._grounds
+        facts, family, estimator, each, notes = self._details
         return {key: getattr(self, key) for key in _FIGURES} | {
             "facts": write(facts),
             "family": family,
@@ -91,8 +91,8 @@ class Basis(Saved, kind="Basis"):
     def _from_record(cls, record: Record) -> Self:
         each = {name: Check(*check) for name, check in record["checks"].items()}
         facts = read(Facts, record["facts"])
-        grounds = Grounds(facts, record["family"], record["estimator"], each, record["notes"])
-        return cls(**{key: record[key] for key in _FIGURES}, _grounds=grounds)
+        grounds = BasisDetails(facts, record["family"], record["estimator"], each, record["notes"])
+        return cls(**{key: record[key] for key in _FIGURES}, _details=grounds)
 
 
 def _weibull_fit(fit: LifetimeFit, values: FloatArray) -> Check:
@@ -213,7 +213,7 @@ def compute(
         notes += [f"This is for a part of size {np.exp(query.covariates[SIZE].item()):g}.", *doubts]
         for doubt in doubts:
             warn(doubt.removeprefix("WARNING: "), DiagnosticWarning)
-    grounds = Grounds(facts, fit.space.distribution.name, fit.estimator.label, results, notes)
+    grounds = BasisDetails(facts, fit.space.distribution.name, fit.estimator.label, results, notes)
     estimate = target.link.inverse(fit.estimate(target)).item()
     error = monte_carlo_error(*request)[0].item()
     return Basis(value, estimate, p, confidence, method, error, grounds)

@@ -7,8 +7,8 @@ from typing import cast, get_args
 
 import pandas as pd
 
-from smweibull.data.grouping import labels_for
 from smweibull.data.sample import Sample
+from smweibull.data.selection import labels_for
 from smweibull.errors import DataError, check_choice
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood

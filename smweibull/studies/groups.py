@@ -12,8 +12,8 @@ import patsy
 from smweibull.data.columns import aligned, as_vector, at_positions, column_of, label
 from smweibull.data.containers import Raw, as_frame, labels_of
 from smweibull.data.sample import Sample
+from smweibull.data.selection import select_subset
 from smweibull.data.stack import Stack
-from smweibull.data.subsets import select_subset
 from smweibull.errors import DataError, NoEstimateError, caught_warnings
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood

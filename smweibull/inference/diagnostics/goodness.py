@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smweibull.data.rounding import Lattice, revealed_lattice
+from smweibull.data.rounding import RoundingGrid, inferred_rounding
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.inference.diagnostics.distances import distances_for
@@ -48,15 +48,15 @@ def _check(fit: LifetimeFit) -> None:
         raise DataError("Goodness of fit needs whole numbers as freq_weights, as it draws units.")
 
 
-def _rounding(fit: LifetimeFit, resampler: Resampler, lattice: Lattice) -> Resampler:
+def _rounding(fit: LifetimeFit, resampler: Resampler, rounding: RoundingGrid) -> Resampler:
     stack = fit.likelihood.stack
     # Where the data have no zero, none could be written down.
-    least = min(stack.time[stack.failed > 0].min(), lattice.above(np.zeros(1)).item())
+    least = min(stack.time[stack.failed > 0].min(), rounding.above(np.zeros(1)).item())
     if fit.space.distribution.whole_line:
         least = -np.inf
 
     def draw(count: int, rng: np.random.Generator) -> Stack:
-        return lattice.record(resampler.draw(count, rng), least).merged()
+        return rounding.record(resampler.draw(count, rng), least).merged()
 
     return resampler._replace(draw=draw)
 
@@ -78,7 +78,7 @@ def _saturated(fit: LifetimeFit) -> bool:
 def _warn_of_a_coarser_step(stack: Stack) -> None:
     """As when whole knots were converted to m/s, and written with one decimal."""
     given = stack.common_resolution
-    if given is None or (shown := revealed_lattice(stack.as_recorded())) is None:
+    if given is None or (shown := inferred_rounding(stack.as_recorded())) is None:
         return
     if shown.step > 1.5 * given:
         warn(
@@ -93,10 +93,10 @@ def calibrated(fit: LifetimeFit, bins: ArrayLike | None, draws: Draws) -> Goodne
     """One sample's statistics, with their p-values."""
     _check(fit)
     stack, resampler = fit.likelihood.stack, from_model(fit.likelihood, fit.params, fit.design)
-    step, lattice = stack.common_resolution, lattice_of(stack)
-    if step is None and lattice is not None:
-        step, resampler = lattice.step, _rounding(fit, resampler, lattice)
-    parts = distances_for(fit.likelihood), binned_for(fit, bins, lattice)
+    step, rounding = stack.common_resolution, lattice_of(stack)
+    if step is None and rounding is not None:
+        step, resampler = rounding.step, _rounding(fit, resampler, rounding)
+    parts = distances_for(fit.likelihood), binned_for(fit, bins, rounding)
 
     def statistics(each: LifetimeFit) -> FloatArray:
         return np.hstack([part(each) for part in parts])
@@ -125,4 +125,4 @@ def calibrated(fit: LifetimeFit, bins: ArrayLike | None, draws: Draws) -> Goodne
             "many parameters would. So the test can find no fault, and is no evidence for it.",
             DiagnosticWarning,
         )
-    return Goodness(observed, pvalues, count - usable, step, lattice and lattice.figures)
+    return Goodness(observed, pvalues, count - usable, step, rounding and rounding.figures)

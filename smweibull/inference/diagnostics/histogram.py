@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smweibull.data.rounding import Lattice, revealed_lattice
+from smweibull.data.rounding import RoundingGrid, inferred_rounding
 from smweibull.data.scheme import uncensored, whole_counts
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError, whole_number
@@ -108,17 +108,17 @@ def _of_rounded_values(
     return _both(counts, n * _chances(fit, cuts), heights / (n * widths), density)
 
 
-def lattice_of(stack: Stack) -> Lattice | None:
+def lattice_of(stack: Stack) -> RoundingGrid | None:
     """The values that could be recorded, by the sample's one resolution or else by its ties."""
     if (step := stack.common_resolution) is None:
-        return revealed_lattice(stack)
+        return inferred_rounding(stack)
     if np.isnan(step):
         return None
-    return Lattice(step, float(stack.as_recorded().time[stack.ended > 0].max()))
+    return RoundingGrid(step, float(stack.as_recorded().time[stack.ended > 0].max()))
 
 
 def binned_for(
-    fit: LifetimeFit, bins: ArrayLike | None, lattice: Lattice | None
+    fit: LifetimeFit, bins: ArrayLike | None, rounding: RoundingGrid | None
 ) -> Callable[[LifetimeFit], FloatArray]:
     """What gives the two statistics (B, 2) of this fit, and of its resamples'."""
     stack = fit.likelihood.stack.as_recorded()
@@ -127,13 +127,13 @@ def binned_for(
         fit.likelihood.stack.resolution,
     )
     complete = stack.plain and uncensored(stack) and whole_counts(stack)
-    if not complete or (lattice is None and (rounded is not None or not stack.listable)):
+    if not complete or (rounding is None and (rounded is not None or not stack.listable)):
         return lambda each: np.full((len(each.params), 2), np.nan)
     spread = np.ptp(_equally_likely(fit, 4))
-    if lattice is None or (rounded is None and stack.listable and _FINE * lattice.step < spread):
+    if rounding is None or (rounded is None and stack.listable and _FINE * rounding.step < spread):
         return partial(_of_exact_values, fit, chosen)
     # Bins then end halfway between two values that can be recorded.
-    halves, step = Lattice(lattice.step, lattice.origin + lattice.step / 2), lattice.step
+    halves, step = RoundingGrid(rounding.step, rounding.origin + rounding.step / 2), rounding.step
     if isinstance(chosen, int):
         cuts = np.unique(halves.nearest(_equally_likely(fit, chosen)))
     else:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from smweibull.data.grouping import labels_for
+from smweibull.data.selection import labels_for
 from smweibull.errors import DataError
 from smweibull.formula.query import NewRows
 from smweibull.inference.diagnostics import goodness

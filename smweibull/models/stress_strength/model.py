@@ -14,7 +14,7 @@ from statsmodels.base.model import Model
 
 from smweibull.data.columns import column_of
 from smweibull.data.containers import Raw, as_frame
-from smweibull.data.subsets import select_subset
+from smweibull.data.selection import select_subset
 from smweibull.errors import DataError, NoEstimateError
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.table import check_estimator, get_estimator
