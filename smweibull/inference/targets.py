@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -48,6 +49,23 @@ _STEP = 1e-4  # of a unit: second differences then balance rounding against trun
 _LONG_STEP = 3e-3  # the same for differences of the fourth order
 
 
+def _first_form(forms: Etas, at: FloatArray) -> FloatArray:
+    """The function of a target that is linear in the parameters."""
+    return np.asarray(forms[0])
+
+
+@cache
+def _stencil(size: int, hessian: bool) -> tuple[FloatArray, list[tuple[int, int]]]:
+    """The points of central differences, in steps, and the pairs of forms that move together.
+
+    The centre comes first, then a step forward in each form and each pair, then the same backward.
+    """
+    unit = np.eye(size)
+    pairs = list(itertools.combinations(range(size), 2)) if hessian else []
+    forward = np.vstack([unit, *(unit[i] + unit[j] for i, j in pairs)])
+    return np.vstack([np.zeros(size), forward, -forward]), pairs
+
+
 @dataclass(frozen=True)
 class Target:
     """T quantities of one kind, each a function of a few linear forms of the parameters.
@@ -71,7 +89,15 @@ class Target:
     def __len__(self) -> int:
         return max(len(self.loadings), len(self.shift), len(self.at))
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether each quantity is just a linear form, as a parameter is on its link scale."""
+        return self.function is _first_form
+
     def part(self, rows: Rows) -> Target:
+        """Some of the quantities. A single one serves for all rows."""
+        if len(self) == 1:
+            return self
         loadings, shift, at = (take(a, rows) for a in (self.loadings, self.shift, self.at))
         return replace(self, loadings=loadings, shift=shift, at=at)
 
@@ -81,15 +107,14 @@ class Target:
             return None
         return replace(self, loadings=self.loadings[..., places])
 
-    def _forms(self, params: FloatArray) -> FloatArray:
-        return params @ self.loadings.mT + self.shift[:, None, :]
-
-    def _of_forms(self, forms: FloatArray) -> FloatArray:
-        return self.function(list(np.moveaxis(forms, -1, 0)), self.at)
+    def _forms(self, params: FloatArray) -> list[FloatArray]:
+        """The q linear forms, each (N, R), at parameters (B, R, P)."""
+        forms = params @ self.loadings.mT + self.shift[:, None, :]
+        return [forms[:, :, i] for i in range(forms.shape[2])]
 
     def of_draws(self, draws: FloatArray) -> FloatArray:
         """Values (N, R) at R parameter vectors for each sample, (B, R, P)."""
-        return self._of_forms(self._forms(draws))
+        return self.function(self._forms(draws), self.at)
 
     def __call__(self, params: FloatArray) -> FloatArray:
         return self.of_draws(params[:, None, :])[:, 0]
@@ -97,28 +122,37 @@ class Target:
     def expand(
         self, params: FloatArray, hessian: bool = False, share: float | None = None
     ) -> Expansion:
-        """The value with its derivatives, by central differences in the linear forms."""
+        """The value with its derivatives, by central differences in the linear forms.
+
+        The step is `share` of each form's unit, and by default `step` of it.
+        """
         forms = self._forms(params[:, None, :])
-        size = forms.shape[-1]
-        each = self.units(list(np.moveaxis(forms, -1, 0)), self.at)
-        units = np.broadcast_arrays(forms[..., 0], *each)
-        step = (forms + (share or self.step) * np.stack(units[1:], axis=-1)) - forms
-        unit = np.eye(size)
-        pairs = list(itertools.combinations(range(size), 2)) if hessian else []
-        moves = np.vstack([unit, *(unit[i] + unit[j] for i, j in pairs)])
-        values = self._of_forms(forms + step * np.vstack([0 * unit[0], moves, -moves]))
-        value, step = values[:, 0], step[:, 0]
-        forward, backward = np.split(values[:, 1:], 2, axis=1)
+        if self.is_linear:
+            value = forms[0][:, 0]
+            gradient = self.loadings[:, 0] + 0 * value[:, None]  # NaN where the value is
+            return Expansion(value, gradient, np.zeros((*gradient.shape, gradient.shape[1])))
+        size, units = len(forms), self.units(forms, self.at)
+        stencil, pairs = _stencil(size, hessian)
+        step, moved = np.empty((max(len(forms[0]), len(self.at)), size)), []
+        for i, (form, unit) in enumerate(zip(forms, units, strict=True)):
+            step[:, i, None] = (form + (share or self.step) * unit) - form  # as it was rounded
+            # With the quantities next to each other in memory, many of them are much faster.
+            moved.append((form.T + stencil[:, i, None] * step[:, i]).T)
+        values = self.function(moved, self.at)
+        value, middle = values[:, 0], 1 + size + len(pairs)
+        forward, backward = values[:, 1:middle], values[:, middle:]
         # At the end of its range, such as the reliability at time 0, a value is certain.
         certain = np.isinf(value)[:, None] & ((self.of or self.kind) in _MAY_BE_CERTAIN)
         slopes = np.where(certain, 0.0, (forward - backward)[:, :size] / (2 * step))
         gradient = (slopes[:, None, :] @ self.loadings)[:, 0]
         if not hessian:
             return Expansion(value, gradient, np.empty(0))
-        bends = forward + backward - 2 * value[:, None]
-        second = bends[:, :size, None] * unit
+        differences = forward + backward - 2 * value[:, None]
+        second = differences[:, :size, None] * np.eye(size)
         for k, (i, j) in enumerate(pairs, size):
-            second[:, i, j] = second[:, j, i] = (bends[:, k] - bends[:, i] - bends[:, j]) / 2
+            second[:, i, j] = second[:, j, i] = (
+                differences[:, k] - differences[:, i] - differences[:, j]
+            ) / 2
         second /= step[:, :, None] * step[:, None, :]
         return Expansion(value, gradient, self.loadings.mT @ second @ self.loadings)
 
@@ -151,16 +185,16 @@ def parameter(space: Space, name: str) -> Target:
     signed = i in space.signed
     loadings = space.basis[None, [space.visible[i], *([space.signed[i]] if signed else [])]]
 
-    def function(forms: Etas, at: FloatArray) -> FloatArray:
-        return SIGNED_LOG.forward(forms[1] * np.exp(forms[0])) if signed else np.asarray(forms[0])
+    def with_sign(forms: Etas, at: FloatArray) -> FloatArray:
+        return SIGNED_LOG.forward(forms[1] * np.exp(forms[0]))
 
     def units(forms: Etas, at: FloatArray) -> list[Values]:
         return [1 + np.abs(form) for form in forms]
 
     shift, at = np.zeros(loadings.shape[:2]), np.zeros((1, 1))
     if signed:
-        return Target("signed", SIGNED_LOG, function, units, loadings, shift, at, name)
-    return Target(space.roles[i], space.links[i], function, units, loadings, shift, at, name)
+        return Target("signed", SIGNED_LOG, with_sign, units, loadings, shift, at, name)
+    return Target(space.roles[i], space.links[i], _first_form, units, loadings, shift, at, name)
 
 
 def parameters(space: Space) -> list[Target]:

@@ -1,8 +1,9 @@
-"""A short way through the Weibull's likelihood, for failures and suspensions with any covariates.
+"""The Weibull's likelihood in its concave form, for failures and suspensions with any covariates.
 
-With z = k (log t - x'b), the log-likelihood is concave in theta = (k b, k) (Burridge 1981). So it
-has one hill, and plain Newton steps that come to rest have found its top. Where they do not, the
-answer is NaN, and the general search decides.
+With shape k and z = k (log t - x'b), the log-likelihood is concave in theta = (k b, k) (Burridge
+1981). So it has at most one maximum, and plain Newton steps that converge have found it. This is
+only a faster way to estimates and profile limits: where the steps do not converge, the answer is
+NaN, and the general method decides.
 """
 
 from __future__ import annotations
@@ -18,10 +19,12 @@ from smweibull.likelihood.parametrization import Parametrization
 from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows, blocks, row_sums, take
 from smweibull.numerics.newton import Expansion
 
-_MOST_STEPS = 20  # on a slope without a top, each is about as long as the last
-_AT_REST = 1e-6  # the last step, which is still taken, leaves about the square of this
-_FIRM = 1e3  # a greater variance leaves the general search to say whether there is a maximum
-_SHARPEST = 1e6  # of shape times log time, beyond which residuals are mostly rounding
+_MAX_STEPS = 20  # where there is no maximum, each is about as long as the last
+_TOLERANCE = 1e-6  # the last step, which is still taken, leaves about the square of this
+_MAX_VARIANCE = (
+    1e3  # a greater variance leaves the general search to say whether there is a maximum
+)
+_MAX_Z = 1e6  # of shape times log time, beyond which residuals are mostly rounding
 _BLOCK = 2**16
 
 Direction = Callable[[FloatArray, IntArray], FloatArray]
@@ -101,70 +104,73 @@ class Concave:
         for part in self._parts:
             columns = take(part.columns, rows)
             hazard = np.exp(theta[:, None] @ columns) * take(part.units, rows)
-            own = (
+            terms = (
                 hazard.sum(axis=2)[:, 0],
                 (hazard @ columns.mT)[:, 0],
                 (columns * hazard) @ columns.mT,
             )
-            sums = own if sums is None else (sums[0] + own[0], sums[1] + own[1], sums[2] + own[2])
+            sums = (
+                terms
+                if sums is None
+                else (sums[0] + terms[0], sums[1] + terms[1], sums[2] + terms[2])
+            )
         assert sums is not None
         return sums
 
     def expand(self, theta: FloatArray, rows: Rows = ALL) -> Expansion:
         """In theta, with the Hessian's sign reversed."""
-        total, first, bend = self._hazards(theta, rows)
-        failed, count, shape = (
-            take(self._failed, rows)[:, 0],
-            take(self._failures, rows),
-            theta[:, -1],
+        total, first, information = self._hazards(theta, rows)
+        failed, count = take(self._failed, rows)[:, 0], take(self._failures, rows)
+        shape = theta[:, -1]
+        gradient, by_shape = failed - first, count / shape
+        gradient[:, -1] += by_shape
+        information[:, -1, -1] += by_shape / shape
+        return Expansion(
+            np.vecdot(failed, theta) + count * np.log(shape) - total, gradient, information
         )
-        gradient, pull = failed - first, count / shape
-        gradient[:, -1] += pull
-        bend[:, -1, -1] += pull / shape
-        return Expansion(np.vecdot(failed, theta) + count * np.log(shape) - total, gradient, bend)
 
-    def _settle(
+    def _iterate(
         self,
         theta: FloatArray,
         rows: Rows,
         step_at: Callable[[FloatArray, Expansion, FloatArray, IntArray], FloatArray],
     ) -> FloatArray:
-        """Repeat ``step_at(theta, expansion, covariance, cases)`` until it comes to rest."""
-        found, cases = np.full(theta.shape, np.nan), np.arange(len(theta))
-        every = cases if isinstance(rows, slice) else rows
-        for _ in range(_MOST_STEPS):
-            at = self.expand(theta, rows)
-            cov = _inverse(at.hessian)
-            step, shape = step_at(theta, at, cov, cases), theta[:, -1]
+        """Repeat ``step_at(theta, expansion, covariance, cases)`` until it converges."""
+        solution, cases = np.full(theta.shape, np.nan), np.arange(len(theta))
+        samples = cases if isinstance(rows, slice) else rows
+        for _ in range(_MAX_STEPS):
+            expansion = self.expand(theta, rows)
+            cov = _inverse(expansion.hessian)
+            step, shape = step_at(theta, expansion, cov, cases), theta[:, -1]
             # The columns have a mean square of 1, so this is about the change in z.
             length = np.sqrt(np.vecdot(step[:, :-1], step[:, :-1]) + 9 * (step[:, -1] / shape) ** 2)
             theta = theta + step / np.maximum(length / 2, 1.0)[:, None]
-            if not (moving := length > _AT_REST).all():
+            if not (moving := length > _TOLERANCE).all():
                 variances = np.diagonal(cov, axis1=1, axis2=2).copy()
                 variances[:, -1] /= shape * shape
-                sound = ((variances > 0) & (variances < _FIRM)).all(axis=1) & ~moving
-                sound &= shape * (1 + take(self._largest, rows)) < _SHARPEST
-                found[cases[sound]] = theta[sound]
+                accepted = ((variances > 0) & (variances < _MAX_VARIANCE)).all(axis=1) & ~moving
+                accepted &= shape * (1 + take(self._largest, rows)) < _MAX_Z
+                solution[cases[accepted]] = theta[accepted]
                 if not moving.any():
                     break
                 cases, theta = cases[moving], theta[moving]
-                rows = every[cases]
-        return found
+                rows = samples[cases]
+        return solution
 
     def maximum(self) -> FloatArray:
         """Each sample's internal parameters."""
         theta = np.zeros((self._count, self._size))
-        # Censoring leaves less of the spread, while the failures' depth below the top still shows.
+        # Censoring leaves less of the spread, and the root of the failed share allows for that.
         theta[:, -1] = 1.28 * (self._failures / self._units) ** 0.5 / self._spread
         level = np.log(self._hazards(theta, ALL)[0] / self._failures)
         theta[:, :-1] = level[:, None] * self._constant
 
         def newton(
-            theta: FloatArray, at: Expansion, cov: FloatArray, cases: IntArray
+            theta: FloatArray, expansion: Expansion, cov: FloatArray, cases: IntArray
         ) -> FloatArray:
-            return (cov @ at.gradient[:, :, None])[:, :, 0]
+            return (cov @ expansion.gradient[:, :, None])[:, :, 0]
 
-        return self.params(self._settle(theta, ALL, newton))
+        return self.params(self._iterate(theta, ALL, newton))
 
     def information(self, params: FloatArray) -> FloatArray:
         """The observed information in the internal parameters, at the maximum."""
@@ -174,27 +180,29 @@ class Concave:
         return jacobian.mT @ self.expand(theta).hessian @ jacobian
 
     def farthest(
-        self, top: FloatArray, samples: IntArray, direction: Direction, fall: FloatArray
+        self, mle: FloatArray, samples: IntArray, direction: Direction, fall: FloatArray
     ) -> FloatArray:
-        """Where a function is greatest, among the parameters within `fall` of the maxima `top`.
+        """Where a function is greatest, among the parameters within `fall` of the maxima `mle`.
 
         ``direction(params, cases)`` is its gradient, and its level sets must be planes in theta.
         Each step is to the answer for the quadratic expansion (Venzon and Moolgavkar 1988).
         """
-        start = self.theta(top, samples)
+        start = self.theta(mle, samples)
         floor = self.expand(start, samples).value - fall
 
         def outwards(
-            theta: FloatArray, at: Expansion, cov: FloatArray, cases: IntArray
+            theta: FloatArray, expansion: Expansion, cov: FloatArray, cases: IntArray
         ) -> FloatArray:
             normal = direction(self.params(theta, samples[cases]), cases).copy()
             normal[:, -1] -= np.vecdot(normal[:, :-1], theta[:, :-1]) / theta[:, -1]
-            inwards, along = ((cov @ each[:, :, None])[:, :, 0] for each in (at.gradient, normal))
-            room = 2 * (at.value - floor[cases]) + np.vecdot(at.gradient, inwards)
-            force = np.sqrt(np.maximum(room, 0.0) / np.vecdot(normal, along))
-            return inwards + force[:, None] * along
+            inwards, along = (
+                (cov @ vector[:, :, None])[:, :, 0] for vector in (expansion.gradient, normal)
+            )
+            margin = 2 * (expansion.value - floor[cases]) + np.vecdot(expansion.gradient, inwards)
+            length = np.sqrt(np.maximum(margin, 0.0) / np.vecdot(normal, along))
+            return inwards + length[:, None] * along
 
-        return self.params(self._settle(start, samples, outwards), samples)
+        return self.params(self._iterate(start, samples, outwards), samples)
 
     @property
     def width(self) -> int:

@@ -1,7 +1,8 @@
-"""The coordinates in which Newton's method runs."""
+"""The coordinates in which Newton's method runs, and the chain rule from the parameters to them."""
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,52 @@ from smweibull.likelihood.thresholds import first_failure
 from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows, outer
 from smweibull.numerics.newton import Expansion
 
+_identity = cache(np.eye)
+
+
+class LocalMap(NamedTuple):
+    """The map from coordinates to parameters at R points, with what its derivatives need.
+
+    Its Jacobian, on the free parameters, is ``diag(slope) - diag(move) @ coupling``.
+    """
+
+    params: FloatArray  # (R, P)
+    move: FloatArray  # (R, F): how far each free parameter lies from its anchor
+    slope: FloatArray  # (R, F): its derivative by its own coordinate
+    coupling: FloatArray  # (F, F)
+    free: Rows
+    thresholds: IntArray
+
+    def gradient(self, by_params: FloatArray) -> FloatArray:
+        """A gradient by the internal parameters, as one by the coordinates."""
+        gradient = by_params[:, self.free]
+        return gradient * self.slope - (gradient * self.move) @ self.coupling
+
+    def pull_back(self, by_params: Expansion) -> Expansion:
+        """An expansion in the internal parameters, as one in the coordinates."""
+        _, move, slope, coupling, free, thresholds = self
+        gradient, hessian = by_params.gradient[:, free], by_params.hessian[:, free][:, :, free]
+        count, size = gradient.shape
+
+        def coupled(matrices: FloatArray) -> FloatArray:
+            return (matrices.reshape(count * size, size) @ coupling).reshape(count, size, size)
+
+        # With the Jacobian multiplied out, the products of small matrices, one for each point,
+        # become a few large ones. The gradient's terms come from the map's second derivatives.
+        identity, by_slope, by_move = _identity(size), gradient * slope, gradient * move
+        cross = coupled(hessian * outer(slope, move) + by_slope[:, :, None] * identity)
+        square = coupled(coupled(hessian * outer(move, move) + by_move[:, :, None] * identity).mT)
+        hessian = hessian * outer(slope, slope) - cross - cross.mT + square
+        for i in thresholds.tolist():
+            hessian[:, i, i] += by_slope[:, i]
+        return Expansion(by_params.value, by_slope - by_move @ coupling, hessian)
+
 
 class Coordinates(NamedTuple):
     """Unit-free coordinates u for the free parameters, in which ridges are nearly straight.
 
     A location is ``anchor + u / shape``. The Weibull log-likelihood is concave in that u and the
-    shape, so it has no summit but the true one. A threshold is ``anchor - exp(u)``, which keeps it
+    shape, so it has only one maximum. A threshold is ``anchor - exp(u)``, which keeps it
     below the first failure. Every other free parameter is ``anchor + u``.
     """
 
@@ -49,19 +90,20 @@ class Coordinates(NamedTuple):
                 anchor[:, space.free[space.among_free(block)]] = 0.0  # its limits are from zero
         return cls(anchor, space.free, coupling[space.free], np.array(thresholds, dtype=np.intp))
 
-    def _moves(self, u: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
-        """How far each free parameter lies from its anchor, and its slope along its own u."""
-        anchor = self.anchor[rows]
-        slope = np.exp(-(anchor @ self.coupling.T + u @ self.coupling[:, self.free].T))
+    def at(self, u: FloatArray, rows: Rows = ALL) -> LocalMap:
+        """The map at the points `u`, which are measured from the anchors `rows`."""
+        params = self.anchor[rows].copy()
+        free = ALL if len(self.free) == params.shape[1] else self.free  # a slice copies nothing
+        coupling = self.coupling[:, free]
+        slope = np.exp(-(params @ self.coupling.T + u @ coupling.T))
         move = u * slope
-        for i in self.thresholds:
+        for i in self.thresholds.tolist():
             move[:, i] = slope[:, i] = -np.exp(u[:, i])
-        return move, slope
+        params[:, free] += move
+        return LocalMap(params, move, slope, coupling, free, self.thresholds)
 
     def params(self, u: FloatArray, rows: Rows = ALL) -> FloatArray:
-        params = self.anchor[rows].copy()
-        params[:, self.free] += self._moves(u, rows)[0]
-        return params
+        return self.at(u, rows).params
 
     def locate(self, params: FloatArray) -> FloatArray:
         """The inverse of `params`."""
@@ -73,29 +115,8 @@ class Coordinates(NamedTuple):
     def recentre(self, u: FloatArray, rows: IntArray) -> FloatArray:
         """Measure these rows' locations from where they are, and return their new coordinates.
 
-        Where the shape grows far from the anchor, u grows with it and the ridge bends.
+        Where the shape grows far from the anchor, u grows with it and the ridge curves.
         """
         moved = self.coupling.any(axis=1)
         self.anchor[rows[:, None], self.free[moved]] = self.params(u, rows)[:, self.free[moved]]
         return np.where(moved, 0.0, u)
-
-    def pull_back(self, at: Expansion, u: FloatArray, rows: Rows) -> Expansion:
-        """An expansion in the internal parameters, as one in u."""
-        move, slope = self._moves(u, rows)
-        coupling = self.coupling[:, self.free]
-        gradient = at.gradient[:, self.free]
-        hessian = at.hessian[:, self.free[:, None], self.free]
-        count, size = gradient.shape
-
-        def coupled(matrices: FloatArray) -> FloatArray:
-            return (matrices.reshape(count * size, size) @ coupling).reshape(count, size, size)
-
-        # The Jacobian is diag(slope) - diag(move) @ coupling. Multiplied out, the products of small
-        # matrices, one for each sample, become a few large ones.
-        unit, pulled = np.eye(size), gradient * move
-        mixed = coupled(hessian * outer(slope, move) + (gradient * slope)[:, :, None] * unit)
-        bent = coupled(coupled(hessian * outer(move, move) + pulled[:, :, None] * unit).mT)
-        hessian = hessian * outer(slope, slope) - mixed - mixed.mT + bent
-        for i in self.thresholds:
-            hessian[:, i, i] += gradient[:, i] * slope[:, i]
-        return Expansion(at.value, gradient * slope - pulled @ coupling, hessian)

@@ -23,13 +23,13 @@ class JointSpace(Space):
 
     def __init__(self, parts: Mapping[str, Parametrization], shared: Collection[str] = ()) -> None:
         self.parts, self.shared = dict(parts), tuple(shared)
-        keys = [
+        names_by_part = [
             [name if name in shared else f"{label}_{name}" for name in _block_names(space)]
             for label, space in parts.items()
         ]
-        order = list(dict.fromkeys(key for own in keys for key in own))
-        order.sort(key=lambda key: key in shared)
-        self.places = [np.array([order.index(key) for key in own]) for own in keys]
+        order = list(dict.fromkeys(name for names in names_by_part for name in names))
+        order.sort(key=lambda name: name in shared)
+        self.places = [np.array([order.index(name) for name in names]) for names in names_by_part]
         self.size, self.basis = len(order), np.eye(len(order))
         pairs = list(zip(parts.values(), self.places, strict=True))
         self.hidden = self.join([space.hidden for space in parts.values()])
@@ -73,12 +73,12 @@ class JointSpace(Space):
         """The sum of an objective from each part."""
 
         def total(params: FloatArray, rows: IntArray) -> Expansion:
-            gradient, each = np.zeros(params.shape), []
+            gradient, terms = np.zeros(params.shape), []
             for part, place in zip(parts, self.places, strict=True):
-                each.append(part(params[:, place], rows))
-                gradient[:, place] += each[-1].gradient
-            value = np.sum([part.value for part in each], axis=0)
-            return Expansion(value, gradient, self.add([part.hessian for part in each]))
+                terms.append(part(params[:, place], rows))
+                gradient[:, place] += terms[-1].gradient
+            value = np.sum([term.value for term in terms], axis=0)
+            return Expansion(value, gradient, self.add([term.hessian for term in terms]))
 
         return total
 
@@ -106,40 +106,52 @@ class JointSpace(Space):
         )
 
     def profile_grid(self, parts: Sequence[ProfileGrid], cov: FloatArray) -> ProfileGrid:
-        """Each part's ridges in turn, with the others at their maxima."""
-        picks, runs = np.zeros((len(parts), 1), dtype=np.intp), []
+        """The ridges of each part in turn, with the other parts at their maxima."""
+        # For each part, which of its points is in each point of the joint grid.
+        points = np.zeros((len(parts), 1), dtype=np.intp)
+        ridge, approaches = np.zeros(1, dtype=np.intp), []
         for s, part in enumerate(parts):
-            runs += [run + picks.shape[1] - 1 for run in part.runs]
-            own = np.arange(1, len(part.params)) * (np.arange(len(parts)) == s)[:, None]
-            picks = np.hstack([picks, own])
-        count = len(cov)
-        views = (picks[:, :, None] * count + np.arange(count)).reshape(len(parts), -1)
-        each = list(zip(parts, picks, views, strict=True))
-        covs = self.add([part.cov[pick] for part, pick, _ in each])
+            approaches += [approach + len(ridge) - 1 for approach in part.approaches]
+            added = np.zeros((len(parts), len(part.params) - 1), dtype=np.intp)
+            added[s] = np.arange(1, len(part.params))
+            points, ridge = np.hstack([points, added]), np.append(ridge, ridge[-1] + part.ridge[1:])
+        picked = [_points_of(part, rows) for part, rows in zip(parts, points, strict=True)]
+
+        surface = self.surface([part.surface for part in picked])
+        params = self.join([part.params for part in picked])
+        covs = self.add([part.cov for part in picked])
         covs[0] = cov
-        surface = self.surface([part.surface.views(rows) for part, _, rows in each])
-        params = self.join([part.params[pick] for part, pick, _ in each])
         # A part's ridge may move a parameter that is shared, and so the other parts' values too.
-        value = surface.objective(np.concatenate(params), surface.sample).value.reshape(-1, count)
-        usable = np.all([part.value[pick] > -np.inf for part, pick, _ in each], axis=0)
-        return ProfileGrid(
-            surface,
-            params,
-            np.where(usable & np.isfinite(value), value, -np.inf),
-            covs,
-            np.sum(
-                [
-                    part.ridge[pick] * len(parts) + s * (pick > 0)
-                    for s, (part, pick, _) in enumerate(each)
-                ],
-                axis=0,
-            ),
-            np.all([part.beside[pick] for part, pick, _ in each], axis=0),
-            runs,
-            self._by_coordinate([part.valley[rows] for part, _, rows in each]),
-            all(part.settles for part in parts),
-            self._by_coordinate([part.lag[None] for part in parts])[0],
+        value = surface.objective(np.concatenate(params), surface.sample).value.reshape(
+            -1, len(cov)
         )
+        usable = np.all([part.value > -np.inf for part in picked], axis=0) & np.isfinite(value)
+        return ProfileGrid(
+            surface=surface,
+            params=params,
+            value=np.where(usable, value, -np.inf),
+            cov=covs,
+            ridge=ridge,
+            adjacent=np.all([part.adjacent for part in picked], axis=0),
+            approaches=approaches,
+            unbounded_below=self._by_coordinate([part.unbounded_below for part in picked]),
+            predictions_converge=all(part.predictions_converge for part in parts),
+            lag=self._by_coordinate([part.lag[None] for part in parts])[0],
+        )
+
+
+def _points_of(grid: ProfileGrid, points: IntArray) -> ProfileGrid:
+    """Some of a grid's points, which may repeat. Its `ridge` and `approaches` are then void."""
+    n_samples = grid.params.shape[1]
+    views = (points[:, None] * n_samples + np.arange(n_samples)).ravel()
+    return grid._replace(
+        surface=grid.surface.views(views),
+        params=grid.params[points],
+        value=grid.value[points],
+        cov=grid.cov[points],
+        adjacent=grid.adjacent[points],
+        unbounded_below=grid.unbounded_below[views],
+    )
 
 
 def _block_names(space: Parametrization) -> list[str]:

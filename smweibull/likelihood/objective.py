@@ -103,12 +103,12 @@ class RowSum(Objective):
         self.constant = constant
         self.has_density = has_density
 
-    def _rows_of(self, term: Term, params: FloatArray, rows: Rows, derivatives: bool) -> Jet:
+    def _evaluate(self, term: Term, params: FloatArray, rows: Rows, derivatives: bool) -> Jet:
         etas = self.space.jets(params, term.matrices, term.offset, derivatives)
         y, aside = take(term.y, rows), take(term.aside, rows)
         return term.function(self.space.distribution, y, aside, etas)
 
-    def _share(self, term: Term, result: Jet, weight: FloatArray, out: Expansion) -> None:
+    def _add_term(self, term: Term, result: Jet, weight: FloatArray, out: Expansion) -> None:
         """Add the weighted sums over one term's rows to `out`."""
         before = [part.copy() for part in out] if term.padded else []
         out.value[:] += _contract(result.value, weight)[:, 0, 0]
@@ -118,19 +118,18 @@ class RowSum(Objective):
             for part, earlier in zip(out, before, strict=True):
                 part[:] = earlier
             masked = jet.where(weight != 0, result, Jet(0.0))
-            self._share(term._replace(padded=False), masked, weight, out)
+            self._add_term(term._replace(padded=False), masked, weight, out)
 
     def _sum(self, params: FloatArray, rows: Rows, derivatives: bool) -> Expansion:
-        count, size = params.shape
-        size *= derivatives
+        count, size = len(params), params.shape[1] if derivatives else 0
         value = np.zeros(count) + take(self.constant, rows)
         gradient, hessian = np.zeros((count, size)), np.zeros((count, size, size))
         index = np.arange(count) if isinstance(rows, slice) else rows
         for term in self.terms:
             for block in blocks(count, term.columns.size, _BLOCK):
-                result = self._rows_of(term, params[block], index[block], derivatives)
+                result = self._evaluate(term, params[block], index[block], derivatives)
                 out = Expansion(value[block], gradient[block], hessian[block])
-                self._share(term, result, take(term.weight, index[block]), out)
+                self._add_term(term, result, take(term.weight, index[block]), out)
         return Expansion(value, gradient, hessian)
 
     def by_row(
@@ -140,7 +139,7 @@ class RowSum(Objective):
         values = np.zeros((len(params), width))
         scores = np.zeros((*values.shape, self.space.size))
         for term in self.terms:
-            result, weight = self._rows_of(term, params, rows, True), take(term.weight, rows)
+            result, weight = self._evaluate(term, params, rows, True), take(term.weight, rows)
             if term.padded:
                 result = jet.where(weight != 0, result, Jet(0.0))
             values[:, term.columns] += result.value * weight
@@ -158,7 +157,7 @@ class RowSum(Objective):
         for term in self.terms:
             ones = np.ones((term.columns.size, 1))
             matrices = [ones if matrix is None else matrix for matrix in term.matrices]
-            for (i, j), second in self._rows_of(term, params, ALL, True).second.items():
+            for (i, j), second in self._evaluate(term, params, ALL, True).second.items():
                 part = outer((second * term.weight).T * matrices[i], matrices[j])
                 np.add.at(shares[:, at[i], at[j]], groups[term.columns], part)
                 if i != j:
@@ -180,8 +179,8 @@ def add_derivatives(
     at = [block.place for block in space.blocks]
     for i, slope in rows.first.items():
         out.gradient[:, at[i]] += _contract(slope, weight, None, matrices[i])[:, 0]
-    for (i, j), bend in rows.second.items():
-        part = _contract(bend, weight, matrices[i], matrices[j])
+    for (i, j), curvature in rows.second.items():
+        part = _contract(curvature, weight, matrices[i], matrices[j])
         out.hessian[:, at[i], at[j]] += part
         if i != j:
             out.hessian[:, at[j], at[i]] += part.mT

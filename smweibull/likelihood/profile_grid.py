@@ -1,9 +1,13 @@
-"""A likelihood's maximum, and the ridges that run from it to the edges of the distribution.
+"""The points from which a likelihood's profiles are followed: its maximum, and grids on ridges.
 
-With a parameter that has edges, a likelihood can have several hills, and stay high all the way to
-an edge. With that parameter held it is well behaved. So a row of points along its whole range shows
-every part of a confidence region, where a search from the maximum alone would miss some. Truncation
-makes such a ridge in any family, towards lives so short or so long that only one tail is seen.
+If a parameter can run to a boundary of the parameter space, the likelihood can have several local
+maxima, or stay high all the way to that boundary. With that parameter held it is well behaved. So
+its profile, on a grid over its whole range, shows every part of a confidence region, where a search
+from the maximum alone would miss some. Such a row of constrained maxima is called a ridge here.
+
+Truncation makes a ridge in any family, towards lives so short or long that only one tail is seen.
+Shapes are written with G for the points of one ridge, B for the samples, P for the parameters and F
+for the free ones.
 """
 
 from __future__ import annotations
@@ -24,256 +28,269 @@ from smweibull.likelihood.starts import (
     initial_fit,
     listed_starts,
 )
-from smweibull.likelihood.surface import SETTLED, Surface, surface_around
+from smweibull.likelihood.surface import CONVERGED_GAIN, Surface, surface_around
 from smweibull.likelihood.thresholds import first_failure
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert
 
-# Of the way from the middle to an edge. Every second one is half as far as the one before.
+# Of the way from the middle to a boundary. Every second one is half as far as the one before.
 _SHARES = 2.0 ** (-np.arange(9) / 2)
-_RUN = np.arange(5)[::-1]
-_FLOOR_POINTS = np.linspace(0, 1, 8, endpoint=False)
-_STEPS = np.linspace(-4, 4, 33)  # in standard errors
-_FARTHER = 2.0 ** np.arange(-1, 11)  # how far a location is moved, in units of 1 / shape
+_APPROACH = np.arange(5)[::-1]  # the last points before a boundary, counted from it
+_FINER = np.linspace(0, 1, 8, endpoint=False)  # between two points, to locate a local minimum
+_STEPS = np.linspace(-4, 4, 33)  # of a single free parameter, in standard errors
+_TAIL_DISTANCES = 2.0 ** np.arange(-1, 11)  # how far a location is moved, in units of 1 / shape
 _RULED_OUT = 15.0  # a fall in log-likelihood that no level of confidence reaches
-_SHARP = 0.1  # with a smaller standard error, a region ends long before the next hill or an edge
+# With a smaller standard error, a region ends long before a boundary or another local maximum.
+_WELL_DETERMINED = 0.1
 
 
 class ProfileGrid(NamedTuple):
-    """S points for each of B samples: the maximum, and then those on ridges."""
+    """S points for each of B samples: first the maximum, and then those on ridges."""
 
     surface: Surface  # a view from each point, S * B in all
     params: FloatArray  # (S, B, P)
-    value: FloatArray  # (S, B); -inf for a point that is of no use
-    cov: FloatArray  # (S, B, P, P); on a ridge, with its edged parameter held
+    value: FloatArray  # (S, B): the log-likelihood, or -inf for a point that is of no use
+    cov: FloatArray  # (S, B, P, P); on a ridge, with its parameter held
     ridge: IntArray  # (S,): a number that the points of one ridge share, in their order along it
-    beside: BoolArray  # (S, B): the maximum, and its neighbours on a ridge
-    runs: list[IntArray]  # five points each, from a quarter of the way to an edge to all of it
-    # (S * B, F): the floor of the valley that parts the fit from an infinite likelihood, or -inf.
-    # The box of `surface` ends there, as what lies beyond is not a fit.
-    valley: FloatArray
-    # Whether every prediction has a finite limit at an edge. With truncation it need not, as all
+    adjacent: BoolArray  # (S, B): the maximum, and its neighbours on a ridge
+    approaches: list[IntArray]  # five points each, from a quarter of the way to a boundary up to it
+    # (S * B, F): the coordinate below which the likelihood rises again without bound, or -inf. The
+    # box of `surface` ends there, as what lies beyond is not a fit.
+    unbounded_below: FloatArray
+    # Whether every prediction has a finite limit at a boundary. With truncation it need not, as all
     # but a vanishing share of the units may then be unseen.
-    settles: bool
+    predictions_converge: bool
     lag: FloatArray  # (F,): that of each free parameter's upper `Boundary`, or 0
     concave: Concave | None = None  # the same likelihood, where it has that form
 
 
-class _Points(NamedTuple):
-    """One ridge's share of a terrain."""
+class _Ridge(NamedTuple):
+    """One ridge's share of the fields of a `ProfileGrid`."""
 
     params: FloatArray
     value: FloatArray
     cov: FloatArray
-    beside: BoolArray
-    valley: FloatArray  # (G, B, F)
-    runs: tuple[IntArray, ...] = ()
-
-
-class _Ridge(NamedTuple):
-    place: FloatArray  # (G, B): the coordinate that is held
-    params: FloatArray  # (G, B, P)
-    value: FloatArray  # (G, B)
-
-
-def _ridge(
-    likelihood: Likelihood,
-    initial: InitialFit,
-    block: Block,
-    others: list[FloatArray],
-    place: FloatArray,
-) -> _Ridge:
-    """The highest points with one parameter at each `place`, starting the rest at `others`."""
-    space = likelihood.space
-    values = [np.broadcast_to(value, (len(place), 1)) for value in others]
-    on_link = first_failure(likelihood.stack) - np.exp(place) if block is space.threshold else place
-    values[space.blocks.index(block)] = on_link
-    sets = held_starts(likelihood, initial, values)
-    starts, k = np.concatenate(sets), space.among_free(block)[0]
-    surface = Surface.around(
-        likelihood, likelihood.objective, initial, anchors_for(likelihood, initial, starts)
-    )
-    surface = surface.pinned(k, np.tile(place.ravel(), len(sets)))
-    optimum = surface.settle(surface.expand, surface.coordinates.locate(np.concatenate(starts)))
-    value = np.where(np.isfinite(optimum.value), optimum.value, -np.inf)
-    best = value.reshape(len(sets), -1).argmax(axis=0) * place.size + np.arange(place.size)
-    params = surface.coordinates.params(optimum.point)[best].reshape(sets[0].shape)
-    return _Ridge(place, params, value[best].reshape(place.shape))
-
-
-def _valley(
-    likelihood: Likelihood,
-    initial: InitialFit,
-    block: Block,
-    others: list[FloatArray],
-    ridge: _Ridge,
-    fitted: FloatArray,
-) -> FloatArray:
-    """Where a ridge that falls from its first edge stops falling, at the latest by `fitted`."""
-    place, samples = ridge.place, np.arange(ridge.place.shape[1])
-    rises = np.vstack([np.diff(ridge.value, axis=0) > 0, np.ones(len(samples), dtype=bool)])
-    rises &= np.isfinite(ridge.value)
-    floor = np.minimum(rises.argmax(axis=0), (place < fitted).sum(axis=0))
-    if not floor.any():
-        return np.full(len(samples), -np.inf)
-    before, after = (place[np.clip(floor + side, 0, len(place) - 1), samples] for side in (-1, 1))
-    finer = before + _FLOOR_POINTS[:, None] * (np.minimum(after, fitted) - before)
-    lowest = _ridge(likelihood, initial, block, others, finer).value.argmin(axis=0)
-    # A ridge that never stops falling is all on the slope of the spike.
-    found = np.where((floor == len(place) - 1) & np.isinf(fitted), after, finer[lowest, samples])
-    return np.where(floor > 0, found, -np.inf)
+    adjacent: BoolArray
+    unbounded_below: FloatArray  # (G, B, F)
+    approaches: tuple[IntArray, ...] = ()
 
 
 def _held_covariance(likelihood: Likelihood, params: FloatArray, held: IntArray) -> FloatArray:
-    """At points (G, B, P), with these of the free parameters held."""
-    space, (count, samples, size) = likelihood.space, params.shape
-    rest = np.delete(space.free, held)
-    hessian = likelihood.objective(
-        np.concatenate(params), np.tile(np.arange(samples), count)
-    ).hessian
+    """The covariance at points (G, B, P), with these of the free parameters held."""
+    space, (count, n_samples, size) = likelihood.space, params.shape
+    rest, samples = np.delete(space.free, held), np.tile(np.arange(n_samples), count)
+    hessian = likelihood.objective(np.concatenate(params), samples).hessian
     cov = space.embed(invert(-hessian[:, rest[:, None], rest]), rest)
-    return cov.reshape(count, samples, size, size)
+    return cov.reshape(count, n_samples, size, size)
 
 
-def _no_valley(likelihood: Likelihood, count: int) -> FloatArray:
+def _nowhere_unbounded(likelihood: Likelihood, count: int) -> FloatArray:
     return np.full((count, len(likelihood.stack), len(likelihood.space.free)), -np.inf)
 
 
+class _BoundaryProfile(NamedTuple):
+    """The profile of the parameter `block`. The others start at the link values `starts`."""
+
+    likelihood: Likelihood
+    initial: InitialFit
+    block: Block
+    starts: FloatArray
+
+    def maxima(self, places: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The parameters (G, B, P) and log-likelihoods with its coordinate at `places` (G, B)."""
+        likelihood, initial, block, _ = self
+        space = likelihood.space
+        links = [np.broadcast_to(start, (len(places), 1)) for start in self.starts]
+        links[space.blocks.index(block)] = (
+            first_failure(likelihood.stack) - np.exp(places) if block is space.threshold else places
+        )
+        sets = held_starts(likelihood, initial, links)
+        starts = np.concatenate(sets)
+        anchors = anchors_for(likelihood, initial, starts)
+        surface = Surface.around(likelihood, likelihood.objective, initial, anchors)
+        surface = surface.pinned(space.among_free(block)[0], np.tile(places.ravel(), len(sets)))
+        start = surface.coordinates.locate(np.concatenate(starts))
+        optimum = surface.maximize_with_restarts(surface.expand, start)
+        value = np.where(np.isfinite(optimum.value), optimum.value, -np.inf)
+        best = value.reshape(len(sets), -1).argmax(axis=0) * places.size + np.arange(places.size)
+        params = surface.coordinates.params(optimum.point)[best].reshape(sets[0].shape)
+        return params, value[best].reshape(places.shape)
+
+    def local_minimum(
+        self, places: FloatArray, values: FloatArray, estimate: FloatArray
+    ) -> FloatArray:
+        """Where a profile that is unbounded at its lower end stops falling; -inf if it never falls.
+
+        That is no later than the `estimate`, which is infinite if it is not on this ridge.
+        """
+        last, samples = len(places) - 1, np.arange(places.shape[1])
+        rises = np.vstack([np.diff(values, axis=0) > 0, np.ones(len(samples), dtype=bool)])
+        rises &= np.isfinite(values)
+        lowest = np.minimum(rises.argmax(axis=0), (places < estimate).sum(axis=0))
+        if not lowest.any():
+            return np.full(len(samples), -np.inf)
+        before, after = (places[np.clip(lowest + side, 0, last), samples] for side in (-1, 1))
+        finer = before + _FINER[:, None] * (np.minimum(after, estimate) - before)
+        minimum = finer[self.maxima(finer)[1].argmin(axis=0), samples]
+        # A ridge that never stops falling belongs wholly to the unbounded part.
+        minimum = np.where((lowest == last) & np.isinf(estimate), after, minimum)
+        return np.where(lowest > 0, minimum, -np.inf)
+
+
 def _between_boundaries(
-    likelihood: Likelihood, initial: InitialFit, block: Block, peak: Surface, top: _Points
-) -> Iterator[_Points]:
-    """The ridge of one parameter for each hidden sign. Any valley on it also bounds `top`."""
-    space, params = likelihood.space, top.params[0]
+    likelihood: Likelihood, initial: InitialFit, block: Block, maximum: _Ridge
+) -> Iterator[_Ridge]:
+    """The ridge of one parameter, for each hidden sign.
+
+    Where the likelihood is unbounded on the maximum's own ridge, that is noted in `maximum` too.
+    """
+    space, mle = likelihood.space, maximum.params[0]
+    surface = Surface.around(likelihood, likelihood.objective, initial, maximum.params)
     k, at = space.among_free(block)[0], block.place.start
-    fitted, low, high = peak.coordinates.locate(params)[:, k], peak.low[:, k], peak.high[:, k]
-    unit = np.exp(fitted) if block is space.threshold else 1.0
-    if (np.sqrt(top.cov[0, :, at, at]) < _SHARP * unit).all():
+    estimate, low, high = (
+        surface.coordinates.locate(mle)[:, k],
+        surface.low[:, k],
+        surface.high[:, k],
+    )
+    unit = np.exp(estimate) if block is space.threshold else 1.0
+    if (np.sqrt(maximum.cov[0, :, at, at]) < _WELL_DETERMINED * unit).all():
         return
     centre = np.clip(middle(likelihood, block), low, high)
     down, up = (centre + _SHARES[:, None] * (end - centre) for end in (low, high))
-    place = np.vstack([down, centre, up[::-1]])
-    after = np.arange(len(place))[:, None] - (place < fitted).sum(axis=0)
-    spiked = block.parameter.boundaries is not None and block.parameter.boundaries[0].unbounded
-    runs = (len(place) - 1 - _RUN, *[_RUN] * (not spiked))
+    places = np.vstack([down, centre, up[::-1]])
+    past_estimate = np.arange(len(places))[:, None] - (places < estimate).sum(axis=0)
+    boundaries = block.parameter.boundaries
+    is_unbounded = boundaries is not None and boundaries[0].unbounded
+    to_upper = len(places) - 1 - _APPROACH
+    approaches = (to_upper,) if is_unbounded else (to_upper, _APPROACH)
+
     signs = np.isnan(space.held) & ~np.isin(np.arange(space.size), space.free)
     starts = np.array(listed_starts(space))[:, :, 0]
     starts[space.blocks.index(block)] = 0.0
-    for others in map(list, np.unique(starts, axis=1).T):
-        ridge, valley = (
-            _ridge(likelihood, initial, block, others, place),
-            _no_valley(likelihood, len(place)),
+    for start in np.unique(starts, axis=1).T:
+        profile = _BoundaryProfile(likelihood, initial, block, start)
+        params, value = profile.maxima(places)
+        has_estimate = (params[0][:, signs] == mle[:, signs]).all(axis=1)
+        unbounded_below = _nowhere_unbounded(likelihood, len(places))
+        if is_unbounded and likelihood.objective.has_density:
+            minimum = profile.local_minimum(places, value, np.where(has_estimate, estimate, np.inf))
+            unbounded_below[:, :, k] = np.maximum(minimum, low)
+            maximum.unbounded_below[0, has_estimate, k] = unbounded_below[0, has_estimate, k]
+        yield _Ridge(
+            params,
+            np.where(places > unbounded_below[:, :, k], value, -np.inf),
+            _held_covariance(likelihood, params, np.array([k])),
+            has_estimate & np.isin(past_estimate, (-1, 0)),
+            unbounded_below,
+            approaches,
         )
-        own = (ridge.params[0][:, signs] == params[:, signs]).all(axis=1)
-        if spiked and likelihood.objective.has_density:
-            floor = _valley(
-                likelihood, initial, block, others, ridge, np.where(own, fitted, np.inf)
-            )
-            valley[:, :, k] = np.maximum(floor, low)
-            top.valley[0, own, k] = valley[0, own, k]
-        value = np.where(place > valley[:, :, k], ridge.value, -np.inf)
-        cov = _held_covariance(likelihood, ridge.params, np.array([k]))
-        yield _Points(ridge.params, value, cov, own & np.isin(after, (-1, 0)), valley, runs)
 
 
 def _towards_a_tail(
-    likelihood: Likelihood, initial: InitialFit, block: Block, top: _Points, way: int
-) -> _Points:
-    """Move the location by ever longer steps, each from the last, while there is any hope."""
-    space, params = likelihood.space, top.params[0]
-    held, points, values = space.among_free(block), [], []
-    unit = space.distribution.units(space.etas_of(params, likelihood.stack))[
-        space.blocks.index(block)
-    ]
-    step = np.mean(unit, axis=-1, keepdims=True) * constant(likelihood, block)
-    for distance in _FARTHER:
+    likelihood: Likelihood, initial: InitialFit, block: Block, maximum: _Ridge, direction: int
+) -> _Ridge:
+    """The profile of the location `block`, in ever longer steps until the data rule it out."""
+    space, mle, unbounded_below = likelihood.space, maximum.params[0], maximum.unbounded_below
+    units = space.distribution.units(space.etas_of(mle, likelihood.stack))
+    unit = np.mean(units[space.blocks.index(block)], axis=-1, keepdims=True)
+    step, held = direction * unit * constant(likelihood, block), space.among_free(block)
+    params, points, values = mle, [], []
+    for distance in _TAIL_DISTANCES:
         params = params.copy()
-        params[:, block.place] = top.params[0][:, block.place] + way * distance * step
+        params[:, block.place] = mle[:, block.place] + distance * step
         surface = Surface.around(likelihood, likelihood.objective, initial, params[None])
-        surface = surface._replace(low=np.maximum(surface.low, top.valley[0]))
-        start = surface.coordinates.locate(params)
-        surface.low[:, held] = surface.high[:, held] = 0.0
-        optimum = surface.maximize(start)
+        surface = surface._replace(low=np.maximum(surface.low, unbounded_below[0]))
+        optimum = surface.pinned(held, 0.0).maximize(surface.coordinates.locate(params))
         params = surface.coordinates.params(optimum.point)
-        usable = (optimum.gain < SETTLED) & (optimum.point > top.valley[0]).all(axis=1)
+        usable = (optimum.gain < CONVERGED_GAIN) & (optimum.point > unbounded_below[0]).all(axis=1)
         points.append(params)
         values.append(np.where(usable, optimum.value, -np.inf))
-        if not (values[-1] > top.value[0] - _RULED_OUT).any():
+        if not (values[-1] > maximum.value[0] - _RULED_OUT).any():
             break
-    beside = np.broadcast_to(np.arange(len(points))[:, None] == 0, np.shape(values))
-    cov = _held_covariance(likelihood, np.array(points), held)
-    return _Points(
-        np.array(points), np.array(values), cov, beside, top.valley.repeat(len(points), 0)
+    return _Ridge(
+        np.array(points),
+        np.array(values),
+        _held_covariance(likelihood, np.array(points), held),
+        np.broadcast_to(np.arange(len(points))[:, None] == 0, np.shape(values)),
+        unbounded_below.repeat(len(points), axis=0),
     )
 
 
-def _both_ways(likelihood: Likelihood, top: _Points) -> _Points:
-    """Along the one free parameter: a mean or a hazard may turn as it moves."""
+def _along_only_parameter(likelihood: Likelihood, maximum: _Ridge) -> _Ridge:
+    """Points along the one free parameter, of which a mean or a hazard need not be monotone."""
     space, at = likelihood.space, likelihood.space.free[0]
-    steps = _STEPS[:, None] * np.sqrt(top.cov[0, :, at, at])
-    params = top.params + steps[:, :, None] * np.eye(space.size)[at]
-    value = np.array([likelihood.objective.value(each) for each in params])
-    cov, beside = (
+    steps = _STEPS[:, None] * np.sqrt(maximum.cov[0, :, at, at])
+    params = maximum.params + steps[:, :, None] * np.eye(space.size)[at]
+    return _Ridge(
+        params,
+        np.array([likelihood.objective.value(point) for point in params]),
         np.zeros((*params.shape, space.size)),
         np.broadcast_to(_STEPS[:, None] == 0, steps.shape),
+        _nowhere_unbounded(likelihood, len(steps)),
     )
-    return _Points(params, value, cov, beside, _no_valley(likelihood, len(steps)))
 
 
-def _rivals(likelihood: Likelihood, top: _Points) -> Iterator[_Points]:
-    """The other local maxima, if the likelihood lists any."""
-    found = likelihood.local_maxima()
-    if found is None:
+def _other_maxima(likelihood: Likelihood, maximum: _Ridge) -> Iterator[_Ridge]:
+    """The other local maxima, if the likelihood lists any, each as a ridge of one point."""
+    maxima = likelihood.local_maxima()
+    if maxima is None:
         return
-    for params, value in zip(found.params[:, None], found.value[:, None], strict=True):
-        other = np.isfinite(value) & (np.abs(value - top.value) > 1e-4)
-        if other.any():
-            params = np.where(other[..., None], params, top.params)
-            cov = _held_covariance(likelihood, params, np.empty(0, dtype=np.intp))
-            yield _Points(params, np.where(other, value, -np.inf), cov, ~top.beside, top.valley)
+    for params, value in zip(maxima.params[:, None], maxima.value[:, None], strict=True):
+        is_other = np.isfinite(value) & (np.abs(value - maximum.value) > 1e-4)
+        if is_other.any():
+            params = np.where(is_other[..., None], params, maximum.params)
+            yield _Ridge(
+                params,
+                np.where(is_other, value, -np.inf),
+                _held_covariance(likelihood, params, np.empty(0, dtype=np.intp)),
+                np.zeros_like(is_other),
+                maximum.unbounded_below,
+            )
+
+
+def _ridges(likelihood: Likelihood, initial: InitialFit, maximum: _Ridge) -> Iterator[_Ridge]:
+    space, stack = likelihood.space, likelihood.stack
+    yield from _other_maxima(likelihood, maximum)
+    for block in space.boundary_blocks:
+        yield from _between_boundaries(likelihood, initial, block, maximum)
+    if space.location is not None and space.location.free:
+        if stack.entry is not None:
+            yield _towards_a_tail(likelihood, initial, space.location, maximum, -1)
+        if stack.right_truncation is not None:
+            yield _towards_a_tail(likelihood, initial, space.location, maximum, 1)
+    if len(space.free) == 1 and not (space.boundary_blocks or space.free_location):
+        yield _along_only_parameter(likelihood, maximum)
 
 
 def profile_grid(likelihood: Likelihood, params: FloatArray, cov: FloatArray) -> ProfileGrid:
-    """Around the maxima `params` (B, P), whose covariances are `cov`."""
-    space, objective, initial = likelihood.space, likelihood.objective, initial_fit(likelihood)
-    value, stack = objective.value(params)[None], likelihood.stack
-    top = _Points(
-        params[None], value, cov[None], np.ones(value.shape, bool), _no_valley(likelihood, 1)
-    )
-    peak, parts = Surface.around(likelihood, objective, initial, top.params), [top]
-    parts += _rivals(likelihood, top)
-    for block in space.boundary_blocks:
-        parts += _between_boundaries(likelihood, initial, block, peak, top)
-    for way, ages in ((-1, stack.entry), (1, stack.right_truncation)):
-        if ages is not None and space.location is not None and space.location.free:
-            parts.append(_towards_a_tail(likelihood, initial, space.location, top, way))
-    if len(space.free) == 1 and not (space.boundary_blocks or space.free_location):
-        parts.append(_both_ways(likelihood, top))
+    """The grid around the maxima `params` (B, P), whose covariances are `cov`."""
+    space, initial = likelihood.space, initial_fit(likelihood)
+    value = likelihood.objective.value(params)[None]
+    adjacent, unbounded_below = np.ones(value.shape, bool), _nowhere_unbounded(likelihood, 1)
+    maximum = _Ridge(params[None], value, cov[None], adjacent, unbounded_below)
+    ridges = [maximum, *_ridges(likelihood, initial, maximum)]
 
-    sizes = [len(part.params) for part in parts]
-    runs = [
-        run + first
-        for part, first in zip(parts, np.cumsum([0, *sizes[:-1]]), strict=True)
-        for run in part.runs
-    ]
-    every, value, cov, beside, valley = (
-        np.concatenate(each) for each in zip(*(part[:5] for part in parts), strict=True)
-    )
-    surface, valley = surface_around(likelihood, initial, every), np.concatenate(valley)
-    surface = surface._replace(low=np.maximum(surface.low, valley))
-    ridge = np.arange(len(parts)).repeat(sizes)
+    numbers: list[int] = []
+    approaches: list[IntArray] = []
+    for number, ridge in enumerate(ridges):
+        approaches += [len(numbers) + approach for approach in ridge.approaches]
+        numbers += [number] * len(ridge.params)
+    points = np.concatenate([ridge.params for ridge in ridges])
+    unbounded_below = np.concatenate([rows for ridge in ridges for rows in ridge.unbounded_below])
+    surface = surface_around(likelihood, initial, points)
     lag = np.zeros(len(space.free))
     for block in space.boundary_blocks:
         assert block.parameter.boundaries is not None
         lag[space.among_free(block)] = block.parameter.boundaries[1].lag
     return ProfileGrid(
-        surface,
-        every,
-        value,
-        cov,
-        ridge,
-        beside,
-        runs,
-        valley,
-        not stack.truncated,
-        lag,
-        likelihood.concave,
+        surface=surface._replace(low=np.maximum(surface.low, unbounded_below)),
+        params=points,
+        value=np.concatenate([ridge.value for ridge in ridges]),
+        cov=np.concatenate([ridge.cov for ridge in ridges]),
+        ridge=np.array(numbers),
+        adjacent=np.concatenate([ridge.adjacent for ridge in ridges]),
+        approaches=approaches,
+        unbounded_below=unbounded_below,
+        predictions_converge=not likelihood.stack.truncated,
+        lag=lag,
+        concave=likelihood.concave,
     )

@@ -1,4 +1,4 @@
-"""An objective as Newton's method sees it: in coordinates, and inside a box."""
+"""An objective as Newton's method is given it: in `Coordinates`, and inside a box of limits."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from smweibull.likelihood.coordinates import Coordinates
 from smweibull.likelihood.protocol import InitialFit, Likelihood
 from smweibull.likelihood.thresholds import log_gap_limits
-from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
+from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, Values
 from smweibull.numerics.newton import (
     Expander,
     Expansion,
@@ -23,7 +23,7 @@ from smweibull.numerics.newton import (
 )
 
 MAXITER = 200
-SETTLED = 1e-7  # the most that a finished ascent may still promise, in log-likelihood
+CONVERGED_GAIN = 1e-7  # the most that one more step may promise at a maximum, in log-likelihood
 
 
 class Surface(NamedTuple):
@@ -46,20 +46,22 @@ class Surface(NamedTuple):
         return cls(objective, sample, coordinates, low[sample], high[sample])
 
     def views(self, rows: IntArray) -> Surface:
+        """Some of the views, with their own copy of the anchors."""
         coordinates = self.coordinates._replace(anchor=self.coordinates.anchor[rows])
         return Surface(
             self.objective, self.sample[rows], coordinates, self.low[rows], self.high[rows]
         )
 
-    def pinned(self, coordinate: int, values: FloatArray) -> Surface:
-        """The same views, with one coordinate held."""
+    def pinned(self, coordinate: int | IntArray, values: Values) -> Surface:
+        """The same views with some coordinates held, so that `maximize` is a constrained fit."""
         low, high = self.low.copy(), self.high.copy()
         low[:, coordinate] = high[:, coordinate] = values
         return self._replace(low=low, high=high)
 
     def expand(self, u: FloatArray, rows: IntArray) -> Expansion:
-        at = self.objective(self.coordinates.params(u, rows), self.sample[rows])
-        return self.coordinates.pull_back(at, u, rows)
+        """The objective of the views `rows`, with its derivatives by the coordinates."""
+        local = self.coordinates.at(u, rows)
+        return local.pull_back(self.objective(local.params, self.sample[rows]))
 
     def maximize(
         self,
@@ -69,27 +71,31 @@ class Surface(NamedTuple):
     ) -> OptimizeResult:
         return maximize(self.expand, u, self.low, self.high, maxiter, redundant)
 
-    def settle(self, expand: Expander, u: FloatArray) -> OptimizeResult:
-        """Climb a variant of the objective, with two remedies for an ascent that does not finish.
+    def maximize_with_restarts(self, expand: Expander, u: FloatArray) -> OptimizeResult:
+        """Maximize a variant of the objective, and start again where that does not converge.
 
-        One is a new anchor. The other is for a threshold that has stuck where it meets the end of
-        an interval: the likelihood has a corner there, so it is held while the rest settle.
+        The first restart is from a new anchor. Any others are for a threshold that has stuck where
+        it meets the end of an interval: the likelihood has a corner there, so it is held.
         """
         optimum = maximize(expand, u, self.low, self.high, MAXITER // 4)
-        for hold in [False] + [True] * len(self.coordinates.thresholds):
-            rows = np.flatnonzero(
-                (optimum.gain >= SETTLED) & ((optimum.status == Status.BOUNDARY) | (not hold))
-            )
-            if not rows.size:
-                break
-            start = self.coordinates.recentre(optimum.point[rows], rows)
-            low, high, held = self.low[rows], self.high[rows], self.coordinates.thresholds
-            if hold:
-                low[:, held] = high[:, held] = start[:, held]
-            again = maximize(partial(among, expand, rows), start, low, high, MAXITER // 2)
-            for whole, part in zip(optimum[:-1], again[:-1], strict=True):
-                whole[rows] = part
+        self._restart(expand, optimum, optimum.gain >= CONVERGED_GAIN, np.empty(0, dtype=np.intp))
+        for _ in self.coordinates.thresholds:
+            stuck = (optimum.gain >= CONVERGED_GAIN) & (optimum.status == Status.BOUNDARY)
+            self._restart(expand, optimum, stuck, self.coordinates.thresholds)
         return optimum
+
+    def _restart(
+        self, expand: Expander, optimum: OptimizeResult, unfinished: BoolArray, held: IntArray
+    ) -> None:
+        """Go on from some of the points of `optimum`, and write the results over them."""
+        if not (rows := np.flatnonzero(unfinished)).size:
+            return
+        start = self.coordinates.recentre(optimum.point[rows], rows)
+        low, high = self.low[rows], self.high[rows]
+        low[:, held] = high[:, held] = start[:, held]
+        again = maximize(partial(among, expand, rows), start, low, high, MAXITER // 2)
+        for whole, part in zip(optimum[:-1], again[:-1], strict=True):
+            whole[rows] = part
 
 
 def surface_around(likelihood: Likelihood, initial: InitialFit, anchors: FloatArray) -> Surface:

@@ -1,4 +1,4 @@
-"""Values that carry their exact first and second derivatives.
+"""Values that carry their exact first and second derivatives: forward automatic differentiation.
 
 A family writes each formula once, and the chain rule here gives its analytic score and Hessian.
 Derivatives that are zero are not stored, so a jet without any costs no more than its array.
@@ -17,8 +17,8 @@ Key = TypeVar("Key", int, tuple[int, int])
 First = dict[int, Values]
 Second = dict[tuple[int, int], Values]
 
-_ONE = 1.0
-_INNER = -1
+_ONE = 1.0  # a variable's derivative by itself, which is recognized so as to save a product
+_INNER = -1  # the index of the temporary variable in `Jet.through`
 
 
 def _times(left: Values, right: Values) -> Values:
@@ -29,14 +29,14 @@ def _accumulate(parts: dict[Key, Values], key: Key, term: Values) -> None:
     parts[key] = parts[key] + term if key in parts else term
 
 
-def _merge(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
-    merged = dict(left)
+def _sum(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
+    total = dict(left)
     for key, term in right.items():
-        _accumulate(merged, key, term)
-    return merged
+        _accumulate(total, key, term)
+    return total
 
 
-def _less(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
+def _difference(left: dict[Key, Values], right: dict[Key, Values]) -> dict[Key, Values]:
     result = dict(left)
     for key, term in right.items():
         result[key] = left[key] - term if key in left else -term
@@ -48,10 +48,19 @@ def _scaled(parts: dict[Key, Values], factor: Values) -> dict[Key, Values]:
 
 
 def _add_cross_terms(second: Second, left: First, right: First) -> None:
+    """Add what the product rule makes of two factors' first derivatives."""
     for i, a in left.items():
         for j, b in right.items():
             term = _times(a, b)
             _accumulate(second, (min(i, j), max(i, j)), 2 * term if i == j else term)
+
+
+def _add_outer_square(second: Second, first: First) -> None:
+    """Add the outer product of `first` with itself."""
+    for i, a in first.items():
+        for j, b in first.items():
+            if i <= j:
+                _accumulate(second, (i, j), a * b)
 
 
 class Jet:
@@ -79,13 +88,13 @@ class Jet:
         """f(self), from f's value and a function that gives f' and f'' if they are needed."""
         if not self.first:
             return Jet(value)
-        slope, bend = derivatives()
+        slope, curvature = derivatives()
         second = _scaled(self.second, slope)
         for i, a in self.first.items():
-            bent = _times(bend, a)
+            partial = _times(curvature, a)
             for j, b in self.first.items():
                 if i <= j:
-                    _accumulate(second, (i, j), _times(bent, b))
+                    _accumulate(second, (i, j), _times(partial, b))
         return Jet(value, _scaled(self.first, slope), second)
 
     def through(self, function: Callable[[Jet], Jet]) -> Jet:
@@ -94,34 +103,34 @@ class Jet:
             return function(self)
         outer = function(Jet.variable(self.value, _INNER))
         slope = outer.first.pop(_INNER, 0.0)
-        bend = outer.second.pop((_INNER, _INNER), 0.0)
+        curvature = outer.second.pop((_INNER, _INNER), 0.0)
         mixed = {j: outer.second.pop((i, j)) for i, j in list(outer.second) if i == _INNER}
-        inner = self.chain(outer.value, lambda: (slope, bend))
-        second = _merge(inner.second, outer.second)
+        inner = self.chain(outer.value, lambda: (slope, curvature))
+        second = _sum(inner.second, outer.second)
         _add_cross_terms(second, self.first, mixed)
-        return Jet(outer.value, _merge(inner.first, outer.first), second)
+        return Jet(outer.value, _sum(inner.first, outer.first), second)
 
     def __add__(self, other: Jet | Values) -> Jet:
         if not isinstance(other, Jet):
             return Jet(self.value + other, self.first, self.second)
-        first, second = _merge(self.first, other.first), _merge(self.second, other.second)
+        first, second = _sum(self.first, other.first), _sum(self.second, other.second)
         return Jet(self.value + other.value, first, second)
 
     def __mul__(self, other: Jet | Values) -> Jet:
         if not isinstance(other, Jet):
             return Jet(self.value * other, _scaled(self.first, other), _scaled(self.second, other))
-        first = _merge(_scaled(self.first, other.value), _scaled(other.first, self.value))
-        second = _merge(_scaled(self.second, other.value), _scaled(other.second, self.value))
+        first = _sum(_scaled(self.first, other.value), _scaled(other.first, self.value))
+        second = _sum(_scaled(self.second, other.value), _scaled(other.second, self.value))
         _add_cross_terms(second, self.first, other.first)
         return Jet(self.value * other.value, first, second)
 
     def __neg__(self) -> Jet:
-        return Jet(-self.value, _less({}, self.first), _less({}, self.second))
+        return Jet(-self.value, _difference({}, self.first), _difference({}, self.second))
 
     def __sub__(self, other: Jet | Values) -> Jet:
         if not isinstance(other, Jet):
             return Jet(self.value - other, self.first, self.second)
-        first, second = _less(self.first, other.first), _less(self.second, other.second)
+        first, second = _difference(self.first, other.first), _difference(self.second, other.second)
         return Jet(self.value - other.value, first, second)
 
     def __rsub__(self, other: Values) -> Jet:
@@ -151,7 +160,7 @@ def where(condition: BoolArray, yes: Jet, no: Jet) -> Jet:
 
 
 def _shared(share: FloatArray, parts: dict[Key, Values]) -> dict[Key, Values]:
-    """A term whose share of a sum is zero may have any derivatives, infinite ones too."""
+    """Derivatives times a term's share of a sum. If that is zero, even infinite ones give 0."""
     scaled = _scaled(parts, share)
     if share.all():
         return scaled
@@ -163,14 +172,10 @@ def log_add(a: Jet, b: Jet) -> Jet:
     value = np.logaddexp(a.value, b.value)
     if not (a.first or b.first):
         return Jet(value)
-    own, other = np.exp(a.value - value), np.exp(b.value - value)
-    first = _merge(_shared(own, a.first), _shared(other, b.first))
-    second = _merge(_shared(own, a.second), _shared(other, b.second))
-    gap = _shared(np.sqrt(own * other), _less(a.first, b.first))
-    for i, left in gap.items():
-        for j, right in gap.items():
-            if i <= j:
-                _accumulate(second, (i, j), left * right)
+    share_a, share_b = np.exp(a.value - value), np.exp(b.value - value)
+    first = _sum(_shared(share_a, a.first), _shared(share_b, b.first))
+    second = _sum(_shared(share_a, a.second), _shared(share_b, b.second))
+    _add_outer_square(second, _shared(np.sqrt(share_a * share_b), _difference(a.first, b.first)))
     return Jet(value, first, second)
 
 
@@ -181,11 +186,8 @@ def log_total(x: Jet) -> Jet:
     total = share.sum(axis=-1, keepdims=True)
     share = share / total
     first = {i: np.sum(term, axis=-1, keepdims=True) for i, term in _shared(share, x.first).items()}
-    gaps, second = _shared(np.sqrt(share), _less(x.first, dict(first))), _shared(share, x.second)
-    for i, left in gaps.items():
-        for j, right in gaps.items():
-            if i <= j:
-                _accumulate(second, (i, j), left * right)
+    second = _shared(share, x.second)
+    _add_outer_square(second, _shared(np.sqrt(share), _difference(x.first, dict(first))))
     return Jet(
         (top + np.log(total))[..., 0],
         {i: term[..., 0] for i, term in first.items()},

@@ -25,12 +25,13 @@ from smweibull.inference.intervals.table import (
     simulation_size,
 )
 from smweibull.inference.request import Confidence, Draws
-from smweibull.numerics.arrays import FloatArray, quietly
+from smweibull.inference.targets import Target
+from smweibull.numerics.arrays import BoolArray, FloatArray, quietly
 from smweibull.remedies import listed
 from smweibull.studies.contenders import UserFunction
 from smweibull.studies.subjects import Subject, Truths
 
-_ENOUGH = 100  # samples of a block, to tell how far shared draws move its bounds
+_ERROR_SAMPLES = 100  # of a block, which are enough to tell how far shared draws move its bounds
 
 
 class Task(NamedTuple):
@@ -58,6 +59,8 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
+    """All that a worker needs to run any block of a study. A cell is one row of its intervals."""
+
     subject: Subject
     estimators: dict[str, Estimator | UserFunction]
     cells: list[tuple[str, str, str]]  # estimator, method, target
@@ -74,10 +77,14 @@ class Experiment:
     def targets(self) -> Truths:
         return self.subject.truths
 
+    def _seed(self, *key: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.entropy, spawn_key=key)
+
     def generator(self, *key: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=key))
+        return np.random.default_rng(self._seed(*key))
 
     def unit(self, name: str) -> float:
+        """What a target's errors are measured in: the size of its true value, unless that is 0."""
         return abs(self.targets[name][1]) or 1.0
 
     def run_all(self, tasks: list[Task]) -> list[Sums]:
@@ -106,15 +113,7 @@ class Experiment:
                     name: np.where(fit.found, target.link.inverse(target(fit.params)), np.nan)
                     for name, (target, _) in self.targets.items()
                 }
-                cells = [c for c, cell in enumerate(self.cells) if cell[0] == label]
-                every, sums.interval[cells, 9] = self._bounds(fit, cells, task)
-                sums.bounds[cells] = every[..., : task.keep]
-                for c, bounds in zip(cells, every, strict=True):
-                    name = self.cells[c][2]
-                    sums.interval[c, :6] = self._scores(name, values[name], bounds)
-                    sums.interval[c, 6:9] = sums.interval[c, 0] * self._shared_errors(
-                        fit, c, bounds
-                    )
+                self._add_intervals(sums, label, fit, values, task)
             else:
                 values = self._apply(label, estimator, task, sums.complaints)
             for t, (name, (_, truth)) in enumerate(self.targets.items()):
@@ -124,54 +123,70 @@ class Experiment:
                 sums.point[e, t] = len(error), error.sum(), square.sum(), (square * square).sum()
         return sums
 
-    def _draws(self, method: str, task: Task) -> Draws:
-        """For a whole stack. Only r* resamples single samples of one, where it breaks down."""
-        if method != "rstar":
-            return self.pivots
-        rng = self.generator(2, task.block, task.part.start)
-        return Draws(self.n_resamples or COUNT_IN_A_STUDY, rng, interactive=False)
+    def _add_intervals(
+        self, sums: Sums, label: str, fit: Fit, estimates: dict[str, FloatArray], task: Task
+    ) -> None:
+        """Fill in the cells of one estimator."""
+        cells = [c for c, (estimator, *_) in enumerate(self.cells) if estimator == label]
+        bounds = np.full((len(cells), 2, len(fit.params)), np.nan)
+        is_left = np.zeros((len(cells), len(fit.params)), dtype=bool)
+        for k, cell in enumerate(cells):
+            is_left[k], sums.interval[cell, 9] = self._bound_together(fit, cell, task, bounds[k])
+        for i in np.flatnonzero(is_left.any(axis=0)).tolist():
+            sample = fit.samples(slice(i, i + 1))
+            # One sample's cells share its resamples.
+            seed = self._seed(1, task.block, task.part.start + i)
+            draws = Draws(self.n_resamples, seed, interactive=False)
+            for k in np.flatnonzero(is_left[:, i]).tolist():
+                bounds[k, :, i] = self._bound_alone(sample, cells[k], draws)
+        sums.bounds[cells] = bounds[..., : task.keep]
+        for cell, ends in zip(cells, bounds, strict=True):
+            name, row = self.cells[cell][2], sums.interval[cell]
+            row[:6] = self._scores(name, estimates[name], ends)
+            row[6:9] = row[0] * self._shared_errors(fit, cell, ends)
 
-    def _bounds(self, fit: Fit, cells: list[int], task: Task) -> tuple[FloatArray, FloatArray]:
-        """Lower and upper ends (cells, 2, B), and for how many samples each method gave way."""
-        bounds, gave_way = np.full((len(cells), 2, len(fit.params)), np.nan), np.zeros(len(cells))
-        alone: dict[int, list[int]] = {}
-        for k, (_, asked, name) in enumerate(self.cells[c] for c in cells):
-            target, singly = self.targets[name][0], fit.found
-            method = choose_method(fit, [target], asked) if asked == "best" else asked
-            if holds(fit, target, method) and is_stacked(fit, target, method):
-                singly = np.zeros_like(singly)
-                if asked == "best":
-                    singly = better_alone(fit, target, lambda i: fit.samples(slice(i, i + 1)))
-                rest, draws = np.flatnonzero(~singly), self._draws(method, task)
-                some = fit.samples(rest) if singly.any() else fit
-                if rest.size:
-                    bounds[k][:, rest] = interval(some, target, method, self.confidence, draws)
-                gave_way[k] = draws.remarks.total() * (method == "rstar")
-            for i in np.flatnonzero(singly).tolist():
-                alone.setdefault(i, []).append(k)
-        for i, wanted in alone.items():
-            one = fit.samples(slice(i, i + 1))
-            key = (1, task.block, task.part.start + i)
-            seed = np.random.SeedSequence(self.entropy, spawn_key=key)
-            own = Draws(self.n_resamples, seed, interactive=False)
-            for k in wanted:
-                _, asked, name = self.cells[cells[k]]
-                target = self.targets[name][0]
-                method = choose_method(one, [target], asked) if asked == "best" else asked
-                if not holds(one, target, method):
-                    continue
-                draws = self.pivots if method == "simulated" else own
-                bounds[k, :, i] = np.ravel(interval(one, target, method, self.confidence, draws))
-        return bounds, gave_way
+    def _bound_together(
+        self, fit: Fit, cell: int, task: Task, out: FloatArray
+    ) -> tuple[BoolArray, int]:
+        """Write to `out` (2, B) those of a cell's bounds that are computed for all samples at once.
+
+        Returns which samples are left to be bounded alone, and in how many r* broke down.
+        """
+        _, asked, name = self.cells[cell]
+        target = self.targets[name][0]
+        method = _resolved(fit, target, asked)
+        if not (holds(fit, target, method) and is_stacked(fit, target, method)):
+            return fit.found, 0
+        is_left = np.zeros(len(fit.params), dtype=bool)
+        if asked == "best":
+            is_left = better_alone(fit, target, lambda i: fit.samples(slice(i, i + 1)))
+        draws = self.pivots
+        if method == "rstar":  # which resamples the single samples in which it breaks down
+            rng = self.generator(2, task.block, task.part.start)
+            draws = Draws(self.n_resamples or COUNT_IN_A_STUDY, rng, interactive=False)
+        if (rows := np.flatnonzero(~is_left)).size:
+            together = fit.samples(rows) if is_left.any() else fit
+            out[:, rows] = interval(together, target, method, self.confidence, draws)
+        return is_left, draws.remarks.total() if method == "rstar" else 0
+
+    def _bound_alone(self, fit: Fit, cell: int, draws: Draws) -> FloatArray:
+        """A cell's two ends for one sample; NaN if its method does not hold there."""
+        _, asked, name = self.cells[cell]
+        target = self.targets[name][0]
+        method = _resolved(fit, target, asked)
+        if not holds(fit, target, method):
+            return np.full(2, np.nan)
+        draws = self.pivots if method == "simulated" else draws
+        return np.ravel(interval(fit, target, method, self.confidence, draws))
 
     def _shared_errors(self, fit: Fit, cell: int, bounds: FloatArray) -> FloatArray:
         """The mean errors that come of draws which all samples share, so do not average out."""
         _, method, name = self.cells[cell]
         target, truth = self.targets[name]
-        method = choose_method(fit, [target], method) if method == "best" else method
+        method = _resolved(fit, target, method)
         stacked = holds(fit, target, method) and is_stacked(fit, target, method)
         shared = stacked and simulation_size(fit, target, method, self.pivots)[0]
-        rows = np.flatnonzero(~np.isnan(bounds).any(axis=0))[:_ENOUGH]
+        rows = np.flatnonzero(~np.isnan(bounds).any(axis=0))[:_ERROR_SAMPLES]
         if not (shared and rows.size):
             return np.zeros(3)
         some = fit.samples(rows)
@@ -183,17 +198,18 @@ class Experiment:
         return np.mean([lower, upper, shortfall], axis=1) / self.unit(name)
 
     def _scores(self, name: str, estimates: FloatArray, bounds: FloatArray) -> list[float]:
+        """The first six of a cell's `Sums.interval`."""
         truth, side = self.targets[name][1], self.confidence.side
         usable = ~np.isnan(bounds).any(axis=0) & ~np.isnan(estimates)
         (lower, upper), estimates = bounds[:, usable], estimates[usable]
-        top, bottom = (
-            estimates if side == "lower" else upper,
-            estimates if side == "upper" else lower,
-        )
+        top = estimates if side == "lower" else upper
+        bottom = estimates if side == "upper" else lower
         width = (top - bottom) / self.unit(name)
-        slack = np.maximum(upper - truth if side == "upper" else truth - lower, 0) / self.unit(name)
+        distance = upper - truth if side == "upper" else truth - lower
+        shortfall = np.maximum(distance, 0) / self.unit(name)
         covered = float(np.count_nonzero((lower <= truth) & (truth <= upper)))
-        return [len(lower), covered, width.sum(), (width**2).sum(), slack.sum(), (slack**2).sum()]
+        powers = (width, width**2, shortfall, shortfall**2)
+        return [len(lower), covered, *(power.sum() for power in powers)]
 
     def _apply(
         self,
@@ -215,6 +231,7 @@ class Experiment:
         return dict(zip(self.targets, values.T, strict=True))
 
     def _read(self, label: str, answer: Raw) -> ArrayLike:
+        """The targets' values, from whatever a user's function returned."""
         names, wanted = self.subject.space.names, list(self.targets)
         if answer is None or not getattr(answer, "converged", True):
             return np.nan
@@ -239,6 +256,11 @@ class Experiment:
         except DataError:
             return np.nan
         return [target.link.inverse(target(params)).item() for target, _ in self.targets.values()]
+
+
+def _resolved(fit: Fit, target: Target, method: str) -> str:
+    """The method itself, or the one that "best" stands for."""
+    return choose_method(fit, [target], method) if method == "best" else method
 
 
 def _unpacked(fields: bytes) -> Experiment:

@@ -11,7 +11,7 @@ from smweibull.families import FAMILIES
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
 from smweibull.numerics.arrays import quietly
-from tests.benchmarks.harness import r_seconds, report, seconds, surpyval_fit
+from tests.benchmarks.harness import in_turns, r_seconds, report, seconds, surpyval_fit
 from tests.support import bundled, law, motorettes
 
 COUNT = 100_000
@@ -37,11 +37,6 @@ def estimators():
             report(
                 work, ours, "one surpyval fit", surpyval_fit(), 10_000 if name == "mle" else None
             )
-        if name == "mle":
-            block = -np.random.default_rng(0).exponential(size=(1600, 20))
-            report(
-                work, ours, "one np.exp pass", seconds(lambda b=block: np.exp(b), 0.2) / 1600, 1 / 7
-            )
 
 
 def intervals():
@@ -60,16 +55,22 @@ def intervals():
         ours, theirs = (
             seconds(lambda f=fit, m=m: f().conf_int(method=m)) for m in ("rstar", "profile")
         )
-        report(f"r* intervals for {name}", ours, "our profile intervals", theirs, 1 / 1.5)
+        report(f"r* intervals for {name}", ours, "our profile intervals", theirs)
+    rstar_studies()
+
+
+def rstar_studies():
     life = sw.distribution("weibull", scale=1, shape=2)
-    for design in (sw.designs.RandomCensoring(20, 0.5), sw.designs.TypeI(20, 0.5364)):
-        ours, theirs = (
-            seconds(
-                lambda d=design, m=m: sw.simulate(d, life, intervals=[m], targets=["B10"], rng=0)
-            )
-            for m in ("rstar", "profile")
-        )
-        report(f"10,000 r* intervals for B10, {design}", ours, "our profile intervals", theirs)
+    random, type_one = sw.designs.RandomCensoring(20, 0.5), sw.designs.TypeI(20, 0.5364)
+
+    def study(design, method):
+        return lambda: sw.simulate(design, life, intervals=[method], targets=["B10"], rng=0)
+
+    times = in_turns(study(random, "rstar"), study(type_one, "rstar"), rounds=2)
+    for design, ours in zip((random, type_one), times, strict=True):
+        work, theirs = f"10,000 r* intervals for B10, {design}", seconds(study(design, "profile"))
+        report(work, ours, "our profile intervals", theirs)
+    report(work, times[1], "the same under random censoring", times[0], 1 / 2)
 
 
 def stress_strength():

@@ -14,7 +14,7 @@ import surpyval
 
 import smweibull as sw
 from smweibull.cli import main
-from tests.benchmarks.harness import censored, r_seconds, report, seconds
+from tests.benchmarks.harness import censored, in_turns, r_seconds, report, seconds
 
 
 def regression():
@@ -41,8 +41,19 @@ def profile():
         fit = surpyval.Weibull.fit(time, c=1 - status)
         return [fit.param_cb(name, method="lr") for name in ("alpha", "beta")]
 
-    ours = seconds(lambda: sw.Weibull(time, status=status).fit().conf_int(method="profile"))
-    report("a fit of the fans with profile intervals", ours, "surpyval", seconds(theirs), 50)
+    def ours(family, method):
+        return lambda: (
+            sw.LifetimeModel(time, status=status, family=family).fit().conf_int(method=method)
+        )
+
+    weibull, rstar, lognormal, peer = in_turns(
+        ours("weibull", "profile"), ours("weibull", "rstar"), ours("lognormal", "profile"), theirs
+    )
+    report("a fit of the fans with profile intervals", weibull, "surpyval", peer, 50)
+    report("the same with r* intervals", rstar, "surpyval's profile intervals", peer, 45)
+    report(
+        "the same as a lognormal, with profile intervals", lognormal, "our Weibull", weibull, 1 / 4
+    )
 
 
 def reading():

@@ -31,7 +31,7 @@ def one_population(rows, target):
         rounds=8 if rows < 100 else 1,
     )
     for name, theirs in zip(peers, times, strict=True):
-        report(work, ours, name, theirs, 80 if (name, rows) == ("surpyval", 20) else target)
+        report(work, ours, name, theirs, target)
     frame = pd.DataFrame({"t": time, "s": status})
     theirs = r_seconds("survival", frame, "survreg(Surv(t, s) ~ 1, d)", 200 if rows < 100 else 1)
     report(work, ours, "survreg", theirs, 1)

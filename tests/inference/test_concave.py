@@ -1,4 +1,4 @@
-"""The short way through a Weibull likelihood gives what the general search does."""
+"""The concave form of a Weibull likelihood gives what the general method does."""
 
 import numpy as np
 import pytest
@@ -52,17 +52,17 @@ def test_estimates_errors_and_profile_bounds(seed, monkeypatch):
 
 
 def test_it_is_taken_and_leaves_resamples_without_an_estimate_to_the_search(monkeypatch):
-    motors, settled = sw.datasets.load("motorettes")[10:], []
+    motors, converged = sw.datasets.load("motorettes")[10:], []
     model = sw.Weibull.from_formula("Surv(hours, failed) ~ C(celsius)", motors)
     maximum = Concave.maximum
 
-    def watched(self):
-        settled.extend(np.isfinite(found := maximum(self))[:, 0])
+    def recorded(self):
+        converged.extend(np.isfinite(found := maximum(self))[:, 0])
         return found
 
-    monkeypatch.setattr(Concave, "maximum", watched)
+    monkeypatch.setattr(Concave, "maximum", recorded)
     quick = model.fit().bootstrap(400, rng=0)
     monkeypatch.setattr(lifetimes, "applies", lambda stack, space: False)
     general = model.fit().bootstrap(400, rng=0)
-    assert 0 < quick.n_failed == general.n_failed == settled.count(False)
+    assert 0 < quick.n_failed == general.n_failed == converged.count(False)
     assert_allclose(quick.params, general.params, rtol=1e-7, atol=1e-9)

@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import smweibull as sw
-from smweibull.inference.intervals import tracing
+from smweibull.inference.intervals import grid_search, penalty_search, venzon_moolgavkar
 
 CRITICAL = stats.chi2.ppf(0.95, 1)
 LATE = [9.62, 9.39, 7.26, 7.75, 8.5, 8.51, 8.47, 8.68, 7.95, 5.66, 8.43, 8.34, 5.81, 5.97, 8.18]
@@ -68,7 +68,7 @@ def test_late_entry():
     assert_allclose(bounds.loc["shape"], [0, 1.567726], rtol=1e-6)
 
 
-def test_with_late_entry_a_life_may_run_off_towards_an_edge():
+def test_with_late_entry_a_life_may_diverge_towards_a_boundary():
     """By a separate profile, the deviance is 1.85 at -58,802 and 1.88 at -1e6."""
     t = [245, 131, 199, 99, 144, 152, 217, 166, 194, 180, 189, 135, 138, 174, 165]
     entry = [166, 91, 153, 85, 121, 84, 139, 154, 113, 166, 153, 104, 128, 145, 153]
@@ -88,7 +88,7 @@ def test_the_limit_of_the_search_is_not_taken_for_a_bound():
     assert res.conf_int(method="profile").loc["shape", 1] == np.inf
 
 
-def test_a_hazard_whose_profile_has_two_hills():
+def test_a_hazard_whose_profile_has_two_local_maxima():
     """From a profile over the shape alone, with the scale solved from the hazard."""
     res = sw.Weibull(
         [183, 605.8, 58.6, 157.2, 327.4, 166.1], entry=[78.9, 46.1, 23.1, 79.3, 107.8, 26.3]
@@ -145,10 +145,47 @@ def test_survival_before_the_estimated_threshold_is_not_certain(method):
 
 
 def test_a_search_that_fails_gives_nan_and_says_so(monkeypatch):
-    monkeypatch.setattr(tracing, "_MOST_GOALS", 1)
-    with pytest.warns(ConvergenceWarning, match="did not settle"):
+    monkeypatch.setattr(venzon_moolgavkar, "_MAX_STEPS", 2)
+    monkeypatch.setattr(penalty_search, "_MAX_TRIALS", 1)
+    with pytest.warns(ConvergenceWarning, match="did not converge"):
         bounds = sw.LifetimeModel(ENDS, family="lognormal").fit().conf_int(method="profile")
     assert bounds.isna().all(axis=None)
+
+
+@pytest.mark.parametrize("family", ["lognormal", "loglogistic", "gamma", "flexible_weibull"])
+def test_the_iteration_and_the_penalty_method_agree(family, monkeypatch):
+    def bounds():
+        res = sw.LifetimeModel(ENDS, status=np.array(ENDS) < 14, family=family).fit()
+        hazard = res.get_prediction(which="hazard", at=[8, 12])
+        return np.vstack([each.conf_int(method="profile") for each in (res, hazard)])
+
+    with monkeypatch.context() as patch:
+        patch.delattr(grid_search.GridSearch, "run")
+        by_iteration = bounds()
+    monkeypatch.setattr(venzon_moolgavkar, "_MAX_STEPS", 2)  # too few to be accepted
+    assert_allclose(by_iteration, bounds(), rtol=1e-6)
+
+
+def test_an_early_life_has_a_finite_upper_bound_after_two_failures():
+    t, failed = np.array([0.038, 0.0764, 0.0822, 0.0822]), np.array([True, True, False, False])
+    res = sw.LifetimeModel(t, status=failed, family="lognormal").fit()
+    upper = res.get_prediction(which="quantile", at=0.01).conf_int(method="profile")[0, 1]
+
+    def minus(sigma):
+        life = stats.lognorm(sigma, scale=upper * np.exp(-sigma * stats.norm.ppf(0.01)))
+        return -np.where(failed, life.logpdf(t), life.logsf(t)).sum()
+
+    deviance = 2 * (res.llf + optimize.minimize_scalar(minus, bounds=(0.01, 5)).fun)
+    assert deviance == pytest.approx(CRITICAL, abs=1e-5)
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+@pytest.mark.parametrize("method", ["profile", "rstar"])
+def test_with_huge_counts_the_bounds_are_walds(family, method):
+    """The log-likelihood is then rounded to a hundredth, and is quadratic to a millionth."""
+    res = sw.LifetimeModel(ENDS, freq_weights=np.full(len(ENDS), 1e12), family=family).fit()
+    misses = (res.conf_int(method=method) - res.conf_int(method="wald")).div(res.bse, axis=0)
+    assert misses.abs().max(axis=None) < 0.02
 
 
 def test_a_contour_with_three_failures_is_closed():
@@ -184,7 +221,7 @@ def test_a_region_that_does_not_close_says_so():
         ("marshall_olkin_weibull", stats.logistic, 0, 0.03),
     ],
 )
-def test_a_bound_reached_at_an_edge_is_that_of_the_limiting_family(family, limit, seed, within):
+def test_a_bound_reached_at_a_boundary_is_that_of_the_limiting_family(family, limit, seed, within):
     lives = 100 * np.random.default_rng(seed).weibull(1.5, 60)
     t, failed = np.minimum(lives, 50), lives < 50
     results = sw.LifetimeModel(t, status=failed, family=family).fit()

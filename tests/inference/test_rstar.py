@@ -12,6 +12,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 import smweibull as sw
 from smweibull.designs import Complete, LateEntry, RandomCensoring, Regression, TypeI
+from smweibull.inference.intervals import resampled_root, rstar
 from tests.support import bundled, motorettes, reference, regression_data
 
 LIFE = sw.distribution("weibull", scale=1, shape=2)
@@ -177,11 +178,11 @@ def test_past_a_turn_intervals_stay_nested_and_agree_with_the_test():
             assert pvalue(end + step) < alpha < pvalue(end - step)
 
 
-def test_at_an_edge_the_bound_is_the_end_of_its_range():
+def test_at_a_boundary_the_bound_is_the_end_of_its_range():
     res = sw.LifetimeModel(LIFE.rvs(25, random_state=3), family="exponentiated_weibull").fit()
     with pytest.warns(sw.DiagnosticWarning) as said:
         bounds = res.conf_int(method="rstar", n_resamples=39)
-    assert any("to an edge" in str(each.message) for each in said)
+    assert any("to a boundary" in str(each.message) for each in said)
     assert bounds.loc["power", 0] == 0 or np.isinf(bounds.loc["power", 1])
 
 
@@ -275,6 +276,25 @@ def test_one_sided_bounds_hold_their_confidence(design, targets):
         found = sw.simulate(design, LIFE, intervals=["best"], **options).interval
         assert (found.coverage - 0.95).abs().max() < 3 * np.sqrt(0.95 * 0.05 / 2000), found
         assert found.n_failed.max() < 5
+
+
+def test_parameters_get_the_same_bounds_together_as_alone(monkeypatch):
+    together = motorettes().conf_int(method="rstar")
+    monkeypatch.setattr(rstar, "_SMALL", 0)
+    assert_allclose(motorettes().conf_int(method="rstar"), together, rtol=1e-9)
+
+
+def test_a_studys_resamples_give_the_same_bounds_together_as_alone(monkeypatch):
+    def bounds():
+        options = {"targets": ["B10", "shape"], "n_reps": 30, "n_resamples": 39, "rng": 0}
+        study = sw.simulate(TypeI(6, 0.6), LIFE, intervals=["rstar"], replicates=True, **options)
+        return study.replicates
+
+    together = bounds()
+    monkeypatch.setattr(resampled_root, "_SMALL", 0)
+    assert_allclose(bounds(), together, rtol=1e-6)
+    monkeypatch.setattr(resampled_root, "count", lambda fit, draws: 0)
+    assert not np.allclose(bounds(), together, equal_nan=True)  # so the resamples did matter
 
 
 def test_a_study_counts_the_samples_in_which_it_fell_back():

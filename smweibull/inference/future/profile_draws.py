@@ -19,8 +19,8 @@ from smweibull.inference.information import model_covariance
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.reparametrization import Reparametrization, root_of
 from smweibull.inference.student import t_quantile
-from smweibull.likelihood.profile_grid import surface_around
 from smweibull.likelihood.starts import initial_fit
+from smweibull.likelihood.surface import surface_around
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert
 
 # A "root" is that of the deviance, so it counts standard errors where the likelihood is quadratic.
@@ -28,18 +28,18 @@ _CHECKED_ROOT = 2.0
 _LAST_ROOT, _NEEDED_ROOT = 4.5, 2.5  # where a profile ends, and how far it must be traced
 _LEAST_RISE, _MOST_RISE = 0.45, 1.2  # of the root, in a step that is neither doubled nor halved
 _STEPS, _SUBDIVISIONS = 40, 8
-_ITERATIONS, _REACHED = 30, 1e-3  # of a constrained fit, and the deviance that it may leave
+_ITERATIONS, _TOLERANCE = 30, 1e-3  # of a constrained fit, and the deviance that it may leave
 _RAY_STEPS, _RAY_RESIDUAL = 6, 0.05
-_MOST_UNSETTLED = 0.05  # the share of draws that may miss their deviance
-_LEAST_STRETCH = 0.85  # of the rays, on average: they are cut short where a second ridge bends
-_LEVEL = 0.02  # the share of its last root within which a profile is at its limit
+_MOST_MISSED = 0.05  # the share of draws that may miss their deviance
+_LEAST_STRETCH = 0.85  # of the rays, on average: they are cut short where a second ridge curves
+_FLAT = 0.02  # the share of its last root within which a profile is at its limit
 _DIP, _CLOSE_ROOT = 0.05, 1.645
-_TRIED = 3  # parameters, as the one to profile
+_PARAMETERS_TRIED = 3  # as the one to profile
 
 
-def _roots(top: FloatArray, values: FloatArray) -> FloatArray:
-    """Infinite where the likelihood is zero or undefined."""
-    return np.where(np.isfinite(values), np.sqrt(2 * np.maximum(top - values, 0.0)), np.inf)
+def _roots(maximum: FloatArray, values: FloatArray) -> FloatArray:
+    """The roots of the deviances; infinite where the likelihood is zero or undefined."""
+    return np.where(np.isfinite(values), np.sqrt(2 * np.maximum(maximum - values, 0.0)), np.inf)
 
 
 def checked_points(frame: Reparametrization) -> FloatArray:
@@ -59,8 +59,8 @@ def departures(fit: LifetimeFit, frame: Reparametrization) -> FloatArray:
     free, points = fit.space.free, checked_points(frame)
     moves = frame.tangents(points)
     quadratic = np.sqrt(np.vecdot(moves @ fit.information()[0][np.ix_(free, free)], moves))
-    found = _roots(fit.loglike, fit.value(frame.params(np.vstack([points, -points]))))
-    return np.asarray(np.abs(found.reshape(2, -1) / quadratic - 1).max(axis=0))
+    actual = _roots(fit.loglike, fit.value(frame.params(np.vstack([points, -points]))))
+    return np.asarray(np.abs(actual.reshape(2, -1) / quadratic - 1).max(axis=0))
 
 
 def largest_departure(fit: LifetimeFit, frame: Reparametrization) -> float:
@@ -83,7 +83,7 @@ def _scores_along(roots: FloatArray, degrees: float) -> FloatArray:
 class ProfileDraws(NamedTuple):
     each: list[FloatArray]  # (R, P): along the profile, and perhaps also at its local maxima
     at_limit: BoolArray  # (R,): of the first set, where the profile is level or at a boundary
-    limit_is_a_life: bool  # as at a family's edge, but not where truncation hides every unit
+    limit_is_a_life: bool  # as at a family's boundary, but not where truncation hides every unit
 
 
 class _Profile(NamedTuple):
@@ -107,22 +107,25 @@ class _Profile(NamedTuple):
 
         `nodes` passes over these, as it needs roots that rise.
         """
-        found, numbers = [], np.arange(len(self.roots))
+        maxima, numbers = [], np.arange(len(self.roots))
         for side in (numbers[: self.below][::-1], numbers[self.below :]):
             roots = self.roots[side]
             close = side[(roots < np.maximum.accumulate(roots) - _DIP) & (roots < _CLOSE_ROOT)]
             if close.size:
-                found.append(int(close[self.roots[close].argmin()]))
-        return found
+                maxima.append(int(close[self.roots[close].argmin()]))
+        return maxima
 
     def at_limit(self) -> BoolArray:
         """The maxima that are level with an end which the likelihood does not rule out."""
         ends = np.where(np.arange(len(self.roots)) < self.below, self.roots[0], self.roots[-1])
-        return (ends < _LAST_ROOT - 1) & (self.roots > (1 - _LEVEL) * ends)
+        return (ends < _LAST_ROOT - 1) & (self.roots > (1 - _FLAT) * ends)
 
 
-class _Tracer:
-    """Constrained fits along one free parameter, whose place is in the search's coordinates."""
+class _ProfileTrace:
+    """Fits with one free parameter held, at places that are measured in its `Coordinates`.
+
+    Unlike the search for a profile limit, this needs the whole curve, in steps of about equal root.
+    """
 
     def __init__(self, fit: LifetimeFit, held: int) -> None:
         self.fit, self.held, self.initial = fit, held, initial_fit(fit.likelihood)
@@ -143,12 +146,12 @@ class _Tracer:
         surface = surface_around(self.fit.likelihood, self.initial, starts[:, None])
         start = surface.coordinates.locate(starts)
         surface = surface.pinned(self.held, start[:, self.held])
-        found = surface.maximize(start, _ITERATIONS, lambda progress: progress.gain < _REACHED)
-        reached = (found.gain < _REACHED) & np.isfinite(found.value)
-        return surface.coordinates.params(found.point), np.where(reached, found.value, np.nan)
+        optimum = surface.maximize(start, _ITERATIONS, lambda progress: progress.gain < _TOLERANCE)
+        converged = (optimum.gain < _TOLERANCE) & np.isfinite(optimum.value)
+        return surface.coordinates.params(optimum.point), np.where(converged, optimum.value, np.nan)
 
-    def side(self, way: int) -> list[tuple[float, FloatArray]] | None:
-        """Places and maxima, from the estimate outwards; None if the profile was lost too soon."""
+    def side(self, direction: int) -> list[tuple[float, FloatArray]] | None:
+        """Places and maxima, from the estimate outwards; None if the fits fail too soon."""
         fit, cov = self.fit, model_covariance(self.fit)[0]
         unit = -np.exp(self.fitted) if self.is_log_gap else 1.0
         slope = cov[self.at] / cov[self.at, self.at] * unit
@@ -156,24 +159,26 @@ class _Tracer:
         place, params, root = self.fitted, fit.params[0], 0.0
         points = [(place, params)]
         for _ in range(_STEPS):
-            if root > _LAST_ROOT or way * (self.limits[way] - place) <= 0:
+            if root > _LAST_ROOT or direction * (self.limits[direction] - place) <= 0:
                 return points
-            ahead = np.clip(place + way * step, self.limits[-1], self.limits[1])
+            next_place = np.clip(place + direction * step, self.limits[-1], self.limits[1])
             # The straight continuation can overshoot, so the last maximum is a start too.
-            starts = np.array([params + slope * (ahead - place), params])
-            found, values = self.maxima(np.full(2, ahead), starts)
+            starts = np.array([params + slope * (next_place - place), params])
+            maxima, values = self.maxima(np.full(2, next_place), starts)
             roots = _roots(fit.loglike, values)
-            best, step = roots.argmin(), abs(ahead - place)
+            best, step = roots.argmin(), abs(next_place - place)
             rise = roots[best] - root
             if rise > _MOST_RISE:
                 step /= 2
                 continue
-            if self.unbounded[way] and rise <= 0:  # towards an infinite likelihood, not a fit
+            if self.unbounded[direction] and rise <= 0:  # towards an infinite likelihood, not a fit
                 return points
-            slope = (found[best] - params) / (ahead - place)
-            place, params, root = ahead, found[best], roots[best]
+            slope = (maxima[best] - params) / (next_place - place)
+            place, params, root = next_place, maxima[best], roots[best]
             points.append((place, params))
-            if abs(rise) < 0.01 and abs(place - self.fitted) > 100 * first_step:  # level for good
+            if (
+                abs(rise) < 0.01 and abs(place - self.fitted) > 100 * first_step
+            ):  # the profile is flat
                 return points
             if rise < _LEAST_RISE:
                 step *= 2
@@ -201,7 +206,7 @@ class _Tracer:
         return _Profile(self.held, params[usable], values[usable], roots[usable], n_below, frames)
 
 
-def _around(
+def _draws_around(
     fit: LifetimeFit, profile: _Profile, nodes: IntArray, scores: FloatArray
 ) -> FloatArray | None:
     """A draw for each row of `scores`, or None if the others are far from normal given the one."""
@@ -232,8 +237,8 @@ def _around(
         before, roots[rows] = roots[rows], roots_at(rows)
         slopes = np.log(roots[rows] / before) / np.log(change)
         power[rows] = np.clip(np.nan_to_num(slopes, nan=1.0), 0.3, 5.0)
-    unsettled = np.abs(roots - goals) > _RAY_RESIDUAL * np.maximum(goals, 1.0)
-    if unsettled.mean() > _MOST_UNSETTLED or np.minimum(stretch, 2).mean() < _LEAST_STRETCH:
+    missed = np.abs(roots - goals) > _RAY_RESIDUAL * np.maximum(goals, 1.0)
+    if missed.mean() > _MOST_MISSED or np.minimum(stretch, 2).mean() < _LEAST_STRETCH:
         return None
     impossible = np.isinf(roots)
     params[impossible] = profile.params[nodes[impossible]]
@@ -253,24 +258,24 @@ def profile_draws(
         return None
     bounded = [int(space.among_free(block)[0]) for block in space.boundary_blocks]
     worst_first = np.argsort(-departures(fit, frame)[: len(space.free)].round(3), kind="stable")
-    for held in list(dict.fromkeys([*bounded, *worst_first.tolist()]))[:_TRIED]:
-        profile = fit.cached(("profile trace", held), _Tracer(fit, held).profile)
+    for held in list(dict.fromkeys([*bounded, *worst_first.tolist()]))[:_PARAMETERS_TRIED]:
+        profile = fit.cached(("profile trace", held), _ProfileTrace(fit, held).profile)
         if profile is None:
             continue
         limit_is_a_life = held in bounded or not truncated
         # Normal scores add the allowance for samples without an estimate to that of t. Towards a
         # limit that bounds nothing, the larger of the two is enough, and their sum is useless.
         nodes = profile.nodes(scores[:, held], np.inf if limit_is_a_life else degrees)
-        if (params := _around(fit, profile, nodes, scores)) is None:
+        if (params := _draws_around(fit, profile, nodes, scores)) is None:
             continue
-        each, at_limit = [params], profile.at_limit()[nodes]
+        sets, at_limit = [params], profile.at_limit()[nodes]
         if held in bounded and not space.distribution.monotone_between_boundaries:
             # A prediction can be highest between a family's two limits, as is the Marshall-Olkin's
-            # hazard. Draws at the limits then hide its top, so the estimate has a set of its own.
+            # hazard. Draws at the limits then hide its peak, so the estimate has a set of its own.
             centres = [int(profile.roots.argmin())] if at_limit.any() else []
             for centre in centres + profile.other_maxima():
-                around = _around(fit, profile, np.full_like(nodes, centre), scores)
+                around = _draws_around(fit, profile, np.full_like(nodes, centre), scores)
                 if around is not None:
-                    each.append(around)
-        return ProfileDraws(each, at_limit, limit_is_a_life)
+                    sets.append(around)
+        return ProfileDraws(sets, at_limit, limit_is_a_life)
     return None

@@ -9,8 +9,8 @@ tilde the maximum with the target held. With l and s a unit's log-likelihood and
 
     u = det([[S, q], [g', 0]]) sqrt(det J) / (det I sqrt(-det([[H, g], [g', 0]]))).
 
-J is the observed information. At tilde, g is the target's gradient, the score is `force` times g,
-and H is minus the Hessian of the log-likelihood less `force` times the target. Here r and u have
+J is the observed information. At tilde, g is the target's gradient, the score is a multiple of g,
+and H is minus the Hessian of the log-likelihood less that multiple of the target. Here r and u have
 the sign of the held value less the estimate, which is the opposite of the papers'.
 """
 
@@ -26,19 +26,14 @@ NEAR_ZERO = 0.1  # at smaller roots the formula tends to 0 / 0, and is interpola
 _SINGULAR = 1e-9  # I in some direction, as a share of J
 
 
-def curvature(loglike: Expansion, target: Expansion, force: FloatArray) -> FloatArray:
-    """H."""
-    return force[:, None, None] * target.hessian - loglike.hessian
-
-
-class Modification:
-    """For M cases, each in one of a fit's `samples`, where the inverse of J is `cov`.
+class ModifiedRoot:
+    """r* for M cases, each in one of a fit's `samples`, where the inverse of J is `cov`.
 
     The likelihood may be tempered: divided by the square of `spread`. That divides r and u alike.
     """
 
     def __init__(self, fit: Fit, samples: IntArray, cov: FloatArray, spread: FloatArray) -> None:
-        self._fit, self._samples, self.spread, free = fit, samples, spread, fit.space.free
+        self._fit, self._samples, self._spread, free = fit, samples, spread, fit.space.free
         errors = np.sqrt(cov[:, free, free])
         values, vectors = np.linalg.eigh(cov[:, free[:, None], free] / outer(errors, errors))
         # Along these axes, J is the identity.
@@ -47,31 +42,34 @@ class Modification:
         self._loglike, score, count, _ = fit.unit_terms(fit.params[samples], samples)
         score = score @ self._axes
         self._scores = (score * count[:, :, None]).mT
-        sizes = np.linalg.eigvalsh(np.nan_to_num(self._scores @ score))
-        self.regular: BoolArray = sizes[:, 0] > _SINGULAR * np.maximum(sizes[:, -1], 1.0)
-        self._volume = sizes.prod(axis=1)
+        products = self._scores @ score
+        eigenvalues = np.linalg.eigvalsh(np.where(np.isfinite(products), products, 0.0))
+        # Whether I is of full rank, without which r* does not exist.
+        self.regular: BoolArray = eigenvalues[:, 0] > _SINGULAR * np.maximum(eigenvalues[:, -1], 1)
+        self._det_i = eigenvalues.prod(axis=1)
 
-    def star(
+    def __call__(
         self,
         cases: IntArray,
         params: FloatArray,
-        hessian: FloatArray,
-        gradient: FloatArray,
+        loglike: Expansion,
+        target: Expansion,
+        multiplier: FloatArray,
         root: FloatArray,
     ) -> FloatArray:
-        """r* at `params`, from H, g and the untempered r; NaN if u / r is not positive."""
-        loglike, score, *_ = self._fit.unit_terms(params, self._samples[cases])
+        """At the points tilde, whose untempered r is `root`; NaN if u / r is not positive."""
+        units = self._fit.unit_terms(params, self._samples[cases])
         axes, scores = self._axes[cases], self._scores[cases]
-        g = gradient[:, None, :] @ axes
-        g /= np.linalg.norm(g, axis=2, keepdims=True)
-        edge = np.concatenate([g, np.zeros((len(g), 1, 1))], axis=2)
+        g = (target.gradient[:, None, :] @ axes)[:, 0]
+        g /= np.sqrt(np.vecdot(g, g))[:, None]
+        h = multiplier[:, None, None] * target.hessian - loglike.hessian
 
-        def bordered(matrix: FloatArray, column: FloatArray) -> FloatArray:
-            whole = np.concatenate([np.concatenate([matrix, column], axis=2), edge], axis=1)
-            return np.linalg.det(whole)
-
-        q = scores @ (self._loglike[cases] - loglike)[:, :, None]
-        across = np.sqrt(-bordered(axes.mT @ hessian @ axes, g.mT))
-        u = bordered(scores @ score @ axes, q) / (self._volume[cases] * across)
-        tempered = root / self.spread[cases]
+        with_s, with_h = bordered = np.zeros((2, len(g), g.shape[1] + 1, g.shape[1] + 1))
+        bordered[:, :, -1, :-1] = g
+        with_s[:, :-1, :-1] = scores @ units.score @ axes
+        with_s[:, :-1, -1:] = scores @ (self._loglike[cases] - units.loglike)[:, :, None]
+        with_h[:, :-1, :-1], with_h[:, :-1, -1] = axes.mT @ h @ axes, g
+        det_s, det_h = np.linalg.det(bordered)
+        u = det_s / (self._det_i[cases] * np.sqrt(-det_h))
+        tempered = root / self._spread[cases]
         return tempered + np.log(u / root) / tempered

@@ -1,9 +1,12 @@
-"""Where along a profile r* reaches a level, and what it is at a given point.
+"""Where along a profile likelihood r* reaches a level, and what it is at a given point.
 
-Far from the estimate, in about a tenth of small regressions, u falls towards zero, so r* turns back
-before it reaches the level. To the order at which r* holds at all, it is a straight line in r. So
-if it rose steadily at first, that line is continued, and the root is at least that of the turn,
-which keeps the intervals nested.
+The secant method on r*, as a function of r, sets the goals of Venzon and Moolgavkar's iteration.
+It starts at the estimate and takes steps of limited length, so that r* is seen to increase.
+
+Far from the estimate, in about a tenth of small regressions, the u of `modified_root` falls towards
+zero, so r* turns back before it reaches the level. To the order at which r* holds at all, it is a
+straight line in r. So if it rose steadily at first, that line is extrapolated, and the root is at
+least that of the turn, which keeps the intervals nested.
 """
 
 from __future__ import annotations
@@ -14,33 +17,39 @@ from typing import NamedTuple
 import numpy as np
 
 from smweibull.inference.fit import Fit
-from smweibull.inference.intervals.holding import hold, start_at_zero
-from smweibull.inference.intervals.modified_root import NEAR_ZERO, Modification, curvature
-from smweibull.inference.intervals.profile import reach
-from smweibull.inference.intervals.walking import View, Walk
+from smweibull.inference.intervals.modified_root import NEAR_ZERO, ModifiedRoot
+from smweibull.inference.intervals.penalty import constrained_fit, start_at_zero
+from smweibull.inference.intervals.profile import profile_limits
+from smweibull.inference.intervals.venzon_moolgavkar import (
+    ROUNDING,
+    Iterate,
+    VenzonMoolgavkar,
+    lagrange_multiplier,
+)
 from smweibull.inference.targets import Target
 from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 
-_STRIDE = 1.0  # r* is seen to rise at least this often, in r, on the way to a bound
-_SHORT = 0.2  # the stride that finds a turn
-_STRAIGHT = 0.8  # the line is that from the first short stride to here
-_STEADY = 1.3  # an earlier turn leaves no line to trust
-_CLOSE = 3e-6  # in r; the last step is still taken
-_MOST_STEPS = 30  # beside those that the strides need
-_SURE = 6.0  # a test need not follow r* further
-_SLIGHT = 0.15  # r* is this near r only where it has risen all the way
+# All of these but the count are on the scale of r.
+_LONG_STEP = 1.0  # r* is seen to increase at least this often on the way to a bound
+_SHORT_STEP = 0.2  # the step that locates a turn
+_LINE_END = 0.8  # the line to extrapolate runs from the first short step to here
+_EARLIEST_TURN = 1.3  # an earlier one leaves no line to trust
+_TOLERANCE = 3e-6  # the last step is still taken
+_SPARE_ITERATIONS = 30  # beside those that the steps need
+_DECISIVE = 6.0  # a test need not follow r* further
+_SLIGHT = 0.15  # r* is this near r only where it has increased all the way
 
 
-class Ending(IntEnum):
-    """How a search for a level of r* ended."""
+class Outcome(IntEnum):
+    """How a search for a level of r* ended. After `EXTRAPOLATED`, r* is of no use."""
 
     FOUND = 0
     BOUNDARY = 1  # the likelihood stays high to the end of the target's range
-    CONTINUED = 2
+    EXTRAPOLATED = 2
     TOO_FEW_ROWS = 3
     TURNED = 4
-    LOST = 5
+    NOT_CONVERGED = 5
 
 
 class Solution(NamedTuple):
@@ -48,138 +57,168 @@ class Solution(NamedTuple):
 
     root: FloatArray
     value: FloatArray
-    ending: IntArray
+    outcome: IntArray
 
 
-class Search:
-    """The secant method on r*, in strides from the estimate, while a `Walk` keeps up with it.
-
-    Case i is ``target[i]`` in ``samples[i]``, with the likelihood tempered by ``spread[i]``.
-    """
+class RootSearch:
+    """Case i is ``target[i]`` in ``samples[i]``, with the likelihood tempered by ``spread[i]``."""
 
     def __init__(
         self, fit: Fit, grid: ProfileGrid, target: Target, samples: IntArray, spread: FloatArray
     ) -> None:
         self._fit, self._grid, self._target, self._samples = fit, grid, target, samples
-        self._modification = Modification(fit, samples, grid.cov[0, samples], spread)
-        # The sum of a very large sample has fewer digits to give.
-        self._close = _CLOSE + 1e-14 * np.abs(grid.value[0, samples]) / spread**2
         self._spread, count = spread, len(samples)
-        self._root, self._value, self._goal, self._slope, self._z = np.full((5, count), np.nan)
-        # Points (r, r*): the last at which it had risen, and the two ends of the line.
-        self._last, self._first, self._second = np.full((3, count, 2), np.nan)
-        self._ending = np.where(self._modification.regular, Ending.LOST, Ending.TOO_FEW_ROWS)
+        self._rstar = ModifiedRoot(fit, samples, grid.cov[0, samples], spread)
+        # The sum of a very large sample has fewer digits to give.
+        self._tolerance = _TOLERANCE + ROUNDING * np.abs(grid.value[0, samples]) / spread**2
+        self._outcome = np.where(self._rstar.regular, Outcome.NOT_CONVERGED, Outcome.TOO_FEW_ROWS)
+        # The level that r* must reach, and the best r and value of the target for it so far.
+        self._level, self._root, self._value = np.full((3, count), np.nan)
+        # The next r at which to evaluate r*, and the slope of r* in r.
+        self._goal, self._slope = np.full((2, count), np.nan)
+        # Points (r, r*): the last up to which r* has increased, and the two ends of the line.
+        self._last, self._line_start, self._line_end = np.full((3, count, 2), np.nan)
 
-    def solve(self, z: FloatArray) -> Solution:
-        """Where r* is `z`. If it is not found or continued, the root is as far as it was seen."""
-        self._z = z
-        self._run(Ending.LOST, _STRIDE)
-        self._run(Ending.LOST, _STRIDE, by_tracing=True)
-        self._run(Ending.TURNED, _SHORT)  # a long stride may also have passed over the level
-        side = np.copysign(1.0, z)
-        steady = (self._ending == Ending.TURNED) & (side * self._root > _STEADY)
-        beyond = self._first[:, 0] + (z - self._first[:, 1]) / self._rate
-        self._ending[steady] = Ending.CONTINUED
-        root = np.where(steady, side * np.maximum(side * self._root, side * beyond), self._root)
-        return Solution(root * self._spread, self._value, self._ending)
+    def solve(self, level: FloatArray, with_fallback: bool = True) -> Solution:
+        """Where r* is `level`. If not found or extrapolated, the root is as far as r* was seen."""
+        self._level = level
+        self._search(Outcome.NOT_CONVERGED, _LONG_STEP)
+        if with_fallback:
+            self._search(Outcome.NOT_CONVERGED, _LONG_STEP, with_fallback=True)
+        self._search(Outcome.TURNED, _SHORT_STEP)  # a long step may have passed over the level
+        side, root = np.copysign(1.0, level), self._root
+        if (turned := self._outcome == Outcome.TURNED).any():
+            late = turned & (side * root > _EARLIEST_TURN)
+            on_line = self._line_start[:, 0] + (level - self._line_start[:, 1]) / self._line_slope
+            root = np.where(late, side * np.maximum(side * root, side * on_line), root)
+            self._outcome[late] = Outcome.EXTRAPOLATED
+        return Solution(root * self._spread, self._value, self._outcome)
 
     @property
-    def _rate(self) -> FloatArray:
-        run, rise = (self._second - self._first).T
+    def _line_slope(self) -> FloatArray:
+        run, rise = (self._line_end - self._line_start).T
         return rise / run
 
-    def _run(self, those: Ending, stride: float, by_tracing: bool = False) -> None:
-        """Begin again at the estimate. `by_tracing` reaches each goal in the slow, sure way."""
-        cases, z = np.flatnonzero(self._ending == those), self._z
+    def _search(self, outcome: Outcome, max_step: float, with_fallback: bool = False) -> None:
+        """Start the cases with this `outcome` again from the estimate.
+
+        `with_fallback` reaches each distant goal by `profile_limits`, which has the penalty method.
+        """
+        cases = np.flatnonzero(self._outcome == outcome)
         if not cases.size:
             return
-        self._goal[cases] = np.copysign(np.clip(np.abs(z) / 2, _SHORT, stride), z)[cases]
-        self._last[cases], self._slope[cases], self._ending[cases] = np.nan, 1.0, Ending.LOST
-        walk, far = Walk(self._grid, self._target, self._samples), np.ones(len(z), dtype=bool)
-        for _ in range(_MOST_STEPS + int(4 * np.abs(z[cases]).max() / stride)):
-            if by_tracing and far[cases].any():
-                self._jump(walk, cases[far[cases]])
-            if not (cases := cases[self._ending[cases] == Ending.LOST]).size:
+        level = self._level[cases]
+        self._goal[cases] = np.copysign(np.clip(np.abs(level) / 2, _SHORT_STEP, max_step), level)
+        self._last[cases], self._slope[cases] = np.nan, 1.0
+        self._outcome[cases] = Outcome.NOT_CONVERGED
+        iteration = VenzonMoolgavkar(self._grid, self._target, self._samples)
+        with_distant_goal = cases
+        for _ in range(_SPARE_ITERATIONS + int(4 * np.abs(level).max() / max_step)):
+            if with_fallback and with_distant_goal.size:
+                self._restart_at_goal(iteration, with_distant_goal)
+            cases = cases[self._outcome[cases] == Outcome.NOT_CONVERGED]
+            if not cases.size:
                 break
-            view, spread = walk.look(cases), self._spread[cases]
-            root = view.root / spread
-            # Between the two rims nothing corrects an error, so those are met closely.
-            slack = np.where(np.abs(self._goal[cases]) == NEAR_ZERO, 1e-5, stride / 30)
-            near = np.maximum(view.off / spread, np.abs(root - self._goal[cases])) < slack
-            if near.any():
-                self._learn(cases, view, near, stride)
-            far[cases] = near & (np.abs(root - self._goal[cases]) > 0.05)
-            walk.move(cases, view, self._goal[cases] * spread)
+            iterate, spread = iteration.evaluate(cases), self._spread[cases]
+            root, goal = iterate.root / spread, self._goal[cases]
+            # Nothing corrects an error in the two points that r* is interpolated between.
+            allowed = np.where(np.abs(goal) == NEAR_ZERO, 1e-5, max_step / 30)
+            at_goal = np.maximum(iterate.distance / spread, np.abs(root - goal)) < allowed
+            if at_goal.any():
+                self._secant_step(cases[at_goal], iterate.only(at_goal), max_step)
+            goal = self._goal[cases]
+            iteration.step(cases, iterate, goal * spread)
+            with_distant_goal = cases[at_goal & (np.abs(root - goal) > 0.05)]
             cases = cases[~np.isnan(root)]
 
-    def _jump(self, walk: Walk, cases: IntArray) -> None:
+    def _restart_at_goal(self, iteration: VenzonMoolgavkar, cases: IntArray) -> None:
         goal, target = self._goal[cases], self._target.part(cases)
         roots = (goal * self._spread[cases])[:, None]
-        found = reach(self._grid, target, roots, samples=self._samples[cases])
-        walk.jump(cases, found.params[:, 0])
-        ended = np.isinf(found.value[:, 0]) | found.in_valley[:, 0]
-        self._ending[cases[ended]], self._root[cases[ended]] = Ending.BOUNDARY, goal[ended]
+        limits = profile_limits(self._grid, target, roots, samples=self._samples[cases])
+        iteration.restart_at(cases, limits.params[:, 0])
+        no_limit = np.isinf(limits.value[:, 0]) | limits.at_unbounded[:, 0]
+        self._outcome[cases[no_limit]] = Outcome.BOUNDARY
+        self._root[cases[no_limit]] = goal[no_limit]
 
-    def _learn(self, every: IntArray, view: View, near: BoolArray, stride: float) -> None:
-        cases, hessian = every[near], curvature(view.loglike, view.target, view.force)
-        at = (a[near] for a in (view.params, hessian, view.target.gradient, view.root))
-        star, spread = self._modification.star(cases, *at), self._spread[cases]
-        r, off, known = view.root[near] / spread, view.off[near] / spread, self._slope[cases]
-        goal, close, (last, before) = self._goal[cases], self._close[cases], self._last[cases].T
-        # A short step says less of the slope than the errors at its two ends do.
-        slope = np.where(np.abs(r - last) > 1e-3, (star - before) / (r - last), known)
-        turned = ~np.isfinite(star) | (slope <= 0) & (np.abs(r - last) > 0.02)
-        slope = np.where(slope > 0, slope, known)
-        root = np.clip(r + (self._z[cases] - star) / slope, goal - stride, goal + stride)
+    def _secant_step(self, cases: IntArray, iterate: Iterate, max_step: float) -> None:
+        """Evaluate r* in cases that are at their goals, and end each or give it a new goal."""
+        spread, goal, tolerance = self._spread[cases], self._goal[cases], self._tolerance[cases]
+        r, previous_r = iterate.root / spread, self._last[cases, 0]
+        rstar = self._rstar(
+            cases, iterate.params, iterate.loglike, iterate.target, iterate.multiplier, iterate.root
+        )
+        turned = self._record(cases, r, rstar)
+        secant = r + (self._level[cases] - rstar) / self._slope[cases]
+        root = np.minimum(np.maximum(secant, goal - max_step), goal + max_step)
+        self._goal[cases], self._root[cases] = root, np.where(turned, goal, root)
 
-        small, at_rim = np.abs(root) < NEAR_ZERO, np.abs(goal) == NEAR_ZERO
-        crossed = small & at_rim & (np.abs(last + r) < 1e-4)
-        arrived = ~small & (np.abs(root - r) < close) & (off < 10 * close)
-        self._goal[cases] = np.where(small, np.copysign(NEAR_ZERO, np.where(at_rim, -r, r)), root)
-        point, self._slope[cases] = np.column_stack([r, star]), slope
+        found = (np.abs(root - r) < tolerance) & (iterate.distance / spread < 10 * tolerance)
+        if (near_zero := np.abs(root) < NEAR_ZERO).any():
+            # There r* is interpolated, so the next two goals are the ends of that range.
+            at_one_end = np.abs(goal) == NEAR_ZERO
+            next_end = np.copysign(NEAR_ZERO, np.where(at_one_end, -r, r))
+            self._goal[cases[near_zero]] = next_end[near_zero]
+            has_both_ends = near_zero & at_one_end & (np.abs(previous_r + r) < 1e-4)
+            self._outcome[cases[has_both_ends]] = Outcome.FOUND
+            found &= ~near_zero
+        if found.any():
+            value = iterate.target.value + iterate.change_to(root * spread)
+            self._value[cases[found]], self._outcome[cases[found]] = value[found], Outcome.FOUND
+        self._outcome[cases[turned]] = Outcome.TURNED
+
+    def _record(self, cases: IntArray, r: FloatArray, rstar: FloatArray) -> BoolArray:
+        """Update the slope and the line with new points, and return where r* has turned back."""
+        previous_r, previous_rstar = self._last[cases].T
+        step, slope = np.abs(r - previous_r), (rstar - previous_rstar) / (r - previous_r)
+        turned = ~np.isfinite(rstar) | (slope <= 0) & (step > 0.02)
+        # A very short step says less of the slope than of the errors at its two ends.
+        informative = (step > 1e-3) & (slope > 0)
+        self._slope[cases[informative]] = slope[informative]
+
+        point = np.array([r, rstar]).T
+        is_first, is_on_line = np.isnan(previous_r), np.abs(r) < _LINE_END + _SHORT_STEP / 2
         self._last[cases[~turned]] = point[~turned]
-        self._first[cases[np.isnan(last)]] = point[np.isnan(last)]
-        straight = np.abs(r) < _STRAIGHT + _SHORT / 2
-        self._second[cases[straight]] = point[straight]
+        self._line_start[cases[is_first]] = point[is_first]
+        self._line_end[cases[is_on_line]] = point[is_on_line]
+        return turned
 
-        self._root[cases] = np.where(turned, goal, root)
-        value = view.target.value + view.shift(self._root[every] * self._spread[every])
-        self._value[cases[arrived]] = value[near][arrived]
-        self._ending[cases[arrived | crossed]] = Ending.FOUND
-        self._ending[cases[turned]] = Ending.TURNED
-
-    def at_zero(self) -> tuple[float, float, Ending]:
-        """Of one case: r with the target held at zero, and the z whose bound that is."""
-        fit, target, spread = self._fit, self._target, self._spread.item()
-        cov, same = self._grid.cov[0], np.zeros(3, dtype=np.intp)
-        rim = NEAR_ZERO * spread * target.standard_error(fit.params, cov).item()
-        values = np.append(0.0, target(fit.params) + np.array([-rim, rim]))
-        starts = np.vstack([start_at_zero(fit, target), fit.params, fit.params])
-        params, roots = hold(fit, target, same, values, starts, close=1e-7)
-        loglike = self._grid.surface.objective(params, same)
-        here = target.expand_finely(params)
-        pull = here.gradient @ cov[0]
-        force = np.vecdot(pull, loglike.gradient) / np.vecdot(pull, here.gradient)
-        hessian = curvature(loglike, here, force)
-        stars = self._modification.star(same, params, hessian, here.gradient, roots)
-        r, star = roots[0] / spread, stars[0]
-        if self._ending[0] == Ending.TOO_FEW_ROWS or np.isnan(r):
-            return roots[0], np.nan, Ending(self._ending[0])
+    def at_zero(self) -> tuple[float, float, Outcome]:
+        """For one case: the untempered r with the target at zero, and the level of that bound."""
+        roots, rstars = self._at_zero_and_beside_estimate()
+        spread = self._spread.item()
+        r, rstar = roots[0] / spread, rstars[0]
+        if self._outcome[0] == Outcome.TOO_FEW_ROWS or np.isnan(r):
+            return roots[0], np.nan, Outcome(self._outcome[0])
         if abs(r) < NEAR_ZERO:
-            star = r + np.interp(roots[0], roots[1:], stars[1:] - roots[1:] / spread)
-            return roots[0], star, Ending.FOUND if np.isfinite(star) else Ending.TURNED
-        if abs(star - r) < _SLIGHT:
-            return roots[0], star, Ending.FOUND
-        return roots[0], *self._followed(r, star)
+            rstar = r + np.interp(roots[0], roots[1:], rstars[1:] - roots[1:] / spread)
+            return roots[0], rstar, Outcome.FOUND if np.isfinite(rstar) else Outcome.TURNED
+        if abs(rstar - r) < _SLIGHT:
+            return roots[0], rstar, Outcome.FOUND
+        return roots[0], *self._level_of(r, rstar)
 
-    def _followed(self, r: float, star: float) -> tuple[float, Ending]:
+    def _at_zero_and_beside_estimate(self) -> tuple[FloatArray, FloatArray]:
+        """The untempered r, and r*, at zero and at the two ends of the interpolated range."""
+        fit, target, cov = self._fit, self._target, self._grid.cov[0]
+        cases = np.zeros(3, dtype=np.intp)
+        offset = NEAR_ZERO * self._spread.item() * target.standard_error(fit.params, cov).item()
+        values = np.append(0.0, target(fit.params) + np.array([-offset, offset]))
+        starts = np.vstack([start_at_zero(fit, target), fit.params, fit.params])
+        params, roots = constrained_fit(fit, target, cases, values, starts, tolerance=1e-7)
+        loglike = self._grid.surface.objective(params, cases)
+        expanded = target.expand_finely(params)
+        multiplier = lagrange_multiplier(loglike.gradient, expanded.gradient, cov)
+        return roots, self._rstar(cases, params, loglike, expanded, multiplier, roots)
+
+    def _level_of(self, r: float, rstar: float) -> tuple[float, Outcome]:
+        """The level whose bound lies at `r`. That is `rstar`, unless r* turns back on the way."""
         side = np.sign(r)
-        wanted = side * np.clip(np.fmax(side * star, side * r) + _SHORT, _SHORT, _SURE)
-        ending = Ending(self.solve(np.array([wanted])).ending[0])
-        (last, highest), (first, lowest) = side * self._last[0], side * self._first[0]
-        if side * r <= last and np.isfinite(star):
-            return star, Ending.FOUND
-        level = np.fmax(highest, side * star)
-        if ending == Ending.CONTINUED and side * r > side * self._root[0]:
-            level = max(highest, lowest + (side * r - first) * self._rate[0])
-        return side * level, ending
+        beyond = np.clip(np.fmax(side * rstar, side * r) + _SHORT_STEP, _SHORT_STEP, _DECISIVE)
+        outcome = Outcome(self.solve(np.array([side * beyond])).outcome[0])
+        last_r, last_rstar = side * self._last[0]
+        if side * r <= last_r and np.isfinite(rstar):
+            return rstar, Outcome.FOUND
+        level = np.fmax(last_rstar, side * rstar)
+        if outcome == Outcome.EXTRAPOLATED and side * r > side * self._root[0]:
+            first_r, first_rstar = side * self._line_start[0]
+            level = max(last_rstar, first_rstar + (side * r - first_r) * self._line_slope[0])
+        return side * level, outcome
