@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
@@ -18,11 +17,9 @@ from smweibull.errors import DataError, whole_number
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import plain_space
 from smweibull.limits import MOST_UNITS, MOST_VALUES, check_limit
-from smweibull.numerics.arrays import FloatArray, Seed, quietly
+from smweibull.numerics.arrays import Seed, quietly
 from smweibull.saving import Saved
 
-# From w, the log cumulative hazard, to time.
-Quantile = Callable[[FloatArray], FloatArray]
 Columns = dict[str, NDArray[Any]]
 
 _FEWER = "Use a smaller design."

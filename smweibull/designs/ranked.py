@@ -14,7 +14,7 @@ from scipy import special
 from smweibull.data.columns import Column, as_floats, column_of
 from smweibull.data.stack import Stack
 from smweibull.designs import expected
-from smweibull.designs.base import Columns, Design, Quantile, check_time, hazard_by
+from smweibull.designs.base import Columns, Design, check_time, hazard_by
 from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError, check_choice, whole_number
 from smweibull.limits import MOST_IN_A_SET, MOST_UNITS, check_limit
@@ -29,10 +29,6 @@ def ranked_hazards(ranks: Stack, count: int, rng: np.random.Generator) -> FloatA
     above, below = ranks.mates
     odds = rng.standard_gamma(below + 1, size) / rng.standard_gamma(above + 1, size)
     return np.log1p(odds)
-
-
-def draw_ranked(ranks: Stack, quantile: Quantile, count: int, rng: np.random.Generator) -> Stack:
-    return replace(ranks, time=quantile(np.log(ranked_hazards(ranks, count, rng))), ordered=False)
 
 
 @dataclass(frozen=True)
@@ -65,7 +61,8 @@ class RankedRows(Design):
         return Stack(ones, ones, 0 * ones, mates_above=size - rank, mates_below=rank - 1)
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
-        return draw_ranked(self._ranks, true_dist.quantile, count, rng)
+        ranks = self._ranks
+        return replace(ranks, time=true_dist.quantile(np.log(ranked_hazards(ranks, count, rng))))
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,14 +136,13 @@ class RankedSet(Design, kind="RankedSet"):
         return self.set_size * self.cycles
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
-        def quantile(w: FloatArray) -> FloatArray:
-            if self.correlation < 1:  # `w` is the cheap variable's
-                score = -self.correlation * special.ndtri_exp(-np.exp(w))
-                score += np.sqrt(1 - self.correlation**2) * rng.standard_normal(w.shape)
-                w = np.log(-special.log_ndtr(-score))
-            return true_dist.quantile(w)
-
-        stack = draw_ranked(self._rows._ranks, quantile, count, rng)
+        ranks = self._rows._ranks
+        w = np.log(ranked_hazards(ranks, count, rng))
+        if self.correlation < 1:  # `w` is the ranking variable's, and becomes the measurement's
+            score = -self.correlation * special.ndtri_exp(-np.exp(w))
+            score += np.sqrt(1 - self.correlation**2) * rng.standard_normal(w.shape)
+            w = np.log(-special.log_ndtr(-score))
+        stack = replace(ranks, time=true_dist.quantile(w))
         if self.time is None:
             return stack
         hazard_by(true_dist, self.time)

@@ -19,7 +19,7 @@ from smweibull.inference.fit import MOutOfN, Resampler, Resampling
 from smweibull.inference.likelihood_fit import IGNORES_CLUSTERS, LikelihoodFit
 from smweibull.inference.resampling.cases import Cases
 from smweibull.inference.resampling.m_out_of_n import m_out_of_n_for
-from smweibull.inference.resampling.plans import fixed_design, from_model
+from smweibull.inference.resampling.parametric import fixed_design, from_model
 from smweibull.likelihood import weibull
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import FloatArray

@@ -14,7 +14,7 @@ from smweibull.inference.fit import Fit
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.nesting import NOT_NESTED, matched
 from smweibull.inference.request import Draws
-from smweibull.inference.resampling.plans import from_model
+from smweibull.inference.resampling.parametric import from_model
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import FloatArray, blocks
 from smweibull.numerics.newton import Status

@@ -15,7 +15,7 @@ from smweibull.inference.diagnostics.histogram import binned_for, lattice_of
 from smweibull.inference.fit import Resampler
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws
-from smweibull.inference.resampling.plans import from_model
+from smweibull.inference.resampling.parametric import from_model
 from smweibull.inference.resampling.replicates import refits
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.newton import Status

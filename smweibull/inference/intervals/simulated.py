@@ -21,7 +21,7 @@ from smweibull.inference.intervals.designed import needs_design
 from smweibull.inference.joint import populations
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import DEFAULT_SEED, Draws
-from smweibull.inference.resampling.plans import under_design
+from smweibull.inference.resampling.parametric import under_design
 from smweibull.inference.resampling.replicates import by_blocks, quantiles, refits, spread
 from smweibull.inference.targets import Quantity, Target
 from smweibull.likelihood.lifetimes import LifetimeLikelihood

@@ -1,1 +1,1 @@
-"""Repeating an experiment, and fitting what comes of it."""
+"""Bootstraps: drawing samples like the data, and refitting them."""

@@ -1,4 +1,4 @@
-"""Refitting many simulated samples, in blocks."""
+"""Bootstrap replicates: refitting many drawn samples in blocks, and summarising the estimates."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ import numpy as np
 
 from smweibull.data.stack import Stack
 from smweibull.errors import DiagnosticWarning, warn
-from smweibull.inference.fit import Fit, Replicates, Resampler
+from smweibull.inference.fit import Drawn, Fit, Replicates, Resampler
 from smweibull.inference.information import model_covariance
 from smweibull.inference.request import Draws
-from smweibull.inference.resampling.m_out_of_n import shrunk
+from smweibull.inference.resampling.m_out_of_n import rescaled
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.space import Space
 from smweibull.numerics.arrays import FloatArray, blocks
@@ -24,9 +24,9 @@ AnyFit = TypeVar("AnyFit", bound=Fit)
 
 DEFAULT_COUNT = 2000
 _OF_DEAR_FITS = 500
-_BLOCK = 2**16
-_MANY_FAILED = 0.05
-_MANY_AT_ONE_END = 0.01  # if they are all lost from the same tail
+_BLOCK_ROWS = 2**16
+# The share of resamples without an estimate that gets a warning; less if all are from one tail.
+_MANY_FAILED, _MANY_FAILED_IN_ONE_TAIL = 0.05, 0.01
 
 
 def refits(
@@ -37,20 +37,18 @@ def refits(
     show_progress: bool = True,
 ) -> Iterator[AnyFit]:
     """Fits of `count` samples. Only one block of samples exists at a time."""
+    width = max(resampler.width for resampler in resamplers)
     with progress(count, "resampling", show_progress) as bar:
-        for block in blocks(
-            count, max(each.width for each in resamplers), _BLOCK // len(resamplers)
-        ):
+        for block in blocks(count, width, _BLOCK_ROWS // len(resamplers)):
             size = block.stop - block.start
-            yield refit([each.draw(size, rng) for each in resamplers])
+            yield refit([resampler.draw(size, rng) for resampler in resamplers])
             bar.update(size)
 
 
 def spread(params: FloatArray, space: Space) -> FloatArray:
     """The covariance of replicates (R, P), with zeros for what is not estimated."""
-    centred = (params - params.sum(axis=0) / len(params)) * np.isin(
-        np.arange(space.size), space.free
-    )
+    is_free = np.isin(np.arange(space.size), space.free)
+    centred = (params - params.sum(axis=0) / len(params)) * is_free
     return centred.T @ centred / np.float64(len(params) - 1)
 
 
@@ -58,52 +56,50 @@ def default_resamples(fit: Fit) -> int:
     """Fewer where each refit is a search from several starts, with no cheaper method beside it."""
     if fit.parts:
         return min(default_resamples(part) for part, _ in fit.parts)
-    dear = (
-        not fit.by_likelihood
-        and isinstance(fit.space, Parametrization)
-        and fit.space.boundary_blocks
-    )
-    return _OF_DEAR_FITS if dear else DEFAULT_COUNT
+    has_boundary = isinstance(fit.space, Parametrization) and fit.space.boundary_blocks
+    return _OF_DEAR_FITS if has_boundary and not fit.by_likelihood else DEFAULT_COUNT
 
 
-def _drawn(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replicates:
+def _draw_replicates(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replicates:
     space, count = fit.space, draws.n_resamples or default_resamples(fit)
     params, cov = np.empty((count, space.size)), np.zeros((count, space.size, space.size))
+    kinds: tuple[Drawn, ...] = ()
     if fit.parts:
-        alike = replace(draws, n_resamples=count)
-        each, own = [_drawn(part, alike, rng) for part, _ in fit.parts], np.zeros_like(cov[:1])
-        for drawn, (_, at) in zip(each, fit.parts, strict=True):
+        fit_cov = np.zeros_like(cov[:1])
+        for part, at in fit.parts:
+            drawn = _draw_replicates(part, replace(draws, n_resamples=count), rng)
+            kinds += drawn.kinds
             params[:, at] = drawn.params
-            cov[:, at[:, None], at], own[:, at[:, None], at] = drawn.cov, drawn.own_cov
+            cov[:, at[:, None], at], fit_cov[:, at[:, None], at] = drawn.cov, drawn.own_cov
         params[np.isnan(params).any(axis=1)] = np.nan
-        return Replicates(tuple(kind for drawn in each for kind in drawn.kinds), params, cov, own)
-    small = fit.m_out_of_n if draws.kind is None else None
-    resamplers, start = [small.resampler] if small else fit.resamplers(draws.kind), 0
+        return Replicates(kinds, params, cov, fit_cov)
+    m_out_of_n = fit.m_out_of_n if draws.kind is None else None
+    resamplers = [m_out_of_n.resampler] if m_out_of_n else fit.resamplers(draws.kind)
+    kinds, rows = tuple(resampler.kind for resampler in resamplers), slice(0, 0)
     for block in refits(fit.refit, resamplers, count, rng, draws.interactive):
-        rows = slice(start, start := start + len(block.params))
+        rows = slice(rows.stop, rows.stop + len(block.params))
         params[rows] = np.where(block.found[:, None], block.params, np.nan)
         if fit.by_likelihood:
             cov[rows] = model_covariance(block)
-    kinds = tuple(each.kind for each in resamplers)
     if fit.by_likelihood:
         return Replicates(kinds, params, cov, model_covariance(fit))
-    params = shrunk(params, fit.params, small.share) if small else params
-    # Without an information matrix, each replicate's error is the bootstrap's own at its shape.
-    own = spread(params[~np.isnan(params[:, 0])], space)
-    return Replicates(kinds, params, space.rescaled(own, params - fit.params), own[None])
+    if m_out_of_n:
+        params = rescaled(params, fit.params, m_out_of_n.share)
+    # Without an information matrix, a replicate's covariance is the bootstrap's, at its own shape.
+    fit_cov = spread(params[~np.isnan(params[:, 0])], space)
+    return Replicates(kinds, params, space.rescaled(fit_cov, params - fit.params), fit_cov[None])
 
 
-def _is_lost_at_one_end(space: Space) -> bool:
+def _fails_in_one_tail(space: Space) -> bool:
     """Whether resamples have no estimate because the one share that ever fails rises to 1."""
     if not (isinstance(space, Parametrization) and space.distribution.is_defective):
         return False
     return any(block.parameter.boundaries and not block.keyword for block in space.blocks)
 
 
-def _checked(fit: Fit, draws: Draws, drawn: Replicates) -> Replicates:
-    """The same replicates, with a warning if many have no estimate."""
+def _warn_if_many_failed(fit: Fit, draws: Draws, drawn: Replicates) -> None:
     failed, count = ~drawn.found, len(drawn.params)
-    many = _MANY_AT_ONE_END if _is_lost_at_one_end(fit.space) else _MANY_FAILED
+    many = _MANY_FAILED_IN_ONE_TAIL if _fails_in_one_tail(fit.space) else _MANY_FAILED
     if draws.interactive and failed.mean() > many:
         text = (
             f"{failed.sum():,} of {count:,} resamples had no estimate. The bootstrap describes "
@@ -112,17 +108,18 @@ def _checked(fit: Fit, draws: Draws, drawn: Replicates) -> Replicates:
         if fit.by_likelihood and fit.is_nonrobust and draws.advises:
             text += ": prefer " + setting("method", "best")
         warn(text + ".", DiagnosticWarning)
-    return drawn
 
 
 def replicates(fit: Fit, draws: Draws) -> Replicates:
     """The bootstrap of one sample."""
-    kept = fit.stored_replicates if draws.is_default else None
-    return draws.cached(
-        fit,
-        "replicates",
-        lambda: _checked(fit, draws, kept or _drawn(fit, draws, draws.generator())),
-    )
+
+    def compute() -> Replicates:
+        stored = fit.stored_replicates if draws.is_default else None
+        drawn = stored or _draw_replicates(fit, draws, draws.generator())
+        _warn_if_many_failed(fit, draws, drawn)
+        return drawn
+
+    return draws.cached(fit, "replicates", compute)
 
 
 def quantiles(values: FloatArray, levels: FloatArray) -> FloatArray:
@@ -137,9 +134,8 @@ def quantiles(values: FloatArray, levels: FloatArray) -> FloatArray:
     place = np.clip(np.nan_to_num(np.atleast_2d(levels)) * (count + 1) - 1, 0, count - 1)
     low, high = (np.take_along_axis(ordered, f(place).astype(int), 1) for f in (np.floor, np.ceil))
     between = np.where(np.isinf(low), low, low + (high - low) * (place % 1))
-    return np.where(
-        np.isnan(ordered[:, -1:] + 0 * levels), np.nan, np.where(high == low, low, between)
-    )
+    undefined = np.isnan(ordered[:, -1:]) | ~np.isfinite(levels)  # NaN is sorted last
+    return np.where(undefined, np.nan, np.where(high == low, low, between))
 
 
 def pvalue(values: FloatArray, observed: float) -> float:
