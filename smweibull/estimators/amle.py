@@ -1,4 +1,8 @@
-"""Approximate maximum likelihood, in closed form."""
+"""Approximate maximum likelihood (Balakrishnan, Kannan, Lin and Wu 2004).
+
+With z = (log t - location) / sigma, the score of a failure is 1 - exp(z), and of a suspension
+-exp(z). Replacing exp(z) by its tangent at the expected z leaves a quadratic equation for sigma.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smweibull.errors import DataError
-from smweibull.estimators import needs
-from smweibull.estimators.base import Estimator, from_line
+from smweibull.estimators.base import EXACT_DESIGN, Estimator, from_line, weibull_need
 from smweibull.estimators.points import Points, plotting_positions
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.protocol import Estimates
@@ -49,33 +52,36 @@ class AMLE(Estimator, kind="amle"):
         return self.points is not None
 
     def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
-        if (need := needs.weibull(likelihood)) or self.points is None:
+        if (need := weibull_need(likelihood)) or self.points is None:
             return need
         if likelihood.removals is None:
-            return f"its default points, or else {needs.EXACT_DESIGN}"
+            return f"its default points, or else {EXACT_DESIGN}"
         if len(self.points) != len(likelihood.removals):
             return f"a point for each of the {len(likelihood.removals)} failures"
         return None
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         stack = likelihood.stack.in_order()
         points = Points.of(stack)
         p = plotting_positions(points, "mean") if self.points is None else np.array([self.points])
+        # The tangent: 1 - exp(z) is near a - b z. Each unit's score is then constant - slope * z.
         b = -np.log1p(-p)
         a = 1 - b * (1 - np.log(b))
-        y, top = points.log_times()
-        c, u = a * points.valid, b * points.valid
-        if (suspended := np.flatnonzero(stack.weighted(stack.right_censored).any(axis=0))).size:
-            r = stack.weighted(stack.right_censored)[:, suspended]
-            seen = np.cumsum(stack.weighted(stack.failed), axis=1).astype(np.intp)[:, suspended]
-            r, last = r * (seen > 0), np.maximum(seen - 1, 0)
-            a, b = (np.take_along_axis(v, last, axis=1) for v in (a, b))
-            c, u = np.hstack([c, -r * (1 - a)]), np.hstack([u, r * b])
-            y = np.hstack([y, np.log(stack.time[:, suspended]) - top[:, None]])
-        centre = weighted_sums(y, u) / row_sums(u)
+        y, largest = points.log_times()
+        constant, slope = a * points.valid, b * points.valid
+        suspensions = stack.weighted(stack.right_censored)
+        if (suspended := np.flatnonzero(suspensions.any(axis=0))).size:
+            earlier = np.cumsum(stack.weighted(stack.failed), axis=1).astype(np.intp)[:, suspended]
+            removed = suspensions[:, suspended] * (earlier > 0)
+            last_failure = np.maximum(earlier - 1, 0)
+            a, b = (np.take_along_axis(v, last_failure, axis=1) for v in (a, b))
+            constant = np.hstack([constant, -removed * (1 - a)])
+            slope = np.hstack([slope, removed * b])
+            y = np.hstack([y, np.log(stack.time[:, suspended]) - largest[:, None]])
+        centre = weighted_sums(y, slope) / row_sums(slope)
         y -= centre[:, None]
-        linear, square, m = weighted_sums(y, c), weighted_sums(y * y, u), points.failures
+        linear, square, m = weighted_sums(y, constant), weighted_sums(y * y, slope), points.failures
         sigma = (np.sqrt(linear**2 + 4 * m * square) - linear) / (2 * m)
         if (shape := likelihood.space.known_shape) is not None:
             sigma = np.full_like(sigma, 1 / shape)
-        return from_line(top + centre - sigma * row_sums(c) / row_sums(u), sigma)
+        return from_line(largest + centre - sigma * row_sums(constant) / row_sums(slope), sigma)

@@ -1,4 +1,4 @@
-"""Least squares on the CDF."""
+"""Ordinary and weighted least squares on the CDF (Swain, Venkatraman and Wilson 1988)."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smweibull.estimators import needs
-from smweibull.estimators.base import Estimator, search_points
+from smweibull.estimators.base import Estimator, right_censoring_need, search_points
 from smweibull.estimators.points import (
     Points,
     Positions,
@@ -23,11 +22,11 @@ from smweibull.numerics.arrays import FloatArray, weighted_sums
 from smweibull.numerics.jet import Jet, exp
 
 
-def _closeness(distribution: Distribution, y: FloatArray, position: FloatArray, eta: Jets) -> Jet:
+def _minus_loss(distribution: Distribution, y: FloatArray, position: FloatArray, eta: Jets) -> Jet:
     def of_log_cdf(log_cdf: Jet) -> Jet:
         cdf = exp(log_cdf)
-        miss = cdf.value - position
-        return cdf.chain(-0.5 * miss * miss, lambda: (-miss, -1.0))
+        residual = cdf.value - position
+        return cdf.chain(-0.5 * residual * residual, lambda: (-residual, -1.0))
 
     return distribution.of_log_cdf_at(of_log_cdf, y, eta)
 
@@ -56,10 +55,11 @@ class LeastSquares(Estimator, kind="least squares"):
 
     @property
     def label(self) -> str:
-        return f"{'weighted ' * self.weighted}least squares, {self.positions} positions"
+        method = "weighted least squares" if self.weighted else "least squares"
+        return f"{method}, {self.positions} positions"
 
     def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
-        return needs.right_censoring(likelihood)
+        return right_censoring_need(likelihood)
 
     def _objective(self, likelihood: LifetimeLikelihood) -> RowSum:
         points = Points.of(likelihood.stack)
@@ -68,8 +68,8 @@ class LeastSquares(Estimator, kind="least squares"):
             variances = (weighted_sums(variances, points.valid) / points.failures)[:, None]
         weight = np.where(points.valid > 0, 1 / variances, 0.0)
         y, p = likelihood.distribution.axis(points.time), plotting_positions(points, self.positions)
-        parts = terms(likelihood.stack, likelihood.space, _closeness, weight, y, p)
+        parts = terms(likelihood.stack, likelihood.space, _minus_loss, weight, y, p)
         return RowSum(likelihood.space, list(parts), np.zeros(1))
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         return search_points(likelihood, self._objective)

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from smweibull.errors import check_choice
-from smweibull.estimators import needs
-from smweibull.estimators.base import Estimator, from_line
+from smweibull.estimators.base import Estimator, from_line, weibull_need
 from smweibull.estimators.points import Points, Positions, check_positions, plotting_positions
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.protocol import Estimates
@@ -26,14 +25,14 @@ class Scatter(NamedTuple):
     position: FloatArray
     predictor: FloatArray
     response: FloatArray
-    origin: FloatArray
+    origin: FloatArray  # that largest log time
     slope: float | None  # if the shape is known
 
 
 class Line(NamedTuple):
     intercept: FloatArray
     slope: FloatArray
-    weight: FloatArray
+    weight: FloatArray  # of each point
     status: IntArray | int = 0
 
 
@@ -45,8 +44,8 @@ def weighted_line(
     x_mean, y_mean = weighted_sums(x, weight) / total, weighted_sums(y, weight) / total
     if slope is None:
         centred = x - x_mean[:, None]
-        lever = centred * weight
-        slopes = weighted_sums(y, lever) / weighted_sums(centred, lever)
+        weighted_x = centred * weight
+        slopes = weighted_sums(y, weighted_x) / weighted_sums(centred, weighted_x)
     else:
         slopes = np.full(max(len(x), len(y), len(weight)), slope)
     return y_mean - slopes * x_mean, slopes
@@ -54,7 +53,7 @@ def weighted_line(
 
 @dataclass(frozen=True)
 class PlotLine(Estimator):
-    """Subclasses say how the line is drawn through the points."""
+    """An estimator that fits a line to the Weibull plot. A subclass gives `_line`."""
 
     if TYPE_CHECKING:
 
@@ -69,7 +68,7 @@ class PlotLine(Estimator):
         check_choice("regress", self.regress, ("x-on-y", "y-on-x"))
 
     def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
-        return needs.weibull(likelihood)
+        return weibull_need(likelihood)
 
     def _line(self, scatter: Scatter) -> Line:
         raise NotImplementedError
@@ -82,7 +81,7 @@ class PlotLine(Estimator):
             return Scatter(points, position, y, w, origin, shape)
         return Scatter(points, position, w, y, origin, shape and 1 / shape)
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         scatter = self._scatter(likelihood)
         intercept, slope, _, status = self._line(scatter)
         if self.regress == "y-on-x":
@@ -91,8 +90,8 @@ class PlotLine(Estimator):
             # A line that follows only tied failures has a slope of rounding error.
             span = scatter.origin - np.log(scatter.points.time[:, 0])
             slope = np.where((slope > 1e-9 * span) & (span > 0), slope, np.nan)
-        params, found, _ = from_line(scatter.origin + intercept, slope)
-        return Estimates(params, np.maximum(found, status))
+        estimates = from_line(scatter.origin + intercept, slope)
+        return Estimates(estimates.params, np.maximum(estimates.status, status))
 
 
 def fitted_line(estimator: PlotLine, likelihood: LifetimeLikelihood) -> tuple[Scatter, Line]:

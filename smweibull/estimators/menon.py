@@ -7,8 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from smweibull.estimators import needs
-from smweibull.estimators.base import Estimator, from_line
+from smweibull.estimators.base import Estimator, complete_need, from_line, weibull_need
 from smweibull.families.log_location_scale import Family
 from smweibull.families.log_weibull import LogWeibull
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
@@ -27,15 +26,15 @@ def matched_moments(
     family: Family, y: FloatArray, counts: FloatArray, shape: float | None, ddof: int
 ) -> Estimates:
     """Match the mean and variance of a family on the whole line."""
-    centre, variance = _standard_moments(family)
-    y, top = below_largest(y, counts, False)
+    standard_mean, standard_variance = _standard_moments(family)
+    y, largest = below_largest(y, counts, False)
     n = row_sums(counts)
     mean = weighted_sums(y, counts) / n
     y -= mean[:, None]
-    sigma = np.sqrt(weighted_sums(y * y, counts) / (n - ddof) / variance)
+    sigma = np.sqrt(weighted_sums(y * y, counts) / (n - ddof) / standard_variance)
     if shape is not None:
         sigma = np.full_like(mean, 1 / shape)
-    return from_line(top + mean - centre * sigma, sigma)
+    return from_line(largest + mean - standard_mean * sigma, sigma)
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,8 @@ class Menon(Estimator, kind="menon"):
         return "Menon"
 
     def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
-        return needs.weibull(likelihood) or needs.complete(likelihood)
+        return weibull_need(likelihood) or complete_need(likelihood)
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         y, counts, _ = likelihood.log_times
         return matched_moments(LogWeibull(), y, counts, likelihood.space.known_shape, ddof=1)

@@ -1,4 +1,4 @@
-"""Maximum likelihood."""
+"""Maximum likelihood, as an estimator. The search itself is in ``likelihood.search``."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from smweibull.remedies import holding
 
 @dataclass(frozen=True)
 class MaximumLikelihood(Estimator, kind="mle"):
-    """For any family, censoring and covariates. `start` is an internal vector to try as well."""
+    """Maximum likelihood for any model. `start` is an internal vector to start from as well."""
 
     start: tuple[float, ...] | None = None
     maxiter: int | None = None
@@ -31,11 +31,11 @@ class MaximumLikelihood(Estimator, kind="mle"):
     def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
         return None
 
-    def _block(self, likelihood: Likelihood) -> int:
+    def _block_size(self, likelihood: Likelihood) -> int:
         few_temporaries = isinstance(likelihood, LifetimeLikelihood) and likelihood.plain_weibull
         return 2**17 if few_temporaries else CACHE_BLOCK
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         start = None if self.start is None else np.array(self.start)
         return maximum(likelihood, start, self.maxiter)
 
@@ -84,15 +84,15 @@ class MaximumLikelihood(Estimator, kind="mle"):
 
 @dataclass(frozen=True)
 class NearbyMaximum(MaximumLikelihood):
-    """For resamples, where the likelihood has several maxima: the one that `start` leads to."""
+    """The local maximum that `start` leads to, for resamples whose likelihood has several."""
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         return likelihood.maximize_near(np.array(self.start))
 
 
 @dataclass(frozen=True)
 class PosteriorMedian(Estimator, kind="posterior median"):
-    """Marks a fit by Bayes's rule, which is never repeated on other samples."""
+    """The label of a Bayesian fit. It has no `_solve`, as such a fit is never resampled."""
 
     @property
     def label(self) -> str:

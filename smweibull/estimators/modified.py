@@ -1,4 +1,4 @@
-"""Modified maximum likelihood for the exponential from ranked sets."""
+"""Modified maximum likelihood for the exponential from ranked sets (İpek 2022)."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from smweibull.estimators import needs
-from smweibull.estimators.base import Estimator, from_line
+from smweibull.estimators.base import Estimator, free_scale_need, from_line
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.protocol import Estimates
 from smweibull.numerics.arrays import weighted_sums
@@ -18,8 +17,8 @@ from smweibull.numerics.arrays import weighted_sums
 class Modified(Estimator, kind="mml"):
     """The score equation, with its one nonlinear term replaced by its expectation.
 
-    The mean is sum (k - i + 1) x over sum (k - i + 1) e(i, k), where e(i, k) is the mean of the
-    i-th smallest of k standard exponentials. It is unbiased under every design.
+    Let x be the i-th smallest of a set of k, and e(i, k) its mean for the standard exponential.
+    The estimate, sum (k - i + 1) x over sum (k - i + 1) e(i, k), is unbiased under every design.
     """
 
     @property
@@ -33,9 +32,9 @@ class Modified(Estimator, kind="mml"):
             return "ranked sets without covariates"
         if likelihood.stack.right_censored.any():
             return "uncensored data"
-        return needs.free_scale(likelihood)
+        return free_scale_need(likelihood)
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         stack = likelihood.stack
         above, below = stack.mates
         at_risk = above + 1

@@ -9,8 +9,7 @@ from typing import Literal
 import numpy as np
 
 from smweibull.errors import check_choice
-from smweibull.estimators import needs
-from smweibull.estimators.base import Estimator
+from smweibull.estimators.base import Estimator, exact_design_need, weibull_need
 from smweibull.estimators.points import Points
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.protocol import Estimates
@@ -40,9 +39,9 @@ class Exposure:
         power = np.exp(floored)
         totals = np.cumsum(leaving * power, axis=1) + staying * power
         power *= z
-        growth = (np.cumsum(leaving * power, axis=1) + staying * power) / totals
+        log_slopes = (np.cumsum(leaving * power, axis=1) + staying * power) / totals
         logs = np.log(totals) + (z - floored)
-        return 2 * np.array([weighted_sums(a[:, -1:] - a, valid) for a in (logs, growth)])
+        return 2 * np.array([weighted_sums(a[:, -1:] - a, valid) for a in (logs, log_slopes)])
 
     def location(self, log_shape: FloatArray, divisor: FloatArray) -> FloatArray:
         """log scale, from scale**k = S_m(k) / divisor."""
@@ -59,7 +58,7 @@ def solve_shape(exposures: Sequence[Exposure], q: FloatArray) -> FloatArray:
         value, slope = np.sum([exposure.pivot(log_k, rows) for exposure in exposures], axis=0)
         return np.log(value / q[rows]), slope / value
 
-    start = np.log(q / -sum(weighted_sums(each.y, each.valid) for each in exposures))
+    start = np.log(q / -sum(weighted_sums(sample.y, sample.valid) for sample in exposures))
     return solve_increasing(equation, np.where(np.isfinite(start), start, np.nan), trusted=8)
 
 
@@ -88,16 +87,14 @@ class Pivot(Estimator, kind="pivot"):
         return True
 
     def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
-        return needs.weibull(likelihood) or needs.exact_design(likelihood)
+        return weibull_need(likelihood) or exact_design_need(likelihood)
 
-    def _fewest(self, likelihood: LifetimeLikelihood) -> str:
+    def _fewest_failures(self, likelihood: LifetimeLikelihood) -> str:
         if self.centre != "mode":
-            return super()._fewest(likelihood)
-        return (
-            "two failures"
-            if likelihood.space.known_shape
-            else "three failures, at two or more times"
-        )
+            return super()._fewest_failures(likelihood)
+        if likelihood.space.known_shape:
+            return "two failures"
+        return "three failures, at two or more times"
 
     def _half_chi_square(self, m: FloatArray) -> FloatArray:
         """The centre of a gamma variable of shape m. The median is Wilson and Hilferty's."""
@@ -105,7 +102,7 @@ class Pivot(Estimator, kind="pivot"):
             return m * (1 - 1 / (9 * m)) ** 3
         return m - 1 if self.centre == "mode" else m
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         exposure = Exposure(Points.of(likelihood.stack))
         m = np.broadcast_to(exposure.count, exposure.top.shape)
         if (shape := likelihood.space.known_shape) is None:

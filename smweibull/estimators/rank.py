@@ -1,4 +1,4 @@
-"""Rank regression."""
+"""Rank regression on the Weibull plot (Johnson 1964), with or without weights."""
 
 from __future__ import annotations
 
@@ -73,6 +73,5 @@ class Rank(PlotLine, kind="rank"):
         weight = _WEIGHTS[self.weights](scatter.position) * scatter.points.valid
         if self.weights == "hung":
             weight /= weight.sum(axis=1, keepdims=True)
-        return Line(
-            *weighted_line(scatter.predictor, scatter.response, weight, scatter.slope), weight
-        )
+        intercept, slope = weighted_line(scatter.predictor, scatter.response, weight, scatter.slope)
+        return Line(intercept, slope, weight)

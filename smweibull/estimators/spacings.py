@@ -1,4 +1,4 @@
-"""Maximum product of spacings."""
+"""Maximum product of spacings (Cheng and Amin 1983)."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smweibull.data.stack import Stack
-from smweibull.estimators import needs
-from smweibull.estimators.base import Estimator, search_points
+from smweibull.estimators.base import Estimator, right_censoring_need, search_points
 from smweibull.estimators.points import Points
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.objective import Objective
@@ -27,25 +26,25 @@ def _log_spacings(likelihood: LifetimeLikelihood) -> Objective:
     stack = likelihood.stack
     time, _, valid, _ = Points.of(stack)
     gaps, tied = valid[:, 1:], time[:, 1:] == time[:, :-1]
-    ties = gaps * tied if (gaps * tied).any() else 0 * gaps
+    ties = gaps * tied if (gaps * tied).any() else 0 * gaps  # without ties, samples share a row
     first = np.ones((1, 1))
     if likelihood.space.threshold is not None and likelihood.space.threshold.free:
         # A density at the first failure grows without limit as the threshold nears it. So the
         # ties there share the first spacing instead.
         leading = ties * (time[:, 1:] == time[:, :1])
         first, ties, gaps = 1 + leading.sum(axis=1, keepdims=True), ties - leading, gaps - leading
-    suspended = np.flatnonzero(stack.weighted(stack.right_censored).any(axis=0))
-    one, none, zeros = np.ones((1, 1)), np.zeros((1, 1)), 0 * gaps[:1]
-    beyond = np.zeros((1, 1 + suspended.size))
+    suspensions = stack.weighted(stack.right_censored)
+    suspended = np.flatnonzero(suspensions.any(axis=0))
+    # The rows are: before the first failure, between failures, after the last, and suspensions.
+    one, zero, zeros = np.ones((1, 1)), np.zeros((1, 1)), 0 * gaps[:1]
+    later_zeros = np.zeros((1, 1 + suspended.size))
     rows = Stack(
         time=_side_by_side(time[:, :1], time, stack.time[:, suspended]),
-        failed=_side_by_side(none, ties, beyond),
-        right_censored=_side_by_side(
-            none, zeros, one, stack.weighted(stack.right_censored)[:, suspended]
-        ),
-        left_censored=_side_by_side(first, zeros, beyond),
-        interval_censored=_side_by_side(none, gaps - ties, beyond),
-        upper=_side_by_side(time, beyond),
+        failed=_side_by_side(zero, ties, later_zeros),
+        right_censored=_side_by_side(zero, zeros, one, suspensions[:, suspended]),
+        left_censored=_side_by_side(first, zeros, later_zeros),
+        interval_censored=_side_by_side(zero, gaps - ties, later_zeros),
+        upper=_side_by_side(time, later_zeros),
     )
     return log_likelihood(rows, likelihood.space)
 
@@ -59,7 +58,7 @@ class Spacings(Estimator, kind="mps"):
         return "maximum product of spacings"
 
     def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
-        return needs.right_censoring(likelihood)
+        return right_censoring_need(likelihood)
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         return search_points(likelihood, _log_spacings)

@@ -1,4 +1,7 @@
-"""Estimators by name."""
+"""Estimators by name or label, and which of them suit a problem."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 from smweibull.errors import DataError, check_choice
 from smweibull.estimators.amle import AMLE
@@ -16,6 +19,10 @@ from smweibull.estimators.unbiased import Unbiased
 from smweibull.likelihood.existence import shape_name
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.remedies import holding, one_of, setting
+
+UserFunction: TypeAlias = Callable[..., object]  # from one sample to its estimates
+EstimatorLike: TypeAlias = str | Estimator | UserFunction
+Estimators: TypeAlias = EstimatorLike | Iterable[EstimatorLike] | Mapping[str, EstimatorLike]
 
 ESTIMATORS: dict[str, Estimator] = {
     "mle": MaximumLikelihood(),
@@ -42,6 +49,27 @@ def get_estimator(estimator: object) -> Estimator:
     return ESTIMATORS[str(estimator)]
 
 
+def _label(estimator: EstimatorLike) -> str:
+    if isinstance(estimator, Estimator):
+        return estimator.label
+    return getattr(estimator, "__name__", str(estimator))
+
+
+def labelled(estimators: Any) -> dict[str, Estimator | UserFunction]:
+    """The `Estimators` of a study or a comparison by label, with names made into objects."""
+    if isinstance(estimators, Mapping):
+        named = dict(estimators)
+    else:
+        is_one = isinstance(estimators, str) or not isinstance(estimators, Iterable)
+        given = [estimators] if is_one else list(estimators)
+        named = {_label(estimator): estimator for estimator in given}
+        if len(named) < len(given):
+            raise DataError("Two estimators have the same label. Pass a dict from label to each.")
+    if not named:
+        raise DataError("No estimator was given. Pass at least one, such as ['mle'].")
+    return {label: item if callable(item) else get_estimator(item) for label, item in named.items()}
+
+
 def usable_estimators(likelihood: LifetimeLikelihood) -> list[str]:
     return [
         name for name, estimator in ESTIMATORS.items() if unmet_need(estimator, likelihood) is None
@@ -60,9 +88,7 @@ def check_estimator(estimator: Estimator, likelihood: LifetimeLikelihood) -> Non
 def has_estimate(name: str, likelihood: LifetimeLikelihood) -> bool:
     """Whether the estimator of this name suits one sample, and finds an optimum in it."""
     estimator = ESTIMATORS[name]
-    return (
-        unmet_need(estimator, likelihood) is None and not estimate(estimator, likelihood).status[0]
-    )
+    return not unmet_need(estimator, likelihood) and not estimate(estimator, likelihood).status[0]
 
 
 def alternatives(likelihood: LifetimeLikelihood) -> str:

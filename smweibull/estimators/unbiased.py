@@ -1,4 +1,4 @@
-"""Maximum likelihood, with the bias of its shape removed."""
+"""Maximum likelihood, with the bias of its shape removed (Thoman, Bain and Antle 1969)."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ import numpy as np
 from smweibull.designs.base import draw_stack, width_of
 from smweibull.designs.censoring import Progressive
 from smweibull.designs.distribution import TrueDistribution
-from smweibull.estimators import needs
-from smweibull.estimators.base import Estimator
+from smweibull.estimators.base import Estimator, exact_design_need, weibull_need
 from smweibull.estimators.points import Points
 from smweibull.families.log_weibull import LogWeibull
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
@@ -29,15 +28,15 @@ def mean_shape(design: Progressive) -> float:
     if width < 3:
         return np.nan  # the mean is infinite
     rng, shapes = np.random.default_rng(_SEED), []
+    standard = TrueDistribution(None, LogWeibull(), np.zeros(2))
     for block in blocks(max(100, 2_000_000 // width), width):
-        stack = draw_stack(
-            design, TrueDistribution(None, LogWeibull(), np.zeros(2)), block.stop - block.start, rng
-        )
+        stack = draw_stack(design, standard, block.stop - block.start, rng)
         shapes.append(np.exp(profile_fit(stack.time, stack.failed, stack.units, None, True)[:, 1]))
     return float(np.concatenate(shapes).mean())
 
 
-def _inflation(points: Points) -> FloatArray:
+def _bias_factors(points: Points) -> FloatArray:
+    """`mean_shape` for each sample, whose scheme is read from the units at risk."""
     risk = np.where(points.valid > 0, points.at_risk, 0.0)
     schemes, which = np.unique(risk, axis=0, return_inverse=True)
     factors = [
@@ -60,19 +59,18 @@ class Unbiased(Estimator, kind="mle-unbiased"):
         return True
 
     def _needs(self, likelihood: LifetimeLikelihood) -> str | None:
-        return needs.weibull(likelihood) or needs.exact_design(likelihood)
+        return weibull_need(likelihood) or exact_design_need(likelihood)
 
-    def _fewest(self, likelihood: LifetimeLikelihood) -> str:
+    def _fewest_failures(self, likelihood: LifetimeLikelihood) -> str:
         return "three failures, at two or more times"
 
-    def _kernel(self, likelihood: LifetimeLikelihood) -> Estimates:
+    def _solve(self, likelihood: LifetimeLikelihood) -> Estimates:
         y, failures, units = likelihood.log_times
-        params = profile_fit(
-            y, failures, units, likelihood.space.known_shape, likelihood.stack.ordered
-        )
-        if likelihood.space.known_shape is None:
-            params[:, 1] -= np.log(_inflation(Points.of(likelihood.stack)))
-            y, top = below_largest(y, units, likelihood.stack.ordered)
+        shape, ordered = likelihood.space.known_shape, likelihood.stack.ordered
+        params = profile_fit(y, failures, units, shape, ordered)
+        if shape is None:
+            params[:, 1] -= np.log(_bias_factors(Points.of(likelihood.stack)))
+            y, largest = below_largest(y, units, ordered)
             count = failures.sum(axis=1)
-            params[:, 0] = top + location_given_shape(y, units, np.exp(params[:, 1]), count)
+            params[:, 0] = largest + location_given_shape(y, units, np.exp(params[:, 1]), count)
         return Estimates.where_finite(params)

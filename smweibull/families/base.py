@@ -1,6 +1,6 @@
 """What any life distribution must say about itself, and what follows from that.
 
-Its parameters travel on their link scales, as the sequence `eta`. Probabilities travel as
+Its parameters are passed on their link scales, as the sequence `eta`. Probabilities are passed as
 w = log(-log S), which keeps the digits of both tails. S need not fall to zero: where some units
 never fail, the quantiles beyond them and the mean are infinite.
 """
@@ -31,15 +31,15 @@ Role = Literal["location", "shape", "threshold", "other"]
 
 _LOG_TIME_RANGE = 745.0  # exp() of more than this, either way, is 0 or infinite
 _BISECTIONS = 62  # these leave 3e-16 of that range
-_FAR = 1e225, 1e300  # times at which a heavy tail has become a power of time
+_TAIL_TIMES = 1e225, 1e300  # times at which a heavy tail has become a power of time
 
 
 class Boundary(NamedTuple):
-    """Where a parameter's link is stopped, and what the distribution tends to there.
+    """A boundary of the parameter space: where the search stops a link, and the limit there.
 
-    At an `unbounded` edge a density is infinite for any data, so it is not a better fit; the
-    estimator named in `way_out` does not suffer from that. Towards a `sharp` edge, the
-    distribution ends abruptly.
+    At an `unbounded` boundary the likelihood is infinite for any data, so it is not a better fit;
+    `way_out` names an estimator without that fault. Towards a `sharp` one, the limiting density
+    ends abruptly. `description` completes the sentence "The fit improves without end as ...".
 
     Beyond the limit, a log-likelihood still gains `lag` times its slope there. That is 1 / c if
     it levels off like exp(-c u) in the link u, and the limit itself if like 1 / u.
@@ -62,11 +62,11 @@ class Parameter(NamedTuple):
     keyword: str | None = None  # the argument that holds its covariates, such as "exog"
     offset: float = 0.0  # what an offset of 1 adds to it
     per: int | None = None  # for a location, the index of the shape whose inverse is its unit
-    held: float | None = None  # hides it from the user; NaN leaves the choice to `starts`
+    held: float | None = None  # a fixed value, hidden from the user; if NaN, one of its `starts`
     signed: bool = False  # whether it takes its sign from the last parameter, which is hidden
-    # For a location or a shape, these are measured from a rough Weibull fit.
+    # Starting values. Those of a location or a shape are measured from a rough Weibull fit.
     starts: tuple[float, ...] = (0.0,)
-    # A fit that reaches one of its `limits` has no estimate. One that reaches an edge is a limit.
+    # A fit that reaches one of these has no estimate; one at a boundary is a limiting distribution.
     limits: tuple[float, float] = (-np.inf, np.inf)
     boundaries: tuple[Boundary, Boundary] | None = None
     owner: str = ""  # what its name, and those of its coefficients, begin with
@@ -139,7 +139,7 @@ class Distribution:
         return np.log(time)
 
     def log_pdf_at(self, y: FloatArray, eta: Jets) -> Jet:
-        """Of time, not of `y`."""
+        """The log density of time itself, not that of `y`."""
         raise NotImplementedError
 
     def log_cdf_at(self, y: FloatArray, eta: Jets) -> Jet:
@@ -157,6 +157,7 @@ class Distribution:
         return self.log_pdf_at(y, eta) + tails
 
     def of_log_cdf_at(self, function: Callable[[Jet], Jet], y: FloatArray, eta: Jets) -> Jet:
+        """A function of the log CDF, which a subclass may differentiate in one step."""
         return function(self.log_cdf_at(y, eta))
 
     def quantile(self, w: Values, eta: Etas) -> FloatArray:
@@ -164,43 +165,45 @@ class Distribution:
         shape = np.broadcast(w, *eta).shape
         to_time = np.sinh if self.whole_line else np.exp
         low, high = np.full(shape, -_LOG_TIME_RANGE), np.full(shape, _LOG_TIME_RANGE)
-        lost = np.zeros(shape, dtype=bool)
+        failed = np.zeros(shape, dtype=bool)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            here = self.w(to_time(middle), eta)
-            low, high = np.where(here < w, middle, low), np.where(here < w, high, middle)
-            lost |= np.isnan(here)
-        posed = ~np.isnan(sum(eta, w))
-        if (lost & posed).any():
+            w_middle = self.w(to_time(middle), eta)
+            is_early = w_middle < w
+            low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
+            failed |= np.isnan(w_middle)
+        has_inputs = ~np.isnan(sum(eta, w))
+        if (failed & has_inputs).any():
             report_failure(
                 "A quantile could not be found, so it is NaN. Check for extreme parameters."
             )
-        found = np.where(low == -_LOG_TIME_RANGE, to_time(-np.inf), to_time(high))
-        return np.where(posed & ~lost, found, np.nan)
+        times = np.where(low == -_LOG_TIME_RANGE, to_time(-np.inf), to_time(high))
+        return np.where(has_inputs & ~failed, times, np.nan)
 
     def quantile_from(self, start: Values, w: Values, eta: Etas) -> FloatArray:
         """`quantile` of a positive life, by Newton's method on log time; else by bisection."""
-        guess, wanted, *links = np.broadcast_arrays(start, w, *eta)
-        goal, flat = wanted.ravel().astype(float), [link.ravel() for link in links]
-        times = np.where(np.isfinite(goal), guess.ravel(), np.exp(goal))
-        known = ~np.isnan(sum(flat, goal))
-        first, needed = np.clip(np.log(times), -700.0, 700.0), known & np.isfinite(goal)
+        shape = np.broadcast(start, w, *eta).shape
+        starts, goal, *links = (values.ravel() for values in np.broadcast_arrays(start, w, *eta))
+        goal = goal.astype(float)
+        times = np.where(np.isfinite(goal), starts, np.exp(goal))
+        has_inputs = ~np.isnan(sum(links, goal))
+        log_start, needed = np.clip(np.log(times), -700.0, 700.0), has_inputs & np.isfinite(goal)
         # A start at the end of the floats is kept if the quantile does lie beyond that end.
-        if (ends := np.flatnonzero(needed & (np.abs(first) == 700))).size:
-            excess = self.w(np.exp(first[ends]), [link[ends] for link in flat]) - goal[ends]
-            needed[ends] = ~(excess * first[ends] < 0)
-        posed = np.flatnonzero(needed)
+        if (ends := np.flatnonzero(needed & (np.abs(log_start) == 700))).size:
+            excess = self.w(np.exp(log_start[ends]), [link[ends] for link in links]) - goal[ends]
+            needed[ends] = ~(excess * log_start[ends] < 0)
+        unsolved = np.flatnonzero(needed)
 
         def equation(y: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
-            time, own = np.exp(y), [link[posed[rows]] for link in flat]
-            here = self.w(time, own)
-            return here - goal[posed[rows]], np.exp(self.loghazard(time, own) + y - here)
+            time, row_links = np.exp(y), [link[unsolved[rows]] for link in links]
+            value = self.w(time, row_links)
+            return value - goal[unsolved[rows]], np.exp(self.loghazard(time, row_links) + y - value)
 
-        if posed.size:
-            times[posed] = np.exp(solve_increasing(equation, first[posed]))
-        if (lost := posed[np.isnan(times[posed])]).size:
-            times[lost] = Distribution.quantile(self, goal[lost], [link[lost] for link in flat])
-        return np.where(known, times, np.nan).reshape(wanted.shape)
+        if unsolved.size:
+            times[unsolved] = np.exp(solve_increasing(equation, log_start[unsolved]))
+        if (left := unsolved[np.isnan(times[unsolved])]).size:
+            times[left] = Distribution.quantile(self, goal[left], [link[left] for link in links])
+        return np.where(has_inputs, times, np.nan).reshape(shape)
 
     def moment(self, order: int, eta: Etas) -> FloatArray:
         """E t**order; infinite where it does not exist.
@@ -208,18 +211,18 @@ class Distribution:
         The integral stops where times overflow. If S falls as t**-a from such a time T, the rest
         is order T**order S(T) / (a - order), and there is no moment unless a exceeds the order.
         """
-        near, far = (self.logsf(time, eta) for time in _FAR)
-        power = (near - far) / np.log(_FAR[1] / _FAR[0])
-        endless = power <= order * (1 + 1e-12)
-        if endless.all():
-            return np.full(endless.shape, np.inf)
+        near, far = (self.logsf(time, eta) for time in _TAIL_TIMES)
+        power = (near - far) / np.log(_TAIL_TIMES[1] / _TAIL_TIMES[0])
+        diverges = power <= order * (1 + 1e-12)
+        if diverges.all():
+            return np.full(diverges.shape, np.inf)
 
         def log_power(w: FloatArray, *at: FloatArray) -> FloatArray:
-            return order * np.log(np.minimum(self.quantile(w, at), _FAR[1]))
+            return order * np.log(np.minimum(self.quantile(w, at), _TAIL_TIMES[1]))
 
-        log_rest = order * np.log(_FAR[1]) + far + np.log(order / (power - order))
+        log_rest = order * np.log(_TAIL_TIMES[1]) + far + np.log(order / (power - order))
         rest = np.where(far > -np.inf, np.exp(log_rest), 0.0)
-        return np.where(endless, np.inf, np.exp(log_expectation(log_power, eta)) + rest)
+        return np.where(diverges, np.inf, np.exp(log_expectation(log_power, eta)) + rest)
 
     def partial_mean(
         self, log_function: Callable[..., FloatArray], limit: Values, eta: Etas, more: Etas
@@ -227,14 +230,14 @@ class Distribution:
         """E f(t, *more) over the units that fail by `limit`, counting the others as 0."""
         hazard, size = np.where(np.isinf(limit), np.inf, -self.logsf(limit, eta)), len(eta)
 
-        def log_part(w: FloatArray, used: FloatArray, *at: FloatArray) -> FloatArray:
-            share = -np.expm1(-used)
-            early, late = share * cdf_from_w(w), np.logaddexp(-used, np.log(share) - np.exp(w))
-            own = np.log(-np.where(early < 0.5, np.log1p(-early), late))
-            if (tiny := early < 1e-290).any():  # the product underflows, but its log does not
-                own = np.where(tiny, on_values(log_cdf_from_w, w) + np.log(share), own)
-            life = self.quantile(own, at[:size])
-            return log_function(life, *at[size:])
+        def log_part(w: FloatArray, by_limit: FloatArray, *at: FloatArray) -> FloatArray:
+            # `w` is of the life given failure by the limit. Convert it to that of the whole life.
+            share = -np.expm1(-by_limit)
+            cdf, log_sf = share * cdf_from_w(w), np.logaddexp(-by_limit, np.log(share) - np.exp(w))
+            whole_w = np.log(-np.where(cdf < 0.5, np.log1p(-cdf), log_sf))
+            if (tiny := cdf < 1e-290).any():  # the product underflows, but its log does not
+                whole_w = np.where(tiny, on_values(log_cdf_from_w, w) + np.log(share), whole_w)
+            return log_function(self.quantile(whole_w, at[:size]), *at[size:])
 
         mean = np.exp(log_expectation(log_part, [hazard, *eta, *more]))
         return np.where(hazard == 0, 0.0, -np.expm1(-hazard) * mean)
@@ -291,8 +294,8 @@ class Distribution:
         return []
 
     def units(self, eta: Etas) -> list[Values]:
-        """For each link parameter, a change that is large but not enormous."""
-        return [1.0 if each.per is None else np.exp(-eta[each.per]) for each in self.parameters]
+        """For each link parameter, a typical scale of change, by which steps are measured."""
+        return [1.0 if p.per is None else np.exp(-eta[p.per]) for p in self.parameters]
 
     def own_start(
         self, location: Values, shape: FloatArray, low: FloatArray, high: FloatArray
@@ -303,7 +306,7 @@ class Distribution:
     def boundary_limits(
         self, parameter: Parameter, weibull_shape: FloatArray, held: bool = False
     ) -> tuple[Values, Values]:
-        """How far a parameter with edges may go, given the data's shape, or one that is `held`."""
+        """The range of a parameter with boundaries, given the data's shape or a `held` one."""
         assert parameter.boundaries is not None
         return parameter.boundaries[0].limit, parameter.boundaries[1].limit
 
@@ -326,7 +329,7 @@ class Distribution:
     def from_zero(self, eta: Etas) -> Etas:
         """The same distribution with any threshold moved to zero."""
         pairs = zip(self.parameters, eta, strict=True)
-        return [0.0 if each.role == "threshold" else value for each, value in pairs]
+        return [0.0 if parameter.role == "threshold" else value for parameter, value in pairs]
 
     def origin(self, eta: Etas) -> Values:
         """The first time at which a unit can fail."""
@@ -353,8 +356,8 @@ class Distribution:
     def loghazard_at_origin(self, eta: Etas) -> FloatArray:
         """The limit of the log hazard at `origin`, from its trend close to it."""
         near, nearer = (self.loghazard(tiny, self.from_zero(eta)) for tiny in (1e-150, 1e-300))
-        level = (np.abs(nearer - near) < 1e-9) | ~np.isfinite(near)
-        return np.where(level, near, np.sign(nearer - near) * np.inf)
+        is_constant = (np.abs(nearer - near) < 1e-9) | ~np.isfinite(near)
+        return np.where(is_constant, near, np.sign(nearer - near) * np.inf)
 
     def w(self, time: Values, eta: Etas) -> FloatArray:
         """The log cumulative hazard."""

@@ -1,4 +1,4 @@
-"""Distributions that are made of several families, each with its own run of the parameters."""
+"""Distributions that are made of several families, each with its own slice of the parameters."""
 
 from __future__ import annotations
 
@@ -19,7 +19,6 @@ T = TypeVar("T")
 
 # With a third parameter as well, a part of a distribution could seldom be told from the rest.
 PARTS = ("weibull", "exponential", "lognormal", "loglogistic", "inverse_weibull", "gamma")
-
 
 COMPOSITES: dict[str, type[Composite]] = {}  # by their kinds
 

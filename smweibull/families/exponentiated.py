@@ -1,4 +1,4 @@
-"""The exponentiated Weibull: F(t) = (1 - exp(-H))**power, with H = (t / scale)**shape."""
+"""Mudholkar and Srivastava's (1993) exponentiated Weibull: F is a Weibull's to some `power`."""
 
 from smweibull.families.base import Boundary, Etas, Jets, Parameter
 from smweibull.families.log_location_scale import SCALE, SHAPE, Family

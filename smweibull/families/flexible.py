@@ -19,7 +19,7 @@ class FlexibleWeibull(SmallestExtremeValue):
     closed_moments = False
 
     def _logs(self, eta: Jets) -> Jets:
-        """`without_covariates`, on jets."""
+        """log alpha and log beta: the same as `without_covariates`, on jets."""
         return eta
 
     def _parts(self, y: FloatArray, eta: Jets) -> tuple[Jet, Jet]:

@@ -1,6 +1,6 @@
 """The gamma Weibull (the generalized gamma of Stacy 1962): F(t) = P(k, (t / scale)**shape).
 
-With shape 1 it is the gamma distribution, whose own shape is k.
+P is the regularized incomplete gamma function. At shape 1 this is the gamma distribution.
 """
 
 import numpy as np
@@ -48,8 +48,8 @@ class GammaWeibull(Family):
         return np.where(order == 0, 0.0, special.gammaln(order) - special.betaln(k, order))
 
     def units(self, eta: Etas) -> list[Values]:
-        narrow = 1 / np.sqrt(1 + np.exp(eta[2]))
-        return [np.exp(-eta[1]) * narrow, narrow, narrow]
+        width = 1 / np.sqrt(1 + np.exp(eta[2]))
+        return [np.exp(-eta[1]) * width, width, width]
 
     def boundary_limits(
         self, parameter: Parameter, weibull_shape: FloatArray, held: bool = False
@@ -57,8 +57,8 @@ class GammaWeibull(Family):
         # The log scale falls by log(k) / shape, and must not underflow. With a free shape, that is
         # sqrt(k) log k standard deviations.
         low, high = super().boundary_limits(parameter, weibull_shape)
-        most = 300 * weibull_shape if held else 2 * special.lambertw(150 * weibull_shape).real
-        return low, np.clip(most, 1.0, high)
+        highest = 300 * weibull_shape if held else 2 * special.lambertw(150 * weibull_shape).real
+        return low, np.clip(highest, 1.0, high)
 
 
 class Gamma(GammaWeibull):

@@ -1,4 +1,4 @@
-"""Maps from a quantity's range to the whole line, where it is estimated and bounded."""
+"""Link functions: maps from a quantity's range to the whole line, where it is estimated."""
 
 from collections.abc import Callable
 from typing import NamedTuple

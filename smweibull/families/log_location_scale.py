@@ -1,7 +1,7 @@
-"""Distributions that are a standard one of z = shape * (log t - log scale).
+"""Log-location-scale families: z = shape * (log t - log scale) has a standard distribution.
 
-eta[0] is the location of log t, eta[1] is the log of the multiplier, and the rest, called `extra`,
-belong to the standard distribution.
+See Meeker and Escobar (1998), chapter 4. eta[0] is the location of log t, and eta[1] the log of the
+shape. The rest, called `extra`, are parameters of the standard distribution.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from smweibull.families.links import IDENTITY, MINUS_LOG
 from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import First, Jet
 from smweibull.numerics.quadrature import log_expectation
+from smweibull.numerics.special import softplus
 
 Standard = Callable[[Jet, Jets], Jet]
 
@@ -26,12 +27,15 @@ UNIT_SHAPE = SHAPE._replace(keyword=None, held=0.0)
 
 
 class Family(Distribution):
-    """Subclasses define the four standard functions. The first start of `extra` is the Weibull."""
+    """A subclass gives the log density, log CDF, log survival and quantile of z.
+
+    If it generalizes the Weibull, the first of each extra parameter's `starts` gives the Weibull.
+    """
 
     parameters: tuple[Parameter, ...] = (SCALE, SHAPE)
 
     linear = True  # whether z is the linear function of `axis` that `standardise` gives here
-    closed_moments = True
+    closed_moments = True  # whether `log_moment` has a closed form
 
     def log_density(self, z: Jet, extra: Jets) -> Jet:
         raise NotImplementedError
@@ -122,7 +126,33 @@ class WholeLine(Family):
         return eta[0] + z * np.exp(-eta[1])
 
 
+class LogOddsFamily(Family):
+    """A family that is defined by log(F / S), the log odds of having failed."""
+
+    closed_moments = False
+
+    def log_odds(self, z: Jet, extra: Jets) -> Jet:
+        raise NotImplementedError
+
+    def log_odds_slope(self, z: Jet, extra: Jets) -> Jet:
+        """The log of the derivative of `log_odds`."""
+        raise NotImplementedError
+
+    def log_density(self, z: Jet, extra: Jets) -> Jet:
+        odds = self.log_odds(z, extra)
+        return self.log_odds_slope(z, extra) - odds.through(lambda x: softplus(x) + softplus(-x))
+
+    def log_cdf(self, z: Jet, extra: Jets) -> Jet:
+        return -softplus(-self.log_odds(z, extra))
+
+    def log_sf(self, z: Jet, extra: Jets) -> Jet:
+        return -softplus(self.log_odds(z, extra))
+
+    def log_hazard(self, z: Jet, extra: Jets) -> Jet:
+        return self.log_odds_slope(z, extra) + self.log_cdf(z, extra)
+
+
 def is_location_scale(distribution: Distribution) -> bool:
     """Whether `axis` has a location and a scale and nothing else, so that pivots exist."""
-    two = len(distribution.parameters) == 2
-    return two and isinstance(distribution, Family) and distribution.linear
+    has_two_parameters = len(distribution.parameters) == 2
+    return has_two_parameters and isinstance(distribution, Family) and distribution.linear

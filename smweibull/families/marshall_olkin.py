@@ -7,8 +7,7 @@ import numpy as np
 
 from smweibull.families.base import Boundary, Etas, Jets, Parameter
 from smweibull.families.links import Link
-from smweibull.families.log_location_scale import SCALE, SHAPE
-from smweibull.families.log_odds import LogOddsFamily
+from smweibull.families.log_location_scale import SCALE, SHAPE, LogOddsFamily
 from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import log_cdf_from_w, logit_from_w, on_values, w_from_logit

@@ -1,15 +1,14 @@
 """The odd Weibull (Cooray 2006): S = 1 / (1 + (exp(H) - 1)**theta), with H = (t / scale)**shape.
 
 shape and theta are both positive or both negative. The negative branch is the mirror image, in
-log time, of the positive one, so the links are logs of sizes and a hidden sign picks the branch.
+log time, of the positive one, so the links are logs of magnitudes. A hidden sign picks the branch.
 """
 
 import numpy as np
 
 from smweibull.families.base import Boundary, Etas, Jets, Parameter
 from smweibull.families.links import IDENTITY
-from smweibull.families.log_location_scale import SCALE, SHAPE
-from smweibull.families.log_odds import LogOddsFamily
+from smweibull.families.log_location_scale import SCALE, SHAPE, LogOddsFamily
 from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, exp
 from smweibull.numerics.special import log_cdf_from_w, logit_from_w, on_values, w_from_logit

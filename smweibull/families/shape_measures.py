@@ -1,4 +1,4 @@
-"""Variance, skewness, kurtosis and entropy, with their digits at any scale and threshold."""
+"""Variance, skewness, kurtosis and entropy, accurate at any scale and threshold."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _BULK = (-45.0, 4.0)  # in w: the chance of lying outside is below 1e-19
 
 
 def _standardised(distribution: Distribution, eta: Etas) -> tuple[Etas, Values, Values]:
-    """The same shape at a size of about 1, and the origin and unit that lead back from it."""
+    """The same shape at a size of about 1, and the origin and unit that undo the change."""
     parameters = distribution.parameters
     if distribution.whole_line:
         unit = distribution.units(eta)[0]
@@ -51,14 +51,14 @@ def central_moments(distribution: Distribution, eta: Etas) -> tuple[FloatArray, 
     narrow = np.asarray((raw[1] / raw[0] ** 2 - 1 < _NARROW) & np.isfinite(raw[3]))
     if narrow.any():
         # Raw moments about that mean, in units of the quartiles' distance, do not cancel.
-        some = [np.broadcast_to(value, narrow.shape)[narrow] for value in standard]
+        links = [np.broadcast_to(value, narrow.shape)[narrow] for value in standard]
         centre[narrow] = 1.0
-        width[narrow] = distribution.quantile(_UPPER, some) - distribution.quantile(_LOWER, some)
+        width[narrow] = distribution.quantile(_UPPER, links) - distribution.quantile(_LOWER, links)
 
         def power(w: FloatArray, k: FloatArray, step: FloatArray, *at: FloatArray) -> FloatArray:
             return ((distribution.quantile(np.clip(w, *_BULK), at) - 1) / step) ** k
 
-        raw[:, narrow] = _mean(power, [np.arange(1.0, 5.0)[:, None], width[narrow], *some])
+        raw[:, narrow] = _mean(power, [np.arange(1.0, 5.0)[:, None], width[narrow], *links])
     m1, m2, m3, m4 = raw
     variance = m2 - m1**2
     measures = (
@@ -77,9 +77,8 @@ def entropy(distribution: Distribution, eta: Etas) -> FloatArray:
 
     def log_density(w: FloatArray, *at: FloatArray) -> FloatArray:
         w = np.clip(w, *_BULK)
-        if (
-            not (isinstance(distribution, Family) and distribution.linear)
-            or distribution.whole_line
+        if distribution.whole_line or not (
+            isinstance(distribution, Family) and distribution.linear
         ):
             return distribution.logpdf(distribution.quantile(w, at), at)
         # By way of log time, as the time itself may lie beyond the range of floats.

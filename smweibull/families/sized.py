@@ -1,4 +1,4 @@
-"""The weakest link: a specimen of some size survives as that many of size 1 would all do.
+"""The weakest-link size effect (Weibull 1951): S at some size is S at size 1, to that power.
 
 The log of the size is one more parameter. It has the sizes as its covariate, and their coefficient
 is held at 1.
@@ -20,7 +20,7 @@ from smweibull.numerics.special import log1mexp
 
 
 class Sized(Family):
-    """With a `free` exponent, S is raised to a power of the size that is estimated."""
+    """A `base` family at any size. If `free`, the coefficient of the log size is estimated."""
 
     closed_moments = False
 
@@ -74,9 +74,9 @@ class Sized(Family):
         if self.keeps_family:
             return self.base.moment(order, self.as_base(eta))
         if self.whole_line:
-            return np.asarray(sum(w * self.quantile(x, eta) ** order for x, w in _RULE))
+            return np.asarray(sum(w * self.quantile(x, eta) ** order for x, w in _TRAPEZOID_RULE))
         return Distribution.moment(self, order, eta)
 
 
 # The trapezoid rule in the log cumulative hazard, for powers of a life that may be negative.
-_RULE = [(w, np.exp(w - np.exp(w)) / 4) for w in np.arange(-32, 4, 0.25)]
+_TRAPEZOID_RULE = [(w, np.exp(w - np.exp(w)) / 4) for w in np.arange(-32, 4, 0.25)]

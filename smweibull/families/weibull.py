@@ -1,4 +1,4 @@
-"""The Weibull, S(t) = exp(-(t / scale)**shape), and the exponential as its shape 1."""
+"""The Weibull (1951), S(t) = exp(-(t / scale)**shape), and the exponential, of shape 1."""
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,7 @@ from smweibull.numerics.special import log_cdf_from_w
 
 
 class SmallestExtremeValue(Family):
-    """Families whose z is the log cumulative hazard."""
+    """Families whose z is the log cumulative hazard, so a standard smallest extreme value."""
 
     def log_density(self, z: Jet, extra: Jets) -> Jet:
         return z - exp(z)

@@ -10,7 +10,7 @@ from smweibull.families.weibull import SmallestExtremeValue
 from smweibull.numerics.arrays import FloatArray, Values
 from smweibull.numerics.jet import Jet, exp, log, where
 
-_NEVER = Jet(-1e250)  # log 0, but finite so that it can be added and subtracted
+_LOG_ZERO = Jet(-1e250)  # finite, so that it can be added and subtracted
 
 # The limits are on the log of the gap below the first failure, in units of the data's range.
 _THRESHOLD = Parameter(
@@ -34,23 +34,24 @@ class ThreeParameterWeibull(SmallestExtremeValue):
     def axis(self, time: FloatArray) -> FloatArray:
         return time
 
-    def _begun(self, y: FloatArray, eta: Jets, value: Jet) -> Jet:
-        begun = ~(y <= eta[2].value)
-        return value if begun.all() else where(begun, value, _NEVER)
+    def _past_threshold(self, y: FloatArray, eta: Jets, value: Jet) -> Jet:
+        is_past = ~(y <= eta[2].value)
+        return value if is_past.all() else where(is_past, value, _LOG_ZERO)
 
     def standardise(self, y: FloatArray, eta: Jets) -> Jet:
-        return self._begun(y, eta, (log(y - eta[2]) - eta[0]) * exp(eta[1]))
+        return self._past_threshold(y, eta, (log(y - eta[2]) - eta[0]) * exp(eta[1]))
 
     def log_slope(self, y: FloatArray, eta: Jets) -> Jet:
-        return self._begun(y, eta, eta[1] - log(y - eta[2]))
+        return self._past_threshold(y, eta, eta[1] - log(y - eta[2]))
 
     def time_at(self, z: FloatArray, eta: Etas) -> FloatArray:
         return eta[2] + super().time_at(z, eta)
 
     def moment(self, order: int, eta: Etas) -> FloatArray:
-        plain = super().moment
+        without_threshold = super().moment
         terms = (
-            special.comb(order, j) * plain(j, eta) * eta[2] ** (order - j) for j in range(order + 1)
+            special.comb(order, j) * without_threshold(j, eta) * eta[2] ** (order - j)
+            for j in range(order + 1)
         )
         return np.asarray(sum(terms))
 

@@ -1,4 +1,4 @@
-"""Tests that show a reliability by few failures or none, at a known Weibull shape."""
+"""Reliability demonstration tests at a known Weibull shape (Meeker and Escobar 1998)."""
 
 from __future__ import annotations
 
@@ -11,18 +11,18 @@ from scipy import special
 from smweibull.errors import DataError, whole_number
 from smweibull.limits import MOST_DRAWS
 from smweibull.numerics.arrays import FloatArray, Seed, Values, quietly
-from smweibull.planning.rehearsal import Rehearsal, rehearsal, share
-from smweibull.planning.settings import chance, finite
+from smweibull.planning.base import check_chance, check_finite
+from smweibull.planning.rehearsal import Rehearsal, proportion, rehearsal
 from smweibull.reporting.report import Report, Table, count, number, percent
 from smweibull.saving import Saved
 
-_MOST = 10**12  # units
+_MOST_UNITS = 10**12
 _TRUE_LIVES = (1, 1.5, 2, 3, 5, 10)
 _SHAPES = (0.5, 0.75, 1, 1.5, 2)  # as multiples of the one that is assumed
 
 
-def _passing(units: int, failures: int, hazard: Values) -> FloatArray:
-    """The chance of no more than `failures`, if each unit takes this cumulative hazard."""
+def _pass_chance(units: int, failures: int, hazard: Values) -> FloatArray:
+    """The binomial chance of at most `failures`, if each unit has this cumulative hazard."""
     return special.betaincc(failures + 1, units - failures, -np.expm1(-hazard))
 
 
@@ -49,20 +49,16 @@ class Demonstration(Saved, kind="Demonstration"):
         lives = np.asarray(life, dtype=float)
         if not (lives > 0).all():
             raise DataError(f"life is a multiple of the life to be shown, above 0, not {life!r}.")
-        return _passing(self.units, self.failures, self._hazard(lives))
+        return _pass_chance(self.units, self.failures, self._hazard(lives))
 
     @quietly
     def simulate(self, life: float = 1.0, *, n_reps: int = 10_000, rng: Seed = None) -> Rehearsal:
         """Run the test on products of this true `life`. Nothing is fitted, so any count will do."""
-        n_reps, hazard = (
-            whole_number("n_reps", n_reps, 2, MOST_DRAWS),
-            self._hazard(finite("life", life, 0)),
-        )
-        # A test passes if the failure that is one too many comes after its end.
-        extra = np.random.default_rng(rng).beta(
-            self.failures + 1, self.units - self.failures, n_reps
-        )
-        passed = share(float(self.pass_probability(life)), -np.log1p(-extra) > hazard)
+        n_reps = whole_number("n_reps", n_reps, 2, MOST_DRAWS)
+        hazard = self._hazard(check_finite("life", life, 0))
+        # A test passes if one failure too many would come after its end. Its CDF is beta.
+        cdf = np.random.default_rng(rng).beta(self.failures + 1, self.units - self.failures, n_reps)
+        passed = proportion(float(self.pass_probability(life)), -np.log1p(-cdf) > hazard)
         notes = [f"{n_reps:,} tests of a product with {life:g} times the life to be shown."]
         return rehearsal({"passes": passed}, notes)
 
@@ -86,35 +82,24 @@ class Demonstration(Saved, kind="Demonstration"):
             ["chance of passing", *(f"{p:.1%}" for p in self.pass_probability(_TRUE_LIVES))],
         ]
         shapes = [self.shape * factor for factor in _SHAPES]
-        risks = (_passing(self.units, self.failures, self._hazard(1.0, k)) for k in shapes)
-        holds = [
-            ["true shape", *(f"{k:g}" for k in shapes)],
-            [
-                "confidence of a pass",
-                *(
-                    percent(float(f"{1 - risk:.4g}")) if risk > 5e-5 else ">99.99%"
-                    for risk in risks
-                ),
-            ],
-        ]
+        risks = (_pass_chance(self.units, self.failures, self._hazard(1.0, k)) for k in shapes)
+        levels = [percent(float(f"{1 - r:.4g}")) if r > 5e-5 else ">99.99%" for r in risks]
+        by_shape = [["true shape", *(f"{k:g}" for k in shapes)], ["confidence of a pass", *levels]]
         notes = ["One life is the time at which the reliability is to be shown."]
-        return Report(
-            "Demonstration Test",
-            [facts, *(Table(rows, "l" + "r" * (len(rows[0]) - 1)) for rows in (passes, holds))],
-            notes,
-        )
+        tables = (Table(rows, "l" + "r" * (len(rows[0]) - 1)) for rows in (passes, by_shape))
+        return Report("Demonstration Test", [facts, *tables], notes)
 
 
 def _fewest_units(failures: int, hazard: float, risk: float) -> int:
-    low, high = failures, _MOST
-    if not _passing(high, failures, hazard) <= risk:
+    low, high = failures, _MOST_UNITS
+    if not _pass_chance(high, failures, hazard) <= risk:
         raise DataError(
             "So short a test has no failures to expect, and would need over 1e12 units. lives is "
             "its length over the life to be shown: make it longer."
         )
     while high - low > 1:
         middle = (low + high) // 2
-        enough = _passing(middle, failures, hazard) <= risk * (1 + 1e-13)
+        enough = _pass_chance(middle, failures, hazard) <= risk * (1 + 1e-13)
         low, high = (low, middle) if enough else (middle, high)
     return high
 
@@ -152,15 +137,16 @@ def demonstration(
     ----------
     Meeker and Escobar (1998). See the manual's methods page.
     """
-    reliability, confidence = chance("reliability", reliability), chance("confidence", confidence)
-    shape, failures = finite("shape", shape, 0), whole_number("failures", failures, 0)
+    reliability = check_chance("reliability", reliability)
+    confidence = check_chance("confidence", confidence)
+    shape, failures = check_finite("shape", shape, 0), whole_number("failures", failures, 0)
     if (units is None) == (lives is None):
         raise DataError(
             f"Give one of units and lives, not {'neither' if units is None else 'both'}: the plan "
             "finds the other."
         )
     if units is None:
-        lives = finite("lives", lives, 0)
+        lives = check_finite("lives", lives, 0)
         hazard = -np.log(reliability) * np.float64(lives) ** shape
         units = _fewest_units(failures, hazard, 1 - confidence)
     elif (units := whole_number("units", units)) <= failures:

@@ -13,18 +13,17 @@ from scipy import special
 from smweibull.designs.base import Design
 from smweibull.designs.censoring import Complete, TypeI
 from smweibull.designs.distribution import Frozen
-from smweibull.errors import DataError
+from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.inference.predictions import age_of
 from smweibull.limits import check_limit
 from smweibull.numerics.arrays import Seed
-from smweibull.planning.proposal import Proposal
+from smweibull.planning.base import Evaluation, check_chance, check_finite
 from smweibull.planning.rehearsal import Rehearsal
-from smweibull.planning.settings import chance, finite
 from smweibull.reporting.report import Report, Table, count
 from smweibull.saving import Record, Saved
 
-_MANY = 10**6  # units, from which the size is scaled
-_MOST = 10**9
+_REFERENCE_SIZE = 10**6  # the variance of a test of this size is scaled to any other
+_MOST_UNITS = 10**9
 
 
 def precision(design: Design, dist: Frozen, target: str = "B10") -> float:
@@ -37,57 +36,58 @@ def precision(design: Design, dist: Frozen, target: str = "B10") -> float:
     >>> round(sw.planning.precision(sw.designs.TypeII(20, 10), life), 3)
     0.293
     """
-    return Proposal(design, dist, target).error
+    return Evaluation(design, dist, target).error
 
 
 class SampleSize(Saved, int, kind="SampleSize"):
-    """An int, which also knows its plan."""
+    """A number of units. It is an int, with the summary and the simulation of its test."""
 
-    _proposal: Proposal
+    _evaluation: Evaluation
     _confidence: float
 
     @classmethod
     def _from_record(cls, record: Record) -> Self:
         size = cls(record["n"])
-        size._proposal = Proposal(record["design"], record["dist"], record["target"])
+        size._evaluation = Evaluation(record["design"], record["dist"], record["target"])
         size._confidence = record["confidence"]
         return size
 
     def _record(self) -> Record:
-        own = {name: getattr(self._proposal, name) for name in ("design", "dist", "target")}
-        return own | {"n": int(self), "confidence": self._confidence}
+        plan = self._evaluation
+        inputs = {"design": plan.design, "dist": plan.dist, "target": plan.target}
+        return inputs | {"n": int(self), "confidence": self._confidence}
 
     @property
     def design(self) -> Design:
         """The design of this size."""
-        return self._proposal.design
+        return self._evaluation.design
 
     def simulate(self, *, n_reps: int = 2000, rng: Seed = None) -> Rehearsal:
         """Run and fit the test many times, to see what it gives and how often it gives nothing."""
-        return self._proposal.rehearse(self._confidence, n_reps, rng)
+        return self._evaluation.simulate(self._confidence, n_reps, rng)
 
     def summary(self) -> Report:
         """The size, the failures to expect and the precision."""
-        proposal = self._proposal
-        facts = [("Size", count(int(self))), *proposal.sampling.describe()[:2]]
-        rows = [[f"{key}:", text] for key, text in facts + proposal.facts(self._confidence)]
-        return Report("Sample Size", [Table(rows, "ll", headed=False)], proposal.doubts())
+        evaluation = self._evaluation
+        facts = [("Size", count(int(self))), *evaluation.sampling.describe()[:2]]
+        rows = [[f"{key}:", text] for key, text in facts + evaluation.facts(self._confidence)]
+        return Report("Sample Size", [Table(rows, "ll", headed=False)], evaluation.warnings())
 
 
-def _least(proposal: Callable[[int], Proposal], factor: float, confidence: float) -> int:
-    """By doubling and halving. A size that is too small may make no design at all."""
+def _smallest_size(evaluate: Callable[[int], Evaluation], factor: float, confidence: float) -> int:
+    """The least size that is precise enough, by bisection. Small sizes may make no design."""
     refusals: list[DataError] = []
 
     def enough(n: int) -> bool:
         try:
-            each = proposal(n)
-            fits = each.expectation[1] >= len(each.sampling.space.free) - 1e-6
-            reached = fits and each.factor(confidence) <= factor
+            plan = evaluate(n)
+            can_be_fitted = plan.failures >= len(plan.sampling.space.free) - 1e-6
+            is_precise = can_be_fitted and plan.factor(confidence) <= factor
         except DataError as error:
             refusals.append(error)
             return False
         refusals.clear()
-        return reached
+        return is_precise
 
     # With its failures held, a design's precision may peak between two doublings.
     for sizes in (2 ** np.arange(21), np.unique(np.geomspace(1, 4096, 150).astype(int))):
@@ -143,7 +143,7 @@ def sample_size(
     ----------
     Meeker and Escobar (1998). See the manual's methods page.
     """
-    factor, confidence = finite("factor", factor, 1), chance("confidence", confidence)
+    factor, confidence = check_finite("factor", factor, 1), check_chance("confidence", confidence)
     if age_of(target) is not None:
         raise DataError(
             "Any reliability near 1 is known within a small factor, so that gives no size. Use the "
@@ -155,24 +155,29 @@ def sample_size(
             "lambda n: sw.designs.TypeII(n, n // 2). For one size, use precision."
         )
 
-    def proposal(n: int) -> Proposal:
+    def evaluate(n: int) -> Evaluation:
         if design is not None:
-            return Proposal(design(n), dist, target)
-        endless = time is None or time == np.inf
-        return Proposal(Complete(n) if endless else TypeI(n, finite("time", time)), dist, target)
+            return Evaluation(design(n), dist, target)
+        if time is None or time == np.inf:
+            return Evaluation(Complete(n), dist, target)
+        return Evaluation(TypeI(n, check_finite("time", time)), dist, target)
 
     if design is None:
-        many = proposal(_MANY)
-        share = (many.error * special.ndtri((1 + confidence) / 2) / math.log(factor)) ** 2
-        size = _MANY * max(share, len(many.sampling.space.free) / many.expectation[1])
+        reference = evaluate(_REFERENCE_SIZE)
+        z = special.ndtri((1 + confidence) / 2)
+        for_precision = (reference.error * z / math.log(factor)) ** 2
+        for_a_fit = len(reference.sampling.space.free) / reference.failures
+        size = _REFERENCE_SIZE * max(for_precision, for_a_fit)
         rare = (
             "A million have no failures to expect. Test for longer, and check that the time and "
             "the scale are in one unit."
         )
-        check_limit(size, _MOST, "units", rare if many.expectation[1] < 1 else "Ask for less.")
+        check_limit(size, _MOST_UNITS, "units", rare if reference.failures < 1 else "Ask for less.")
         n = math.ceil(size - 1e-6)
     else:
-        n = _least(proposal, factor, confidence)
-    (found := proposal(n)).warn()
-    record = {"design": found.design, "dist": dist, "target": target, "confidence": confidence}
+        n = _smallest_size(evaluate, factor, confidence)
+    plan = evaluate(n)
+    for message in plan.warnings():
+        warn(message, DiagnosticWarning)
+    record = {"design": plan.design, "dist": dist, "target": target, "confidence": confidence}
     return SampleSize._from_record(record | {"n": n})

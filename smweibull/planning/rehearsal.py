@@ -1,16 +1,17 @@
-"""A plan's figures beside those of simulated tests."""
+"""The result of simulating a plan: its figures beside those of the simulated tests."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from smweibull.numerics.arrays import BoolArray
 from smweibull.reporting.report import Report, Table, number
-from smweibull.saving import Saved
+from smweibull.saving import Record, Saved
 from smweibull.studies.study import Study
 
 Figure = tuple[float, float, float]  # as planned, as simulated, and the latter's Monte Carlo error
@@ -40,6 +41,13 @@ class Rehearsal(Saved, kind="Rehearsal"):
         ]
         return Report("A Plan, Simulated", [Table([["", *self.table], *rows], "lrrr")], self._notes)
 
+    def _record(self) -> Record:
+        return {"table": self.table, "_notes": self._notes, "study": self.study}
+
+    @classmethod
+    def _from_record(cls, record: Record) -> Self:
+        return cls(record["table"], record["_notes"], record.get("study"))
+
     def __repr__(self) -> str:
         return self.summary().as_text()
 
@@ -50,6 +58,6 @@ def rehearsal(
     return Rehearsal(pd.DataFrame(figures, ["planned", "simulated", "mcse"]).T, tuple(notes), study)
 
 
-def share(planned: float, hits: BoolArray) -> Figure:
-    found = float(hits.mean()) if hits.size else np.nan
-    return planned, found, np.sqrt(found * (1 - found) / max(1, hits.size))
+def proportion(planned: float, hits: BoolArray) -> Figure:
+    simulated = float(hits.mean()) if hits.size else np.nan
+    return planned, simulated, np.sqrt(simulated * (1 - simulated) / max(1, hits.size))

@@ -1,4 +1,4 @@
-"""The search for the best progressive scheme of a Weibull test.
+"""The search for an optimal progressive censoring scheme (Ng, Chan and Balakrishnan 2004).
 
 A scheme's information on the log scale and 1 / shape needs only the first two moments of each
 failure's log cumulative hazard. Those follow from its Laplace transform, which is a product, so
@@ -17,14 +17,14 @@ from smweibull.numerics.arrays import FloatArray, IntArray, blocks
 
 Criterion = Callable[[FloatArray], FloatArray]  # of covariances (S, 2, 2); less is better
 
-_EXHAUSTIVE = 1_500_000  # schemes times failures
+_EXHAUSTIVE = 1_500_000  # schemes times failures, up to which all are tried
 _STEP = 0.5  # of the trapezoid rule, which is then good to 1e-8
-_STARTS = 4
-_NEAR = 40  # with up to so many failures, units may move from any to any other
+_STARTS = 4  # of the local search
+_FEW_FAILURES = 40  # with up to so many failures, units may move from any to any other
 
 
 def covariances(schemes: IntArray) -> FloatArray:
-    """At shape 1."""
+    """Each scheme's large-sample covariance of the log scale and 1 / shape, at a shape of 1."""
     m, n = schemes.shape[1], schemes.shape[1] + schemes[0].sum()
     at_risk = np.cumsum(1 + schemes[:, ::-1], axis=1)[:, ::-1]
     # With H a failure's hazard and E an exponential, the transform at exp(u) is P(log(E / H) > u).
@@ -45,46 +45,46 @@ def covariances(schemes: IntArray) -> FloatArray:
     return inverse.transpose(2, 0, 1)
 
 
-def _every(n: int, m: int) -> IntArray:
+def _all_schemes(n: int, m: int) -> IntArray:
     bars = np.array(list(itertools.combinations(range(n - 1), m - 1)))
     return np.diff(bars, prepend=-1, append=n - 1) - 1
 
 
 def _neighbours(scheme: IntArray) -> IntArray:
-    """With 1, 2, 4 and so on of one failure's withdrawals, or all, moved to another."""
+    """The schemes with 1, 2, 4 and so on, or all, of one failure's withdrawals moved to another."""
     m = len(scheme)
     moves: list[tuple[int, int, int]] = []
-    jumps = np.arange(m) if m <= _NEAR else 2 ** np.arange(m.bit_length() + 1)
+    jumps = np.arange(m) if m <= _FEW_FAILURES else 2 ** np.arange(m.bit_length() + 1)
     for i in np.flatnonzero(scheme).tolist():
         amounts = {*(2**k for k in range(int(scheme[i]).bit_length())), int(scheme[i])}
         places = np.unique(np.clip([i - jumps, i + jumps], 0, m - 1))
         moves += itertools.product([i], places, sorted(amounts))
-    source, goal, amount = np.transpose(moves)
-    near, rows = np.tile(scheme, (len(moves), 1)), np.arange(len(moves))
-    near[rows, source] -= amount
-    near[rows, goal] += amount
-    return near
+    source, destination, amount = np.transpose(moves)
+    neighbours, rows = np.tile(scheme, (len(moves), 1)), np.arange(len(moves))
+    neighbours[rows, source] -= amount
+    neighbours[rows, destination] += amount
+    return neighbours
 
 
-def searched(n: int, m: int, criterion: Criterion) -> IntArray:
-    """Downhill from Type-II, and from the best of the schemes that withdraw at one failure."""
-    single = (n - m) * np.eye(m, dtype=np.intp)
-    values, found = criterion(covariances(single)), []
+def local_search(n: int, m: int, criterion: Criterion) -> IntArray:
+    """Steepest descent from the first, last and best of the schemes that withdraw only once."""
+    one_withdrawal = (n - m) * np.eye(m, dtype=np.intp)
+    values, minima = criterion(covariances(one_withdrawal)), []
     for start in dict.fromkeys([*np.argsort(values)[:_STARTS], 0, m - 1]):
-        scheme, value = single[start], values[start]
+        scheme, value = one_withdrawal[start], values[start]
         while True:
-            near = _neighbours(scheme)
-            scores = criterion(covariances(near))
+            neighbours = _neighbours(scheme)
+            scores = criterion(covariances(neighbours))
             if not scores.min() < value * (1 - 1e-7):
                 break
-            scheme, value = near[scores.argmin()], scores.min()
-        found.append((value, scheme))
-    return min(found, key=lambda each: each[0])[1]
+            scheme, value = neighbours[scores.argmin()], scores.min()
+        minima.append((value, scheme))
+    return min(minima, key=lambda minimum: minimum[0])[1]
 
 
 def best_scheme(n: int, m: int, criterion: Criterion) -> tuple[IntArray, bool]:
-    """And whether every scheme was tried."""
+    """The best scheme for `m` failures among `n` units, and whether every scheme was tried."""
     if math.comb(n - 1, m - 1) * m > _EXHAUSTIVE:
-        return searched(n, m, criterion), False
-    schemes = _every(n, m)
+        return local_search(n, m, criterion), False
+    schemes = _all_schemes(n, m)
     return schemes[criterion(covariances(schemes)).argmin()], True

@@ -16,14 +16,14 @@ from smweibull.inference.predictions import life_fraction
 from smweibull.numerics.arrays import Seed, quietly
 from smweibull.numerics.quadrature import report_integral
 from smweibull.numerics.special import w_from_cdf
-from smweibull.planning.proposal import Proposal
+from smweibull.planning.base import Evaluation
 from smweibull.planning.rehearsal import Rehearsal
 from smweibull.planning.schemes import Criterion, best_scheme
 from smweibull.reporting.report import Report, Table, count, number
 
 _MOST_UNITS, _MOST_FAILURES = 10_000, 500
 _SHAPES = (0.5, 1, 2, 4)
-_NEGLIGIBLE, _MOST_BEYOND = 1e-9, 0.2  # shares of an integral, at its last node and beyond it
+_NEGLIGIBLE, _MOST_TAIL = 1e-9, 0.2  # shares of an integral, at its last node and beyond it
 
 
 def _weibull(shape: float = 1.0) -> Frozen:
@@ -34,38 +34,38 @@ def _criterion(target: str) -> Criterion:
     if target == "determinant":
         return np.linalg.det
     if (fraction := life_fraction(target)) is not None:
-        slopes = np.array([1, w_from_cdf(fraction)])
+        gradient = np.array([1, w_from_cdf(fraction)])
     elif target in ("scale", "shape"):
-        slopes = np.eye(2)[int(target == "shape")]
+        gradient = np.eye(2)[int(target == "shape")]
     else:
         raise DataError(
             f"target={target!r} is not known. Choose a B-life such as 'B10', 'scale', 'shape', or "
             "'determinant' for both parameters."
         )
-    return lambda cov: cov @ slopes @ slopes
+    return lambda cov: cov @ gradient @ gradient
 
 
 def _lengths(design: Progressive, dists: Iterable[Frozen]) -> list[float]:
     """The mean time of the last failure, for each distribution."""
     last = expected.places_of_failures(np.array(design.removals, float))[1]
-    hazard, chance = expected.at_places(last)
+    hazard, weight = expected.at_places(last)
 
     def length(true_dist: TrueDistribution) -> float:
-        rows = expected.failures(true_dist, hazard[chance > 0], chance[chance > 0])
+        rows = expected.failures(true_dist, hazard[weight > 0], weight[weight > 0])
         times, terms = rows.time[0], rows.time[0] * rows.counts[0]
         if not terms[-1] > _NEGLIGIBLE * abs(terms.sum()):
             return float(terms.sum())
         # A heavy tail goes on past the last node. The last failure outlasts t with a chance that
-        # falls as S(t) to the power of the units then at risk, and t itself makes up for some.
+        # falls as S(t) to the power of the units then at risk. The factor t slows that decay.
         fall = (design.removals[-1] + 1) * np.diff(true_dist.hazard(times[-2:])).item()
         decay = fall - np.log(times[-1] / times[-2])
         if not decay > 1e-6 * fall:
             return np.inf
-        rest = terms[-1] * (1 / decay - 0.5)
-        if rest > _MOST_BEYOND * terms.sum():
+        tail = terms[-1] * (1 / decay - 0.5)
+        if tail > _MOST_TAIL * terms.sum():
             report_integral()
             return np.nan
-        return float(terms.sum() + rest)
+        return float(terms.sum() + tail)
 
     return [length(TrueDistribution.of(dist)) for dist in dists]
 
@@ -85,20 +85,22 @@ class BestScheme(Progressive, kind="BestScheme"):
         return hash(Progressive(self.removals))
 
     @property
-    def _usual(self) -> Progressive:
+    def _type_ii(self) -> Progressive:
         return Progressive([0] * (len(self.removals) - 1) + [sum(self.removals)])
 
     @property
-    def _life(self) -> str:
+    def _scalar_target(self) -> str:
         return "shape" if self.target == "determinant" else self.target
 
     @property
     def gain(self) -> float:
         """The variance of the target, or the determinant, under Type-II over that under this."""
-        usual, own = (Proposal(design, _weibull(), self._life) for design in (self._usual, self))
+        type_ii, ours = (
+            Evaluation(design, _weibull(), self._scalar_target) for design in (self._type_ii, self)
+        )
         if self.target == "determinant":
-            return float(np.linalg.det(usual.cov) / np.linalg.det(own.cov))
-        return (usual.error / own.error) ** 2
+            return float(np.linalg.det(type_ii.cov) / np.linalg.det(ours.cov))
+        return (type_ii.error / ours.error) ** 2
 
     @quietly
     def expected_length(self, dist: Frozen) -> float:
@@ -107,7 +109,7 @@ class BestScheme(Progressive, kind="BestScheme"):
 
     def simulate(self, dist: Frozen = None, *, n_reps: int = 2000, rng: Seed = None) -> Rehearsal:
         """Run and fit the test many times: by default, on a Weibull of shape 1."""
-        return Proposal(self, dist or _weibull(), self._life).rehearse(0.95, n_reps, rng)
+        return Evaluation(self, dist or _weibull(), self._scalar_target).simulate(0.95, n_reps, rng)
 
     @quietly
     def summary(self, dist: Frozen = None) -> Report:
@@ -121,17 +123,18 @@ class BestScheme(Progressive, kind="BestScheme"):
         steps = [[f"failure {i + 1}", count(r)] for i, r in enumerate(self.removals) if r]
         shapes = {f"length / scale, at shape {k:g}": _weibull(k) for k in _SHAPES}
         lives = shapes if dist is None else {"length": dist}
-        lengths = (_lengths(design, lives.values()) for design in (self, self._usual))
+        lengths = (_lengths(design, lives.values()) for design in (self, self._type_ii))
         rows = [
             ["", "this scheme", "Type-II"],
             ["efficiency", number(self.gain, 4), "1.000"],
             *(
-                [f"expected {name}", number(own, 4), number(usual, 4)]
-                for name, own, usual in zip(lives, *lengths, strict=True)
+                [f"expected {name}", number(ours, 4), number(type_ii, 4)]
+                for name, ours, type_ii in zip(lives, *lengths, strict=True)
             ),
         ]
         notes = ["The efficiency is a large-sample one, and is the same for every Weibull."]
-        notes += ["A local search may miss a better scheme."] * (not self.exhaustive)
+        if not self.exhaustive:
+            notes.append("A local search may miss a better scheme.")
         withdrawn = Table([["at", "withdraw"], *(steps or [["any failure", "0"]])], "lr")
         return Report("Progressive Test", [facts, withdrawn, Table(rows, "lrr")], notes)
 
@@ -151,7 +154,7 @@ def progressive(n: int, failures: int, *, target: str = "B10") -> BestScheme:
     Ng, Chan and Balakrishnan (2004). See the manual's methods page.
     """
     n, failures = whole_number("n", n, 2), whole_number("failures", failures, 2)
-    TypeII(n, failures)
+    TypeII(n, failures)  # refuses more failures than units
     if n > _MOST_UNITS or failures > _MOST_FAILURES:
         raise DataError(
             f"The search takes up to {_MOST_UNITS:,} units and {_MOST_FAILURES} failures. Plan a "

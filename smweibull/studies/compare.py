@@ -1,4 +1,4 @@
-"""Ranking families and estimators on one sample."""
+"""Ranking families and estimators on one sample, by Akaike's information criterion."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from smweibull.data.containers import Raw, as_frame
 from smweibull.data.modes import Modes, refuse_running
 from smweibull.errors import DataError, NoEstimateError, caught_warnings, check_choice
 from smweibull.estimators.base import Estimator
-from smweibull.estimators.table import check_estimator, get_estimator
+from smweibull.estimators.table import Estimators, check_estimator, get_estimator, labelled
 from smweibull.families import FAMILIES
 from smweibull.formula.specification import Specification, specification_of
 from smweibull.inference.diagnostics.distances import distances_for
@@ -37,16 +37,17 @@ from smweibull.progress import watched
 from smweibull.remedies import Message
 from smweibull.reporting.estimates import criteria
 from smweibull.reporting.report import number
-from smweibull.studies.contenders import Contenders, as_list, labelled
+from smweibull.studies import as_list
 
 # The models of more than one cause, by the names that stand for them among the families.
-SEVERAL: dict[str, type[LifetimeModel]] = {
+MODELS_OF_CAUSES: dict[str, type[LifetimeModel]] = {
     "competing_modes": CompetingModes,
     "limited_failure": LimitedFailure,
     "mixture": Mixture,
 }
-_TWINS = {"weibull_geometric": "The same model as marshall_olkin_weibull, with tilt = 1 - p."}
-_OF_FRACTION = ("exog_fraction", "fraction_formula")
+_EQUIVALENT = {"weibull_geometric": "The same model as marshall_olkin_weibull, with tilt = 1 - p."}
+_SCORED_WITHOUT_CAUSES = "Fitted with the causes, but scored on the times alone, as the others are."
+_FRACTION_KEYWORDS = ("exog_fraction", "fraction_formula")
 
 
 class Candidate(NamedTuple):
@@ -69,7 +70,12 @@ class Candidate(NamedTuple):
         return ", ".join(f"{name} = {number(value, 6)}" for name, value in self.params.items())
 
 
-def _tried(
+def _appended(note: str, sentence: str) -> str:
+    # Added, and not joined, so that a `Message` keeps its wording for the command line.
+    return note + " " + sentence if note and sentence else note + sentence
+
+
+def _fitted(
     row: Candidate, model: Specification | DataError, estimator: Estimator
 ) -> tuple[Candidate, LifetimeFit | None]:
     if isinstance(model, DataError):
@@ -84,22 +90,20 @@ def _tried(
 
 def _scored(row: Candidate, model: Specification, fit: LifetimeFit) -> Candidate:
     likelihood = fit.likelihood
-    # A finite supremum is a fair score. A likelihood on its way to infinity is not.
+    # A finite supremum at a boundary can be compared with maxima. An unbounded likelihood cannot.
     if not fit.has_score:
         return row._replace(note=fit.note())
     note = "" if fit.found[0] else fit.failure_message()
     if (misfit := plain_misfit(fit)) is not None:
-        note += " " * bool(note) + (
+        note = _appended(
+            note,
             f"It does not fit: where it expects {misfit[0]:.0%} to have failed, the data show "
-            f"{misfit[1]:.0%}. Look at its plot, whatever its AIC."
+            f"{misfit[1]:.0%}. Look at its plot, whatever its AIC.",
         )
     if likelihood.stack.causes is not None:
         times = LifetimeLikelihood(replace(likelihood.stack, causes=None), likelihood.space)
         fit = replace(fit, data=times)
-        note += (
-            " " * bool(note)
-            + "Fitted with the causes, but scored on the times alone, as the others are."
-        )
+        note = _appended(note, _SCORED_WITHOUT_CAUSES)
     aic, bic = criteria(fit, model.data.facts.units)
     ks, ad, _ = distances_for(likelihood)(fit)[0]
     chi2, r2 = binned_for(fit, None, lattice_of(likelihood.stack))(fit)[0]
@@ -107,44 +111,43 @@ def _scored(row: Candidate, model: Specification, fit: LifetimeFit) -> Candidate
     return Candidate(*row[:2], float(fit.loglike[0]), aic, bic, ks, ad, note, params, chi2, r2)
 
 
-def _name(family: str | type[LifetimeModel]) -> str:
-    name = next((key for key, kind in SEVERAL.items() if kind is family), family)
-    check_choice("family", name, [*FAMILIES, *SEVERAL])
+def _family_name(family: str | type[LifetimeModel]) -> str:
+    name = next(
+        (key for key, model_type in MODELS_OF_CAUSES.items() if model_type is family), family
+    )
+    check_choice("family", name, [*FAMILIES, *MODELS_OF_CAUSES])
     return str(name)
 
 
-def _model(name: str, arguments: Mapping[str, Raw], by_formula: bool) -> Specification:
+def _specification(name: str, arguments: Mapping[str, Raw], by_formula: bool) -> Specification:
     return specification_of(candidate_model(name, arguments, by_formula))
 
 
 def candidate_model(
     name: str, arguments: Mapping[str, Raw], by_formula: bool = False
 ) -> LifetimeModel:
-    """The modes' labels, which only one model reads, still say which units failed."""
+    """The model of this name, built from those of the arguments that it takes."""
     arguments = {key: value for key, value in arguments.items() if value is not None}
     options = {key: arguments.pop(key) for key in ("mode", "components") if key in arguments}
-    of_fraction = {key: arguments.pop(key) for key in _OF_FRACTION if key in arguments}
+    of_fraction = {key: arguments.pop(key) for key in _FRACTION_KEYWORDS if key in arguments}
 
-    def built(kind: type[LifetimeModel], **more: Raw) -> LifetimeModel:
-        return (kind.from_formula if by_formula else kind)(**arguments | more)
+    def built(model_type: type[LifetimeModel], **more: Raw) -> LifetimeModel:
+        return (model_type.from_formula if by_formula else model_type)(**arguments | more)
 
-    if name in SEVERAL and {"rank", "set_size"} & arguments.keys():
+    if name in MODELS_OF_CAUSES and {"rank", "set_size"} & arguments.keys():
         raise DataError("Ranked sets are fitted with one cause. Choose one family.")
-    if name in SEVERAL and "size" in arguments:
+    if name in MODELS_OF_CAUSES and "size" in arguments:
         raise DataError("size= is for a model of one cause. Choose one family.")
     if name == "competing_modes":
         if "mode" not in options:
             raise DataError("Competing modes need each failure's cause. Pass mode=.")
         return built(CompetingModes, mode=options["mode"])
-    if "mode" in options and not (
-        {"status", "upper"} & arguments.keys() or "Surv(" in arguments.get("formula", "")
-    ):
-        given = options["mode"]
-        codes, labels = Modes.read(
-            column_of(as_frame(arguments["data"]), given)
-            if by_formula and isinstance(given, str)
-            else given
-        )
+    has_status = {"status", "upper"} & arguments.keys() or "Surv(" in arguments.get("formula", "")
+    if "mode" in options and not has_status:  # the modes' labels then say which units failed
+        modes = options["mode"]
+        if by_formula and isinstance(modes, str):
+            modes = column_of(as_frame(arguments["data"]), modes)
+        codes, labels = Modes.read(modes)
         refuse_running(labels)
         arguments["status"] = codes > 0
     if name == "mixture":
@@ -157,19 +160,19 @@ def candidate_model(
 @quietly
 def ranking(
     families: Sequence[str] | None,
-    estimators: Contenders,
+    estimators: Estimators,
     arguments: Mapping[str, Raw],
     by_formula: bool = False,
 ) -> tuple[list[Candidate], int]:
     """The candidates with the best AIC first, and the number of rows that were dropped."""
-    names = [_name(each) for each in as_list(FAMILIES if families is None else families)]
+    names = [_family_name(family) for family in as_list(FAMILIES if families is None else families)]
     if not names:
         raise DataError("No family was given. Leave 'families' out to compare all of them.")
-    chosen = {label: get_estimator(each) for label, each in labelled(estimators).items()}
+    chosen = {label: get_estimator(given) for label, given in labelled(estimators).items()}
     models: dict[str, Specification | DataError] = {}
     for name in names:
         try:
-            models[name] = _model(name, arguments, by_formula)
+            models[name] = _specification(name, arguments, by_formula)
         except DataError as error:
             models[name] = error
     dropped = [m.data.facts.dropped_rows for m in models.values() if isinstance(m, Specification)]
@@ -179,11 +182,10 @@ def ranking(
     first: tuple[LifetimeFit, Specification] | None = None
     for name, model in watched(list(models.items()), "comparing"):
         for label, estimator in chosen.items():
-            row, fit = _tried(Candidate(name, label, params={}), model, estimator)
+            row, fit = _fitted(Candidate(name, label, params={}), model, estimator)
             if first is None and fit is not None and isinstance(model, Specification):
                 first = fit, model
-            twin = _TWINS.get(name, "")
-            rows.append(row._replace(note=row.note + " " * bool(row.note and twin) + twin))
+            rows.append(row._replace(note=_appended(row.note, _EQUIVALENT.get(name, ""))))
     if first is not None:  # once, as an absurd value is the data's fault, and not each family's
         check_against_data(first[0], first[1].sample)
     rows.sort(key=lambda row: np.inf if np.isnan(row.aic) else round(row.aic, 8))
@@ -202,7 +204,7 @@ def compare(
     data: pd.DataFrame | None = None,
     *,
     families: Sequence[str] | None = None,
-    estimators: Contenders = ("mle",),
+    estimators: Estimators = ("mle",),
     eval_env: int | patsy.EvalEnvironment = 0,
     **columns: Raw,
 ) -> pd.DataFrame:
@@ -226,8 +228,8 @@ def compare(
     DataFrame
         A row for each pair, with its llf, aic, bic, the ks and ad distances, a note, its params
         as text and, of complete data, chi2 and r2 as in ``goodness_of_fit``.
-        ``note`` says if a candidate has no estimate, has its best fit at an
-        edge, or plainly does not fit. With several formulas, a first column names each.
+        ``note`` says if a candidate has no estimate, has its best fit at a
+        boundary, or plainly does not fit. With several formulas, a first column names each.
 
     Examples
     --------
@@ -249,25 +251,24 @@ def compare(
 def _by_formula(
     formulas: list[str],
     families: Sequence[str] | None,
-    estimators: Contenders,
+    estimators: Estimators,
     arguments: dict[str, Raw],
 ) -> tuple[pd.DataFrame, int]:
-    each = {
-        text: ranking(families, estimators, arguments | {"formula": text}, True)
+    """One table of several formulas' candidates, and the most rows that any of them dropped."""
+    rankings = {
+        text: ranking(families, estimators, arguments | {"formula": text}, by_formula=True)
         for text in formulas
     }
-    if len(each) == 1:
-        ((rows, dropped),) = each.values()
+    if len(rankings) == 1:
+        ((rows, dropped),) = rankings.values()
         return as_table(rows), dropped
+    # AICs compare only fits to the same data. The normal family reads any times.
     with caught_warnings():  # they have been given once
-        models = [_model("normal", arguments | {"formula": text}, True) for text in each]
+        models = [_specification("normal", arguments | {"formula": f}, True) for f in rankings]
     first, *others = (model.sample.stack_by_episode for model in models)
     for other in others:
         matched(first, other)
-    table = pd.concat(
-        {text: as_table(rows) for text, (rows, _) in each.items()}, names=["formula", None]
-    )
-    table = table.reset_index(0).sort_values(
-        "aic", kind="stable", ignore_index=True, key=lambda aic: aic.round(8)
-    )
-    return table, max(dropped for _, dropped in each.values())
+    tables = {text: as_table(rows) for text, (rows, _) in rankings.items()}
+    table = pd.concat(tables, names=["formula", None]).reset_index(0)
+    table = table.sort_values("aic", kind="stable", ignore_index=True, key=lambda aic: aic.round(8))
+    return table, max(dropped for _, dropped in rankings.values())

@@ -35,9 +35,10 @@ from smweibull.models.ranked.model import model_for
 from smweibull.numerics.arrays import FloatArray, IntArray, quietly
 from smweibull.progress import progress
 from smweibull.results.model import analysis_of
-from smweibull.studies.contenders import as_list
+from smweibull.studies import as_list
 
-_STACKED = (None, "wald", "wald-linear", "profile", "rstar", "best")
+# The interval methods that bound many groups at once.
+_BATCHED_METHODS = (None, "wald", "wald-linear", "profile", "rstar", "best")
 
 
 def fit_groups(
@@ -91,9 +92,9 @@ def fit_groups(
     model = model_for(columns).from_formula(formula, frame, **options | ids)
     specification, chosen = specification_of(model), get_estimator(estimator)
     sample = specification.sample
-    if wrong := [name for name in as_list(lives) if life_fraction(name) is None]:
-        raise DataError(f"{wrong[0]!r} is not a B-life. Write it as in lives=['B10'].")
-    kept = codes if sample.source.positions is None else codes[sample.source.positions]
+    if unknown := [name for name in as_list(lives) if life_fraction(name) is None]:
+        raise DataError(f"{unknown[0]!r} is not a B-life. Write it as in lives=['B10'].")
+    row_groups = codes if sample.source.positions is None else codes[sample.source.positions]
 
     if sample.clusters is not None and sample.rows.one_population:
         raise DataError(
@@ -105,32 +106,29 @@ def fit_groups(
                 "B-lives of a regression need covariates, or a size. Use each group's "
                 "get_prediction."
             )
-        table, samples = _regressions(
-            model, formula, frame, codes, options, {"estimator": chosen, "fixed": fixed}
-        )
+        fit_options = {"estimator": chosen, "fixed": fixed}
+        table, samples = _fit_separately(model, formula, frame, codes, options, fit_options)
     else:
         likelihood = quietly(specification.likelihood)(fixed)
         targets = {name: named_target(likelihood.space, name) for name in as_list(lives)}
-        groups = _Populations(
-            likelihood, chosen, targets, method, Confidence(alpha, side), len(index)
-        )
-        table, samples = groups.fit(sample, kept[sample.stack_rows]), {}
+        confidence = Confidence(alpha, side)
+        groups = _BatchedGroups(likelihood, chosen, targets, method, confidence, len(index))
+        table, samples = groups.fit(sample, row_groups[sample.stack_rows]), {}
 
-    counts = _counts(sample, kept, len(index))
-    for group, own in samples.items():  # a lag drops the first row of every group
-        counts[:, [group]] = _counts(own, np.zeros(own.rows.width, dtype=np.intp), 1)
+    counts = _counts(sample, row_groups, len(index))
+    for group, part in samples.items():  # a lag drops the first row of every group
+        counts[:, [group]] = _counts(part, np.zeros(part.rows.width, dtype=np.intp), 1)
     for name, totals in zip(("nobs", "failures", "suspensions"), counts[:3], strict=True):
         table[name] = totals.astype(int) if (totals % 1 == 0).all() else totals
-    chosen_rows = select_subset(frame, columns.get("subset")).positions
-    offered = np.bincount(
-        codes if chosen_rows is None else codes[chosen_rows], minlength=len(index)
-    )
-    table["dropped_rows"] = offered - counts[3].astype(int)
-    table["note"] = [
-        " ".join(filter(None, notes))
-        for notes in zip(table.pop("note"), _losses(table, offered), strict=True)
-    ]
+    subset = select_subset(frame, columns.get("subset")).positions
+    given_rows = np.bincount(codes if subset is None else codes[subset], minlength=len(index))
+    table["dropped_rows"] = given_rows - counts[3].astype(int)
+    table["note"] = list(map(_joined, table.pop("note"), _dropped_row_notes(table, given_rows)))
     return table.set_axis(index)
+
+
+def _joined(*notes: str) -> str:
+    return " ".join(filter(None, notes))
 
 
 def _counts(sample: Sample, groups: IntArray, count: int) -> FloatArray:
@@ -154,25 +152,24 @@ def _within_groups(given: Raw, frame: pd.DataFrame, codes: IntArray) -> pd.Serie
     return ids.rename(label(vector, "id"))
 
 
-def _losses(table: pd.DataFrame, offered: IntArray) -> list[str]:
+def _dropped_row_notes(table: pd.DataFrame, given_rows: IntArray) -> list[str]:
     """For each group, a warning if the rows that it lost may have been its units still running."""
     dropped, running = table["dropped_rows"].to_numpy(), table["suspensions"].to_numpy()
-    doubtful = (2 * dropped > offered) | (dropped > 0) & (running == 0) & running.any()
+    lost_most = 2 * dropped > given_rows
+    lacks_suspensions = (dropped > 0) & (running == 0) & running.any()  # which other groups have
     text = "{:,} of its {:,} rows were dropped. If they are units still running, life is too short."
-    return [
-        text.format(*each) * bad
-        for *each, bad in zip(dropped, offered, doubtful.tolist(), strict=True)
-    ]
+    rows = zip(dropped, given_rows, lost_most | lacks_suspensions, strict=True)
+    return [text.format(lost, given) if is_suspect else "" for lost, given, is_suspect in rows]
 
 
-def _members(codes: IntArray, count: int) -> tuple[IntArray, IntArray, IntArray]:
+def _sorted_by_group(codes: IntArray, count: int) -> tuple[IntArray, IntArray, IntArray]:
     """Rows in the order of their groups, where each group starts among them, and its size."""
     sizes = np.bincount(codes, minlength=count)
     return np.argsort(codes, kind="stable"), np.cumsum(sizes) - sizes, sizes
 
 
-class _Populations:
-    """Groups without covariates, and the table that is filled in for them."""
+class _BatchedGroups:
+    """Groups without covariates, fitted as the samples of a few stacks, and their table."""
 
     def __init__(
         self,
@@ -193,60 +190,60 @@ class _Populations:
 
     @quietly
     def fit(self, sample: Sample, codes: IntArray) -> pd.DataFrame:
-        self.order, self.starts, self.sizes = _members(codes, len(self.notes))
+        self.order, self.starts, self.sizes = _sorted_by_group(codes, len(self.notes))
         failures = np.bincount(codes, self.whole.weighted(self.whole.ended)[0], len(self.notes))
         self.notes[failures == 0] = NO_FAILURES
         by_likelihood = isinstance(self.estimator, MaximumLikelihood)
-        self.stacked = by_likelihood and self.method in _STACKED
-        self.stacked &= self.whole.sampling is None  # a sandwich is of one sample
-        self.stacked &= self.whole.unit is None  # and so are sums over a unit's episodes
+        # A sandwich covariance is of one sample, and so are sums over a unit's episodes.
+        rows_are_plain = self.whole.sampling is None and self.whole.unit is None
+        self.is_batched = by_likelihood and self.method in _BATCHED_METHODS and rows_are_plain
         groups = np.flatnonzero(failures > 0)
-        groups = groups if by_likelihood else self._suited(groups)
+        groups = groups if by_likelihood else self._suitable(groups)
         with progress(len(groups), "fitting groups") as bar:
             for part, stack in self._padded(groups):
                 fit = LifetimeFit.of(self.estimator, LifetimeLikelihood(stack, self.space))
                 self._fill(fit, part, bar.update)
                 self._check_against_data(fit, part, sample)
-        return pd.DataFrame(self.values, columns=self.columns).assign(
-            note=list(map(str, self.notes))
-        )
+        table = pd.DataFrame(self.values, columns=self.columns)
+        return table.assign(note=list(map(str, self.notes)))
 
     def _fill(self, fit: LifetimeFit, groups: IntArray, done: Callable[[int], object]) -> None:
         natural = self.space.natural(fit.params)
         usable = fit.found & np.isfinite(natural).all(axis=1)
         for i in np.flatnonzero(~usable).tolist():
-            alone = self._alone(fit, i, groups[i])
+            alone = self._single_fit(fit, i, groups[i])
             self.notes[groups[i]] = beyond_floats(self.space) if alone.found[0] else alone.note()
-        found = np.flatnonzero(usable)
-        self.values[groups[found], : len(self.space.names)] = natural[found]
-        if self.stacked:
-            own = np.zeros(len(groups), dtype=bool)
-            for target in list(self.targets.values())[: self.method == "best"]:
-                own = better_alone(fit, target, lambda i: self._alone(fit, i, groups[i]))
-            own = own[found]
-            found = np.append(found[own], self._together(fit, groups, found[~own]))
-        done(len(groups) - len(found))
-        for i in found.tolist():
-            self.notes[groups[i]] = self._errors(self._alone(fit, i, groups[i]), groups[[i]])
+        rows = np.flatnonzero(usable)
+        self.values[groups[rows], : len(self.space.names)] = natural[rows]
+        if self.is_batched:
+            singly = np.zeros(len(groups), dtype=bool)
+            if self.method == "best" and self.targets:
+                target = next(iter(self.targets.values()))  # all are B-lives, so one decides
+                singly = better_alone(fit, target, lambda i: self._single_fit(fit, i, groups[i]))
+            left_over = self._infer_together(fit, groups, rows[~singly[rows]])
+            rows = np.append(rows[singly[rows]], left_over)
+        done(len(groups) - len(rows))
+        for i in rows.tolist():
+            self.notes[groups[i]] = self._infer(self._single_fit(fit, i, groups[i]), groups[[i]])
             done(1)
 
     def _check_against_data(self, fit: LifetimeFit, groups: IntArray, sample: Sample) -> None:
         for i in np.flatnonzero(fit.found & worth_checking(fit.likelihood.stack)).tolist():
             group = groups[i]
-            doubts = absurdities(self._alone(fit, i, group), sample, self._rows(group))
-            self.notes[group] = " ".join(filter(None, [self.notes[group], *doubts]))
+            warnings = absurdities(self._single_fit(fit, i, group), sample, self._rows(group))
+            self.notes[group] = _joined(self.notes[group], *warnings)
 
-    def _together(self, fit: LifetimeFit, groups: IntArray, rows: IntArray) -> IntArray:
-        """Fill in some samples at once, and return those that must go alone.
+    def _infer_together(self, fit: LifetimeFit, groups: IntArray, rows: IntArray) -> IntArray:
+        """Run `_infer` on these samples at once, and return those that must be done singly.
 
-        Whatever is said of a stack may be true of only one group, so it is halved until none is.
+        A warning may be true of only one group, so a stack that gives one is halved and retried.
         """
         if len(rows) < 2:
             return rows
-        if not self._errors(fit.samples(rows), groups[rows], rehearsal=True):
+        if not self._infer(fit.samples(rows), groups[rows], is_stack=True):
             return rows[:0]
         halves = np.array_split(rows, 2 if len(rows) > 8 else len(rows))
-        return np.concatenate([self._together(fit, groups, half) for half in halves])
+        return np.concatenate([self._infer_together(fit, groups, half) for half in halves])
 
     def _rows(self, group: int) -> IntArray:
         return self.order[self.starts[group] : self.starts[group] + self.sizes[group]]
@@ -254,12 +251,11 @@ class _Populations:
     def _likelihood(self, group: int) -> LifetimeLikelihood:
         return LifetimeLikelihood(self.whole.columns(self._rows(group)), self.space)
 
-    def _alone(self, fit: LifetimeFit, i: int, group: int) -> LifetimeFit:
-        return replace(
-            fit, params=fit.params[[i]], status=fit.status[[i]], data=self._likelihood(group)
-        )
+    def _single_fit(self, fit: LifetimeFit, i: int, group: int) -> LifetimeFit:
+        unpadded = self._likelihood(group)
+        return replace(fit, params=fit.params[[i]], status=fit.status[[i]], data=unpadded)
 
-    def _suited(self, groups: IntArray) -> IntArray:
+    def _suitable(self, groups: IntArray) -> IntArray:
         """The groups whose design the estimator can use."""
         for group in groups:
             try:
@@ -275,15 +271,13 @@ class _Populations:
             part = groups[classes == size_class]
             place = np.arange(self.sizes[part].max())
             real = place < self.sizes[part, None]
-            yield (
-                part,
-                self.whole.regrouped(self.order[self.starts[part, None] + place * real], real),
-            )
+            rows = self.order[self.starts[part, None] + place * real]
+            yield part, self.whole.regrouped(rows, real)
 
-    def _errors(self, fit: LifetimeFit, groups: IntArray, rehearsal: bool = False) -> str:
+    def _infer(self, fit: LifetimeFit, groups: IntArray, is_stack: bool = False) -> str:
         """Fill in the standard errors and the lives, and return any warning or refusal.
 
-        A stack is filled in for good only if nothing is said, so its `rehearsal` need not simulate.
+        A stack that has to simulate also warns, and is then done again, so two draws will do.
         """
         size = len(self.space.names)
         try:
@@ -294,25 +288,24 @@ class _Populations:
                     lives: FloatArray = self.values[:, 2 * size + 3 * k :]
                     lives[groups, 0] = target.link.inverse(target(fit.params))
                     method = choose_method(fit, [target], self.method)
-                    bounds = interval(
-                        fit, target, method, self.confidence, Draws(2 if rehearsal else None)
-                    )
+                    draws = Draws(2 if is_stack else None)
+                    bounds = interval(fit, target, method, self.confidence, draws)
                     lives[groups, 1:3] = np.column_stack(bounds)
         except DataError as error:
             return str(error)
-        return " ".join(dict.fromkeys(str(each.message) for each in caught or ()))
+        return " ".join(dict.fromkeys(str(warning.message) for warning in caught or ()))
 
 
 def _absent_levels(whole: LifetimeModel, part: LifetimeModel) -> str:
-    """A group without the reference level has another, and its coefficients another meaning."""
-    every, own = (specification_of(model).formulas for model in (whole, part))
-    assert every is not None and own is not None
+    """A note if a group lacks a level of a factor, as that can change what its contrasts mean."""
+    of_all, of_group = (specification_of(model).formulas for model in (whole, part))
+    assert of_all is not None and of_group is not None
     absent = [
         f"{code} = {level!r}"
-        for key, side in every.right_sides.items()
+        for key, side in of_all.right_sides.items()
         for code, levels in side.levels.items()
         for level in levels
-        if level not in own.right_sides[key].levels.get(code, levels)
+        if level not in of_group.right_sides[key].levels.get(code, levels)
     ]
     if not absent:
         return ""
@@ -322,7 +315,7 @@ def _absent_levels(whole: LifetimeModel, part: LifetimeModel) -> str:
     )
 
 
-def _regressions(
+def _fit_separately(
     whole: LifetimeModel,
     formula: str,
     frame: pd.DataFrame,
@@ -330,9 +323,9 @@ def _regressions(
     options: dict[str, Raw],
     fit_options: dict[str, Raw],
 ) -> tuple[pd.DataFrame, dict[int, Sample]]:
-    """Each group through its own formula, since levels, centring and lags depend on the rows.
+    """Evaluate and fit the formula in each group, as levels, centring and lags depend on the rows.
 
-    Also the samples of the groups that could be read.
+    Returns the table, and the samples of the groups that could be read.
     """
     per_row = {
         key: aligned(as_vector(value, key), key, labels_of(frame), len(frame))
@@ -341,16 +334,14 @@ def _regressions(
     }
     if (subset := select_subset(frame, options.get("subset")).positions) is not None:
         per_row["subset"] = np.isin(np.arange(len(frame)), subset)
-    order, starts, sizes = _members(codes, codes.max() + 1)
+    order, starts, sizes = _sorted_by_group(codes, codes.max() + 1)
     params, errors, notes, samples = [], [], [], {}
     with progress(len(sizes), "fitting groups") as bar:
         for group, rows in enumerate(np.split(order, starts[1:])):
-            own: dict[str, Raw] = options | {
-                key: at_positions(value, rows) for key, value in per_row.items()
-            }
+            columns: dict[str, Raw] = {k: at_positions(value, rows) for k, value in per_row.items()}
             try:
                 with caught_warnings():  # the note says the same
-                    model = whole.from_formula(formula, frame.iloc[rows], **own)
+                    model = whole.from_formula(formula, frame.iloc[rows], **options | columns)
                     samples[group] = specification_of(model).sample
                     results = model.fit(**fit_options)
                 note = "" if results.converged else str(analysis_of(results).fit.failure_message())
@@ -360,8 +351,8 @@ def _regressions(
             errors.append({} if note else results.bse.to_dict())
             if not note:
                 analysis = analysis_of(results)
-                doubts = quietly(absurdities)(analysis.fit, analysis.sample)
-                note = " ".join(filter(None, [_absent_levels(whole, results.model), *doubts]))
+                warnings = quietly(absurdities)(analysis.fit, analysis.sample)
+                note = _joined(_absent_levels(whole, results.model), *warnings)
             notes.append(note)
             bar.update()
     index = pd.RangeIndex(len(notes))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from smweibull.data.containers import Raw
 from smweibull.errors import DataError
 from smweibull.estimators.base import Estimator
+from smweibull.estimators.table import UserFunction
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals.monte_carlo import monte_carlo_error
 from smweibull.inference.intervals.resampled_root import COUNT_IN_A_STUDY
@@ -28,8 +29,8 @@ from smweibull.inference.request import Confidence, Draws
 from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import BoolArray, FloatArray, quietly
 from smweibull.remedies import listed
-from smweibull.studies.contenders import UserFunction
-from smweibull.studies.subjects import Subject, Truths
+from smweibull.studies.scenario import Scenario as Subject
+from smweibull.studies.scenario import Truths
 
 _ERROR_SAMPLES = 100  # of a block, which are enough to tell how far shared draws move its bounds
 

@@ -1,4 +1,4 @@
-"""The tables of a simulation study."""
+"""The result of a simulation study: its tables, summary and plot."""
 
 from __future__ import annotations
 
@@ -26,13 +26,17 @@ def _table(frame: pd.DataFrame, columns: list[str]) -> Table:
     return Table(rows, "l" * frame.index.nlevels + "r" * len(columns))
 
 
-class Setting(NamedTuple):
-    """What a study was asked."""
+def _distinct(lists: Sequence[Sequence[str]]) -> list[str]:
+    return list(dict.fromkeys(text for texts in lists for text in texts))
+
+
+class Description(NamedTuple):
+    """The settings and notes that a study's summary shows."""
 
     facts: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
-    summed: Sequence[str] = ()  # the targets of the deficiency
-    level: float = np.nan
+    summed: Sequence[str] = ()  # the targets whose errors add up to the deficiency
+    level: float = np.nan  # the nominal coverage
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,8 +47,8 @@ class Study(Saved, kind="Study"):
     ----------
     point : DataFrame
         By estimator and target: mean, bias, mse, relative_bias, relative_mse (over the true value
-        and its square), the Monte Carlo errors bias_mcse and mse_mcse, and n_failed. A few wild
-        estimates can rule those, but not the median and the mad (the median absolute deviation,
+        and its square), the Monte Carlo errors bias_mcse and mse_mcse, and n_failed. A few extreme
+        estimates can dominate those, but not the median and mad (the median absolute deviation,
         scaled as a normal's sigma). Both are of the first 100,000 replicates, or of all if kept.
     interval : DataFrame
         By estimator, method and target: coverage, width and false_coverage, each with its
@@ -57,7 +61,7 @@ class Study(Saved, kind="Study"):
 
     point: pd.DataFrame
     interval: pd.DataFrame
-    _about: Setting = field(default_factory=Setting)
+    _description: Description = field(default_factory=Description)
     replicates: pd.DataFrame | None = None
 
     @property
@@ -66,7 +70,7 @@ class Study(Saved, kind="Study"):
 
         Where the targets include every parameter, it is the parameters' sum alone.
         """
-        mse = self.point.mse[self.point.index.isin(self._about.summed, level="target")]
+        mse = self.point.mse[self.point.index.isin(self._description.summed, level="target")]
         by = [name for name in mse.index.names if name != "target"]
         groups = mse.groupby(by if len(by) > 1 else by[0], sort=False)
         return groups.sum().where(groups.count() == groups.size()).rename("deficiency")
@@ -80,8 +84,8 @@ class Study(Saved, kind="Study"):
         rows = self.point.index.to_frame(index=False)
         if isinstance(baseline, Study):
             other = baseline.point.mse
-            theirs = other.index.unique("estimator")
-            rows["estimator"] = rows.estimator.where(rows.estimator.isin(theirs), theirs[0])
+            labels = other.index.unique("estimator")
+            rows["estimator"] = rows.estimator.where(rows.estimator.isin(labels), labels[0])
         else:
             other = self.point.mse
             check_choice("baseline", baseline, other.index.unique("estimator"))
@@ -103,7 +107,7 @@ class Study(Saved, kind="Study"):
         if isinstance(studies, Mapping):
             keys, parts = list(studies), list(studies.values())
         else:
-            parts, designs = list(studies), [study._about.facts[0][1] for study in studies]
+            parts, designs = list(studies), [study._description.facts[0][1] for study in studies]
             keys = [
                 f"{name} ({designs[: i + 1].count(name)})" if designs.count(name) > 1 else name
                 for i, name in enumerate(designs)
@@ -112,20 +116,16 @@ class Study(Saved, kind="Study"):
             pd.concat([getattr(part, table) for part in parts], keys=keys, names=list(names))
             for table in ("point", "interval")
         )
-        each = [part._about for part in parts]
-        about = Setting(
-            [fact for fact in each[0].facts if all(fact in one.facts for one in each)],
-            list({note: None for one in each for note in one.notes}),
-            list({name: None for one in each for name in one.summed}),
-            each[0].level,
-        )
+        facts, notes, summed, levels = zip(*(part._description for part in parts), strict=True)
+        shared = [fact for fact in facts[0] if all(fact in others for others in facts)]
+        description = Description(shared, _distinct(notes), _distinct(summed), levels[0])
         kept = [part.replicates for part in parts if part.replicates is not None]
         whole = pd.concat(kept, keys=keys, names=list(names)) if len(kept) == len(parts) else None
-        return cls(point, interval, about, whole)
+        return cls(point, interval, description, whole)
 
     def summary(self) -> Report:
         """The settings and the main columns of both tables."""
-        settings = [[f"{key}:", text] for key, text in self._about.facts] or [["", ""]]
+        settings = [[f"{key}:", text] for key, text in self._description.facts] or [["", ""]]
         main = ["mean", "median", "mad", "bias", "bias_mcse", "mse", "mse_mcse", "n_failed"]
         tables = [
             Table(settings, "ll", headed=False),
@@ -134,7 +134,7 @@ class Study(Saved, kind="Study"):
         if len(self.interval):
             columns = ["coverage", "coverage_mcse", "width", "false_coverage", "n_failed"]
             tables.append(_table(self.interval, columns))
-        return Report("Simulation Study", tables, self._about.notes)
+        return Report("Simulation Study", tables, self._description.notes)
 
     def plot(
         self, ax: Axes | None = None, *, statistic: str = "mse", target: str | None = None
@@ -152,42 +152,38 @@ class Study(Saved, kind="Study"):
         rows, ax = table.xs(target, level="target").reset_index(), canvas.axes(ax)
         values, errors = rows[statistic], 2 * rows.get(f"{statistic}_mcse", 0 * rows[statistic])
         levels = [name for name in table.index.names if name != "target"]
-        across = None if levels[0] == "estimator" else levels.pop(0)
+        # The first level of a grid goes along the x axis.
+        grid_level = None if levels[0] == "estimator" else levels.pop(0)
         labels = rows[levels].astype(str).agg(", ".join, axis=1)
-        name, nominal = (
-            f"{statistic.replace('_', ' ')} of {target}",
-            {"coverage": self._about.level, "bias": 0},
-        )
+        name = f"{statistic.replace('_', ' ')} of {target}"
+        nominal = {"coverage": self._description.level, "bias": 0}
         if statistic in nominal:
-            (ax.axhline if across else ax.axvline)(nominal[statistic], color="0.4", linewidth=1)
-        if across is None:
+            (ax.axhline if grid_level else ax.axvline)(nominal[statistic], color="0.4", linewidth=1)
+        if grid_level is None:
             charts.draw_estimates(ax, labels.tolist(), values.to_numpy(), errors.to_numpy())
             return canvas.finish(ax, name, "")
-        x = rows[across] if rows[across].dtype.kind in "iuf" else rows[across].map(canvas.plain)
+        x = (
+            rows[grid_level]
+            if rows[grid_level].dtype.kind in "iuf"
+            else rows[grid_level].map(canvas.plain)
+        )
         for label, at in labels.groupby(labels, sort=False).groups.items():
             ax.errorbar(
                 x[at], values[at], errors[at], marker="o", capsize=3, label=canvas.plain(label)
             )
-        return canvas.finish(ax, across, name)
+        return canvas.finish(ax, grid_level, name)
 
     def _record(self) -> Record:
-        facts, notes, summed, level = self._about
-        about = {"facts": facts, "notes": notes, "summed": summed, "level": level}
-        return {
-            "point": self.point,
-            "interval": self.interval,
-            "replicates": self.replicates,
-            **about,
-        }
+        facts, notes, summed, level = self._description
+        tables = {"point": self.point, "interval": self.interval, "replicates": self.replicates}
+        return {**tables, "facts": facts, "notes": notes, "summed": summed, "level": level}
 
     @classmethod
     def _from_record(cls, record: Record) -> Self:
-        about = Setting(record["facts"], record["notes"], record["summed"], record["level"])
-        return cls(record["point"], record["interval"], about, record.get("replicates"))
+        description = Description(
+            record["facts"], record["notes"], record["summed"], record["level"]
+        )
+        return cls(record["point"], record["interval"], description, record.get("replicates"))
 
     def __repr__(self) -> str:
         return self.summary().as_text()
-
-
-def deficiency_terms(parameters: list[str], targets: list[str]) -> list[str]:
-    return parameters if parameters and set(parameters) <= set(targets) else targets

@@ -1,4 +1,4 @@
-"""From the sums of a study to its tables."""
+"""A study's tables of bias, mean squared error and coverage, with their Monte Carlo errors."""
 
 from __future__ import annotations
 
@@ -33,10 +33,8 @@ def point_table(experiment: Experiment, sums: Sums, n_reps: int) -> pd.DataFrame
     truth = np.array([value for _, value in experiment.targets.values()])
     unit = np.array([experiment.unit(name) for name in experiment.targets])
     n, first, second, fourth = np.moveaxis(sums.point, -1, 0)
-    (bias, bias_error), (mse, mse_error) = (
-        mean_and_error(n, first, second),
-        mean_and_error(n, second, fourth),
-    )
+    bias, bias_error = mean_and_error(n, first, second)
+    mse, mse_error = mean_and_error(n, second, fourth)
     median, spread = median_and_spread(sums.estimates)
     relative = np.where(truth == 0, np.nan, np.sign(truth))
     columns = {
@@ -51,29 +49,28 @@ def point_table(experiment: Experiment, sums: Sums, n_reps: int) -> pd.DataFrame
         "median": median,
         "mad": spread,
     }
-    index = _index(
-        list(itertools.product(experiment.estimators, experiment.targets)), ["estimator", "target"]
-    )
+    rows = list(itertools.product(experiment.estimators, experiment.targets))
+    index = _index(rows, ["estimator", "target"])
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
 
 def interval_table(experiment: Experiment, sums: Sums, n_reps: int) -> pd.DataFrame:
     unit = np.array([experiment.unit(name) for *_, name in experiment.cells])
-    n, covered, widths, squared_widths, slack, squared_slack = sums.interval.T[:6]
-    from_lower, from_upper, from_slack = sums.interval.T[6:9] / n
+    n, covered, widths, squared_widths, shortfall, squared_shortfall = sums.interval.T[:6]
+    lower_error, upper_error, shortfall_error = sums.interval.T[6:9] / n
     coverage, coverage_error = mean_and_error(n, covered, covered)
     width, width_error = mean_and_error(n, widths, squared_widths)
-    false_coverage, false_error = mean_and_error(n, slack, squared_slack)
+    false_coverage, false_error = mean_and_error(n, shortfall, squared_shortfall)
     # Simulated pivots are shared by all replicates, so their own error does not average out.
-    shared = from_lower + from_upper > 0
+    shared = lower_error + upper_error > 0
     pivot_variance = shared * coverage * (1 - coverage) / (experiment.pivots.n_resamples or 1)
     columns = {
         "coverage": coverage,
         "coverage_mcse": np.sqrt(coverage_error**2 + pivot_variance),
         "width": width * unit,
         "false_coverage": false_coverage,
-        "width_mcse": np.sqrt(width_error**2 + from_lower**2 + from_upper**2) * unit,
-        "false_coverage_mcse": np.hypot(false_error, from_slack),
+        "width_mcse": np.sqrt(width_error**2 + lower_error**2 + upper_error**2) * unit,
+        "false_coverage_mcse": np.hypot(false_error, shortfall_error),
         "n_failed": n_reps - n.astype(int),
     }
     return pd.DataFrame(columns, _index(experiment.cells, ["estimator", "method", "target"]))
@@ -92,7 +89,7 @@ def replicate_table(experiment: Experiment, sums: Sums) -> pd.DataFrame:
 
 
 def _index(rows: Sequence[tuple[str, ...]], names: list[str]) -> pd.MultiIndex:
-    """With levels in the order given, pandas counts the index as sorted and never complains."""
+    """An index whose levels are in the order given, so that pandas counts it as sorted."""
     columns = [
         pd.factorize(np.array([row[i] for row in rows], dtype=object)) for i in range(len(names))
     ]

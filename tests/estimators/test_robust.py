@@ -64,9 +64,9 @@ def test_where_rlm_circles_the_fit_is_the_point_that_it_circles():
     assert_allclose(rlm.fit(maxiter=2, start_params=line, **options).params, line, atol=1e-8)
 
 
-def test_an_unsettled_iteration_warns(monkeypatch):
+def test_an_iteration_that_does_not_converge_warns(monkeypatch):
     monkeypatch.setattr(robust, "_MAXITER", 2)
-    with pytest.warns(ConvergenceWarning, match="did not settle"):
+    with pytest.warns(ConvergenceWarning, match="did not converge"):
         res = sw.WeibullRLM([1, 2, 3, 4, 5, 6, 900]).fit()
     assert not res.converged
     assert res.conf_int().isna().all().all()

@@ -199,7 +199,7 @@ def test_coefficients_of_sigma_are_those_of_its_log():
 
 
 @pytest.mark.parametrize("family", ["exponentiated_weibull", "gamma_weibull"])
-def test_an_edge_is_named_and_has_no_errors(family):
+def test_a_boundary_is_named_and_has_no_errors(family):
     with pytest.warns(sw.BoundaryWarning, match="shape grows, towards a power law"):
         res = bundled("aarset", family=family).fit()
     assert not res.converged
@@ -211,7 +211,7 @@ def test_an_edge_is_named_and_has_no_errors(family):
 
 
 @pytest.mark.parametrize("family", ["exponentiated_weibull", "gamma_weibull"])
-def test_a_plateau_is_an_edge(family):
+def test_a_plateau_is_a_boundary(family):
     # With the upper tail censored, the likelihood is often flat to rounding beyond some shape.
     boundaries = 0
     for seed in range(12):
@@ -231,7 +231,7 @@ def test_a_plateau_is_an_edge(family):
         ("marshall_olkin_weibull", "log-logistic"),
     ],
 )
-def test_the_other_edges(family, limit):
+def test_the_other_boundaries(family, limit):
     with pytest.warns(sw.BoundaryWarning, match=limit):
         bundled("fans", family=family).fit()
 

@@ -9,7 +9,7 @@ import smweibull as sw
 from smweibull import designs
 from smweibull.designs.base import draw_stack
 from smweibull.likelihood.rows import log_likelihood
-from smweibull.planning.proposal import Proposal
+from smweibull.planning.base import Evaluation
 from tests.families.cases import CASES
 from tests.support import reference
 
@@ -48,8 +48,8 @@ DESIGNS = {
     "Contaminated": lambda q: designs.Contaminated(designs.Complete(12), 0),
     "Custom": lambda q: stopped(q(0.7)),
 }
-DEAR = ("AdaptiveProgressive", "Custom", "Regression")
-PAIRS = [(d, f) for d in DESIGNS for f in LIVES if d not in DEAR or f in ("weibull", "lognormal")]
+SLOW = ("AdaptiveProgressive", "Custom", "Regression")
+PAIRS = [(d, f) for d in DESIGNS for f in LIVES if d not in SLOW or f in ("weibull", "lognormal")]
 
 
 def test_every_design_has_joined():
@@ -60,15 +60,15 @@ def test_every_design_has_joined():
 @pytest.mark.parametrize(("design", "family"), PAIRS)
 @np.errstate(all="ignore")
 def test_it_is_the_variance_of_the_scores(design, family):
-    proposal = Proposal(DESIGNS[design](LIVES[family].ppf), LIVES[family], "B10")
+    evaluation = Evaluation(DESIGNS[design](LIVES[family].ppf), LIVES[family], "B10")
     if design.startswith("RankedSet") and family == "modes":
         with pytest.raises(sw.DataError, match="one cause"):
-            _ = proposal.expectation
+            _ = evaluation.expectation
         return
-    (information, failures), (_, law, space) = proposal.expectation, proposal.sampling
+    (information, failures), (_, law, space) = evaluation.expectation, evaluation.sampling
     count = 150 if design == "Custom" else 1000
-    stack = draw_stack(proposal.design, law, count, np.random.default_rng(1))
-    scores = log_likelihood(stack, space)(np.tile(proposal.params, (count, 1))).gradient
+    stack = draw_stack(evaluation.design, law, count, np.random.default_rng(1))
+    scores = log_likelihood(stack, space)(np.tile(evaluation.params, (count, 1))).gradient
     products = scores[:, :, None] * scores[:, None, :]
     assert (abs(products.mean(axis=0) - information) <= 5 * products.std(axis=0) / count**0.5).all()
     assert stack.total(stack.ended).mean() == pytest.approx(failures, rel=0.03)
@@ -78,7 +78,7 @@ def test_the_published_information_of_a_stopped_test():
     found = []
     for zeta in (-1, 0, 1):
         life = sw.distribution("weibull", scale=1, shape=1)
-        (a, b), (_, c) = Proposal(designs.TypeI(1, np.exp(zeta)), life, "B10").expectation[0]
+        (a, b), (_, c) = Evaluation(designs.TypeI(1, np.exp(zeta)), life, "B10").expectation[0]
         found += [a, -b, c]
     published = reference("field")["plans"]["information_f11_f12_f22_at_zeta_-1_0_1"]
     assert_allclose(found, published["values"], 1e-6)
@@ -101,5 +101,5 @@ def test_components_that_lie_apart_have_the_information_of_separate_samples(desi
     )
     of_shape = np.pi**2 / 6 + (1 - np.euler_gamma) ** 2
     expected = [5 * 40**2, 5 * of_shape, 100 * 0.05 * 0.95, 95 * 40**2, 95 * of_shape]
-    information = Proposal(design, life, "B10").expectation[0]
+    information = Evaluation(design, life, "B10").expectation[0]
     assert_allclose(np.diag(information), expected, rtol=0.015)

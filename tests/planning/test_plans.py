@@ -108,7 +108,7 @@ def test_the_search_finds_what_trying_all_does(n, m):
         def variance(cov, w=w):
             return cov @ [1, w] @ [1, w]
 
-        both = schemes.searched(n, m, variance), schemes.best_scheme(n, m, variance)[0]
+        both = schemes.local_search(n, m, variance), schemes.best_scheme(n, m, variance)[0]
         assert_allclose(*variance(schemes.covariances(np.array(both))), 1e-3)
 
 

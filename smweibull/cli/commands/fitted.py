@@ -15,11 +15,8 @@ from smweibull.data.sample import Facts, as_count
 from smweibull.errors import DataError, DiagnosticWarning, check_probability, warn
 from smweibull.graphics.canvas import finish, plain
 from smweibull.public import (
-    CompetingModes,
     LifetimeModel,
     LifetimeResults,
-    LimitedFailure,
-    Mixture,
     RankedSetModel,
     Weibayes,
 )
@@ -27,17 +24,13 @@ from smweibull.remedies import Message
 from smweibull.reporting.populations import populations
 from smweibull.reporting.report import Report, one_line
 from smweibull.results.model import analysis_of
+from smweibull.studies.compare import MODELS_OF_CAUSES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_LINES = 10  # in a plot: as many as there are colours
 
-_MODELS_OF_CAUSES: dict[str, type[LifetimeModel]] = {
-    "competing_modes": CompetingModes,
-    "limited_failure": LimitedFailure,
-    "mixture": Mixture,
-}
 _WEIBAYES_KEYWORDS = {
     "endog",
     "status",
@@ -93,7 +86,7 @@ def _model_class(options: Namespace, arguments: dict[str, Any]) -> type[Lifetime
         )
     if "size" in arguments:
         raise DataError("--size is for a model of one cause. Leave it out.")
-    return _MODELS_OF_CAUSES[causes[0]]
+    return MODELS_OF_CAUSES[causes[0]]
 
 
 def _check_ranked_sets(arguments: dict[str, Any]) -> None:

@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smweibull.estimators.needs import right_censoring
+from smweibull.estimators.base import right_censoring_need as right_censoring
 from smweibull.estimators.points import Points, product_limit
 from smweibull.inference.diagnostics.residuals import hazard_ends
 from smweibull.inference.lifetime_fit import LifetimeFit

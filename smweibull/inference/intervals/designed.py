@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from smweibull.data.sample import SIZE
 from smweibull.designs.censoring import Progressive
-from smweibull.estimators.needs import EXACT_DESIGN
+from smweibull.estimators.base import EXACT_DESIGN
 from smweibull.families.weibull import WeibullFamily
 from smweibull.inference.fit import Fit
 from smweibull.inference.joint import populations

@@ -1,4 +1,4 @@
-"""What a study repeats: drawing samples from known distributions, and fitting them."""
+"""The scenario of a simulation study: how its samples are drawn, and what is fitted to them."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ from smweibull.inference.joint import JointFit, joint_space
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.predictions import age_of, life_fraction, named_target
 from smweibull.inference.targets import Target, parameter
+from smweibull.likelihood.joint import JointSpace
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization, plain_space
 from smweibull.likelihood.space import Space
@@ -40,7 +41,7 @@ from smweibull.numerics.arrays import FloatArray, quietly
 Truths = dict[str, tuple[Target, float]]  # by name, a target and its true value
 
 
-class Sampling(NamedTuple):
+class SamplingModel(NamedTuple):
     """A design, the distribution that it samples, and the parameters that are fitted."""
 
     design: Design
@@ -48,7 +49,7 @@ class Sampling(NamedTuple):
     space: Parametrization
 
     @classmethod
-    def of(cls, design: Design, dist: Frozen, family: str | None) -> Sampling:
+    def of(cls, design: Design, dist: Frozen, family: str | None) -> SamplingModel:
         if not isinstance(design, Design):
             raise TypeError("The design must come from sw.designs, such as Complete(20).")
         true_dist = TrueDistribution.of(dist)
@@ -59,8 +60,8 @@ class Sampling(NamedTuple):
                 )
             # The true parts are numbered as a fit will number them.
             true_dist = true_dist._replace(eta=quietly(truth.in_order)(true_dist.eta[None])[0])
-        own = getattr(true_dist.family, "kind", None) == family
-        fitted = true_dist.usual_family if family is None or own else by_name(family)
+        is_true_kind = getattr(true_dist.family, "kind", None) == family
+        fitted = true_dist.usual_family if family is None or is_true_kind else by_name(family)
         if not isinstance(design, Regression):
             return cls(design, true_dist, plain_space(fitted))
         space = Parametrization(fitted, {"exog": ["Intercept", *dict(design.exog)]})
@@ -75,24 +76,19 @@ class Sampling(NamedTuple):
     @property
     def true_params(self) -> FloatArray | None:
         """The internal vector, if the distribution is of the fitted family."""
-        drawn, fitted = (
-            self.true_dist.family and self.true_dist.family.key,
-            self.space.distribution.key,
-        )
+        family, eta = self.true_dist.family, self.true_dist.eta
+        drawn, fitted = family and family.key, self.space.distribution.key
         # The exponential is the Weibull of shape 1, so has true Weibull parameters too.
         if drawn != fitted and (drawn, fitted) != ("exponential", "weibull"):
             return None
         if not isinstance(self.design, Regression):
-            return self.true_dist.eta
-        assert self.true_dist.family is not None and self.true_dist.eta is not None
-        slopes, coefficients = list(dict(self.design.slopes).values()), []
-        pairs = zip(
-            self.space.blocks,
-            self.true_dist.family.as_with_covariates(self.true_dist.eta),
-            strict=True,
-        )
-        for block, value in pairs:
-            coefficients += [value, *slopes * bool(block.keyword)]
+            return eta
+        assert family is not None and eta is not None
+        coefficients = []
+        for block, intercept in zip(self.space.blocks, family.as_with_covariates(eta), strict=True):
+            coefficients.append(intercept)
+            if block.keyword:
+                coefficients.extend(dict(self.design.slopes).values())
         return np.linalg.solve(self.space.basis, np.array(coefficients))
 
     def describe(self) -> list[tuple[str, str]]:
@@ -101,8 +97,8 @@ class Sampling(NamedTuple):
             truth = true_dist.frozen.dist.name
         else:
             space = plain_space(true_dist.family)
-            own = true_dist.eta[: space.size]  # beyond them is the log of any size
-            named = list(zip(space.names, space.natural(own), strict=True))
+            links = true_dist.eta[: space.size]  # beyond them is the log of any size
+            named = list(zip(space.names, space.natural(links), strict=True))
             named += [("size", np.exp(log_size)) for log_size in true_dist.eta[space.size :]]
             truth = f"{true_dist.family.name}({', '.join(f'{n}={v:.6g}' for n, v in named)})"
         fitted = self.space.distribution.name
@@ -116,55 +112,50 @@ class Sampling(NamedTuple):
                 f"The distribution gives negative values, which the {fitted.name} family cannot "
                 "fit. Use a positive distribution, or family='log_weibull'."
             )
-        return (
-            stack.from_zero()
-            if can_be_negative(self.true_dist) and not fitted.whole_line
-            else stack
-        )
+        if can_be_negative(self.true_dist) and not fitted.whole_line:
+            return stack.from_zero()
+        return stack
 
 
-class Subject(NamedTuple):
-    """Independent samplings, and the one fit that is made of them."""
+class Scenario(NamedTuple):
+    """One population, or a strength and a stress, and the fit that is made of their samples."""
 
-    samplings: list[Sampling]
+    samplings: list[SamplingModel]
     space: Space
     estimate: Callable[[Estimator, list[LifetimeLikelihood]], Fit]
     truths: Truths
     parameters: list[str]  # those that have true values
-    facts: list[tuple[str, str]]
+    facts: list[tuple[str, str]]  # for the head of a summary
 
     @property
     def width(self) -> int:
-        return sum(width_of(each.design) for each in self.samplings)
+        return sum(width_of(sampling.design) for sampling in self.samplings)
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Stack]:
-        return [each.draw(count, rng) for each in self.samplings]
+        return [sampling.draw(count, rng) for sampling in self.samplings]
 
     def tables(self, count: int, rng: np.random.Generator, part: slice) -> list[list[pd.DataFrame]]:
         """Some of the samples that `draw` gives from the same `rng`, for each sampling."""
-        return [
-            draw_tables(each.design, each.true_dist, count, rng, part) for each in self.samplings
-        ]
+        return [draw_tables(s.design, s.true_dist, count, rng, part) for s in self.samplings]
 
     def too_few(self, stacks: Sequence[Stack]) -> int:
         """How many samples have fewer failures than there are parameters to fit."""
-        short = np.zeros(len(stacks[0]), dtype=bool)
-        for stack, each in zip(stacks, self.samplings, strict=True):
-            short |= stack.total(stack.ended) < len(each.space.free)
-        return int(short.sum())
+        is_short = np.zeros(len(stacks[0]), dtype=bool)
+        for stack, sampling in zip(stacks, self.samplings, strict=True):
+            is_short |= stack.total(stack.ended) < len(sampling.space.free)
+        return int(is_short.sum())
 
     def _likelihoods(self, stacks: Sequence[Stack]) -> list[LifetimeLikelihood]:
-        return [
-            LifetimeLikelihood(stack, each.space)
-            for stack, each in zip(stacks, self.samplings, strict=True)
-        ]
+        pairs = zip(stacks, self.samplings, strict=True)
+        return [LifetimeLikelihood(stack, sampling.space) for stack, sampling in pairs]
 
     def check(self, estimator: Estimator, stacks: Sequence[Stack]) -> None:
         for likelihood in self._likelihoods(stacks):
-            one = LifetimeLikelihood(
-                likelihood.stack.samples(slice(1)).without_padding(), likelihood.space
+            first_sample = likelihood.stack.samples(slice(1)).without_padding()
+            suits_one = not unmet_need(
+                estimator, LifetimeLikelihood(first_sample, likelihood.space)
             )
-            if unmet_need(estimator, likelihood) and not unmet_need(estimator, one):
+            if suits_one and unmet_need(estimator, likelihood):
                 raise DataError(
                     f"In a study, the estimator ({estimator.label}) needs a design that fixes the "
                     "censoring of every sample. Here, pass it as a function that fits one sample."
@@ -175,18 +166,19 @@ class Subject(NamedTuple):
         return self.estimate(estimator, self._likelihoods(stacks))
 
 
-def _light(samplings: Sequence[Sampling]) -> list[Sampling]:
+def _cheap_to_send(samplings: Sequence[SamplingModel]) -> list[SamplingModel]:
+    """Without SciPy's frozen distributions, where no design needs them, for sending to workers."""
     return [
         s if has_own_tables(s.design) else s._replace(true_dist=s.true_dist.light())
         for s in samplings
     ]
 
 
-def _at(target: Target, params: FloatArray) -> tuple[Target, float]:
+def _with_true_value(target: Target, params: FloatArray) -> tuple[Target, float]:
     return target, target.link.inverse(target(params[None])).item()
 
 
-def one_population(sampling: Sampling, names: list[str] | None) -> Subject:
+def one_population(sampling: SamplingModel, names: list[str] | None) -> Scenario:
     space, frozen, truths = sampling.space, sampling.true_dist.frozen, {}
     for name in space.names if names is None else names:
         target = named_target(space, name, sampling.origin)
@@ -197,7 +189,7 @@ def one_population(sampling: Sampling, names: list[str] | None) -> Subject:
         elif (age := age_of(name)) is not None:
             truths[name] = target, float(frozen.sf(age))
         elif sampling.true_params is not None:
-            truths[name] = _at(target, sampling.true_params)
+            truths[name] = _with_true_value(target, sampling.true_params)
         else:
             raise DataError(
                 f"{name!r} has no true value, as the distribution is not of the fitted family "
@@ -207,44 +199,45 @@ def one_population(sampling: Sampling, names: list[str] | None) -> Subject:
     def estimate(estimator: Estimator, likelihoods: list[LifetimeLikelihood]) -> Fit:
         return LifetimeFit.of(estimator, likelihoods[0])
 
-    return Subject(_light([sampling]), space, estimate, truths, space.names, sampling.describe())
+    facts = sampling.describe()
+    return Scenario(_cheap_to_send([sampling]), space, estimate, truths, space.names, facts)
+
+
+def _true_parameters(space: JointSpace, sides: list[SamplingModel]) -> Truths:
+    """Those parameters of the joint fit that have a true value."""
+    by_side = [
+        np.full(s.space.size, np.nan) if s.true_params is None else s.true_params for s in sides
+    ]
+    params = space.join(by_side)
+    for values, place in zip(by_side, space.places, strict=True):
+        # A shape that is fitted as common has none if the sides' shapes differ.
+        params[place] = np.where(params[place] == values, values, np.nan)
+    named = zip(space.names, space.natural(params).tolist(), strict=True)
+    return {name: (parameter(space, name), value) for name, value in named if not np.isnan(value)}
 
 
 def stress_and_strength(
-    sides: list[Sampling], common_shape: bool, names: list[str] | None
-) -> Subject:
-    members = [
-        (s.true_dist.family, s.true_dist.eta)
-        for s in sides
-        if s.true_dist.family and s.true_dist.eta is not None
-    ]
+    sides: list[SamplingModel], common_shape: bool, names: list[str] | None
+) -> Scenario:
+    true_dists = [side.true_dist for side in sides]
+    members = [(d.family, d.eta) for d in true_dists if d.family and d.eta is not None]
     if len(members) < len(sides):
         raise DataError("Give the strength and the stress by sw.distribution(...).")
-    if any(
-        isinstance(s.design, Regression) or isinstance(s.space.distribution, Composite)
-        for s in sides
-    ):
-        raise DataError(
-            "A strength or a stress is one population of one family, without covariates."
-        )
+    for side in sides:
+        if isinstance(side.design, Regression) or isinstance(side.space.distribution, Composite):
+            raise DataError(
+                "A strength or a stress is one population of one family, without covariates."
+            )
     space = joint_space({n: side.space for n, side in zip(SIDES, sides, strict=True)}, common_shape)
-    target = reliability(space)
-    truths = {"reliability": (target, target.link.inverse(log_odds_of_surviving(*members)).item())}
-    each = [
-        np.full(s.space.size, np.nan) if s.true_params is None else s.true_params for s in sides
-    ]
-    params = space.join(each)
-    for own, place in zip(each, space.places, strict=True):
-        params[place] = np.where(params[place] == own, own, np.nan)  # shared, but not the same
-    for name, value in zip(space.names, space.natural(params).tolist(), strict=True):
-        truths |= {} if np.isnan(value) else {name: (parameter(space, name), value)}
+    target, parameters = reliability(space), _true_parameters(space, sides)
+    true_reliability = target.link.inverse(log_odds_of_surviving(*members)).item()
+    truths = {"reliability": (target, true_reliability), **parameters}
     for name in names or ():
         check_choice("targets", name, truths)
 
     def estimate(estimator: Estimator, likelihoods: list[LifetimeLikelihood]) -> Fit:
-        return JointFit.of(
-            [estimator] * 2, dict(zip(SIDES, likelihoods, strict=True)), common_shape
-        )
+        by_side = dict(zip(SIDES, likelihoods, strict=True))
+        return JointFit.of([estimator] * 2, by_side, common_shape)
 
     facts = [
         (f"{label.title()} {key.lower()}", text)
@@ -252,4 +245,4 @@ def stress_and_strength(
         for key, text in side.describe()
     ]
     asked = {name: truths[name] for name in names or truths}
-    return Subject(_light(sides), space, estimate, asked, list(truths)[1:], facts)
+    return Scenario(_cheap_to_send(sides), space, estimate, asked, list(parameters), facts)
