@@ -1,10 +1,17 @@
 """Plans by which samples arise, for drawing data and for simulation studies."""
 
-from smweibull.designs.censoring import Complete, Progressive, RandomCensoring, TypeI, TypeII
+from smweibull.designs.censoring import (
+    AdaptiveProgressive,
+    Complete,
+    Hybrid,
+    Progressive,
+    RandomCensoring,
+    TypeI,
+    TypeII,
+)
 from smweibull.designs.contaminated import Contaminated
 from smweibull.designs.custom import Custom
 from smweibull.designs.field import Inspected, LateEntry
-from smweibull.designs.hybrid import AdaptiveProgressive, Hybrid
 from smweibull.designs.ranked import RankedSet
 from smweibull.designs.regression import Regression
 

@@ -1,4 +1,4 @@
-"""What every design provides."""
+"""The base class of designs, and the functions through which the library uses one."""
 
 from __future__ import annotations
 
@@ -29,16 +29,17 @@ _FEWER = "Use a smaller design."
 class Design(Saved):
     """A plan by which samples arise. Instances are immutable, and equal if their settings are.
 
-    Subclasses give the private members. The library reaches them through the functions
+    Subclasses give the private members. Code outside this package uses them through the functions
     below, so that users see only `sample` and `sample_batch`.
     """
 
-    _simple: ClassVar[bool] = True
-    _varies: ClassVar[bool] = False
+    # Whether failure times are exact, and of one population that is observed from new.
+    _can_be_contaminated: ClassVar[bool] = True
+    _varies: ClassVar[bool] = False  # see `varies`
 
     @property
     def _own_tables(self) -> bool:
-        """Whether the tables come first, and the stack is read from them."""
+        """Whether samples are drawn as DataFrames, from which the stack is then read."""
         return False
 
     @property
@@ -47,7 +48,7 @@ class Design(Saved):
         raise NotImplementedError
 
     @property
-    def _listed(self) -> int:
+    def _table_rows(self) -> int:
         """The number of rows in one sample of `_columns`."""
         return self._width
 
@@ -61,12 +62,12 @@ class Design(Saved):
     def _tables(
         self, true_dist: TrueDistribution, count: int, rng: np.random.Generator, part: slice
     ) -> list[pd.DataFrame]:
-        check_limit(self._listed, MOST_UNITS, "units in a sample", _FEWER)
+        check_limit(self._table_rows, MOST_UNITS, "units in a sample", _FEWER)
         columns = as_columns(self, draw_stack(self, true_dist, count, rng), true_dist)
         return [pd.DataFrame({k: a[i] for k, a in columns.items()}) for i in range(count)[part]]
 
     def _expected(self, true_dist: TrueDistribution) -> Stack | None:
-        """Rows as in ``expected``, or None if they must be simulated."""
+        """The rows of ``designs.expected``, or None if the information must be simulated."""
         return None
 
     def _check_counts(self, **least: int) -> None:
@@ -78,7 +79,9 @@ class Design(Saved):
         """Draw many samples: the columns of `sample`, each as an array with a row per sample."""
         count = whole_number("n_samples", n_samples)
         true_dist, rng = TrueDistribution.of(dist), np.random.default_rng(rng)
-        check_limit(count * self._listed, MOST_VALUES, "values", "Draw fewer samples at a time.")
+        check_limit(
+            count * self._table_rows, MOST_VALUES, "values", "Draw fewer samples at a time."
+        )
         if not self._own_tables:
             return as_columns(self, draw_stack(self, true_dist, count, rng), true_dist)
         tables = draw_tables(self, true_dist, count, rng)
@@ -104,13 +107,8 @@ def width_of(design: Design) -> int:
     return design._width
 
 
-def is_simple(design: Design) -> bool:
-    """Whether its failures are exact, and of one population that is watched from new."""
-    return design._simple
-
-
 def varies(design: Design) -> bool:
-    """Whether a sample may be of an exact design, though not of the same one as the next."""
+    """Whether a sample may follow a progressive scheme that differs from sample to sample."""
     return design._varies
 
 
@@ -139,7 +137,7 @@ def check_time(time: float, otherwise: str) -> None:
 
 
 def can_be_negative(true_dist: TrueDistribution) -> bool:
-    """If so, 0 is a time like any other, and not the beginning."""
+    """Whether lives can be below 0, which is then a time like any other."""
     return bool(true_dist.quantile(np.array(-np.inf)) < 0)
 
 
@@ -153,6 +151,7 @@ def hazard_by(true_dist: TrueDistribution, time: float) -> float:
 def draw_stack(
     design: Design, true_dist: TrueDistribution, count: int, rng: np.random.Generator
 ) -> Stack:
+    """`count` samples, with a cause for each failure if the distribution has competing modes."""
     check_limit(design._width, MOST_UNITS, "units in a sample", _FEWER)
     stack = design._draw(true_dist, count, rng)
     if np.isinf(stack.time).any():
@@ -175,16 +174,11 @@ def as_columns(design: Design, stack: Stack, true_dist: TrueDistribution | None 
     if true_dist is not None and true_dist.causes and stack.causes is not None:
         labels = np.array([None, *true_dist.causes], dtype=object)
         modes = labels[np.frexp(stack.causes)[1]]
-        # A design may write its survivors out in rows of their own.
-        failed = np.broadcast_to(columns.get("status", 1), shape) > 0
-        columns["mode"] = modes if modes.shape == shape else _spread(modes, failed)
+        columns["mode"] = modes
+        if modes.shape != shape:  # the design lists its survivors in rows of their own
+            columns["mode"] = np.full(shape, None, dtype=object)
+            columns["mode"][np.broadcast_to(columns.get("status", 1), shape) > 0] = modes.ravel()
     return {name: np.array(np.broadcast_to(array, shape)) for name, array in columns.items()}
-
-
-def _spread(modes: NDArray[Any], failed: NDArray[np.bool_]) -> NDArray[Any]:
-    cells = np.full(failed.shape, None, dtype=object)
-    cells[failed] = modes.ravel()
-    return cells
 
 
 def as_numbers(values: ArrayLike, name: str) -> tuple[float, ...]:

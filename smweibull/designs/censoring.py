@@ -1,10 +1,11 @@
-"""Life tests: complete, or stopped in one of four ways."""
+"""Life tests under right censoring: complete, Type-I, Type-II, random, progressive and hybrid."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -14,14 +15,14 @@ from smweibull.data.stack import Stack
 from smweibull.designs import expected
 from smweibull.designs.base import Columns, Design, check_time, hazard_by
 from smweibull.designs.distribution import TrueDistribution
-from smweibull.errors import DataError
+from smweibull.errors import DataError, check_choice
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
 _MOST_BY_FORMULA = 20_000  # units of a progressive test, beyond which simulation is quicker
 
 
 def _hazards(at_risk: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
-    """Cumulative hazards at successive failures. They come sorted, so nothing needs sorting."""
+    """Cumulative hazards at successive failures. The gaps between them are exponential."""
     gaps = rng.standard_exponential((count, len(at_risk)))
     gaps /= at_risk
     return np.cumsum(gaps, axis=1, out=gaps)
@@ -35,7 +36,7 @@ def _progressive(
     return Stack(time, np.ones((1, len(removals))), removals[None], ordered=True)
 
 
-def with_status(time: FloatArray, failed: BoolArray) -> Stack:
+def _with_status(time: FloatArray, failed: BoolArray) -> Stack:
     return Stack(time, failed.astype(float), (~failed).astype(float), ordered=True)
 
 
@@ -74,9 +75,9 @@ class TypeI(Complete, kind="TypeI"):
         return expected.failures(true_dist, hazard, self.n * chance)
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
-        hazard_by(true_dist, self.time)
+        hazard_by(true_dist, self.time)  # which refuses a time before any unit can fail
         life = super()._draw(true_dist, count, rng).time
-        return with_status(np.minimum(life, self.time), life <= self.time)
+        return _with_status(np.minimum(life, self.time), life <= self.time)
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class TypeII(Complete, kind="TypeII"):
         return self.failures
 
     @property
-    def _listed(self) -> int:
+    def _table_rows(self) -> int:
         return self.n
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
@@ -128,12 +129,12 @@ class RandomCensoring(Complete, kind="RandomCensoring"):
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         hazards = _hazards(np.arange(self.n, 0.0, -1) / (1 - self.fraction), count, rng)
-        return with_status(
-            true_dist.quantile(np.log(hazards)), rng.random(hazards.shape) >= self.fraction
-        )
+        failed = rng.random(hazards.shape) >= self.fraction
+        return _with_status(true_dist.quantile(np.log(hazards)), failed)
 
     def _expected(self, true_dist: TrueDistribution) -> Stack:
-        (hazard, chance), share = expected.between(0.0, np.inf), 1 - self.fraction
+        hazard, chance = expected.between(0.0, np.inf)
+        share = 1 - self.fraction
         return expected.failures(true_dist, share * hazard, self.n * share * chance)
 
 
@@ -156,7 +157,7 @@ class Progressive(Design, kind="Progressive"):
         object.__setattr__(self, "removals", tuple(values.astype(int).tolist()))
 
     @cached_property
-    def _array(self) -> FloatArray:
+    def _removals(self) -> FloatArray:
         return np.array(self.removals, dtype=float)
 
     @property
@@ -164,13 +165,91 @@ class Progressive(Design, kind="Progressive"):
         return len(self.removals)
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
-        return _progressive(self._array, true_dist, count, rng)
+        return _progressive(self._removals, true_dist, count, rng)
 
     def _expected(self, true_dist: TrueDistribution) -> Stack | None:
-        if self._width + self._array.sum() > _MOST_BY_FORMULA:
+        if self._width + self._removals.sum() > _MOST_BY_FORMULA:
             return None
-        seen = expected.places_of_failures(self._array)[0]
+        seen = expected.places_of_failures(self._removals)[0]
         return expected.failures(true_dist, *expected.at_places(seen))
 
     def _columns(self, stack: Stack) -> Columns:
         return {"time": stack.time, "removals": stack.right_censored.astype(int)}
+
+
+@dataclass(frozen=True)
+class Hybrid(Design, kind="Hybrid"):
+    """`n` units, stopped at a number of `failures` or at a `time`: the "first" or the "last".
+
+    >>> life = sw.distribution("weibull", scale=9, shape=2)
+    >>> sw.designs.Hybrid(5, 2, 100).sample(life).status.tolist()
+    [1, 1, 0, 0, 0]
+    """
+
+    n: int
+    failures: int
+    time: float
+    stop: Literal["first", "last"] = field(default="first", kw_only=True)
+
+    _varies = True
+
+    def __post_init__(self) -> None:
+        self._check_counts(n=1, failures=1)
+        TypeII(self.n, self.failures)  # which checks that there are enough units
+        check_time(self.time, "TypeII(n, failures)")
+        check_choice("stop", self.stop, ("first", "last"))
+
+    @property
+    def _width(self) -> int:
+        return self.n
+
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        if self.stop == "first":
+            hazard_by(true_dist, self.time)
+        life = Complete(self.n)._draw(true_dist, count, rng).time
+        choose = np.minimum if self.stop == "first" else np.maximum
+        end = choose(life[:, self.failures - 1, None], self.time)
+        return _with_status(np.minimum(life, end), life <= end)
+
+    def _expected(self, true_dist: TrueDistribution) -> Stack:
+        if self.stop == "first":
+            latest = hazard_by(true_dist, self.time)
+            return expected.until_a_failure(true_dist, self.n, self.failures, latest=latest)
+        begun = self.time > true_dist.quantile(np.array(-np.inf))
+        earliest = hazard_by(true_dist, self.time) if begun else 0.0
+        return expected.until_a_failure(true_dist, self.n, self.failures, earliest)
+
+
+@dataclass(frozen=True)
+class AdaptiveProgressive(Progressive, kind="AdaptiveProgressive"):
+    """A progressive test that withdraws nobody after `time`, until its last failure.
+
+    So a test that runs late ends as soon as it can (Ng, Kundu and Chan 2009).
+
+    >>> life = sw.distribution("weibull", scale=9, shape=2)
+    >>> sw.designs.AdaptiveProgressive([2, 1, 0], 0.001).sample(life, 0).removals.tolist()
+    [0, 0, 3]
+    """
+
+    time: float
+
+    _varies = True
+    _can_be_contaminated = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_time(self.time, "Progressive(removals)")
+
+    def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
+        time, removed = np.zeros((2, count, self._width))
+        hazard, at_risk = np.zeros(count), np.full(count, self._width + self._removals.sum())
+        for i, planned in enumerate(self.removals):
+            hazard += rng.standard_exponential(count) / at_risk
+            time[:, i] = true_dist.quantile(np.log(hazard))
+            removed[:, i] = planned * (time[:, i] <= self.time)
+            at_risk -= 1 + removed[:, i]
+        removed[:, -1] += at_risk
+        return Stack(time, np.ones_like(time), removed, ordered=True)
+
+    def _expected(self, true_dist: TrueDistribution) -> None:
+        return None

@@ -1,4 +1,4 @@
-"""A design whose records hold wild values."""
+"""A design whose samples are contaminated by outliers."""
 
 from __future__ import annotations
 
@@ -8,15 +8,7 @@ from typing import Literal
 import numpy as np
 
 from smweibull.data.stack import Stack
-from smweibull.designs.base import (
-    Columns,
-    Design,
-    as_columns,
-    draw_stack,
-    expected_rows,
-    is_simple,
-    width_of,
-)
+from smweibull.designs.base import Columns, Design, as_columns, draw_stack
 from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError, check_choice
 
@@ -37,7 +29,7 @@ class Contaminated(Design, kind="Contaminated"):
     def __post_init__(self) -> None:
         if not isinstance(self.design, Design):
             raise TypeError("The first argument must be a design, such as Complete(20).")
-        if not is_simple(self.design):
+        if not self.design._can_be_contaminated:
             raise DataError(
                 f"{type(self.design).__name__} cannot be contaminated, as its failures must be "
                 "exact and of one population. In a Regression, contaminate the design within."
@@ -51,7 +43,7 @@ class Contaminated(Design, kind="Contaminated"):
 
     @property
     def _width(self) -> int:
-        return width_of(self.design)
+        return self.design._width
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         stack = draw_stack(self.design, true_dist, count, rng)
@@ -70,10 +62,8 @@ class Contaminated(Design, kind="Contaminated"):
 
     def _expected(self, true_dist: TrueDistribution) -> Stack | None:
         if self.outliers and self.factor != 1:
-            raise DataError(
-                "Wild values bias a fit, and no formula allows for it. Use sw.simulate."
-            )
-        return expected_rows(self.design, true_dist)
+            raise DataError("Outliers bias a fit, and no formula allows for it. Use sw.simulate.")
+        return self.design._expected(true_dist)
 
     def _columns(self, stack: Stack) -> Columns:
         return as_columns(self.design, stack)

@@ -16,8 +16,8 @@ from smweibull.errors import DataError
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import listed
 
-_OF_RANKED_SETS = ("time", "status", "upper", "resolution", "rank", "set_size")
-_COLUMNS = (*_OF_RANKED_SETS, "entry", "right_truncation", "removals", "freq_weights", "mode")
+_RANKED_COLUMNS = ("time", "status", "upper", "resolution", "rank", "set_size")
+_COLUMNS = (*_RANKED_COLUMNS, "entry", "right_truncation", "removals", "freq_weights", "mode")
 
 
 def _causes(table: pd.DataFrame, modes: tuple[str, ...]) -> FloatArray:
@@ -33,9 +33,8 @@ def _causes(table: pd.DataFrame, modes: tuple[str, ...]) -> FloatArray:
 
 def _read(table: pd.DataFrame, true_dist: TrueDistribution, dist: Frozen) -> Sample:
     arguments = {"endog" if n == "time" else n: table[n] for n in table if n != "mode"}
-    sample = read_arguments(
-        arguments, "raise", "whole line" if dist.support()[0] < 0 else "positive"
-    )
+    whole_line = dist.support()[0] < 0
+    sample = read_arguments(arguments, "raise", "whole line" if whole_line else "positive")
     if true_dist.causes:
         causes = _causes(table, true_dist.causes) * (sample.rows.ended > 0)
         return replace(sample, rows=replace(sample.rows, causes=causes))
@@ -63,7 +62,7 @@ class Custom(Design, kind="Custom"):
 
     function: Callable[[Frozen, np.random.Generator], pd.DataFrame]
 
-    _simple = False
+    _can_be_contaminated = False
     _varies = True
 
     def __post_init__(self) -> None:
@@ -81,7 +80,7 @@ class Custom(Design, kind="Custom"):
     def _own_tables(self) -> bool:
         return True
 
-    def _called(self, dist: Frozen, rng: np.random.Generator) -> pd.DataFrame:
+    def _call(self, dist: Frozen, rng: np.random.Generator) -> pd.DataFrame:
         try:
             table = self.function(dist, rng)
         except Exception as error:
@@ -100,16 +99,14 @@ class Custom(Design, kind="Custom"):
         first, *others = dict.fromkeys(tuple(table.columns) for table in tables)
         names, ranked = set(first), {"rank", "set_size"} & set(first)
         if any(set(other) != names or len(other) != len(first) for other in others):
-            need = "It must return the same ones for every sample."
+            remedy = "It must return the same ones for every sample."
         elif "time" not in names or not names <= set(_COLUMNS) or len(names) < len(first):
-            need = f"It needs 'time', and may have {listed(_COLUMNS[1:])}, once each."
-        elif ranked and (len(ranked) < 2 or not names <= set(_OF_RANKED_SETS)):
-            need = (
-                "Ranked sets need 'rank' and 'set_size', and take no truncation, counts or modes."
-            )
+            remedy = f"It needs 'time', and may have {listed(_COLUMNS[1:])}, once each."
+        elif ranked and (len(ranked) < 2 or not names <= set(_RANKED_COLUMNS)):
+            remedy = "Ranked sets need 'rank' and 'set_size', and no truncation, counts or modes."
         else:
             return
-        raise DataError(f"Your design {self!r} returned the columns {list(first)}. {need}")
+        raise DataError(f"Your design {self!r} returned the columns {list(first)}. {remedy}")
 
     def _check_one(self, table: pd.DataFrame, true_dist: TrueDistribution, dist: Frozen) -> None:
         try:
@@ -119,7 +116,7 @@ class Custom(Design, kind="Custom"):
             why = str(error).partition(", or pass missing=")[0].rstrip(".")
             raise DataError(f"Your design {self!r} returned a bad sample. {why}.") from error
 
-    def _drawn(
+    def _tables_and_stack(
         self, true_dist: TrueDistribution, count: int, rng: np.random.Generator
     ) -> tuple[list[pd.DataFrame], Stack]:
         if true_dist.stretch != 1:
@@ -127,27 +124,28 @@ class Custom(Design, kind="Custom"):
         dist = true_dist.frozen
         if dist is None and true_dist.family is not None and true_dist.eta is not None:
             dist = freeze(true_dist.family, true_dist.eta)
-        tables = [self._called(dist, rng) for _ in range(count)]
+        tables = [self._call(dist, rng) for _ in range(count)]
         self._check_columns(tables)
-        whole = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+        joined = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
         try:
-            sample = _read(whole, true_dist, dist)
+            sample = _read(joined, true_dist, dist)
         except (DataError, TypeError):
-            for table in tables:  # the first that is at fault, so that the rows are its own
+            for table in tables:  # read singly, so that the error has one sample's row numbers
                 self._check_one(table, true_dist, dist)
             raise DataError(f"Your design {self!r} returned no rows.") from None
-        owner = np.arange(count).repeat([len(table) for table in tables])[sample.informative]
-        sizes = np.bincount(owner, minlength=count)[:, None]
+        lengths = [len(table) for table in tables]
+        sample_of_row = np.arange(count).repeat(lengths)[sample.informative]
+        sizes = np.bincount(sample_of_row, minlength=count)[:, None]
         if not sizes.any():
             raise DataError(f"Your design {self!r} returned no unit that was ever at risk.")
         place = np.arange(sizes.max())
-        rows = np.minimum(np.cumsum(sizes)[:, None] - sizes + place, len(owner) - 1)
+        rows = np.minimum(np.cumsum(sizes)[:, None] - sizes + place, len(sample_of_row) - 1)
         return tables, sample.stack.regrouped(rows, place < sizes)
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
-        return self._drawn(true_dist, count, rng)[1]
+        return self._tables_and_stack(true_dist, count, rng)[1]
 
     def _tables(
         self, true_dist: TrueDistribution, count: int, rng: np.random.Generator, part: slice
     ) -> list[pd.DataFrame]:
-        return self._drawn(true_dist, count, rng)[0][part]
+        return self._tables_and_stack(true_dist, count, rng)[0][part]

@@ -1,4 +1,4 @@
-"""Any family as a frozen SciPy distribution."""
+"""Our families as frozen SciPy distributions, and SciPy's as the true distribution of a design."""
 
 from __future__ import annotations
 
@@ -35,8 +35,10 @@ _SCIPY = {
     "fisk": ("loglogistic", ["shape"]),
     "norm": ("normal", []),
 }
-_TWINS = {ours: theirs for theirs, (ours, _) in _SCIPY.items()} | {"weibull3": "weibull_min"}
-del _TWINS["exponentiated_weibull"]  # SciPy has no closed form of its entropy
+# The families whose entropy is taken from SciPy, with its names for them.
+_SCIPY_ENTROPY = {ours: theirs for theirs, (ours, _) in _SCIPY.items()}
+_SCIPY_ENTROPY["weibull3"] = "weibull_min"
+del _SCIPY_ENTROPY["exponentiated_weibull"]  # SciPy has no closed form of its entropy
 
 
 class FamilyDistribution(stats.rv_continuous):
@@ -58,10 +60,10 @@ class FamilyDistribution(stats.rv_continuous):
 
     @quietly
     def _logpdf(self, x: FloatArray, *eta: FloatArray) -> FloatArray:
-        at_start = x == self._get_support(*eta)[0]
+        at_origin = x == self._get_support(*eta)[0]
         value = self.family.logpdf(x, eta)
-        if np.any(at_start):
-            value = np.where(at_start, self.family.loghazard_at_origin(eta), value)
+        if np.any(at_origin):
+            value = np.where(at_origin, self.family.loghazard_at_origin(eta), value)
         return np.where(np.isnan(value), -np.inf, value)  # inf - inf, far out in a tail
 
     @quietly
@@ -101,12 +103,12 @@ class FamilyDistribution(stats.rv_continuous):
 
     @quietly
     def _entropy(self, *eta: float) -> Values:
-        if self.name not in _TWINS:
+        if self.name not in _SCIPY_ENTROPY:
             return entropy(self.family, eta)
         space = plain_space(self.family)
         params = dict(zip(space.names, space.natural(np.array(eta)), strict=True))
-        shapes = [params[name] for name in _SCIPY[_TWINS[self.name]][1]]
-        return getattr(stats, _TWINS[self.name]).entropy(*shapes, scale=params["scale"])
+        shapes = [params[name] for name in _SCIPY[_SCIPY_ENTROPY[self.name]][1]]
+        return getattr(stats, _SCIPY_ENTROPY[self.name]).entropy(*shapes, scale=params["scale"])
 
     @quietly
     def expect(
@@ -120,7 +122,7 @@ class FamilyDistribution(stats.rv_continuous):
         conditional: bool = False,
         **options: object,
     ) -> float:
-        """As SciPy's, which integrates over time and can miss the mass. This runs over w."""
+        """As SciPy's, but over the log cumulative hazard w: over time, quad can miss the mass."""
         family, eta = self.family, list(args)
         if lb is None and ub is None and (parts := family.subpopulations(eta)):
             means = [
@@ -136,19 +138,19 @@ class FamilyDistribution(stats.rv_continuous):
             return float(np.nan_to_num(family.w(since, eta), nan=-np.inf, neginf=-np.inf))
 
         low, high = w_at(lb, -np.inf), w_at(ub, np.inf)
-        passed = np.exp(low)  # the hazard before `lb`; chances are taken given survival to there
+        at_lb = np.exp(low)  # the cumulative hazard at `lb`; the integral is given survival to it
 
         def time_at(w: float) -> float:
             return loc + scale * family.quantile(np.array(w), eta).flat[0]
 
         def integrand(w: float) -> float:
             time = time_at(w)
-            return (time if func is None else func(time)) * np.exp(w - (np.exp(w) - passed))
+            return (time if func is None else func(time)) * np.exp(w - (np.exp(w) - at_lb))
 
         # The weight is negligible outside these ends, and the points show quad where it lies.
         middle = min(high, 0.0)
-        start, stop = max(low, middle - 45), min(high, np.log(passed + 600))
-        points = np.append(np.log(passed + np.array([1, 5, 40])), middle - np.array([3, 12]))
+        start, stop = max(low, middle - 45), min(high, np.log(at_lb + 600))
+        points = np.append(np.log(at_lb + np.array([1, 5, 40])), middle - np.array([3, 12]))
         inside = points[(points > start) & (points < stop)]
         size = max((abs(integrand(w)) for w in inside), default=0.0)
         # A function with a pole at the origin makes up for the weight, and needs more of that tail.
@@ -166,7 +168,7 @@ class FamilyDistribution(stats.rv_continuous):
                 "part of it. Give lb= and ub= to ask for a part.",
                 integrate.IntegrationWarning,
             )
-        return total / -np.expm1(passed - np.exp(high)) if conditional else total * np.exp(-passed)
+        return total / -np.expm1(at_lb - np.exp(high)) if conditional else total * np.exp(-at_lb)
 
 
 @cache
@@ -230,7 +232,7 @@ class TrueDistribution(NamedTuple):
         name, ours = _SCIPY[frozen.dist.name]
         theirs = (frozen.dist.shapes or "").replace(",", " ").split()
         given = dict(zip([*theirs, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
-        params = {mine: given[its] for mine, its in zip(ours, theirs, strict=True)}
+        params = dict(zip(ours, (given[shape] for shape in theirs), strict=True))
         params["scale"], loc = given.get("scale", 1.0), given.get("loc", 0.0)
         if FAMILIES[name].whole_line:
             params["loc"] = loc
@@ -252,7 +254,7 @@ class TrueDistribution(NamedTuple):
 
     @property
     def causes(self) -> tuple[str, ...]:
-        """The labels with which its failures are marked, if any."""
+        """The names of its competing modes, if it has any."""
         return () if self.family is None else self.family.causes
 
     def subpopulations(self) -> list[Subpopulation]:
@@ -262,7 +264,7 @@ class TrueDistribution(NamedTuple):
         return self.family.subpopulations(list(self.eta))
 
     def light(self) -> TrueDistribution:
-        """Enough to draw from, without the SciPy object, which is slow to send to a worker."""
+        """A copy to draw from, without the SciPy object, which is slow to send to a worker."""
         return self if self.family is None else self._replace(frozen=None)
 
     def quantile(self, w: FloatArray) -> FloatArray:
@@ -279,7 +281,7 @@ class TrueDistribution(NamedTuple):
         return -self.frozen.logsf(time / self.stretch)
 
     def moved(self, offset: float) -> TrueDistribution:
-        """As by an offset in a model. For another family than ours, that stretches time."""
+        """The distribution with a model's `offset`. For a family not ours, that scales time."""
         if self.family is None or self.eta is None:
             return self._replace(stretch=self.stretch * np.exp(offset))
         steps = np.array([parameter.offset for parameter in self.family.parameters])

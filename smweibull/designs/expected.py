@@ -1,8 +1,9 @@
-"""What a design is expected to yield, as rows whose scores add up to its information.
+"""Quadrature over a design's outcomes, from which `inference.expected` sums its information.
 
-Each row is weighted by how many like it there are to expect, and the information is the weighted
-sum of their scores' outer products. Under right censoring of any kind, only the failures count,
-each with the score of its log hazard. Such a row is a failure, less one suspension.
+Each row is one outcome, weighted by its expected count, and the Fisher information is the weighted
+sum of the outer products of the rows' scores. Under right censoring of any kind, only the failures
+count, each with the score of its log hazard. As log h = log f - log S, such a row has one failure
+and minus one suspension.
 """
 
 from __future__ import annotations
@@ -19,19 +20,18 @@ from smweibull.numerics.arrays import FloatArray, Values, blocks
 
 NODES = 401
 
-_BULK = 8.0  # the logits of a component's CDF within which the nodes must follow it
+_LOGIT_RANGE = 8.0  # of a component's CDF, within which the nodes must resolve it
 _COMPONENT_W = np.concatenate([np.arange(-24, -6, 0.1), np.arange(-6, 3.3, 0.01)])
 
 
 def between(low: Values, high: Values, size: int = NODES) -> tuple[FloatArray, FloatArray]:
-    """Cumulative hazards along a last axis, crowded at both ends, and the probability of each."""
+    """Quadrature nodes between two cumulative hazards, dense at both ends, and their chances."""
     s, step = np.linspace(-4, 4, size, retstep=True)
     early, late = special.expit(np.sinh(s)), special.expit(-np.sinh(s))
     share = -np.expm1(low - high)
-    left = np.where(
-        share * early < 0.5, np.log1p(-share * early), np.log(np.exp(low - high) + share * late)
-    )
-    return low - left, np.exp(-low) * share * early * late * np.cosh(s) * step
+    from_high = np.log(np.exp(low - high) + share * late)  # the same, but accurate near `high`
+    log_survival = np.where(share * early < 0.5, np.log1p(-share * early), from_high)
+    return low - log_survival, np.exp(-low) * share * early * late * np.cosh(s) * step
 
 
 def skips_a_component(true_dist: TrueDistribution, time: FloatArray) -> bool:
@@ -39,7 +39,7 @@ def skips_a_component(true_dist: TrueDistribution, time: FloatArray) -> bool:
     if not (parts := true_dist.subpopulations()):
         return False
     logits = [life.logcdf(time, eta) - life.logsf(time, eta) for _, life, eta in parts]
-    return bool((np.diff(np.clip(logits, -_BULK, _BULK)) > 1).any())
+    return bool((np.diff(np.clip(logits, -_LOGIT_RANGE, _LOGIT_RANGE)) > 1).any())
 
 
 def _by_component(
@@ -64,7 +64,7 @@ def _by_component(
 
 
 def failures(true_dist: TrueDistribution, hazard: FloatArray, counts: FloatArray) -> Stack:
-    """So many failures at each cumulative hazard."""
+    """The rows for these expected `counts` of failures at each cumulative hazard."""
     time = np.atleast_2d(true_dist.quantile(np.log(hazard)))
     if skips_a_component(true_dist, time):
         hazard, counts = _by_component(true_dist, hazard, counts)
@@ -77,8 +77,8 @@ def until_a_failure(
     true_dist: TrueDistribution, n: int, count: int, earliest: float = 0.0, latest: float = np.inf
 ) -> Stack:
     """`n` units run to `count` failures, but are stopped between these cumulative hazards."""
-    usual = np.clip(-np.log1p(-count / (n + 1)), earliest, latest)
-    ends = np.unique([0.0, earliest, usual, latest])[:, None]
+    typical = np.clip(-np.log1p(-count / (n + 1)), earliest, latest)
+    ends = np.unique([0.0, earliest, typical, latest])[:, None]
     hazard, chance = (part.ravel() for part in between(ends[:-1], ends[1:]))
     fewer = special.betaincc(count, n - count, -np.expm1(-hazard)) if count < n else 1.0
     running = np.where(hazard < earliest, 1.0, fewer)
@@ -102,19 +102,20 @@ def places_of_failures(removals: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def at_places(chances: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Hazards, and the lives to expect at each, if the j-th shortest counts with these chances."""
-    (hazard, chance), n = between(0.0, np.inf, 2 * NODES), len(chances)
+    """Nodes and expected failures, if the j-th shortest life is observed with these chances."""
+    hazard, chance = between(0.0, np.inf, 2 * NODES)
+    n = len(chances)
     places, density = np.flatnonzero(chances > 1e-16), np.zeros_like(hazard)
     for block in blocks(len(places), len(hazard)):
-        own = places[block]
-        density += chances[own] @ stats.binom.pmf(own[:, None], n - 1, -np.expm1(-hazard))
+        order = places[block]
+        density += chances[order] @ stats.binom.pmf(order[:, None], n - 1, -np.expm1(-hazard))
     return hazard, n * chance * density
 
 
 def of_ranks(
     rows: Stack, quantile: Callable[[FloatArray, Stack], FloatArray], stop: Values = np.inf
 ) -> Stack:
-    """Each row at every node, and running at its cumulative hazard `stop`. Any rank is 1 of 1."""
+    """Each row failed at every node, and censored at the hazard `stop`. No rank means 1 of 1."""
     above, below = (mates.T for mates in rows.mates)
     stop = np.broadcast_to(stop, (1, rows.width)).T
     hazard, chance = between(0.0, stop)
@@ -122,13 +123,13 @@ def of_ranks(
     chance = chance * np.exp(logs - special.betaln(below + 1, above + 1))
     hazard = np.hstack([hazard, np.where(np.isinf(stop), 1.0, stop)])
     chance = np.hstack([chance, special.betainc(above + 1, below + 1, np.exp(-stop))])
-    spread = rows.columns(np.arange(rows.width).repeat(NODES + 1))
+    outcomes = rows.columns(np.arange(rows.width).repeat(NODES + 1))
     failed = np.tile(np.arange(NODES + 1) < NODES, (1, rows.width)).astype(float)
     return replace(
-        spread,
-        time=quantile(np.log(hazard).reshape(1, -1), spread),
+        outcomes,
+        time=quantile(np.log(hazard).reshape(1, -1), outcomes),
         failed=failed,
         right_censored=1 - failed,
-        weight=spread.weighted(chance.reshape(1, -1)),
+        weight=outcomes.weighted(chance.reshape(1, -1)),
         sampling=None,
     )

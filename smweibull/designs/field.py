@@ -1,4 +1,4 @@
-"""Units that are not watched all the time: they are inspected, or are first seen in service."""
+"""Designs for field data: interval censoring by inspections, and left truncation."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Inspected(Design, kind="Inspected"):
     n: int
     times: Sequence[float]
 
-    _simple = False
+    _can_be_contaminated = False
 
     def __post_init__(self) -> None:
         self._check_counts(n=1)
@@ -52,7 +52,7 @@ class Inspected(Design, kind="Inspected"):
         return replace(rows, weight=self.n * np.nan_to_num(chances)[None])
 
     def _rows(self, passed: IntArray) -> Stack:
-        """Of units that passed so many inspections."""
+        """The rows of units that passed so many inspections."""
         times, last = np.array(self.times), len(self.times)
         time, closed = times[np.maximum(passed - 1, 0)], (passed > 0) & (passed < last)
         return Stack(
@@ -71,12 +71,12 @@ class Inspected(Design, kind="Inspected"):
 
 @dataclass(frozen=True)
 class LateEntry(Design, kind="LateEntry"):
-    """A unit for each age in `entry`, which it has survived, watched for a further `duration`."""
+    """A unit for each age in `entry`, which it has survived, observed for a further `duration`."""
 
     entry: Sequence[float]
     duration: float = np.inf
 
-    _simple = False
+    _can_be_contaminated = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "entry", as_numbers(self.entry, "entry"))
@@ -91,11 +91,11 @@ class LateEntry(Design, kind="LateEntry"):
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         entry = np.array([self.entry])
-        late = (entry > 0) | can_be_negative(true_dist)
-        used, stop = np.where(late, true_dist.hazard(entry), 0.0), entry + self.duration
-        if not np.isfinite(used).all():
+        late, stop = (entry > 0) | can_be_negative(true_dist), entry + self.duration
+        at_entry = np.where(late, true_dist.hazard(entry), 0.0)
+        if not np.isfinite(at_entry).all():
             raise DataError(f"No unit survives to an entry at {max(self.entry)!r}. Lower it.")
-        life = true_dist.quantile(np.log(used + rng.standard_exponential((count, self._width))))
+        life = true_dist.quantile(np.log(at_entry + rng.standard_exponential((count, self._width))))
         failed = (life <= stop).astype(float)
         entry = np.where(late, entry, -np.inf)
         return Stack(np.minimum(life, stop), failed, 1 - failed, entry=entry)
@@ -103,12 +103,11 @@ class LateEntry(Design, kind="LateEntry"):
     def _expected(self, true_dist: TrueDistribution) -> Stack:
         ages, counts = np.unique(self.entry, return_counts=True)
         entry = ages[:, None]
-        used = np.where((entry > 0) | can_be_negative(true_dist), true_dist.hazard(entry), 0.0)
-        reach = np.inf if self.duration == np.inf else true_dist.hazard(entry + self.duration)
-        hazard, chance = expected.between(0.0, reach - used, 81)
-        return expected.failures(
-            true_dist, (used + hazard).ravel(), (counts[:, None] * chance).ravel()
-        )
+        at_entry = np.where((entry > 0) | can_be_negative(true_dist), true_dist.hazard(entry), 0.0)
+        at_stop = np.inf if self.duration == np.inf else true_dist.hazard(entry + self.duration)
+        hazard, chance = expected.between(0.0, at_stop - at_entry, 81)
+        failures = counts[:, None] * chance
+        return expected.failures(true_dist, (at_entry + hazard).ravel(), failures.ravel())
 
     def _columns(self, stack: Stack) -> Columns:
         return super()._columns(stack) | {"entry": np.array([self.entry])}

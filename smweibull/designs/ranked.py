@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import repeat
 from numbers import Real
 from typing import Literal
 
@@ -42,9 +43,11 @@ class RankedRows(Design):
         above, below = stack.mates
         rank, size = (a[0].astype(np.int64) for a in (1 + below, 1 + below + above))
         base = int(size.max()) + 1
-        kinds, counts = np.unique(rank * base + size, return_counts=True)
-        each = zip(kinds.tolist(), counts.tolist(), strict=True)
-        return cls(tuple(pair for kind, count in each for pair in [divmod(kind, base)] * count))
+        codes, counts = np.unique(rank * base + size, return_counts=True)
+        pairs: list[tuple[int, int]] = []
+        for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
+            pairs += repeat(divmod(code, base), count)
+        return cls(tuple(pairs))
 
     @property
     def _width(self) -> int:
@@ -127,9 +130,11 @@ class RankedSet(Design, kind="RankedSet"):
     def _rows(self) -> RankedRows:
         k = self.set_size
         trim = (k - 1) // 2 if self.kind == "median" else self.trim
-        moving = {"maxima": lambda j: (j, j), "minima": lambda j: (1, j)}
-        pair = moving.get(self.kind, lambda j: (min(max(j, trim + 1), k - trim), k))
-        return RankedRows(tuple(map(pair, range(1, k + 1))) * self.cycles)
+        if self.kind in ("maxima", "minima"):
+            cycle = [(j if self.kind == "maxima" else 1, j) for j in range(1, k + 1)]
+        else:
+            cycle = [(min(max(j, trim + 1), k - trim), k) for j in range(1, k + 1)]
+        return RankedRows(tuple(cycle) * self.cycles)
 
     @property
     def _width(self) -> int:
@@ -185,11 +190,8 @@ class RankedSet(Design, kind="RankedSet"):
                 f"The design ranks {sizes.sum():,} units, but the population has only "
                 f"{len(population):,}. Use fewer cycles, or smaller sets."
             )
-        if taken := [
-            n
-            for n in ("time", "rank", "set_size")
-            if n in population and (n, column) != ("time", n)
-        ]:
+        added = ("rank", "set_size") if column == "time" else ("time", "rank", "set_size")
+        if taken := [name for name in added if name in population]:
             raise DataError(f"The result needs the name {listed(taken)}. Rename that column.")
         measured, keys = (_numbers(population, name) for name in (column, rank_by or column))
         units = np.random.default_rng(rng).choice(len(population), sizes.sum(), replace=False)
@@ -203,7 +205,6 @@ def _numbers(population: pd.DataFrame, name: str) -> FloatArray:
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
         column = column.cat.codes.where(column.notna())
     values = as_floats(column, name, population.index)
-    Column(name, values, population.index).refuse(
-        np.isnan(values), "so it cannot be drawn. Drop those rows."
-    )
+    remedy = "so it cannot be drawn. Drop those rows."
+    Column(name, values, population.index).refuse(np.isnan(values), remedy)
     return values

@@ -10,24 +10,14 @@ import numpy as np
 import pandas as pd
 
 from smweibull.data.stack import Stack
-from smweibull.designs.base import (
-    Columns,
-    Design,
-    as_columns,
-    as_numbers,
-    draw_stack,
-    draw_tables,
-    expected_rows,
-    has_own_tables,
-    width_of,
-)
+from smweibull.designs.base import Columns, Design, as_columns, as_numbers, draw_stack, draw_tables
 from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import listed
 
 # The columns that designs give, and the coefficient that every regression has.
-_TAKEN = ("time", "status", "upper", "entry", "removals", "rank", "set_size", "Intercept")
+_RESERVED = ("time", "status", "upper", "entry", "removals", "rank", "set_size", "Intercept")
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +46,7 @@ class Regression(Design, kind="Regression"):
     exog: Mapping[str, Sequence[float]]
     slopes: Mapping[str, float]
 
-    _simple = False
+    _can_be_contaminated = False
 
     def __post_init__(self) -> None:
         try:
@@ -68,7 +58,7 @@ class Regression(Design, kind="Regression"):
                 f"slopes needs one value for each column of exog ({listed(columns) or 'none'}), "
                 f"but has {listed(slopes) or 'none'}."
             )
-        if taken := [name for name in columns if name in _TAKEN]:
+        if taken := [name for name in columns if name in _RESERVED]:
             raise DataError(f"A sample or its fit needs the name {listed(taken)}. Rename it.")
         exog = tuple((name, as_numbers(column, name)) for name, column in columns.items())
         object.__setattr__(self, "exog", exog)
@@ -76,21 +66,21 @@ class Regression(Design, kind="Regression"):
         object.__setattr__(self, "slopes", tuple(zip(columns, values, strict=True)))
         if isinstance(self.design, list):
             object.__setattr__(self, "design", tuple(self.design))
-        if {len(column) for _, column in exog} != {len(self._each)}:
+        if {len(column) for _, column in exog} != {len(self._designs)}:
             raise DataError("Each column of exog, and any list of designs, needs the same length.")
-        kinds = {type(getattr(each, "design", None)) for each in self._each}
-        first = self._each[0]
+        first = self._designs[0]
         if not isinstance(first, Design) or isinstance(first, Regression):
             raise TypeError("The first argument must be a design of one condition: Complete(5).")
-        if len(kinds) > 1 or any(type(each) is not type(first) for each in self._each):
+        # A contaminated design's kind includes that of the design within it.
+        if len({(type(d), type(getattr(d, "design", None))) for d in self._designs}) > 1:
             raise DataError("The designs of all the conditions must be of one kind.")
 
     def __repr__(self) -> str:
-        each = " or ".join(dict.fromkeys(map(repr, self._each)))
-        return f"<{each} at {len(self._each)} conditions, slopes {dict(self.slopes)}>"
+        names = " or ".join(dict.fromkeys(map(repr, self._designs)))
+        return f"<{names} at {len(self._designs)} conditions, slopes {dict(self.slopes)}>"
 
     @cached_property
-    def _each(self) -> tuple[Design, ...]:
+    def _designs(self) -> tuple[Design, ...]:
         if isinstance(self.design, tuple):
             return self.design
         return (self.design,) * len(next(iter(dict(self.exog).values())))  # type: ignore[return-value]
@@ -101,15 +91,15 @@ class Regression(Design, kind="Regression"):
 
     @property
     def _width(self) -> int:
-        return sum(map(width_of, self._each))
+        return sum(design._width for design in self._designs)
 
     @property
     def _own_tables(self) -> bool:
-        return has_own_tables(self._each[0])
+        return self._designs[0]._own_tables
 
-    def _at_each(self, true_dist: TrueDistribution) -> list[tuple[Design, TrueDistribution]]:
+    def _by_condition(self, true_dist: TrueDistribution) -> list[tuple[Design, TrueDistribution]]:
         offsets = self._conditions @ np.array(list(dict(self.slopes).values()))
-        return list(zip(self._each, map(true_dist.moved, offsets), strict=True))
+        return list(zip(self._designs, map(true_dist.moved, offsets), strict=True))
 
     def _joined(self, parts: list[Stack]) -> Stack:
         rows = self._conditions.repeat([part.width for part in parts], axis=0)
@@ -117,10 +107,11 @@ class Regression(Design, kind="Regression"):
         return replace(Stack.beside(parts), covariates={"exog": exog})
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
-        return self._joined([draw_stack(*each, count, rng) for each in self._at_each(true_dist)])
+        parts = [draw_stack(*test, count, rng) for test in self._by_condition(true_dist)]
+        return self._joined(parts)
 
     def _expected(self, true_dist: TrueDistribution) -> Stack | None:
-        parts = [expected_rows(*each) for each in self._at_each(true_dist)]
+        parts = [design._expected(dist) for design, dist in self._by_condition(true_dist)]
         known = [part for part in parts if part is not None]
         return self._joined(known) if len(known) == len(parts) else None
 
@@ -129,17 +120,17 @@ class Regression(Design, kind="Regression"):
     ) -> list[pd.DataFrame]:
         if not self._own_tables:
             return super()._tables(true_dist, count, rng, part)
-        drawn = [draw_tables(*each, count, rng, part) for each in self._at_each(true_dist)]
+        drawn = [draw_tables(*test, count, rng, part) for test in self._by_condition(true_dist)]
         named = [dict(zip(dict(self.exog), row, strict=True)) for row in self._conditions]
         return [
-            pd.concat([t.assign(**at) for t, at in zip(own, named, strict=True)], ignore_index=True)
-            for own in zip(*drawn, strict=True)
+            pd.concat([t.assign(**at) for t, at in zip(run, named, strict=True)], ignore_index=True)
+            for run in zip(*drawn, strict=True)
         ]
 
     def _columns(self, stack: Stack) -> Columns:
-        ends, parts = np.cumsum([width_of(design) for design in self._each]), []
-        for design, end, condition in zip(self._each, ends, self._conditions, strict=True):
-            own = as_columns(design, stack.columns(np.arange(end - width_of(design), end)))
+        ends, parts = np.cumsum([design._width for design in self._designs]), []
+        for design, end, condition in zip(self._designs, ends, self._conditions, strict=True):
+            columns = as_columns(design, stack.columns(np.arange(end - design._width, end)))
             named = zip(dict(self.exog), condition, strict=True)
-            parts.append(own | {name: np.full(own["time"].shape, x) for name, x in named})
+            parts.append(columns | {name: np.full(columns["time"].shape, x) for name, x in named})
         return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}

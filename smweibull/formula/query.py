@@ -20,7 +20,7 @@ from smweibull.formula.specification import Specification
 from smweibull.inference.credible import linear_medians
 from smweibull.inference.effects import Predictor, Rowset
 from smweibull.inference.fit import Fit
-from smweibull.inference.future.units import RiskSet
+from smweibull.inference.future.fleet import RiskSet
 from smweibull.inference.posterior import Bayesian
 from smweibull.inference.predictions import check_at, check_linear, prediction
 from smweibull.inference.targets import Target

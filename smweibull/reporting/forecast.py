@@ -14,7 +14,7 @@ from smweibull.graphics import canvas
 from smweibull.graphics.canvas import Curve
 from smweibull.inference.future import parameter_draws
 from smweibull.inference.future.fleet import Fleet, comes_from_limit, count_quantiles
-from smweibull.inference.future.keeping import oldest_age
+from smweibull.inference.future.parameter_draws import oldest_age
 from smweibull.inference.intervals import weibayes
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.posterior import Bayesian

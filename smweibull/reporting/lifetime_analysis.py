@@ -8,7 +8,7 @@ from smweibull.estimators.line import PlotLine
 from smweibull.estimators.robust import Robust
 from smweibull.inference.data_free import CachedStatistics
 from smweibull.inference.diagnostics.absurd import absurdities
-from smweibull.inference.future.keeping import keep_for_predictions
+from smweibull.inference.future.parameter_draws import keep_for_predictions
 from smweibull.inference.intervals.weibayes import WeibayesFit
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.posterior import Bayesian

@@ -1,1 +1,1 @@
-"""What will fail next: one new unit, or a fleet."""
+"""Prediction bounds: on the life of one new unit, or on the failures in a fleet."""

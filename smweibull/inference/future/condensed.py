@@ -1,4 +1,4 @@
-"""A large table's likelihood, from far fewer rows.
+"""An approximation to a large table's likelihood, from far fewer rows.
 
 A term of the likelihood sums a smooth function of time over its rows. Within a narrow bin of time,
 and at one value of the covariates, the two-point Gaussian quadrature rule for the rows' weights
@@ -17,7 +17,7 @@ from smweibull.likelihood.objective import RowSum, Term
 from smweibull.numerics.arrays import FloatArray, IntArray
 
 _BINS = 32  # of equal width, and as many of equal counts
-_CHECKED = 20  # draws
+_DRAWS_CHECKED = 20
 _TOLERANCE = 0.01  # in log-likelihood
 
 
@@ -48,14 +48,14 @@ def _condensed_terms(terms: list[Term]) -> list[Term]:
     ]
     offsets = [term.offset for term in terms if term.offset is not None]
     offset = np.concatenate(offsets) if offsets else None
-    edges = np.union1d(
+    cuts = np.union1d(
         np.linspace(y.min(), y.max(), _BINS + 1), np.quantile(y, np.linspace(0, 1, _BINS + 1))
     )
     columns = [np.sign(weight)]  # late entry has negative weights
     columns += [column for matrix in matrices if matrix is not None for column in matrix.T]
     if offset is not None:
         columns.append(offset)
-    bins = np.searchsorted(edges, y)
+    bins = np.searchsorted(cuts, y)
     for column in columns:
         codes, values = pd.factorize(column)
         bins = pd.factorize(bins * len(values) + codes)[0]
@@ -79,7 +79,7 @@ def condensed(fit: LifetimeFit) -> LifetimeFit | None:
     whole, terms = fit.likelihood.objective, []
     for function in dict.fromkeys(term.function for term in whole.terms):
         terms += _condensed_terms([term for term in whole.terms if term.function is function])
-    before, after = (sum(term.columns.size for term in each) for each in (whole.terms, terms))
+    before, after = (sum(term.columns.size for term in rows) for rows in (whole.terms, terms))
     if 2 * after > before:
         return None
     likelihood = fit.likelihood.with_stack(fit.likelihood.stack)
@@ -90,6 +90,6 @@ def condensed(fit: LifetimeFit) -> LifetimeFit | None:
 def agrees(quick: LifetimeFit, fit: LifetimeFit, params: FloatArray) -> bool:
     """Whether the two likelihoods are the same at the extremes of `params`, and at some others."""
     rows = np.concatenate([params.argmin(axis=0), params.argmax(axis=0)])
-    points = np.vstack([params[np.unique(rows)], params[:_CHECKED]])
-    initial, exact = (each.loglike - each.value(points) for each in (quick, fit))
-    return np.allclose(initial, exact, rtol=_TOLERANCE, atol=_TOLERANCE)
+    points = np.vstack([params[np.unique(rows)], params[:_DRAWS_CHECKED]])
+    approximate, exact = quick.loglike - quick.value(points), fit.loglike - fit.value(points)
+    return np.allclose(approximate, exact, rtol=_TOLERANCE, atol=_TOLERANCE)

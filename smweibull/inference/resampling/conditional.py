@@ -7,7 +7,7 @@ life is then censored, inspected or rounded as the unit's own was: see `observat
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -209,9 +209,7 @@ class RoundedBootstrap(NamedTuple):
     n_units: int
 
     @classmethod
-    def of(
-        cls, stack: Stack, distribution: Distribution, etas: list[FloatArray]
-    ) -> RoundedBootstrap | None:
+    def of(cls, stack: Stack, distribution: Distribution, etas: list[FloatArray]) -> Self | None:
         """None for any other sample, and where there would be more cells than units."""
         step, recorded = stack.common_resolution, stack.as_recorded()
         if step is None or np.isnan(step) or not recorded.plain or stack.right_censored.any():

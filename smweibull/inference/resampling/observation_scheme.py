@@ -165,10 +165,8 @@ class Inspections:
         self.step[inspected] = np.where(whole, width, widened)[inspected]
         is_irregular = np.ptp(usual) > 1e-6 * usual.max()
         if is_irregular and (inspected | self.running).all():
-            ends = np.concatenate([lower[whole], upper[inspected]])
-            self.grid = _common_grid(
-                ends, lower[inspected], upper[inspected], self.time[self.running]
-            )
+            ends, stops = np.append(lower[whole], upper[inspected]), self.time[self.running]
+            self.grid = _common_grid(ends, lower[inspected], upper[inspected], stops)
 
     def interval_of(
         self, life: FloatArray, stop: FloatArray, rows: IntArray, rng: np.random.Generator
