@@ -29,7 +29,7 @@ _FEWER = "Use a smaller design."
 class Design(Saved):
     """A plan by which samples arise. Instances are immutable, and equal if their settings are.
 
-    Subclasses give the private members. Code outside this package uses them through the functions
+    Subclasses give the private members. Other modules use them through the functions
     below, so that users see only `sample` and `sample_batch`.
     """
 
@@ -105,6 +105,10 @@ class Design(Saved):
 def width_of(design: Design) -> int:
     """The number of rows in each sample of `draw_stack`."""
     return design._width
+
+
+def can_be_contaminated(design: Design) -> bool:
+    return design._can_be_contaminated
 
 
 def varies(design: Design) -> bool:

@@ -8,7 +8,15 @@ from typing import Literal
 import numpy as np
 
 from smweibull.data.stack import Stack
-from smweibull.designs.base import Columns, Design, as_columns, draw_stack
+from smweibull.designs.base import (
+    Columns,
+    Design,
+    as_columns,
+    can_be_contaminated,
+    draw_stack,
+    expected_rows,
+    width_of,
+)
 from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError, check_choice
 
@@ -29,7 +37,7 @@ class Contaminated(Design, kind="Contaminated"):
     def __post_init__(self) -> None:
         if not isinstance(self.design, Design):
             raise TypeError("The first argument must be a design, such as Complete(20).")
-        if not self.design._can_be_contaminated:
+        if not can_be_contaminated(self.design):
             raise DataError(
                 f"{type(self.design).__name__} cannot be contaminated, as its failures must be "
                 "exact and of one population. In a Regression, contaminate the design within."
@@ -43,7 +51,7 @@ class Contaminated(Design, kind="Contaminated"):
 
     @property
     def _width(self) -> int:
-        return self.design._width
+        return width_of(self.design)
 
     def _draw(self, true_dist: TrueDistribution, count: int, rng: np.random.Generator) -> Stack:
         stack = draw_stack(self.design, true_dist, count, rng)
@@ -63,7 +71,7 @@ class Contaminated(Design, kind="Contaminated"):
     def _expected(self, true_dist: TrueDistribution) -> Stack | None:
         if self.outliers and self.factor != 1:
             raise DataError("Outliers bias a fit, and no formula allows for it. Use sw.simulate.")
-        return self.design._expected(true_dist)
+        return expected_rows(self.design, true_dist)
 
     def _columns(self, stack: Stack) -> Columns:
         return as_columns(self.design, stack)

@@ -10,7 +10,17 @@ import numpy as np
 import pandas as pd
 
 from smweibull.data.stack import Stack
-from smweibull.designs.base import Columns, Design, as_columns, as_numbers, draw_stack, draw_tables
+from smweibull.designs.base import (
+    Columns,
+    Design,
+    as_columns,
+    as_numbers,
+    draw_stack,
+    draw_tables,
+    expected_rows,
+    has_own_tables,
+    width_of,
+)
 from smweibull.designs.distribution import TrueDistribution
 from smweibull.errors import DataError
 from smweibull.numerics.arrays import FloatArray
@@ -91,11 +101,11 @@ class Regression(Design, kind="Regression"):
 
     @property
     def _width(self) -> int:
-        return sum(design._width for design in self._designs)
+        return sum(map(width_of, self._designs))
 
     @property
     def _own_tables(self) -> bool:
-        return self._designs[0]._own_tables
+        return has_own_tables(self._designs[0])
 
     def _by_condition(self, true_dist: TrueDistribution) -> list[tuple[Design, TrueDistribution]]:
         offsets = self._conditions @ np.array(list(dict(self.slopes).values()))
@@ -111,7 +121,7 @@ class Regression(Design, kind="Regression"):
         return self._joined(parts)
 
     def _expected(self, true_dist: TrueDistribution) -> Stack | None:
-        parts = [design._expected(dist) for design, dist in self._by_condition(true_dist)]
+        parts = [expected_rows(*test) for test in self._by_condition(true_dist)]
         known = [part for part in parts if part is not None]
         return self._joined(known) if len(known) == len(parts) else None
 
@@ -128,9 +138,9 @@ class Regression(Design, kind="Regression"):
         ]
 
     def _columns(self, stack: Stack) -> Columns:
-        ends, parts = np.cumsum([design._width for design in self._designs]), []
+        ends, parts = np.cumsum([width_of(design) for design in self._designs]), []
         for design, end, condition in zip(self._designs, ends, self._conditions, strict=True):
-            columns = as_columns(design, stack.columns(np.arange(end - design._width, end)))
+            columns = as_columns(design, stack.columns(np.arange(end - width_of(design), end)))
             named = zip(dict(self.exog), condition, strict=True)
             parts.append(columns | {name: np.full(columns["time"].shape, x) for name, x in named})
         return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
