@@ -42,9 +42,8 @@ def compared(table):
     for (n, shape, method, target), ours in table.false_coverage.items():
         kind = "A-basis" if target == "B1" else "B-basis"
         if figures := PUBLISHED[kind].get(method, {}).get(f"n={n}"):
-            rows.append(
-                (kind, method, n, shape, ours, figures[PUBLISHED["shapes"].index(shape)], 0.008)
-            )
+            published = figures[PUBLISHED["shapes"].index(shape)]
+            rows.append((kind, method, n, shape, ours, published, 0.008))
     return beside(rows)
 
 

@@ -15,6 +15,7 @@ FAMILIES = {
     "marshall_olkin_weibull": {"scale": 1, "shape": 2, "tilt": 2},
     "gamma_weibull": {"scale": 1, "shape": 2, "k": 0.5},
 }
+ESTIMATORS = ("mle", "lse", "wlse")
 WITH_MOMENTS = ("inverse_weibull", "log_weibull", "gamma_weibull")
 
 
@@ -24,7 +25,7 @@ def run(families=FAMILIES, n_reps=20_000, n_jobs=1):
         family: sw.simulate(
             sw.designs.Complete(20),
             sw.distribution(family, **FAMILIES[family]),
-            ["mle", "lse", "wlse", *["moments"] * (family in WITH_MOMENTS)],
+            [*ESTIMATORS, "moments"] if family in WITH_MOMENTS else ESTIMATORS,
             n_reps=n_reps if len(FAMILIES[family]) == 2 else n_reps // 10,
             rng=2,
             n_jobs=n_jobs,
@@ -40,10 +41,8 @@ def compared(study):
         if ":" in key:
             family, target = key.split()[0], key.split()[-1]
             for estimator, (mean, mse) in figures.items():
-                ours, labels = (
-                    study.point.loc[family, estimator, target],
-                    (family, target, estimator),
-                )
+                ours = study.point.loc[family, estimator, target]
+                labels = family, target, estimator
                 rows.append((*labels, "mean", ours["mean"], mean, 0.02 * mean))
                 rows.append((*labels, "relative mse", ours.relative_mse, mse, 0.15 * mse))
     return beside(rows)

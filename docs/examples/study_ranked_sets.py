@@ -32,15 +32,8 @@ def compared(table):
         label = f"l, trim 1, {estimator}" if kind == "l" else f"{kind} {estimator}"
         for k, published in zip(figures["set sizes"], figures.get(label, []), strict=False):
             if k in table:
-                rows.append(
-                    (
-                        label,
-                        k,
-                        ours[k],
-                        published,
-                        (0.17 if label == "maxima mle" else 0.1) * published,
-                    )
-                )
+                tolerance = (0.17 if label == "maxima mle" else 0.1) * published
+                rows.append((label, k, ours[k], published, tolerance))
     return beside(rows)
 
 
