@@ -135,7 +135,7 @@ class Robust(PlotLine, kind="robust"):
     positions : str or (float, float)
         As for `Rank`.
     regress : {"x-on-y", "y-on-x"}
-        With "y-on-x" a wild time is a leverage point, which an M-estimate does not resist.
+        With "y-on-x" an outlying time is a leverage point, which M-estimates do not resist.
 
     References
     ----------

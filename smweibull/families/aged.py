@@ -101,9 +101,9 @@ class Aged(Distribution):
         is_small = (w - before < np.log(_SMALL_SHARE)) & self._is_short(guess, eta[-1])
         # Within the rounding of the age, the hazard is constant, so the guess is exact.
         result = np.where(is_small, guess, result)
-        if np.any(is_small := is_small & (guess > 1e-14 * np.abs(eta[-1]))):
-            start, goal, *links = (a[is_small] for a in np.broadcast_arrays(guess, w, *eta))
-            result[is_small] = self.quantile_from(start, goal, links)
+        if np.any(inexact := is_small & (guess > 1e-14 * np.abs(eta[-1]))):
+            start, goal, *links = (a[inexact] for a in np.broadcast_arrays(guess, w, *eta))
+            result[inexact] = self.quantile_from(start, goal, links)
         return result
 
 

@@ -95,12 +95,11 @@ class BestScheme(Progressive, kind="BestScheme"):
     @property
     def gain(self) -> float:
         """The variance of the target, or the determinant, under Type-II over that under this."""
-        type_ii, ours = (
-            Evaluation(design, _weibull(), self._scalar_target) for design in (self._type_ii, self)
-        )
+        type_ii = Evaluation(self._type_ii, _weibull(), self._scalar_target)
+        optimal = Evaluation(self, _weibull(), self._scalar_target)
         if self.target == "determinant":
-            return float(np.linalg.det(type_ii.cov) / np.linalg.det(ours.cov))
-        return (type_ii.error / ours.error) ** 2
+            return float(np.linalg.det(type_ii.cov) / np.linalg.det(optimal.cov))
+        return (type_ii.error / optimal.error) ** 2
 
     @quietly
     def expected_length(self, dist: Frozen) -> float:
@@ -128,8 +127,8 @@ class BestScheme(Progressive, kind="BestScheme"):
             ["", "this scheme", "Type-II"],
             ["efficiency", number(self.gain, 4), "1.000"],
             *(
-                [f"expected {name}", number(ours, 4), number(type_ii, 4)]
-                for name, ours, type_ii in zip(lives, *lengths, strict=True)
+                [f"expected {name}", number(optimal, 4), number(type_ii, 4)]
+                for name, optimal, type_ii in zip(lives, *lengths, strict=True)
             ),
         ]
         notes = ["The efficiency is a large-sample one, and is the same for every Weibull."]

@@ -162,11 +162,8 @@ class Study(Saved, kind="Study"):
         if grid_level is None:
             charts.draw_estimates(ax, labels.tolist(), values.to_numpy(), errors.to_numpy())
             return canvas.finish(ax, name, "")
-        x = (
-            rows[grid_level]
-            if rows[grid_level].dtype.kind in "iuf"
-            else rows[grid_level].map(canvas.plain)
-        )
+        grid = rows[grid_level]
+        x = grid if grid.dtype.kind in "iuf" else grid.map(canvas.plain)
         for label, at in labels.groupby(labels, sort=False).groups.items():
             ax.errorbar(
                 x[at], values[at], errors[at], marker="o", capsize=3, label=canvas.plain(label)
@@ -180,9 +177,7 @@ class Study(Saved, kind="Study"):
 
     @classmethod
     def _from_record(cls, record: Record) -> Self:
-        description = Description(
-            record["facts"], record["notes"], record["summed"], record["level"]
-        )
+        description = Description(*(record[key] for key in ("facts", "notes", "summed", "level")))
         return cls(record["point"], record["interval"], description, record.get("replicates"))
 
     def __repr__(self) -> str:
