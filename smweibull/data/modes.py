@@ -1,4 +1,4 @@
-"""Labels of failure modes, as the sets of possible causes that a `Stack` holds."""
+"""Read the labels of failure modes, and encode each row's set of possible causes as bits."""
 
 from __future__ import annotations
 
@@ -28,17 +28,14 @@ class Modes(NamedTuple):
 
     @classmethod
     def read(cls, given: Raw) -> Modes:
-        """From a label for each row, or a table of booleans with a column for each mode."""
+        """Read a label for each row, or a table of booleans with a column for each mode."""
         if isinstance(given, Modes):
             return given
         if isinstance(given, str) or given is None:
             raise DataError("'mode' takes each row's label, as in mode=data['cause'].")
-        table = as_table(
-            np.array(given, dtype=object)
-            if isinstance(given, list | tuple) and np.ndim(given) == 1
-            else given,
-            "mode",
-        )
+        if isinstance(given, list | tuple) and np.ndim(given) == 1:
+            given = np.array(given, dtype=object)  # so that NumPy does not turn NaN into text
+        table = as_table(given, "mode")
         if table.ndim == 1:
             texts = pd.Series(np.asarray(table, dtype=object)).map(_text)
             labels = _sorted(set(texts) - {""})
@@ -85,14 +82,17 @@ def _of_table(table: pd.DataFrame) -> tuple[FloatArray, list[str]]:
 
 
 def status_from(causes: Column) -> Column:
-    """A unit without a mode is still running."""
+    """The status that the modes imply: a unit without a mode is still running."""
     return Column(causes.name, (causes.values > 0).astype(float), causes.labels)
 
 
 def resolved(
     rows: Stack, labels: list[str], has_status: bool, index: pd.Index
 ) -> tuple[Stack, list[str]]:
-    """The rows with their causes among the modes that some failure names, and those modes."""
+    """Encode the causes again among only the modes of some failure, and list those modes.
+
+    A failure without a mode may be from any of them.
+    """
     assert rows.causes is not None
     given, ended = rows.causes[0], rows.ended[0] > 0
     possible = (given.astype(np.int64)[:, None] >> np.arange(len(labels))) & 1 > 0
@@ -107,48 +107,48 @@ def resolved(
     possible = possible[:, used]
     possible[ended & ~possible.any(axis=1)] = True
     for j, mode in enumerate(modes):
-        twins = [
-            other for k, other in enumerate(modes[:j]) if (possible[:, j] == possible[:, k]).all()
-        ]
-        if twins:
-            raise DataError(
-                f"No failure tells {mode!r} from {twins[0]!r}. Merge them into one mode."
-            )
+        for k, other in enumerate(modes[:j]):
+            if (possible[:, j] == possible[:, k]).all():
+                raise DataError(
+                    f"No failure tells {mode!r} from {other!r}. Merge them into one mode."
+                )
     return replace(rows, causes=(possible @ 2.0 ** np.arange(len(modes)))[None]), modes
 
 
 def refuse_running(labels: list[str]) -> None:
-    """Where there is no status, a label must not be a way to say that a unit did not fail."""
-    idle = [label for label in labels if means_no_cause(label) or label.strip() == "-1"]
-    idle = [label for label in idle if _folded(label) not in _UNKNOWN]
+    """Refuse a label that seems to say that a unit did not fail, for data without a status."""
+    running = [label for label in labels if means_no_cause(label) or label.strip() == "-1"]
+    running = [label for label in running if _spelling(label) not in _UNKNOWN]
     if sum(len(label) == 1 and label.isalpha() for label in labels) > 1:
-        idle = [label for label in idle if label.lower() not in ("c", "n")]  # as in A, B and C
-    if idle:
+        running = [
+            label for label in running if label.lower() not in ("c", "n")
+        ]  # as in A, B and C
+    if running:
         raise DataError(
-            f"The mode {idle[0]!r} seems to mean a unit that is still running, but would be fitted "
-            "as a cause of failure. Leave those cells blank, or say which units failed with "
+            f"The mode {running[0]!r} seems to mean a unit that is still running, but would be "
+            "fitted as a cause of failure. Leave those cells blank, or say which units failed with "
             + Message(Remedy("status=", "status"))
             + "."
         )
 
 
-def _folded(label: str) -> str:
+def _spelling(label: str) -> str:
     return "".join(label.casefold().replace("_", " ").split())
 
 
 def _check_labels(modes: list[str], has_status: bool) -> None:
-    spellings = list(map(_folded, modes))
+    spellings = list(map(_spelling, modes))
     if not has_status:
         refuse_running(modes)
-    elif idle := [mode for mode in modes if STILL_RUNNING.fullmatch(folded(mode).rstrip("."))]:
+    elif running := [mode for mode in modes if STILL_RUNNING.fullmatch(folded(mode).rstrip("."))]:
         warn(
-            f"The mode {idle[0]!r} seems to mean a unit that is still running, but those rows are "
-            "failures, so it is fitted as a cause. Check which units failed.",
+            f"The mode {running[0]!r} seems to mean a unit that is still running, but those rows "
+            "are failures, so it is fitted as a cause. Check which units failed.",
             DiagnosticWarning,
         )
-    if vague := [m for m, f in zip(modes, spellings, strict=True) if f in _UNKNOWN]:
+    if unknown := [m for m, f in zip(modes, spellings, strict=True) if f in _UNKNOWN]:
         warn(
-            f"{vague[0]!r} is fitted as a mode of its own. If those failures are from the other "
+            f"{unknown[0]!r} is fitted as a mode of its own. If those failures are from the other "
             "modes, leave their cells blank, and say which units failed with "
             + Message(Remedy("status=", "status"))
             + ".",
@@ -159,7 +159,7 @@ def _check_labels(modes: list[str], has_status: bool) -> None:
             f"Competing modes need at least two causes among the failures, but there "
             f"{f'is only {modes[0]!r}' if modes else 'are none'}. Fit a plain distribution instead."
         )
-    if alike := [mode for mode in modes if spellings.count(_folded(mode)) > 1]:
+    if alike := [mode for mode in modes if spellings.count(_spelling(mode)) > 1]:
         warn(
             f"The modes {listed(alike)} differ only in case or spaces, and are fitted apart. If "
             "they are one, spell them alike.",

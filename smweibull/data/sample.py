@@ -1,4 +1,7 @@
-"""The door: whatever the user passed becomes one validated, immutable sample."""
+"""Validate the user's per-row arguments, and turn them into one immutable `Sample`.
+
+Input is checked here, once. `formula.parsing` takes the same steps for a formula's columns.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +34,7 @@ DATA_REMOVED = (
     "This needs the data, which remove_data() has freed. Fit again, or load a result that was "
     "saved with its data."
 )
-SIZE = "exog_size"  # the log of each specimen's size travels as a covariate, under this key
+SIZE = "exog_size"  # the log of each specimen's size is stored as a covariate, under this key
 LABELS = ("id", "groups")  # the per-row arguments that hold labels, and not numbers
 _MAY_BE_SHARED = ("size", "set_size", "resolution", "right_truncation")
 
@@ -42,8 +45,8 @@ def holds_covariates(keyword: str) -> bool:
 
 
 def regressors(covariates: Mapping[str, T]) -> dict[str, T]:
-    """Those that have coefficients to estimate."""
-    return {key: each for key, each in covariates.items() if key != SIZE}
+    """The covariates that have coefficients to estimate, which are all but the size."""
+    return {key: value for key, value in covariates.items() if key != SIZE}
 
 
 def log_sizes(size: cols.Column) -> FloatArray:
@@ -72,10 +75,10 @@ def as_count(units: float) -> float:
 
 @dataclass(frozen=True)
 class Facts:
-    """What a report says of a sample. It outlives the rows, which ``remove_data`` frees."""
+    """The names and counts that a summary shows of a sample. They remain after ``remove_data``."""
 
     name: str
-    plan: str
+    plan: str  # the censoring scheme, in words
     covariate_names: dict[str, list[str]]
     has_offset: bool
     failures: float
@@ -100,7 +103,7 @@ class Facts:
 
     @property
     def facts(self) -> Facts:
-        """So that these can stand in for their sample."""
+        """This object, so that ``data.facts`` works whether `data` is a `Sample` or its `Facts`."""
         return self
 
 
@@ -135,7 +138,7 @@ class Sample:
     """Every kept row of the user's data, with the names that reports need."""
 
     rows: Stack
-    informative: BoolArray
+    informative: BoolArray  # the rows that add to the likelihood
     source: Source
     name: str
     covariate_names: dict[str, list[str]]
@@ -167,7 +170,7 @@ class Sample:
 
     @property
     def stack_by_episode(self) -> Stack:
-        """As `stack`, with no episodes joined. Models with other covariates have the same rows."""
+        """`stack` without joining episodes, so that its rows do not depend on the covariates."""
         if self.episodes is None:
             return self.stack
         rows = self.episodes.order[self.informative[self.episodes.order]]
@@ -191,7 +194,7 @@ class Sample:
         return np.arange(self.rows.width) if self.episodes is None else self.episodes.last_rows
 
     def sum_by_unit(self, values: FloatArray) -> FloatArray:
-        """From a row of values for each row of `stack` to one for each of `unit_index`."""
+        """Sum the values of the rows of `stack` within each unit of `unit_index`."""
         sums = np.zeros((len(self.last_rows), *values.shape[1:]))
         if self.episodes is None:
             sums[self.stack_rows] = values
@@ -200,7 +203,7 @@ class Sample:
         return sums
 
     def row_weights(self, whole_line: bool) -> FloatArray:
-        """For a mean over the units. A unit's episodes share its weight by their lengths."""
+        """Each row's weight in a mean over units. Episodes share their unit's by their lengths."""
         weights = self.rows.weighted(self.rows.units)[0]
         if self.episodes is None:
             return weights
@@ -226,7 +229,7 @@ class Sample:
         def total(part: FloatArray | None) -> float:
             return 0.0 if part is None else float(np.sum(part * rows.counts))
 
-        def limited(ages: FloatArray | None) -> float:
+        def truncated(ages: FloatArray | None) -> float:
             return total(None if ages is None else rows.units * np.isfinite(ages))
 
         rows = self.histories.whole_lives().as_recorded()
@@ -240,9 +243,9 @@ class Sample:
             suspensions=total(rows.right_censored),
             left_censored=total(rows.left_censored),
             interval_censored=total(rows.interval_censored),
-            truncated=limited(rows.entry),
+            truncated=truncated(rows.entry),
             dropped_rows=self.source.dropped,
-            right_truncated=limited(rows.right_truncation),
+            right_truncated=truncated(rows.right_truncation),
             resolution=self.rows.common_resolution,
             weighted=rows.sampling is not None,
             size_column=self.size_column,
@@ -250,14 +253,8 @@ class Sample:
         )
 
 
-def rows_of(data: Sample | Facts) -> Sample:
-    if isinstance(data, Facts):
-        raise DataError(DATA_REMOVED)
-    return data
-
-
 def missing_by_column(columns: Mapping[str, cols.Column]) -> dict[str, BoolArray]:
-    """Where each column lacks a value.
+    """Where each column lacks a value, by the name of the column.
 
     An interval may have an open end, and only an exact failure needs a resolution.
     """
@@ -268,11 +265,11 @@ def missing_by_column(columns: Mapping[str, cols.Column]) -> dict[str, BoolArray
         missing["resolution"] &= columns["upper"].values == columns["endog"].values
     if "upper" in missing:
         missing["endog"] &= missing.pop("upper")
-    return missing
+    return {columns[key].name: mask for key, mask in missing.items()}
 
 
 def to_columns(vectors: Mapping[str, Cells], labels: pd.Index | None) -> dict[str, cols.Column]:
-    """Aligned vectors as floats, keyed as before."""
+    """Convert aligned vectors to columns of floats, under the same keys."""
     names = {key: cols.label(vector, key) for key, vector in vectors.items()}
     columns = {
         key: as_states(vector, names[key], labels)
@@ -288,7 +285,7 @@ def to_columns(vectors: Mapping[str, Cells], labels: pd.Index | None) -> dict[st
 
 
 def id_column(value: Cells, source: Source, keyword: str) -> IdColumn:
-    """From a label of any type for each of the user's rows."""
+    """Encode the labels of units or groups, which may be of any type, as numbers."""
     name = cols.label(value, keyword)
     codes, ids = pd.factorize(cols.aligned(value, name, source.labels, source.length))
     places = source.select(np.where(codes < 0, np.nan, codes), name)
@@ -327,7 +324,7 @@ def read_arguments(arguments: Mapping[str, Raw], missing: str, support: Support)
             DiagnosticWarning,
         )
 
-    gaps = {columns[key].name: mask for key, mask in missing_by_column(columns).items()}
+    gaps = missing_by_column(columns)
     for matrix, names in tables.values():
         if np.isnan(matrix).any():
             gaps |= dict(zip(names, np.isnan(matrix).T, strict=True))
@@ -343,7 +340,7 @@ def read_arguments(arguments: Mapping[str, Raw], missing: str, support: Support)
 def incomplete_rows(
     gaps: Mapping[str, BoolArray], missing: str, labels: pd.Index | None
 ) -> BoolArray | None:
-    """The rows to drop, given each column's gaps, if the user allows that."""
+    """The rows that lack a value, or None if none does. `gaps` marks those of each column."""
     gaps = {name: mask for name, mask in gaps.items() if np.count_nonzero(mask)}
     if not gaps:
         return None
@@ -363,12 +360,13 @@ def _may_be_running(columns: Mapping[str, cols.Column]) -> BoolArray | None:
     return ~np.isfinite(columns["upper"].values) if "upper" in columns else None
 
 
-def _mostly_among(running: BoolArray, dropped: BoolArray) -> bool:
-    """Whether all running units go, or many of them and a far greater share than of the failed."""
-    lost, others = dropped[running], dropped[~running]
-    if lost.all():
-        return bool(lost.size)
-    return lost.sum() >= max(5, lost.size / 4) and lost.mean() * others.size > 3 * others.sum()
+def _drops_running_units(running: BoolArray, dropped: BoolArray) -> bool:
+    """Whether all running units are dropped, or many at over three times the failures' rate."""
+    of_running, of_failed = dropped[running], dropped[~running]
+    if of_running.all():
+        return bool(of_running.size)
+    are_many = of_running.sum() >= max(5, of_running.size / 4)
+    return are_many and of_running.mean() * of_failed.size > 3 * of_failed.sum()
 
 
 def drop_rows(
@@ -380,7 +378,7 @@ def drop_rows(
     """Leave rows out, with a warning if what is left is unlikely to stand for the whole."""
     check_not_empty(source := source.without(mask))
     running, count = _may_be_running(columns), np.count_nonzero(mask)
-    if running is not None and _mostly_among(running, mask):
+    if running is not None and _drops_running_units(running, mask):
         names = [name for name, gap in gaps.items() if (gap & running).any()]
         lead = "Suspensions may be lost" if running[~mask].any() else "Only failures are left"
         warn(
@@ -398,12 +396,11 @@ def drop_rows(
             DiagnosticWarning,
         )
     labels = source.index
-    return source, {
-        k: replace(c, values=c.values[~mask], labels=labels) for k, c in columns.items()
-    }
+    remaining = {k: replace(c, values=c.values[~mask], labels=labels) for k, c in columns.items()}
+    return source, remaining
 
 
-def check_covariates(matrix: FloatArray, names: list[str], labels: pd.Index | None) -> None:
+def _check_covariates(matrix: FloatArray, names: list[str], labels: pd.Index | None) -> None:
     if not np.isfinite(matrix).all():
         for name, values in zip(names, matrix.T, strict=True):
             cols.Column(name, values, labels).refuse(
@@ -419,29 +416,38 @@ def check_not_empty(source: Source) -> None:
         raise DataError(f"There are no rows to fit{why}. Check the data, and any filter on it.")
 
 
+def _covariates(
+    columns: Mapping[str, cols.Column], tables: Mapping[str, tuple[FloatArray, list[str]]]
+) -> tuple[dict[str, FloatArray], dict[str, list[str]]]:
+    """The validated matrices and their column names. A matrix of only a constant is left out."""
+    covariates, covariate_names = {}, {}
+    for key, (matrix, names) in tables.items():
+        if not names:
+            raise DataError(f"{key!r} has no columns. Leave it out, or write '~ 1' in a formula.")
+        check_limit(len(names), MOST_COLUMNS, f"columns of {key!r}", "Leave some out.")
+        _check_covariates(matrix, names, columns["endog"].labels)
+        if len(names) > 1 or not (matrix == 1).all():
+            covariates[key], covariate_names[key] = matrix, names
+    if "size" in columns:
+        name = columns["size"].name
+        others = [other for names in covariate_names.values() for other in names]
+        is_ambiguous = name == "size" and any("size" in other for other in others)
+        covariates[SIZE] = log_sizes(columns["size"])
+        covariate_names[SIZE] = ["specimen size" if is_ambiguous else name]
+    return covariates, covariate_names
+
+
 def assemble(
     columns: dict[str, cols.Column],
     tables: Mapping[str, tuple[FloatArray, list[str]]],
     source: Source,
     support: Support,
 ) -> Sample:
-    """Join complete columns and covariates into a sample that owns them."""
+    """Join complete columns and covariates into a sample, whose arrays are made read-only."""
     check_not_empty(source)
     support = "positive" if "size" in columns and support == "from zero" else support
     rows, informative = encode(columns, support)
-    covariates, covariate_names = {}, {}
-    for key, (matrix, names) in tables.items():
-        if not names:
-            raise DataError(f"{key!r} has no columns. Leave it out, or write '~ 1' in a formula.")
-        check_limit(len(names), MOST_COLUMNS, f"columns of {key!r}", "Leave some out.")
-        check_covariates(matrix, names, columns["endog"].labels)
-        if len(names) > 1 or not (matrix == 1).all():
-            covariates[key], covariate_names[key] = matrix, names
-    if "size" in columns:
-        name = columns["size"].name
-        taken = name == "size" and any("size" in n for own in covariate_names.values() for n in own)
-        covariates[SIZE] = log_sizes(columns["size"])
-        covariate_names[SIZE] = ["specimen size" if taken else name]
+    covariates, covariate_names = _covariates(columns, tables)
     if covariates:
         rows = replace(rows, covariates=covariates)
     if isinstance(groups := columns.get("groups"), IdColumn):

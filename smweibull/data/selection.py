@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from smweibull.data import columns as cols
-from smweibull.data.columns import aligned, as_vector, name_rows
+from smweibull.data.columns import Cells, aligned, as_floats, as_vector, name_rows
 from smweibull.data.containers import Raw, converted, labels_of
 from smweibull.data.sample import Sample, Source
 from smweibull.errors import DataError
 
 
-def _is_mask(vector: cols.Cells) -> bool:
+def _is_mask(vector: Cells) -> bool:
     """Whether a subset is booleans, or flags of 0 and 1, which as labels would repeat two rows."""
     present = pd.Series(vector).dropna().infer_objects()
     if present.dtype.kind == "b":
@@ -24,8 +23,8 @@ def select_subset(frame: pd.DataFrame, subset: Raw) -> Source:
     if subset is None:
         return all_rows
     subset = converted(subset(frame) if callable(subset) else subset)
-    if np.ndim(subset) == 1 and _is_mask(vector := cols.as_vector(subset, "subset")):
-        mask = cols.as_floats(all_rows.select(vector, "subset"), "subset", all_rows.labels)
+    if np.ndim(subset) == 1 and _is_mask(vector := as_vector(subset, "subset")):
+        mask = as_floats(all_rows.select(vector, "subset"), "subset", all_rows.labels)
         return Source(all_rows.length, all_rows.labels, np.flatnonzero(mask == 1))
     try:
         positions = pd.Series(np.arange(len(frame)), index=frame.index).loc[subset]
@@ -44,7 +43,7 @@ def select_subset(frame: pd.DataFrame, subset: Raw) -> Source:
 
 
 def labels_for(sample: Sample, value: object, name: str) -> pd.Series:
-    """A label for each row that is fitted, from one for each original or each kept row."""
+    """The labels of the fitted rows, given those of all rows or of the complete ones."""
     if isinstance(value, str):
         raise DataError(f"{name!r} takes the labels themselves: pass data[{value!r}].")
     vector, source = as_vector(value, name), sample.source

@@ -1,4 +1,4 @@
-"""Samples as the kernels see them."""
+"""Censored and truncated samples as arrays, which likelihoods and estimators compute on."""
 
 from __future__ import annotations
 
@@ -41,7 +41,8 @@ _FEATURES: dict[str, Feature] = {
     "group_weight": "groups",
 }
 # Causes are no feature: they say nothing of the times, and only competing modes read them.
-PER_SAMPLE = ("time", "failed", "right_censored", "causes", *_FEATURES)
+_PER_SAMPLE = ("time", "failed", "right_censored", "causes", *_FEATURES)
+# What fills an absent array when stacks are joined, where that is not 0.
 _NEUTRAL = {
     "weight": 1.0,
     "sampling": 1.0,
@@ -51,28 +52,34 @@ _NEUTRAL = {
 }
 
 
+def _if_any(counts: FloatArray | None) -> FloatArray | None:
+    """The counts of one kind of censoring, or None if no row has it."""
+    return None if counts is None or not counts.any() else counts
+
+
 @dataclass(frozen=True, eq=False)
 class Stack:
     """B samples of n rows. A user's data is a stack of one.
 
-    A row adds to the log-likelihood, `weight` times `sampling` times over,
+    With density f, CDF F and survival function S, a row's log-likelihood is
 
-        failed log f(time) + above log S(time) + below log F(time)
-        + between log(S(time) - S(upper)) - units log(S(entry) - S(limit)).
+        failed log f(time) + right_censored log S(time) + left_censored log F(time)
+        + interval_censored log(S(time) - S(upper)) - units log(S(entry) - S(right_truncation)),
 
-    `weight` counts equal rows, and `sampling` is the sampling weight of each. `resolution` is the
-    step to which a row's failure was, or would have been, rounded; it is an interval already.
+    times its frequency `weight` and its `sampling` weight. The first four factors count units on
+    test, and `units` is their sum. A rounded failure is stored as an interval, and `resolution` is
+    the step to which a row's failure was, or would have been, rounded.
 
-    `failed`, `above`, `below` and `between` count units on test. A failure that was chosen by its
-    rank in a set also adds mates_above log S(time) + mates_below log F(time), for the others of
-    that set, which are not units on test.
+    A measurement from a ranked set adds mates_above log S(time) + mates_below log F(time), for the
+    other members of its set. Those are not units on test.
 
-    Those arrays are (B, n), or (1, n) where the samples share them; an infinite `entry` or `limit`
-    is none. Samples of unequal sizes are padded with rows of weight 0. `offset` and `covariates`,
-    which is keyed by keywords such as "exog", are always shared, and have no axis for the samples.
+    All these arrays are (B, n), or (1, n) where the samples share them. An infinite `entry` or
+    `right_truncation` means no truncation. Samples of unequal sizes are padded with rows of weight
+    0. `offset`, `unit` and `covariates`, which is keyed by keywords such as "exog", are always
+    shared, and have no axis for the samples.
 
-    Nor has `unit`, which is there only if some unit has several rows. Those are its episodes, and
-    stand together in the order of age. A row of weight 0 is then an episode that it did not reach.
+    `unit` is present only if some unit has several rows. Those are its episodes, and are adjacent
+    and in order of age. A row of weight 0 is then an episode that the unit did not live to enter.
 
     The units of one `group`, such as a batch, are not independent. Only a model that says how they
     depend on each other takes such rows. Resampling then draws whole groups, by `group_weight`.
@@ -109,7 +116,7 @@ class Stack:
     def has_only(self, *allowed: Feature) -> bool:
         """Whether there is nothing but failures, suspensions and what is named.
 
-        Every shortcut asks this, so a new kind of row takes the general path until it is named.
+        Every fast path checks this, so a new kind of row takes the general path until it is named.
         """
         for name, feature in _FEATURES.items():
             if feature not in allowed and getattr(self, name) is not None:
@@ -119,12 +126,12 @@ class Stack:
 
     @property
     def plain(self) -> bool:
-        """Whether there are only failures and suspensions of one population, watched from new."""
+        """Whether there are only failures and suspensions of one population, without truncation."""
         return self.has_only("counts")
 
     @property
     def only_right_censored(self) -> bool:
-        """As `plain`, of any number of populations."""
+        """Whether there are only failures and suspensions, with or without covariates."""
         return self.has_only("counts", "offset", "covariates")
 
     @property
@@ -154,7 +161,7 @@ class Stack:
 
     @property
     def ends(self) -> tuple[FloatArray, FloatArray]:
-        """Between which times each row's own unit failed; either may be infinite."""
+        """The two times between which each row's unit failed. Either may be infinite."""
         lower, upper = self.time, np.where(self.ended > 0, self.time, np.inf)
         if self.interval_censored is not None and self.upper is not None:
             upper = np.where(self.interval_censored > 0, self.upper, upper)
@@ -163,42 +170,43 @@ class Stack:
         return lower, upper
 
     def as_recorded(self) -> Stack:
-        """With rounded failures at the values that were written down, as though exact."""
+        """The rows with rounded failures at their recorded values, as though those were exact."""
         if self.resolution is None:
             return self
         (lower, upper), half = self.ends, self.resolution / 2
         rounded = (half > 0) & (self.ended > 0)
         # The upper end gives the value, unless right truncation has cut it short.
-        cut = self.right_truncation is not None and (upper == self.right_truncation) & np.isfinite(
-            lower
-        )
-        below, between = (
-            None if part is None or not (part * ~rounded).any() else part * ~rounded
-            for part in (self.left_censored, self.interval_censored)
+        recorded = upper - half
+        if self.right_truncation is not None:
+            is_cut_short = (upper == self.right_truncation) & np.isfinite(lower)
+            recorded = np.where(is_cut_short, lower + half, recorded)
+        left, interval = (
+            None if counts is None else _if_any(counts * ~rounded)
+            for counts in (self.left_censored, self.interval_censored)
         )
         return replace(
             self,
-            time=np.where(rounded, np.where(cut, lower + half, upper - half), self.time),
+            time=np.where(rounded, recorded, self.time),
             failed=np.where(rounded, 1.0, self.failed),
-            left_censored=below,
-            interval_censored=between,
-            upper=None if between is None else self.upper,
+            left_censored=left,
+            interval_censored=interval,
+            upper=None if interval is None else self.upper,
             resolution=None,
         )
 
     def from_zero(self) -> Stack:
-        """As a family of positive times reads it: an entry or a lower end at 0 is none."""
+        """The rows for positive times, where an entry or a lower end at 0 is void."""
         stack = self
         if self.entry is not None:
             stack = replace(stack, entry=np.where(self.entry > 0, self.entry, -np.inf))
         if self.interval_censored is None or self.upper is None:
             return stack
-        opened = self.interval_censored * (self.time == 0)
+        at_zero = self.interval_censored * (self.time == 0)
         return replace(
             stack,
-            time=np.where(opened > 0, self.upper, self.time),
-            left_censored=opened if self.left_censored is None else self.left_censored + opened,
-            interval_censored=self.interval_censored - opened,
+            time=np.where(at_zero > 0, self.upper, self.time),
+            left_censored=at_zero if self.left_censored is None else self.left_censored + at_zero,
+            interval_censored=self.interval_censored - at_zero,
         )
 
     @property
@@ -211,10 +219,8 @@ class Stack:
     @property
     def ended(self) -> FloatArray:
         """Per row, 1 if its unit is known to have failed, at whatever time."""
-        return sum(
-            (part for part in (self.left_censored, self.interval_censored) if part is not None),
-            self.failed,
-        )
+        censored = (self.left_censored, self.interval_censored)
+        return sum((counts for counts in censored if counts is not None), self.failed)
 
     @property
     def units(self) -> FloatArray:
@@ -263,7 +269,7 @@ class Stack:
         return self if unit is self.unit else replace(self, unit=unit)
 
     def spanning(self, first: IntArray, last: IntArray) -> Stack:
-        """Rows that enter as the `first` do, and are otherwise the `last`."""
+        """The rows numbered `last`, with the entry ages of those numbered `first`."""
         rows = replace(self.columns(last), unit=None)
         if self.entry is None or np.isneginf(entry := self.entry[:, first]).all():
             return replace(rows, entry=None)
@@ -277,7 +283,7 @@ class Stack:
         return self.spanning(first, np.append(first[1:], self.width) - 1)
 
     def last_episodes(self) -> Stack:
-        """The same rows, with a weight of 0 in all but the last that each unit reached."""
+        """The same rows, with a weight of 0 in all but the last that each unit entered."""
         if self.unit is None:
             return self
         return replace(self, weight=self.counts * ~self.continued, unit=None)
@@ -287,7 +293,7 @@ class Stack:
         return np.ones((1, self.width)) if self.weight is None else self.weight
 
     def weighted(self, per_row: FloatArray) -> FloatArray:
-        """As the likelihood weights it."""
+        """A value for each row, times its frequency weight and its sampling weight."""
         per_row = per_row if self.weight is None else per_row * self.weight
         return per_row if self.sampling is None else per_row * self.sampling
 
@@ -302,8 +308,8 @@ class Stack:
 
     @property
     def arrays(self) -> dict[str, FloatArray]:
-        """Those that have an axis for the samples."""
-        return {name: a for name in PER_SAMPLE if (a := getattr(self, name)) is not None}
+        """The arrays that have an axis for the samples, by the names of their fields."""
+        return {name: a for name in _PER_SAMPLE if (a := getattr(self, name)) is not None}
 
     def _mapped(self, function: Callable[[FloatArray], FloatArray]) -> Stack:
         fields = dict(vars(self))
@@ -315,7 +321,7 @@ class Stack:
         return self._mapped(lambda array: take(array, rows))
 
     def repeated(self, count: int) -> Stack:
-        """One sample as `count` equal ones."""
+        """A stack of `count` copies of this one sample."""
         return replace(self, time=np.broadcast_to(self.time, (count, self.width)))
 
     def pooled(self) -> Stack:
@@ -328,23 +334,16 @@ class Stack:
 
     def columns(self, index: IntArray) -> Stack:
         """The same rows of every sample, without the kinds of row that are then absent."""
-        kept = self._mapped(lambda array: array[:, index])
-        between = (
-            kept.interval_censored
-            if kept.interval_censored is not None and kept.interval_censored.any()
-            else None
-        )
+        chosen = self._mapped(lambda array: array[:, index])
+        entry, latest = chosen.entry, chosen.right_truncation
+        interval = _if_any(chosen.interval_censored)
         return replace(
-            kept,
-            left_censored=kept.left_censored
-            if kept.left_censored is not None and kept.left_censored.any()
-            else None,
-            interval_censored=between,
-            upper=None if between is None else kept.upper,
-            entry=None if kept.entry is None or np.isneginf(kept.entry).all() else kept.entry,
-            right_truncation=None
-            if kept.right_truncation is None or np.isinf(kept.right_truncation).all()
-            else kept.right_truncation,
+            chosen,
+            left_censored=_if_any(chosen.left_censored),
+            interval_censored=interval,
+            upper=None if interval is None else chosen.upper,
+            entry=None if entry is None or np.isneginf(entry).all() else entry,
+            right_truncation=None if latest is None or np.isinf(latest).all() else latest,
             offset=None if self.offset is None else self.offset[index],
             covariates={key: matrix[index] for key, matrix in self.covariates.items()},
         ).of_units(None if self.unit is None else self.unit[index])
@@ -353,40 +352,37 @@ class Stack:
         """One sample, without its rows of weight 0, and without weights if the others are 1."""
         if self.weight is None or not self.weight.any():
             return self
-        kept = self.columns(np.flatnonzero(self.weight[0]))
-        return replace(kept, weight=None) if (kept.counts == 1).all() else kept
+        chosen = self.columns(np.flatnonzero(self.weight[0]))
+        return replace(chosen, weight=None) if (chosen.counts == 1).all() else chosen
 
     def regrouped(self, rows: IntArray, real: BoolArray) -> Stack:
         """One sample's `rows` (B, n) as B samples, padded where they are not `real`."""
-        kept = self.columns(rows.ravel())._mapped(lambda array: array.reshape(rows.shape))
-        weight = real.astype(float) if kept.weight is None else real * kept.weight
-        return replace(kept, weight=weight, unit=None)
+        chosen = self.columns(rows.ravel())._mapped(lambda array: array.reshape(rows.shape))
+        weight = real.astype(float) if chosen.weight is None else real * chosen.weight
+        return replace(chosen, weight=weight, unit=None)
 
     @classmethod
     def beside(cls, parts: Sequence[Stack]) -> Stack:
         """The rows of each part in turn. The parts are of one population."""
         joined = {}
         for name in dict.fromkeys(name for part in parts for name in part.arrays):
-            each = [
-                np.full((1, part.width), _NEUTRAL.get(name, 0.0)) if own is None else own
-                for part in parts
-                for own in [getattr(part, name)]
-            ]
-            count = max(map(len, each))
-            joined[name] = np.hstack([np.broadcast_to(a, (count, a.shape[1])) for a in each])
+            fill = _NEUTRAL.get(name, 0.0)
+            arrays = [part.arrays.get(name, np.full((1, part.width), fill)) for part in parts]
+            count = max(map(len, arrays))
+            joined[name] = np.hstack([np.broadcast_to(a, (count, a.shape[1])) for a in arrays])
         return cls(**joined)  # type: ignore[arg-type]
 
     def merged(self) -> Stack:
-        """With equal rows as one that counts them, if that saves at least half of the rows."""
+        """The samples with equal rows merged into one weighted row, if that halves the rows."""
         if not self.one_population or self.unit is not None:
             return self
         size = (len(self), self.width)
         codes = np.zeros(size[0] * size[1], dtype=np.intp)
         for name, array in self.arrays.items():
             if name != "weight" and (array != array.flat[0]).any():
-                own, values = pd.factorize(np.broadcast_to(array, size).ravel())
-                codes, kinds = pd.factorize(codes * len(values) + own)
-                if 2 * len(kinds) > self.width:
+                value_codes, values = pd.factorize(np.broadcast_to(array, size).ravel())
+                codes, distinct = pd.factorize(codes * len(values) + value_codes)
+                if 2 * len(distinct) > self.width:
                     return self
         first = np.unique(codes, return_index=True)[1]
         place = codes + len(first) * np.arange(size[0]).repeat(size[1])
@@ -407,14 +403,13 @@ class Stack:
         split = self.columns(origin)
         added = np.arange(origin.size) >= self.width
         removed = split.failed * split.right_censored
+        left, interval = split.left_censored, split.interval_censored
         unit_rows = replace(
             split,
             failed=np.where(added, 0.0, split.failed),
             right_censored=np.where(added, 1.0, split.right_censored - removed),
-            left_censored=None if split.left_censored is None else split.left_censored * ~added,
-            interval_censored=None
-            if split.interval_censored is None
-            else split.interval_censored * ~added,
+            left_censored=None if left is None else left * ~added,
+            interval_censored=None if interval is None else interval * ~added,
             weight=split.counts * np.where(added, removed, 1.0),
             ordered=False,
             unit=None if self.unit is None else np.append(self.unit, self.unit.max() + 1 + mixed),
@@ -422,7 +417,7 @@ class Stack:
         return unit_rows, origin
 
     def in_order(self) -> Stack:
-        """`plain` samples, sorted by time."""
+        """The rows of each sample sorted by time. The stack must be `plain`."""
         if self.ordered:
             return self
         stack = self.by_unit()[0]

@@ -1,4 +1,4 @@
-"""From a formula and a DataFrame to a sample, with every row kept in step."""
+"""Evaluate a model's formulas on a table, giving a `Sample` of the rows that are complete."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import patsy
 import patsy.builtins
 
 from smweibull.data import columns as cols
-from smweibull.data import sample as door
+from smweibull.data import sample as samples
 from smweibull.data.censoring import Support
 from smweibull.data.columns import Cells
 from smweibull.data.containers import Raw, as_frame, column_behind, converted
@@ -45,7 +45,7 @@ from smweibull.numerics.arrays import BoolArray
 
 @dataclass(frozen=True)
 class Formulas:
-    """What a model keeps of its formulas."""
+    """A model's formulas, with what is needed to evaluate their right sides on new rows."""
 
     text: str
     shape_text: str | None
@@ -53,14 +53,14 @@ class Formulas:
     offset_column: str | None  # the column that offset= named
 
     def gives_offset(self, rows: pd.DataFrame) -> bool:
-        """Whether new rows have what their offset is made of."""
+        """Whether new rows have the columns that the offset is computed from."""
         if "offset" in self.right_sides:
             return set(self.right_sides["offset"].columns) <= set(rows)
         return self.offset_column in rows
 
     @property
     def columns(self) -> list[str]:
-        """Those that the covariates are made of."""
+        """The columns of the data that the covariates are computed from."""
         sides = (side for key, side in self.right_sides.items() if key != "offset")
         return list({name: None for side in sides for name in side.columns})
 
@@ -88,7 +88,7 @@ def _per_row(value: Raw, length: int, may_be_list: bool) -> Cells | None:
 def _resolve(
     terms: list[patsy.Term], frame: pd.DataFrame, source: Source, namespace: Mapping[str, Raw]
 ) -> tuple[dict[str, Cells], dict[str, object]]:
-    """Sort the names in a formula into per-row values, cut to the subset, and the caller's own."""
+    """Look up a formula's names: the per-row values of the subset, and the caller's variables."""
     values, called = names_in(terms)
     table = {}
     variables = {name: namespace[name] for name in called if callable(namespace.get(name))}
@@ -109,13 +109,14 @@ def _resolve(
             odd = [c for c in frame.columns if name in str(c) and not str(c).isidentifier()]
             if odd:
                 raise DataError(f'{name!r} is not a column. For {odd[0]!r}, write Q("{odd[0]}").')
-            cols.column_of(frame, name)
+            cols.column_of(frame, name)  # raises, as there is no such column
     return table, variables
 
 
 def _response(
     terms: list[patsy.Term], table: dict[str, Cells], variables: dict[str, object]
 ) -> dict[str, Cells]:
+    """Evaluate the left side, as the per-row arguments "endog", "status" and so on."""
     if len(terms) != 1 or len(terms[0].factors) != 1:
         raise DataError(
             "The left side of the formula must be one column or one Surv(...), "
@@ -124,8 +125,8 @@ def _response(
     (factor,) = factors_of(terms)
     readable = {name: plain(value) for name, value in table.items()}
     variables = {"Surv": Surv} | variables
-    if callers := table.keys() & variables.keys():
-        factor = fitted_factor(factor, readable, variables, len(table[callers.pop()]))
+    if per_row_variables := table.keys() & variables.keys():
+        factor = fitted_factor(factor, readable, variables, len(table[per_row_variables.pop()]))
     with formula_errors():
         value = factor.learn_and_evaluate(readable, variables)
     if not isinstance(value, Surv):
@@ -169,7 +170,8 @@ def _sides(
     sides = {"exog": specials.terms}
     for key, text in others.items():
         if text is not None:
-            side = describe(text, option := key.removeprefix("exog_") + "_formula", dot)
+            option = key.removeprefix("exog_") + "_formula"
+            side = describe(text, option, dot)
             if side.lhs_termlist:
                 raise DataError(f"{option} has no left side: write it as '~ volts'.")
             if any(Specials.among(side.rhs_termlist, namespace)[1:]):
@@ -186,22 +188,22 @@ def _columns(
     frame: pd.DataFrame,
     source: Source,
 ) -> dict[str, cols.Column]:
-    """Those of the left side, and of the keywords."""
+    """The per-row columns that the left side and the keywords give, cut to the subset."""
     labels = source.index
     vectors = {key: cols.aligned(v, key, labels, len(labels)) for key, v in response.items()}
     ids = {}
     for key, value in per_row.items():
-        value = door.for_every_row(key, value, len(frame))
+        value = samples.for_every_row(key, value, len(frame))
         if key in vectors:
             raise DataError(f"{key!r} is given twice, in Surv(...) and by keyword. Keep one.")
         vector = (
             cols.column_of(frame, value) if isinstance(value, str) else cols.as_vector(value, key)
         )
-        if key in door.LABELS:
-            ids[key] = door.id_column(vector, source, key)
+        if key in samples.LABELS:
+            ids[key] = samples.id_column(vector, source, key)
         else:
             vectors[key] = source.select(vector, cols.label(vector, key))
-    return door.to_columns(vectors, labels) | ids
+    return samples.to_columns(vectors, labels) | ids
 
 
 def _column_named(argument: object, frame: pd.DataFrame) -> str | None:
@@ -212,7 +214,7 @@ def _column_named(argument: object, frame: pd.DataFrame) -> str | None:
 def _mode_column(
     response: Factor, table: Mapping[str, Cells], kept: BoolArray | None, suspended: BoolArray
 ) -> str | None:
-    """As "mode" in ``Surv(hours, mode == "wear")``, if the suspensions differ in it."""
+    """The column "mode" of ``Surv(hours, mode == "wear")``, if the suspensions differ in it."""
     if (status := _status_in(response.tree)) is None or isinstance(status, ast.Name):
         return None
     parts = (
@@ -227,13 +229,69 @@ def _mode_column(
     return read[0] if 1 < values[suspended].nunique(dropna=False) <= MOST_LABELS else None
 
 
-def _clusters(factor: Factor, rows: Rows, variables: Mapping[str, object]) -> np.ndarray:
-    whole, kept = rows.for_factor(factor)
-    with formula_errors():
-        labels = values_of(factor.learn_and_evaluate(whole, variables))
-    if labels.shape != (len(kept), 1):
-        raise DataError("cluster() must hold one label for each row.")
-    return labels[kept, 0]
+def _with_clusters(
+    sample: Sample, terms: list[patsy.Term], rows: Rows, variables: Mapping[str, object]
+) -> Sample:
+    """The sample with the clusters that the `terms` of cluster() give, if there are any."""
+    for factor in factors_of(terms):
+        table, kept = rows.for_factor(factor)
+        with formula_errors():
+            labels = values_of(factor.learn_and_evaluate(table, variables))
+        if labels.shape != (len(kept), 1):
+            raise DataError("cluster() must hold one label for each row.")
+        sample = replace(sample, clusters=pd.factorize(labels[kept, 0])[0])
+        if sample.episodes is not None:
+            sample.episodes.check_constant(labels[kept, 0], "cluster", sample.source.index)
+    return sample
+
+
+def _complete_rows(
+    columns: dict[str, cols.Column],
+    factors: Sequence[Factor],
+    table: dict[str, Cells],
+    variables: dict[str, object],
+    source: Source,
+    missing: str,
+) -> tuple[Rows, Source, dict[str, cols.Column]]:
+    """Drop the rows in which a column or a factor has no value, or raise if `missing` says to."""
+    gaps, skipped, kept = samples.missing_by_column(columns), {}, None
+    for factor in factors:
+        evaluate = partial(factor.learn_and_evaluate, variables=variables)
+        causes, skipped[factor.code] = term_gaps(factor, table, variables, evaluate)
+        check_skipping(factor, table, variables, skipped[factor.code])
+        for name, mask in causes.items():
+            gaps[name] = mask | gaps.get(name, False)
+    if (incomplete := samples.incomplete_rows(gaps, missing, source.index)) is not None:
+        source, columns = samples.drop_rows(source, columns, incomplete, gaps)
+        kept = ~incomplete
+    rows = Rows(table, kept, rows_of_table(table, kept), len(columns["endog"].values), skipped)
+    return rows, source, columns
+
+
+def _build_sample(
+    sides: Mapping[str, list[patsy.Term]],
+    rows: Rows,
+    variables: dict[str, object],
+    columns: dict[str, cols.Column],
+    source: Source,
+    support: Support,
+) -> tuple[Sample, dict[str, RightSide]]:
+    """Build the design matrix of each right side, and the sample that has them as covariates."""
+    right_sides, matrices = {}, {}
+    recorded: dict[str, np.ndarray] = {}
+    for key, terms in sides.items():
+        right_sides[key], matrix, values = RightSide.build(terms, rows, variables)
+        matrices[key] = matrix, right_sides[key].names
+        recorded |= values
+    if "offset" in sides:
+        if right_sides["offset"].levels or len(right_sides["offset"].names) > 1:
+            raise DataError("offset() must hold one number for each row.")
+        columns["offset"] = cols.Column("offset()", matrices.pop("offset")[0][:, 0], source.index)
+    sample = samples.assemble(columns, matrices, source, support)
+    read = {name: rows.fitted[name] for side in right_sides.values() for name in side.columns}
+    copies = {name: np.array(column) for name, column in read.items() if np.ndim(column) == 1}
+    covariates = pd.DataFrame(recorded | copies, copy=False)
+    return replace(sample, covariates=covariates if len(covariates) else None), right_sides
 
 
 def parse(
@@ -243,10 +301,9 @@ def parse(
     others: Mapping[str, str | None],
     per_row: Mapping[str, object],
     environment: patsy.EvalEnvironment,
-    *,
-    missing: str = "drop",
-    support: Support = "positive",
-    used: Collection[str] = (),
+    missing: str,
+    support: Support,
+    used: Collection[str],
 ) -> Parsed:
     """Apply the subset, compute the terms, drop incomplete rows jointly, and then find the levels.
 
@@ -256,7 +313,7 @@ def parse(
     check_choice("missing", missing, ("raise", "drop"))
     frame = as_frame(data)
     source = select_subset(frame, subset)
-    door.check_not_empty(source)
+    samples.check_not_empty(source)
     dot = _other_columns([formula, *others.values()], frame, [*per_row.values(), *used])
     main = describe(formula, "formula", dot)
     specials = Specials.among(main.rhs_termlist, environment.namespace)
@@ -267,58 +324,26 @@ def parse(
     cluster = reading(as_terms(specials.cluster), frame.columns)
     if specials.offset and "offset" in per_row:
         raise DataError("An offset is given twice, in offset(...) and by keyword. Keep one.")
+
     right = [term for terms in (*sides.values(), cluster) for term in terms]
     left_table, left_variables = _resolve(left, frame, source, environment.namespace)
     table, variables = _resolve(right, frame, source, environment.namespace)
-
-    labels = source.index
     columns = _columns(_response(left, left_table, left_variables), per_row, frame, source)
 
-    gaps = {columns[key].name: mask for key, mask in door.missing_by_column(columns).items()}
-    skipped = {}
-    for factor in (factors := factors_of(right)):
-        evaluate = partial(factor.learn_and_evaluate, variables=variables)
-        causes, skipped[factor.code] = term_gaps(factor, table, variables, evaluate)
-        check_skipping(factor, table, variables, skipped[factor.code])
-        for name, mask in causes.items():
-            gaps[name] = mask | gaps.get(name, False)
-    kept = None
-    if (incomplete := door.incomplete_rows(gaps, missing, labels)) is not None:
-        source, columns = door.drop_rows(source, columns, incomplete, gaps)
-        kept = ~incomplete
-    rows = Rows(table, kept, rows_of_table(table, kept), len(columns["endog"].values), skipped)
+    (response,), factors, labels = factors_of(left), factors_of(right), source.index
+    rows, source, columns = _complete_rows(columns, factors, table, variables, source, missing)
     for factor in factors:
-        warn_of_hidden_gaps(factor, table, variables, labels, kept)
+        warn_of_hidden_gaps(factor, table, variables, labels, rows.kept)
         warn_of_logical_arithmetic(factor, table, variables)
-    (response,) = factors_of(left)
-    warn_of_hidden_gaps(
-        response, left_table, left_variables, labels, kept, _status_in(response.tree)
-    )
+    status = _status_in(response.tree)
+    warn_of_hidden_gaps(response, left_table, left_variables, labels, rows.kept, status)
     warn_of_logical_arithmetic(response, left_table, left_variables)
 
-    built, tables = {}, {}
-    recorded: dict[str, np.ndarray] = {}
-    for key, terms in sides.items():
-        built[key], matrix, values = RightSide.build(terms, rows, variables)
-        tables[key] = matrix, built[key].names
-        recorded |= values
-    if specials.offset:
-        if built["offset"].levels or len(built["offset"].names) > 1:
-            raise DataError("offset() must hold one number for each row.")
-        columns["offset"] = cols.Column("offset()", tables.pop("offset")[0][:, 0], source.index)
-    sample = door.assemble(columns, tables, source, support)
-    for factor in factors_of(cluster):
-        clusters = _clusters(factor, rows, variables)
-        sample = replace(sample, clusters=pd.factorize(clusters)[0])
-        if sample.episodes is not None:
-            sample.episodes.check_constant(clusters, "cluster", source.index)
+    sample, right_sides = _build_sample(sides, rows, variables, columns, source, support)
     sample = replace(
-        sample,
+        _with_clusters(sample, cluster, rows, variables),
         size_column=_column_named(per_row.get("size"), frame),
-        mode_column=_mode_column(response, left_table, kept, sample.rows.ended[0] == 0),
+        mode_column=_mode_column(response, left_table, rows.kept, sample.rows.ended[0] == 0),
     )
-    formulas = Formulas(formula, shape_text, built, _column_named(per_row.get("offset"), frame))
-    read = {name: rows.fitted[name] for side in built.values() for name in side.columns}
-    copies = {name: np.array(v) for name, v in read.items() if np.ndim(v) == 1}
-    covariates = pd.DataFrame(recorded | copies, copy=False)
-    return Parsed(replace(sample, covariates=covariates if len(covariates) else None), formulas)
+    offset_column = _column_named(per_row.get("offset"), frame)
+    return Parsed(sample, Formulas(formula, shape_text, right_sides, offset_column))

@@ -1,4 +1,4 @@
-"""What a model is, apart from its statsmodels face: a distribution, its data and its formulas."""
+"""The specification of a model: its distribution, its data and its formulas."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
 
-from smweibull.data.sample import Facts, Sample, rows_of
+from smweibull.data.sample import DATA_REMOVED, Facts, Sample
+from smweibull.errors import DataError
 from smweibull.families.base import Distribution
 from smweibull.formula.parsing import Formulas
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
@@ -17,12 +18,12 @@ S = TypeVar("S")
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """One distribution's model. `data` is only the facts once the rows have been freed."""
+    """A model of one distribution. After ``remove_data``, `data` is only the sample's `Facts`."""
 
     distribution: Distribution
     data: Sample | Facts
     formulas: Formulas | None = None
-    space: Parametrization = field(init=False)  # in the coefficients themselves, with nothing held
+    space: Parametrization = field(init=False)  # of the raw coefficients, with none fixed
 
     def __post_init__(self) -> None:
         names = self.data.covariate_names
@@ -33,7 +34,9 @@ class Specification:
 
     @property
     def sample(self) -> Sample:
-        return rows_of(self.data)
+        if isinstance(self.data, Facts):
+            raise DataError(DATA_REMOVED)
+        return self.data
 
     def space_with(self, fixed: Mapping[str, float] | None) -> Parametrization:
         if fixed is None:
@@ -51,7 +54,7 @@ class Specification:
 
 
 class JointSpecification(NamedTuple):
-    """Several populations, by label. If they came from one table, how that was split."""
+    """A model of several populations, by label, and how one table was split into them."""
 
     members: dict[str, Specification]
     common_shape: bool
@@ -60,7 +63,7 @@ class JointSpecification(NamedTuple):
 
 
 class Specified(Generic[S]):
-    """A model, as the rest of the library sees it: through the functions below."""
+    """The base of every model. Other modules use its private members by the functions below."""
 
     _specification: S
 

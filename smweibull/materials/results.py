@@ -14,9 +14,8 @@ from smweibull.materials import choice
 from smweibull.materials.bounds import MODIFIABLE, Bound, ToleranceLevel
 from smweibull.materials.choice import Checks
 from smweibull.materials.specimens import Group, Specimens
-from smweibull.reporting.basis import check_row, name_of
 from smweibull.reporting.report import Report, Table, count, number, percent
-from smweibull.results.basis import Basis
+from smweibull.results.basis import Basis, check_row, name_of
 from smweibull.saving import Record
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""What a model with one likelihood shares with the others: reading its data, and being fitted.
+"""The base class of models with one likelihood: it reads their data, and fits them.
 
 A subclass names its `Likelihood` and its results, and has a constructor that calls `_read_rows`.
 The manual's architecture page has a whole example.
@@ -70,9 +70,8 @@ def capture(eval_env: int | patsy.EvalEnvironment) -> patsy.EvalEnvironment:
 
 
 def takes_any_keyword(model: type[ParametricModel]) -> bool:
-    return any(
-        each.kind is each.VAR_KEYWORD for each in _signature(model.__init__).parameters.values()
-    )
+    arguments = _signature(model.__init__).parameters.values()
+    return any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
 
 
 class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
@@ -110,9 +109,9 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
 
     @classmethod
     def _keywords(cls) -> list[str]:
-        """Those that the constructor names, after `endog`."""
+        """The names of the constructor's arguments after `endog`."""
         arguments = list(_signature(cls.__init__).parameters.values())[2:]
-        return [each.name for each in arguments if each.kind is not each.VAR_KEYWORD]
+        return [arg.name for arg in arguments if arg.kind is not arg.VAR_KEYWORD]
 
     @classmethod
     def _support(cls, keywords: Mapping[str, Raw]) -> Support:
@@ -120,12 +119,10 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
         return "positive"
 
     def _attach(self, specification: Specification) -> None:
+        """Store the specification, and set the attributes that statsmodels expects of a model."""
         self._specification, self.family = specification, specification.distribution.name
-        data, formulas, names = (
-            specification.data,
-            specification.formulas,
-            specification.space.names,
-        )
+        data, formulas = specification.data, specification.formulas
+        names = specification.space.names
         # The covariates are attached afterwards: the base class would spend seconds on a large
         # table to find its constant and its rank, which the fit judges more carefully anyway.
         rows = data.rows.as_recorded() if isinstance(data, Sample) else None
@@ -188,7 +185,7 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
         used: Collection[str] = (),
         **coded: Raw,
     ) -> Parsed:
-        """The other formulas are taken out of `columns`, leaving the constructor's keywords."""
+        """Evaluate the formulas. Keywords such as "shape_formula" are removed from `columns`."""
         others = {key: columns.pop(name, None) for name, key in cls._formula_keywords.items()}
         known = [name for name in cls._keywords() if not name.startswith("exog")]
         if unknown := [name for name in columns if name not in known]:
@@ -196,18 +193,8 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
                 f"from_formula has no keyword {listed(unknown)}. It has {listed(known)}."
             )
         per_row = {key: columns[key] for key in PER_ROW if columns.get(key) is not None} | coded
-        missing = columns.get("missing", "drop")
-        return parse(
-            formula,
-            data,
-            subset,
-            others,
-            per_row,
-            environment,
-            missing=missing,
-            support=cls._support(columns),
-            used=used,
-        )
+        missing, support = columns.get("missing", "drop"), cls._support(columns)
+        return parse(formula, data, subset, others, per_row, environment, missing, support, used)
 
     @property
     def nobs(self) -> float:
@@ -236,9 +223,8 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
         estimator = fitting.maximum_likelihood(space, start_params, maxiter)
         covariance_type = choose_covariance_type(sample, estimator, cov_type, cov_kwds)
         fitting.check_has_failures(sample.stack)
-        fit = self._fit_type.of(
-            estimator, self._likelihood_type(sample.stack, space), covariance_type
-        )
+        likelihood = self._likelihood_type(sample.stack, space)
+        fit = self._fit_type.of(estimator, likelihood, covariance_type)
         if fit.status.item() == Status.NONE:
             raise NoEstimateError(fitting.why_no_estimate(fit, sample))
         fitting.check_finite(fit)
@@ -252,15 +238,15 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
         raise DataError(f"statsmodels cannot build a {type(self).__name__} model again.")
 
     @cached_property
-    def _plain(self) -> Likelihood:
-        """The likelihood in the coefficients themselves, with nothing held."""
+    def _full_likelihood(self) -> Likelihood:
+        """The likelihood as a function of the raw coefficients, with none fixed."""
         return self._likelihood_type(self._specification.sample.stack, self._specification.space)
 
     @quietly
     def loglike(self, params: ArrayLike) -> float:
         """The log-likelihood on the time scale, at parameters in the form of ``results.params``."""
         internal = self._specification.space.internal(params)
-        return float(self._plain.objective.value(internal[None])[0])
+        return float(self._full_likelihood.objective.value(internal[None])[0])
 
     def expandparams(self, params: ArrayLike) -> FloatArray:
         """`params` as they are. A model holds none fixed: that is for ``fit(fixed=...)``."""
@@ -282,7 +268,7 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
         """Each independent unit's share of the log-likelihood, and of its gradient."""
         space = self._specification.space
         internal = space.internal(params)
-        (values,), (scores,), (counts,), _ = self._plain.unit_terms(internal[None])
+        (values,), (scores,), (counts,), _ = self._full_likelihood.unit_terms(internal[None])
         scores = scores[:, space.visible] / space.slopes(internal)
         return values * counts, scores * counts[:, None]
 
@@ -299,7 +285,7 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
     def _derivatives(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
         space = self._specification.space
         internal = space.internal(params)
-        _, gradient, hessian = self._plain.objective(internal[None])
+        _, gradient, hessian = self._full_likelihood.objective(internal[None])
         return space.natural_derivatives(internal, gradient[0], hessian[0])
 
     @quietly
@@ -317,7 +303,7 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
         return -self.hessian(params)
 
     def _free_data(self) -> None:
-        self.__dict__.pop("_plain", None)
+        self.__dict__.pop("_full_likelihood", None)
         self._attach(self._specification.without_data())
 
     def _record(self) -> Record:

@@ -1,4 +1,4 @@
-"""The steps of ``model.fit``: read its options, estimate, and say how that ended."""
+"""The steps of ``model.fit``: read its options, estimate, and raise or warn if that fails."""
 
 from __future__ import annotations
 
@@ -58,36 +58,30 @@ def maximum_likelihood(
     space: Parametrization, start_params: ArrayLike | None, maxiter: int | None
 ) -> MaximumLikelihood:
     start = None if start_params is None else tuple(space.internal(start_params).tolist())
-    return MaximumLikelihood(
-        start, None if maxiter is None else whole_number("maxiter", maxiter, 0)
-    )
+    maxiter = None if maxiter is None else whole_number("maxiter", maxiter, 0)
+    return MaximumLikelihood(start, maxiter)
 
 
-def through(method: str, estimator: Estimator, likelihood: LifetimeLikelihood) -> Estimator:
+def via_optimizer(method: str, estimator: Estimator, likelihood: LifetimeLikelihood) -> Estimator:
     """Maximum likelihood that also starts where one of statsmodels' optimizers ends."""
     if str(method).lower() in ESTIMATORS or method in CHOICES:
-        right = setting(
-            "estimator" if method.lower() in ESTIMATORS else "intervals", method.lower()
-        )
-        raise DataError(
-            "As in statsmodels, method= names an optimizer. You may mean " + right + "."
-        )
+        option = "estimator" if method.lower() in ESTIMATORS else "intervals"
+        meant = setting(option, method.lower()) + "."
+        raise DataError("As in statsmodels, method= names an optimizer. You may mean " + meant)
     check_choice("method", method, ("newton", *OPTIMIZERS))
     if not isinstance(estimator, MaximumLikelihood):
         raise DataError("method applies to estimator='mle' only. Leave it out.")
     if not likelihood.space.free.size or not likelihood.stack.ended.any():
         return estimator
     start = optimized(likelihood, OPTIMIZERS[method], estimator.start)
-    return MaximumLikelihood(
-        tuple(start.tolist()), MAXITER if estimator.maxiter is None else estimator.maxiter
-    )
+    maxiter = MAXITER if estimator.maxiter is None else estimator.maxiter
+    return MaximumLikelihood(tuple(start.tolist()), maxiter)
 
 
-def points(n_draws: int | None, rng: Seed) -> Draws:
-    """Those at which a posterior is evaluated."""
-    return Draws(
-        None if n_draws is None else whole_number("n_draws", n_draws, 100, MOST_DRAWS), rng
-    )
+def posterior_draws(n_draws: int | None, rng: Seed) -> Draws:
+    """Validate the number and the seed of the points at which a posterior is evaluated."""
+    n_draws = None if n_draws is None else whole_number("n_draws", n_draws, 100, MOST_DRAWS)
+    return Draws(n_draws, rng)
 
 
 def check_has_failures(stack: Stack) -> None:
@@ -96,6 +90,7 @@ def check_has_failures(stack: Stack) -> None:
 
 
 def beyond_floats(space: Parametrization) -> str:
+    """The message for an estimate that overflows."""
     text = (
         "The estimate lies beyond the range of floating-point numbers: the failures are too few "
         "and too early to say when the rest will fail."
@@ -121,9 +116,9 @@ def estimated(
     status = fit.status.item()
     if status == Status.NONE and not fit.has_partial_estimate:
         reason = why_no_estimate(fit, sample)
-        raise NoEstimateError(
-            reason if fit.by_likelihood else reason + " " + alternatives(likelihood)
-        )
+        if not fit.by_likelihood:
+            reason = reason + " " + alternatives(likelihood)
+        raise NoEstimateError(reason)
     if status != Status.NONE and (shares := shares_shown(likelihood)) < len(likelihood.space.free):
         raise NoEstimateError(
             f"Failures were only counted at a few times, so the data show {shares} shares, from "
@@ -142,26 +137,25 @@ def finish(fit: Fit, intervals: str | None) -> None:
             choose_method(fit, parameters(fit.space), intervals)
         fit.intervals = intervals
     if (status := fit.status.item()) != Status.FOUND:
-        warn(
-            fit.failure_message(),
-            ConvergenceWarning if status == Status.RAN_OUT else BoundaryWarning,
-        )
+        category = ConvergenceWarning if status == Status.RAN_OUT else BoundaryWarning
+        warn(fit.failure_message(), category)
 
 
 def check_against_data(fit: LifetimeFit, sample: Sample, lead: str = "") -> None:
-    """Warn of values that the fit makes absurd."""
+    """Warn of values in the data that the fit makes implausible. `lead` begins each warning."""
     for message in absurdities(fit, sample):
         warn(lead + message, DiagnosticWarning)
 
 
 def why_no_estimate(fit: LikelihoodFit, sample: Sample) -> str:
-    """The reason, with the rows that it speaks of and, if they form one, their level."""
+    """Why no estimate exists, naming the rows at fault and any covariate that sets them apart."""
     why = no_estimate_reason(fit.estimator, fit.likelihood)
     if why.rows is None:
         return why.reason
     index = sample.source.index[sample.stack_rows]
     where = f"These are {name_rows(why.rows, index)}"
-    for name, column in () if sample.covariates is None else sample.covariates.items():
+    covariates = {} if sample.covariates is None else sample.covariates
+    for name, column in covariates.items():
         values = column.iloc[sample.stack_rows]
         inside = values[why.rows].unique()
         if len(inside) <= 3 and not values[~why.rows].isin(inside).any():

@@ -1,4 +1,4 @@
-"""A fit beside the model that it came from: all that a report needs."""
+"""A fit together with its model's data and formulas, from which summaries and plots are made."""
 
 from __future__ import annotations
 
@@ -17,24 +17,24 @@ from smweibull.data.stack import Stack
 from smweibull.errors import DataError
 from smweibull.formula.query import NewRows, Query
 from smweibull.formula.specification import Specification
+from smweibull.graphics.probability import Marks
 from smweibull.inference.data_free import CachedStatistics, DataFree, data_free
 from smweibull.inference.intervals.keeping import keep
 from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.inference.likelihood_ratio import NullTest, against_null
 from smweibull.inference.request import Confidence
 from smweibull.numerics.arrays import FloatArray, quietly
-from smweibull.reporting.lines import LineFit
 from smweibull.reporting.report import Table, count
 
 AnyFit = TypeVar("AnyFit", bound=LikelihoodFit, covariant=True)
 
 
 class Diagnostics(NamedTuple):
-    """What a summary says beyond the estimates. None is what does not apply to a fit."""
+    """What a summary says beyond the estimates. A field is None if it does not apply."""
 
     rsquared: float | None = None
     down_weighted: list[list[str]] | None = None  # the rows of that table
-    efficiency: FloatArray | None = None
+    efficiency: FloatArray | None = None  # of ranked sets, for each parameter
     rivals: FloatArray | None = None  # the likelihood's other local maxima
     notes: Sequence[str] = ()
     fewest: float | None = None  # the failures behind the part of the model that has the fewest
@@ -73,7 +73,7 @@ class Analysis(Generic[AnyFit]):
     def facts(self) -> Facts:
         return self.specification.data.facts
 
-    def needs_failures(self, what: str) -> None:
+    def check_has_failures(self, what: str) -> None:
         if not self.facts.ended:
             raise DataError(f"{what} needs failures, and nothing has failed. Bounds do not.")
 
@@ -89,12 +89,12 @@ class Analysis(Generic[AnyFit]):
         covariates = {"exog": exog, "exog_shape": exog_shape}
         model = self.specification if transform else replace(self.specification, formulas=None)
         query = Query.of(model, self.fit.space, covariates, offset)
-        size = self.for_rows(query, size, "size") if exog is None else size
+        size = self.without_dropped(query, size, "size") if exog is None else size
         query = query.sized(size, exog, self.specification.data.size_column)
-        return query.aged(self.for_rows(query, age, "age") if exog is None else age)
+        return query.aged(self.without_dropped(query, age, "age") if exog is None else age)
 
-    def of_data(self) -> Query:
-        """The fitted rows, each of its own size."""
+    def fitted_rows(self) -> Query:
+        """A query for the fitted rows, each at its own size."""
         logs = self.sample.rows.covariates.get(SIZE)
         if logs is None:
             return self.query(None)
@@ -115,17 +115,13 @@ class Analysis(Generic[AnyFit]):
             covariance_type = covariance_type._replace(clusters=of_unit[stack.unit_numbers])
         return replace(fit, data=fit.likelihood.with_stack(stack), covariance_type=covariance_type)
 
-    def for_rows(self, query: Query, value: Raw, name: str) -> Raw:
-        """A column of the user's table, which also has the dropped rows, for the fitted ones."""
+    def without_dropped(self, query: Query, value: Raw, name: str) -> Raw:
+        """Cut a column of the user's table to the fitted rows. Any other value is unchanged."""
         data = self.specification.data
-        if (
-            query.has_rows
-            and isinstance(data, Sample)
-            and isinstance(value, pd.Series)
-            and len(value) == data.source.length != len(query.index)
-        ):
-            return data.source.select(value, name)
-        return value
+        if not (query.has_rows and isinstance(data, Sample) and isinstance(value, pd.Series)):
+            return value
+        has_dropped_rows = len(value) == data.source.length != len(query.index)
+        return data.source.select(value, name) if has_dropped_rows else value
 
     @cached_property
     @quietly
@@ -145,10 +141,10 @@ class Analysis(Generic[AnyFit]):
         fit = data_free(self.fit, self.statistics_to_keep())
         return type(self)(fit, self.specification.without_data(), stored)
 
-    # What a model may add to or replace.
+    # A model's own subclass may extend or override what follows.
 
     def diagnose(self) -> Diagnostics:
-        """All that the summary needs from the rows themselves, which is kept if they are freed."""
+        """Compute all that the summary needs from the rows. ``remove_data`` stores the result."""
         stack = self.sample.stack
         if stack.group is None:
             return Diagnostics()
@@ -159,13 +155,8 @@ class Analysis(Generic[AnyFit]):
         return keep(self.fit)
 
     @property
-    def line(self) -> LineFit | None:
-        """The points of the Weibull plot, if the fit is a line through them."""
-        return None
-
-    @property
     def model_name(self) -> str:
-        """For the title of the summary."""
+        """The model's name in the title of the summary."""
         return self.fit.space.distribution.label
 
     @property
@@ -176,8 +167,12 @@ class Analysis(Generic[AnyFit]):
         return unit_counts(self.facts)
 
     def tables(self, confidence: Confidence) -> list[Table]:
-        """Those that follow the table of estimates."""
+        """The tables that follow the table of estimates."""
         return []
+
+    def marks_to_plot(self, marks: Marks) -> Marks:
+        """The points of the probability plot, given the usual ones."""
+        return marks
 
     def parts_to_plot(
         self, query: Query, stack: Stack | None
@@ -194,14 +189,13 @@ class Analysis(Generic[AnyFit]):
                 "shape is the Weibull slope (beta); scale is the life at 63.2% failed (eta)."
             )
         location = distribution.with_covariates().parameters[0]
-        first = location.name.removeprefix(location.owner)
-        moved = first if distribution.whole_line else f"log({first})"
+        name = location.name.removeprefix(location.owner)
+        linear = name if distribution.whole_line else f"log({name})"
         if "exog" in facts.covariate_names:
-            notes.append(f"Coefficients are those of {moved}.")
+            notes.append(f"Coefficients are those of {linear}.")
         if facts.has_offset:
-            notes.append(
-                f"An offset is added to {moved}." if space.location else "An offset stretches time."
-            )
+            effect = f"is added to {linear}" if space.location else "stretches time"
+            notes.append(f"An offset {effect}.")
         if facts.resolution is not None:
             step = "the step of its row" if np.isnan(facts.resolution) else f"{facts.resolution:g}"
             notes.append(f"Each failure is taken as rounded to the nearest multiple of {step}.")

@@ -38,15 +38,15 @@ def standard_errors(fit: Fit) -> FloatArray:
 
 
 def criteria(fit: Fit, units: float) -> tuple[float, float]:
-    """AIC and BIC."""
+    """The fit's AIC and BIC."""
     deviance, count = -2 * float(fit.loglike[0]), len(fit.space.free)
     return deviance + 2 * count, deviance + float(np.log(units)) * count
 
 
 def tests(fit: Fit, method: str, draws: Draws) -> pd.DataFrame:
     """A row of `Test` for each parameter. Only estimated coefficients have one that is not NaN."""
-    found = {each.name: table.test(fit, each, method, draws) for each in coefficients(fit.space)}
-    rows = [found.get(name, Test(np.nan, np.nan)) for name in fit.space.names]
+    tested = {beta.name: table.test(fit, beta, method, draws) for beta in coefficients(fit.space)}
+    rows = [tested.get(name, Test(np.nan, np.nan)) for name in fit.space.names]
     return pd.DataFrame(rows, fit.space.names, Test._fields, float)
 
 
@@ -61,10 +61,10 @@ def parameter_bounds(fit: Fit, method: str, confidence: Confidence, draws: Draws
     return bounds_frame(fit.space, lambda target: interval(fit, target, method, confidence, draws))
 
 
-def parameter_errors(
+def parameter_mc_errors(
     fit: Fit, method: str, confidence: Confidence, draws: Draws
 ) -> dict[str, list[float]]:
-    """The Monte Carlo errors of those bounds; empty where there are none."""
+    """The Monte Carlo errors of `parameter_bounds`; empty if nothing is simulated."""
     errors = {
         target.name: np.ravel(monte_carlo_error(fit, target, method, confidence, draws)).tolist()
         for target in estimated(fit.space)
@@ -88,13 +88,13 @@ def prediction_bounds(
     draws: Draws,
     ends: Callable[[Fit, Target, str, Confidence, Draws], Ends] = interval,
 ) -> FloatArray:
-    """Two columns: the bounds, or whatever else `ends` gives of them."""
+    """The lower and upper bounds as two columns or, with another `ends`, their errors."""
     method = prediction_method(fit, query, method)
     parts = [ends(fit, target, method, confidence, draws) for target in query.targets()]
     return np.vstack([np.column_stack(part) for part in parts])
 
 
-def name_bounds(frame: pd.DataFrame, confidence: Confidence, method: str, label: str) -> None:
+def label_bounds(frame: pd.DataFrame, confidence: Confidence, method: str, label: str) -> None:
     """Say what a table's bounds are: in its header for readers, and in ``attrs`` for programs."""
     frame.columns = frame.columns.rename(confidence.caption(label))
     frame.attrs |= {"method": method, "alpha": confidence.alpha, "side": confidence.side}
@@ -107,7 +107,7 @@ def prediction_frame(
     figures = np.column_stack([query.values(fit), prediction_errors(fit, query), bounds])
     frame = pd.DataFrame(figures, query.index, ["predicted", "se", "ci_lower", "ci_upper"])
     chosen = prediction_method(fit, query, method)
-    name_bounds(frame, confidence, chosen, table.METHODS[chosen].label)
+    label_bounds(frame, confidence, chosen, table.METHODS[chosen].label)
     errors = prediction_bounds(fit, query, method, confidence, draws, monte_carlo_error)
     if errors.any():
         frame.attrs["mc_error"] = errors.tolist()

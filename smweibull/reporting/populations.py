@@ -1,10 +1,9 @@
-"""What plots draw: each population of a fit, with its data and its curves."""
+"""Split a fit into the populations that a plot draws, each with its data and its grid."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,19 +16,15 @@ from smweibull.errors import DataError
 from smweibull.estimators.points import Points, plotting_positions
 from smweibull.formula.query import NewRows, Query, as_rows
 from smweibull.formula.variables import as_conditions
-from smweibull.graphics import charts
 from smweibull.graphics.probability import Marks
 from smweibull.inference.diagnostics.empirical import Steps, empirical_cdf
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.special import cdf_from_w, w_from_cdf
 from smweibull.reporting.analysis import Analysis
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_POPULATIONS = 10
-_GRID = 60
-_MOST_MARKS = 10**5  # that counts are spread into; beyond that, a row has one
+_GRID = 60  # points on a curve
+_MOST_MARKS = 10**5  # with more failures than this, a row with a count is drawn as one point
 
 
 def marks_of(stack: Stack, steps: Steps | None = None) -> Marks:
@@ -38,33 +33,13 @@ def marks_of(stack: Stack, steps: Steps | None = None) -> Marks:
     few = stack.total(stack.failed)[0] <= max(_MOST_MARKS, stack.width)
     if stack.only_right_censored and whole_counts(stack) and few:
         points = Points.of(stack)
-        real = points.valid[0] > 0
-        return Marks(
-            points.time[0, real], plotting_positions(points, "median")[0, real], suspensions
-        )
+        valid, positions = points.valid[0] > 0, plotting_positions(points, "median")
+        return Marks(points.time[0, valid], positions[0, valid], suspensions)
     time, cdf, name = steps or empirical_cdf(stack)
     if stack.failed.any():  # an exact failure stands halfway up its own step
         cdf = cdf - np.isin(time, stack.time[stack.failed > 0]) * np.diff(cdf, prepend=0.0) / 2
     inside = (cdf > 0) & (cdf < 1 - 1e-9)
     return Marks(time[inside], cdf[inside], suspensions, name)
-
-
-def draw_lives(ax: Axes, x: FloatArray, stack: Stack, whole_line: bool) -> None:
-    """Each row's time or interval above its `x`, less any offset."""
-    offset = 0.0 if stack.offset is None else stack.offset
-    upper = stack.time if stack.upper is None else stack.upper
-    time, upper = (
-        t[0] - offset if whole_line else t[0] * np.exp(-offset) for t in (stack.time, upper)
-    )
-    spans = (stack.ended - stack.failed)[0] > 0
-    charts.draw_units(ax, x[~spans], time[~spans], stack.failed[0, ~spans] > 0, "^")
-    if spans.any():
-        within = (
-            np.zeros_like(spans)
-            if stack.interval_censored is None
-            else stack.interval_censored[0] > 0
-        )
-        charts.draw_spans(ax, x[spans], time[spans], np.where(within, upper, time)[spans])
 
 
 def paper_grid(position: FloatArray) -> FloatArray:
@@ -74,6 +49,7 @@ def paper_grid(position: FloatArray) -> FloatArray:
 
 
 def padded(times: FloatArray, logarithmic: bool) -> tuple[float, float]:
+    """The limits of an axis that shows these times, with a margin."""
     times = times[np.isfinite(times) & ((times > 0) | (not logarithmic))]
     low, high = (np.log(v) if logarithmic else v for v in (times.min(), times.max()))
     margin = 0.04 * (high - low) or 1.0
@@ -99,7 +75,7 @@ class Population:
         return float(distribution.ever_fail(self.query.etas(self.analysis.fit)))
 
     def parts(self) -> list[Population]:
-        """Those that the model draws beside the whole, such as each cause of failure alone."""
+        """The populations that the model draws beside this, such as each failure mode alone."""
         parts = self.analysis.parts_to_plot(self.query, self.stack)
         return [Population(self.analysis, *part) for part in parts]
 
@@ -108,9 +84,8 @@ class Population:
         if self.stack is None:
             return None
         steps = empirical_cdf(self.stack)
-        if self.stack.right_truncation is None or np.isinf(
-            latest := self.stack.right_truncation.max()
-        ):
+        truncation = self.stack.right_truncation
+        if truncation is None or np.isinf(latest := truncation.max()):
             return steps
         # The data cannot show how many fail later, so that share is the fit's.
         share = self.predict("cdf", latest).item()
@@ -121,22 +96,16 @@ class Population:
         if self.stack is None:
             return None
         steps = None if self.stack.right_truncation is None else self.steps
-        marks, line = marks_of(self.stack, steps), self.analysis.line
-        if line is None:
-            return marks
-        time, position = (line.points[name].to_numpy() for name in ("time", "position"))
-        return Marks(time, position, marks.suspensions, down_weighted=line.set_apart)
+        return self.analysis.marks_to_plot(marks_of(self.stack, steps))
 
     def grid(self, which: str) -> FloatArray:
         """The probabilities or times at which curves and bands are drawn."""
         if which == "quantile":
             grid = paper_grid(np.empty(0) if self.marks is None else self.marks.position)
             if self.ever_fail < 1:  # the line levels off, and ends with the data
-                last = (
-                    self.ever_fail * 0.999
-                    if self.stack is None
-                    else self.predict("cdf", self.stack.time.max()).item()
-                )
+                last = self.ever_fail * 0.999
+                if self.stack is not None:
+                    last = self.predict("cdf", self.stack.time.max()).item()
                 top = min(last, self.ever_fail * (1 - 1e-4))
                 grid = top * -np.expm1(-np.geomspace(min(grid[0] / top, 0.02), 9, _GRID))
             return grid
@@ -165,8 +134,8 @@ def _regressors(analysis: Analysis) -> pd.DataFrame:
     sample = analysis.sample
     if sample.covariates is not None:
         assert analysis.specification.formulas is not None
-        own = sample.covariates.filter(analysis.specification.formulas.columns)
-        return own.iloc[sample.stack_rows].reset_index(drop=True)
+        table = sample.covariates.filter(analysis.specification.formulas.columns)
+        return table.iloc[sample.stack_rows].reset_index(drop=True)
     columns = {
         name: values
         for key, names in regressors(sample.covariate_names).items()
@@ -176,9 +145,8 @@ def _regressors(analysis: Analysis) -> pd.DataFrame:
 
 
 def _described(row: pd.Series) -> str:
-    return ", ".join(
-        f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items()
-    )
+    parts = [f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items()]
+    return ", ".join(parts)
 
 
 def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
@@ -190,40 +158,39 @@ def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
     # Without a formula, one table has to hold the covariates of both the scale and the shape.
     shared = exog if isinstance(exog, pd.DataFrame) and not formulas else None
     sized = SIZE in analysis.facts.covariate_names
-    own_rows = sized and exog is None and analysis.has_data
-    query = analysis.of_data() if own_rows else analysis.query(exog, shared, offset)
-    arrays = [*query.covariates.values(), *([] if query.offset is None else [query.offset])]
-    if not arrays or (sized and exog is None and not own_rows):
+    at_fitted_sizes = sized and exog is None and analysis.has_data
+    query = analysis.fitted_rows() if at_fitted_sizes else analysis.query(exog, shared, offset)
+    has_conditions = bool(query.covariates) or query.offset is not None
+    sizes_were_removed = sized and exog is None and not analysis.has_data
+    if not has_conditions or sizes_were_removed:
         stack = analysis.sample.stack.ungrouped() if analysis.has_data else None
         return [Population(analysis, query.row(0), stack, None)]
-    if exog is not None:
-        table = pd.DataFrame({"row": query.index})
-        if formulas is not None:
-            table = as_rows(exog)[formulas.columns]
-        table = table.assign(size=np.exp(query.covariates[SIZE][:, 0])) if sized else table
-        table = table if offset is None else table.assign(offset=offset)
-        return [
-            Population(analysis, query.row(i), None, _described(table.iloc[i]))
-            for i in range(len(table))
-        ]
-    sample = analysis.sample
-    kept = sample.stack_rows
-    columns = pd.DataFrame(np.column_stack(arrays)[kept])
+    if exog is None:
+        return _tested_conditions(analysis, query)
+    table = as_rows(exog)[formulas.columns] if formulas else pd.DataFrame({"row": query.index})
+    table = table.assign(size=np.exp(query.covariates[SIZE][:, 0])) if sized else table
+    table = table if offset is None else table.assign(offset=offset)
+    labels = [_described(table.iloc[i]) for i in range(len(table))]
+    return [Population(analysis, query.row(i), None, label) for i, label in enumerate(labels)]
+
+
+def _tested_conditions(analysis: Analysis, query: Query) -> list[Population]:
+    """A population for each distinct row of the `query`, which is that of the data."""
+    sample, offsets = analysis.sample, [] if query.offset is None else [query.offset]
+    matrix = np.column_stack([*query.covariates.values(), *offsets])
+    columns = pd.DataFrame(matrix[sample.stack_rows])
     codes = columns.groupby(list(columns)).ngroup().to_numpy()
     if codes.max() >= _MOST_POPULATIONS:
         raise DataError(
             f"The data hold {codes.max() + 1:,} different conditions, too many to draw. Pass the "
             "ones to draw as exog=, or use plot_residuals or plot_life."
         )
-    table, found = as_conditions(specification, covariate_table(analysis)), []
+    table, conditions = as_conditions(analysis.specification, covariate_table(analysis)), []
     table = table.loc[:, table.nunique() > 1]
     firsts = table.iloc[np.unique(codes, return_index=True)[1]]
     for first in firsts.sort_values(list(table)).index:
         rows = np.flatnonzero(codes == codes[first])
         stack = sample.stack.columns(rows).pooled().ungrouped()
-        found.append(
-            Population(
-                analysis, query.row(kept[rows[0]]), stack, _described(table.iloc[rows[0]]) or None
-            )
-        )
-    return found
+        row, label = query.row(sample.stack_rows[rows[0]]), _described(table.iloc[rows[0]])
+        conditions.append(Population(analysis, row, stack, label or None))
+    return conditions

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smweibull.data.sample import SIZE, regressors
+from smweibull.data.stack import Stack
 from smweibull.errors import DataError, check_choice
 from smweibull.families.log_location_scale import Family
 from smweibull.formula.query import Query
@@ -21,13 +22,7 @@ from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.special import w_from_cdf
 from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.plots import Band, axis_name
-from smweibull.reporting.populations import (
-    covariate_table,
-    draw_lives,
-    marks_of,
-    padded,
-    paper_grid,
-)
+from smweibull.reporting.populations import covariate_table, marks_of, padded, paper_grid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,8 +37,8 @@ def residuals(analysis: Analysis, ax: Axes | None, kind: str) -> Figure:
     if kind != "cox-snell":
         last = ~stack.continued
         median = np.broadcast_to(family.quantile(np.log(np.log(2)), etas), last.shape)[last]
-        ended, used = stack.ended[last], cox_snell(stack, fit.space, fit.params)
-        residual = ended - used if kind == "martingale" else deviance(ended, used)
+        ended, hazard = stack.ended[last], cox_snell(stack, fit.space, fit.params)
+        residual = ended - hazard if kind == "martingale" else deviance(ended, hazard)
         canvas.log_axis_if_wide(ax.xaxis, median)
         ax.axhline(0, color="C0", linewidth=1)
         charts.draw_units(ax, median, residual, ended > 0, "v")
@@ -62,15 +57,15 @@ def quantiles(analysis: Analysis, ax: Axes | None) -> Figure:
     etas, family = fit.space.etas_of(fit.params, stack), fit.space.distribution
     ws, name = np.array([w_from_cdf(marks.position), np.log(marks.time)]), axis_name(analysis)
     if stack.one_population:
-        expected, seen = family.quantile(ws, etas)
+        expected, observed = family.quantile(ws, etas)
     elif not isinstance(family, Family) or SIZE in stack.covariates:
-        (expected, seen), name = ws, "log Cox-Snell residual"
+        (expected, observed), name = ws, "log Cox-Snell residual"
     else:
-        (expected, seen), name = family.standard_quantile(ws, etas[2:]), "standardized residual"
+        (expected, observed), name = family.standard_quantile(ws, etas[2:]), "standardized residual"
     shown = canvas.thinned(expected)
-    ends = np.array([min(expected.min(), seen.min()), max(expected.max(), seen.max())])
+    ends = np.array([min(expected.min(), observed.min()), max(expected.max(), observed.max())])
     canvas.draw_curve(ax, Curve(ends, ends, "if the model holds"))
-    canvas.dots(ax, expected[shown], seen[shown], marks.label, color="0.2")
+    canvas.dots(ax, expected[shown], observed[shown], marks.label, color="0.2")
     return canvas.finish(ax, f"{family.label} quantile", name)
 
 
@@ -78,6 +73,20 @@ def _is_continuous(analysis: Analysis, column: pd.Series) -> bool:
     """Whether a covariate holds numbers, of which no formula makes levels."""
     formulas = analysis.specification.formulas
     return column.dtype.kind in "iuf" and not (formulas and formulas.makes_levels(column.name))
+
+
+def _draw_lives(ax: Axes, x: FloatArray, stack: Stack, whole_line: bool) -> None:
+    """Draw each row's time or interval above its `x`, less any offset."""
+    offset = 0.0 if stack.offset is None else stack.offset
+    upper = stack.time if stack.upper is None else stack.upper
+    time, upper = (
+        t[0] - offset if whole_line else t[0] * np.exp(-offset) for t in (stack.time, upper)
+    )
+    spans = (stack.ended - stack.failed)[0] > 0
+    charts.draw_units(ax, x[~spans], time[~spans], stack.failed[0, ~spans] > 0, "^")
+    if spans.any():
+        is_interval = stack.interval_censored is not None and stack.interval_censored[0] > 0
+        charts.draw_spans(ax, x[spans], time[spans], np.where(is_interval, upper, time)[spans])
 
 
 def life(
@@ -94,30 +103,26 @@ def life(
         raise DataError(f"plot_life needs a regression and its covariate=, one of {varying}.")
     check_choice("covariate", covariate := covariate or varying[0], varying)
     column = table[covariate]
-    smooth = _is_continuous(analysis, column)
-    if values is None:
-        values = (
-            np.linspace(column.min(), column.max(), 50)
-            if smooth
-            else column.drop_duplicates().sort_values()
-        )
+    continuous = _is_continuous(analysis, column)
+    if values is None and continuous:
+        values = np.linspace(column.min(), column.max(), 50)
+    elif values is None:
+        values = column.drop_duplicates().sort_values()
     new = pd.DataFrame({covariate: np.asarray(values)})
     for name, other in table.drop(columns=covariate).items():
         new[name] = other.median() if _is_continuous(analysis, other) else other.mode()[0]
     names, ax, stack = analysis.fit.space.covariate_names, canvas.axes(ax), analysis.sample.stack
     specification = analysis.specification
-    given = {"exog": new if specification.formulas else None}
-    given |= (
-        {} if specification.formulas else {key: new[own] for key, own in regressors(names).items()}
-    )
-    given["exog"] = new if given["exog"] is None and not regressors(names) else given["exog"]
+    given = {"exog": new}
+    if not specification.formulas and regressors(names):
+        given = {"exog": None} | {key: new[columns] for key, columns in regressors(names).items()}
     rows = Query.of(specification, analysis.fit.space, given, 0)
     rows = rows.sized(new[names[SIZE][0]].to_numpy() if SIZE in names else None)
     x: FloatArray = new[covariate].to_numpy()
-    seen = column.to_numpy()
-    if not smooth:
+    observed = column.to_numpy()
+    if not continuous:
         ax.set_xticks(np.arange(len(x)), [canvas.plain(level) for level in x])
-        seen, x = pd.Index(x).get_indexer(seen), np.arange(len(x), dtype=float)
+        observed, x = pd.Index(x).get_indexer(observed), np.arange(len(x), dtype=float)
     if stack.time.min() > 0:
         canvas.log_axis(ax.yaxis)
     for i, p in enumerate(np.atleast_1d(at)):
@@ -125,7 +130,7 @@ def life(
         curve = Curve(x, lives.values(analysis.fit).to_numpy(), f"B{100 * p:g}")
         if band is not None and i == 0:
             curve = band.around(curve, analysis.fit, lives)
-        canvas.draw_curve(ax, curve, marker="" if smooth else "s")
-    draw_lives(ax, seen.astype(float), stack, analysis.fit.space.distribution.whole_line)
+        canvas.draw_curve(ax, curve, marker="" if continuous else "s")
+    _draw_lives(ax, observed.astype(float), stack, analysis.fit.space.distribution.whole_line)
     shifted = "" if stack.offset is None else ", at an offset of 0"
     return canvas.finish(ax, covariate, axis_name(analysis) + shifted)

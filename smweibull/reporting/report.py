@@ -1,4 +1,4 @@
-"""Summaries as text, HTML, LaTeX and CSV. Whatever came from the data stays text in each."""
+"""Summaries as text, HTML, LaTeX and CSV. Text from the data is escaped in each of them."""
 
 from __future__ import annotations
 
@@ -81,32 +81,34 @@ class Table(SimpleTable):
 
     @classmethod
     def of_facts(cls, left: list[tuple[str, str]], right: list[tuple[str, str]]) -> Table:
-        """Two columns of labelled values."""
+        """A table of two columns of labelled values, as at the top of a summary."""
         pairs = zip_longest(left, right, fillvalue=("", ""))
         rows = [[a and f"{a}:", b, c and f"{c}:", d] for (a, b), (c, d) in pairs]
         return cls(rows, "lllr", headed=False)
 
     @classmethod
     def of(cls, table: SimpleTable) -> Table:
-        """Any of statsmodels' tables, such as ``add_table_params`` appends."""
+        """Convert any of statsmodels' tables, such as ``add_table_params`` appends."""
         if isinstance(table, Table):
             return table
         rows = [[str(cell.data).strip() for cell in row] for row in table]
-        rows = [[str(table.title)]] * bool(table.title) + rows
+        if table.title:
+            rows.insert(0, [str(table.title)])
         size = max(map(len, rows))
         headed = any(cell.datatype == "header" for row in table[:1] for cell in row)
         return cls([row + [""] * (size - len(row)) for row in rows], "l" + "r" * (size - 1), headed)
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, settings: Mapping[str, Any]) -> Table:
-        """With the settings of ``summary2``'s ``add_df``."""
+        """Convert a DataFrame, with the settings of ``summary2``'s ``add_df``."""
         cells = frame.map(lambda x: settings["float_format"] % x if isinstance(x, float) else x)
-        rows = [list(frame.columns)] * settings["header"] + cells.to_numpy(object).tolist()
+        rows, stubs = cells.to_numpy(object).tolist(), list(frame.index)
+        align = ("l" if settings["align"] == "l" else "r") * frame.shape[1]
+        if settings["header"]:
+            rows, stubs = [list(frame.columns), *rows], ["", *stubs]
         if settings["index"]:
-            stubs = [""] * settings["header"] + list(frame.index)
-            rows = [[stub, *row] for stub, row in zip(stubs, rows, strict=True)]
-        side = "l" if settings["align"] == "l" else "r"
-        return cls(rows, "l" * settings["index"] + side * frame.shape[1], settings["header"])
+            rows, align = [[stub, *row] for stub, row in zip(stubs, rows, strict=True)], "l" + align
+        return cls(rows, align, settings["header"])
 
     @property
     def _widths(self) -> list[int]:
@@ -145,13 +147,8 @@ class Table(SimpleTable):
         lines = [" & ".join(map(latex_text, row)) + r" \\" for row in self.rows]
         if self.headed:
             lines.insert(1, r"\hline")
-        lines = [
-            rf"\begin{{tabular}}{{{self.align}}}",
-            r"\hline",
-            *lines,
-            r"\hline",
-            r"\end{tabular}",
-        ]
+        begin = rf"\begin{{tabular}}{{{self.align}}}"
+        lines = [begin, r"\hline", *lines, r"\hline", r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def as_csv(self, **options: object) -> str:
@@ -185,7 +182,7 @@ class Report(summary.Summary):
         return [Table.of(table) for table in self.tables]
 
     def as_text(self) -> str:
-        """As it prints."""
+        """The report as plain text, as it is printed."""
         width = max([WIDTH, *(table.width for table in self._tables)])
         lines = [self.title.center(width).rstrip(), "=" * width]
         for table in self._tables:
@@ -206,7 +203,7 @@ class Report(summary.Summary):
         return "\n\n".join(parts + [latex_text(note) for note in self._notes])
 
     def as_csv(self) -> str:
-        """For a spreadsheet, in which no cell becomes a formula."""
+        """The report as CSV, in which no spreadsheet will read a cell as a formula."""
         parts = [csv_text([[self.title]]), *(table.as_csv() for table in self._tables)]
         return "\n".join([*parts, csv_text([[note] for note in self._notes])])
 
@@ -229,11 +226,11 @@ class FrameReport(summary2.Summary):
         super().add_text(one_line(string))
 
     def _current(self) -> Report:
-        """The tables as they now stand. Those that are as they were made keep their own layout."""
+        """The report with the user's changes. A table that is unchanged keeps its own layout."""
         made = getattr(self, "_made", self.tables[:2])  # files of formats 1 and 2 have no copies
         tables = []
         for frame, settings in zip(self.tables, self.settings, strict=False):
-            same = [i for i, each in enumerate(made) if frame.equals(each)]
+            same = [i for i, original in enumerate(made) if frame.equals(original)]
             tables.append(self._report.tables[same[0]] if same else Table.of_frame(frame, settings))
         notes = dict.fromkeys([*self._report._notes, *self.extra_txt])
         return Report(self.title or "", tables[:2] + self._report.tables[2:] + tables[2:], [*notes])

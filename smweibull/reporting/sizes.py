@@ -20,9 +20,10 @@ from smweibull.reporting.report import p_value
 _COLUMNS = ["expected", "estimate", "ci_lower", "ci_upper", "statistic", "pvalue"]
 
 
-def tests(
+def weakest_link_tests(
     fit: LifetimeFit, method: str | None, confidence: Confidence, draws: Draws
 ) -> pd.DataFrame:
+    """A row for each way to depart from the weakest link, from a model that allows for it."""
     rows = {}
     for name, wider, target, expected in departures(fit):
         rows[name] = [expected, *[np.nan] * 5]
@@ -34,8 +35,8 @@ def tests(
     return pd.DataFrame(list(rows.values()), list(rows), _COLUMNS)
 
 
-def unit_matters(space: Parametrization) -> str:
-    """Only the Weibull's kind keeps its family as the size changes."""
+def unit_of_size_warning(space: Parametrization) -> str:
+    """A warning for a family that, unlike the Weibull, changes with the size; otherwise empty."""
     if not isinstance(sized := space.distribution, Sized) or sized.keeps_family:
         return ""
     return (
@@ -44,24 +45,26 @@ def unit_matters(space: Parametrization) -> str:
     )
 
 
-def notes(fit: LifetimeFit) -> list[str]:
+def size_notes(fit: LifetimeFit) -> list[str]:
     if SIZE not in fit.space.covariate_names:
         return []
-    found = ["The parameters are those of a specimen of size 1."]
-    found += [f"WARNING: {doubt}"] if (doubt := unit_matters(fit.space)) else []
+    notes = ["The parameters are those of a specimen of size 1."]
+    if warning := unit_of_size_warning(fit.space):
+        notes.append(f"WARNING: {warning}")
     try:
-        frame = tests(fit, None, Confidence(), Draws(interactive=False))
+        frame = weakest_link_tests(fit, None, Confidence(), Draws(interactive=False))
     except (DataError, NoEstimateError):
-        return found
+        return notes
     _, exponent, *_, pvalue = frame.iloc[0]
     if not np.isnan(pvalue):
-        found.append(
+        shown = p_value(pvalue) if pvalue < 0.001 else f"= {p_value(pvalue)}"
+        notes.append(
             f"Survival goes as size to the power {exponent:.3g}, where the weakest link has 1 "
-            f"(p {'= ' * (pvalue >= 0.001)}{p_value(pvalue)})."
+            f"(p {shown})."
         )
     if (frame.pvalue < 0.05 / len(frame)).any():
-        found.append(
+        notes.append(
             "WARNING: These data do not scale as the weakest link does, so figures for other sizes "
             "may be wrong. Make the log of the size a covariate instead."
         )
-    return found
+    return notes

@@ -1,4 +1,4 @@
-"""What the summary of a fit says."""
+"""The summary of a fit: its heading, its table of estimates and the notes on its bounds."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from smweibull.data.sample import regressors
+from smweibull.data.sample import SIZE, regressors
 from smweibull.errors import DataError
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals import table, wald
@@ -16,18 +16,19 @@ from smweibull.inference.intervals.bootstrap import BOOTSTRAPS
 from smweibull.inference.joint import populations
 from smweibull.inference.likelihood_ratio import degrees_beyond_null
 from smweibull.inference.posterior import Bayesian
+from smweibull.inference.predictions import named_target
 from smweibull.inference.request import Confidence, Draws
 from smweibull.inference.resampling import m_out_of_n
 from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.targets import Target, parameters
 from smweibull.remedies import listed, setting
-from smweibull.reporting import estimates, posterior, weibayes
+from smweibull.reporting import estimates
 from smweibull.reporting.analysis import Analysis
 from smweibull.reporting.report import Report, Table, count, number, p_value, percent
 
-FEW_FAILURES = 30
+_FEW_FAILURES = 30
 _FEW_CLUSTERS = 20
-_FEW_EACH = 5  # failures for each parameter, below which r* is less sure
+_FEW_PER_PARAMETER = 5  # failures, below which r* is less accurate
 
 _BEST = setting("method", "best", quote='"')
 _COVARIANCES = {
@@ -45,7 +46,7 @@ class Labels(NamedTuple):
     yname: str | None = None
     xname: Sequence[str] | None = None
 
-    def on(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def rename_rows(self, frame: pd.DataFrame) -> pd.DataFrame:
         if self.xname is None:
             return frame
         if isinstance(self.xname, str) or len(self.xname) != len(frame):
@@ -66,15 +67,15 @@ def estimates_frame(fit: Fit, method: str, confidence: Confidence, draws: Draws)
 
 
 def estimates_table(frame: pd.DataFrame, fixed: Collection[int] = ()) -> Table:
-    """`fixed` are the numbers of the rows that were not estimated."""
-    tests = bool(frame.iloc[:, 2].notna().any())
-    header = list(frame.columns if tests else frame.columns.delete([2, 3]))
+    """Format an `estimates_frame`. `fixed` are the numbers of the rows not estimated."""
+    has_tests = bool(frame.iloc[:, 2].notna().any())
+    header = list(frame.columns if has_tests else frame.columns.delete([2, 3]))
     rows = [["", *header]]
     for row, (name, (value, error, z, p, lower, upper)) in enumerate(frame.iterrows()):
         # Enough digits for the bounds to differ, as they barely do for a shape in the hundreds.
         ratio = abs(value) / error if error > 0 and np.isfinite(value / error) else 1.0
         digits = int(np.clip(np.log10(max(ratio, 1.0)) + 3, 5, 12))
-        test = ["" if np.isnan(z) else f"{z:.2f}", p_value(p)] if tests else []
+        test = ["" if np.isnan(z) else f"{z:.2f}", p_value(p)] if has_tests else []
         cells = [number(error, 4), *test, number(lower, digits), number(upper, digits)]
         if row in fixed:
             cells = ["fixed", *[""] * (len(cells) - 1)]
@@ -82,16 +83,37 @@ def estimates_table(frame: pd.DataFrame, fixed: Collection[int] = ()) -> Table:
     return Table(rows, "l" + "r" * len(header))
 
 
-def table_of(fit: Fit, frame: pd.DataFrame, confidence: Confidence) -> Table:
+def _posterior_table(fit: Bayesian, frame: pd.DataFrame, confidence: Confidence) -> Table:
+    """Each parameter, and any B-life that has a prior, beside that prior."""
+    priors = {prior.name: prior for prior in fit.posterior.priors_shown}
+    figures = frame.iloc[:, [0, -2, -1]]
+    lines = list(zip(fit.space.names, frame.index, figures.to_numpy(), strict=True))
+    for name in [name for name in priors if name not in fit.space.names]:
+        target = named_target(populations(fit)[0].space, name, {SIZE: np.zeros((1, 1))})
+        bounds = table.interval(fit, target, "posterior", confidence, Draws())
+        median = target.link.inverse(fit.estimate(target))
+        lines.append((name, name, np.concatenate([median, *bounds])))
+    rows = [["", "median", *figures.columns[1:], "prior median", "2.5%", "97.5%"]]
+    for name, label, values in lines:
+        of_prior = ["fixed" if name in fit.space.fixed else "flat", "", ""]
+        if prior := priors.get(name):
+            of_prior = [number(value, 4) for value in (prior.median, prior.lower, prior.upper)]
+        rows.append([str(label), *map(number, values), *of_prior])
+    return Table(rows, "lrrrrrr")
+
+
+def parameter_table(fit: Fit, frame: pd.DataFrame, confidence: Confidence) -> Table:
+    """The table that a summary shows of an `estimates_frame`."""
     if isinstance(fit, Bayesian):
-        return posterior.table(fit, frame, confidence)
+        return _posterior_table(fit, frame, confidence)
     return estimates_table(frame, [*map(fit.space.names.index, fit.space.fixed)])
 
 
 def interval_label(fit: Fit, method: str, confidence: Confidence) -> str:
-    side = "" if confidence.side == "two-sided" else f", {confidence.side} bound"
-    degrees = fit.covariance_type.degrees if method.startswith("wald") else np.inf
-    return table.METHODS[method].label + f", t({degrees:g})" * bool(np.isfinite(degrees)) + side
+    label, degrees = table.METHODS[method].label, fit.covariance_type.degrees
+    if method.startswith("wald") and np.isfinite(degrees):
+        label += f", t({degrees:g})"
+    return label if confidence.side == "two-sided" else f"{label}, {confidence.side} bound"
 
 
 def method_notes(
@@ -102,47 +124,75 @@ def method_notes(
     `failures` are those of the population that has the fewest.
     """
     if isinstance(fit, Bayesian):
-        return posterior.notes(fit)
+        return _posterior_notes(fit)
     if method == "weibayes":
-        return weibayes.notes(failures, fit)
+        return _weibayes_notes(fit, failures)
     if not fit.found[0]:
         return ["WARNING: " + fit.failure_message()]
-    notes, groups = (
-        _on_the_method(fit, targets, failures, method, draws),
-        fit.covariance_type.groups,
-    )
-    if 0 < groups < _FEW_CLUSTERS:
+    if method in ("wald", "wald-linear", "profile", "rstar", "rstar-sandwich"):
+        notes = _small_sample_notes(fit, failures, method)
+    else:
+        notes = _simulation_notes(fit, targets, method, draws)
+    if 0 < (groups := fit.covariance_type.groups) < _FEW_CLUSTERS:
         few = f"With only {groups} clusters, these standard errors and bounds may claim too much"
         advise = fit.by_likelihood and method != "rstar-sandwich" and not notes
         notes.append(few + (": use " + _BEST if advise else "") + ".")
     return [*notes, *draws.remarks]
 
 
-def _on_the_method(
-    fit: Fit, targets: Sequence[Target], failures: float, method: str, draws: Draws
-) -> list[str]:
-    few = f"With {count(failures)} failure{'s' * (failures != 1)}"
-    if method in ("wald", "wald-linear", "profile"):
-        kind = "profile" if method == "profile" else "Wald"
-        caution = f"{few}, {kind} intervals are too optimistic: use " + _BEST + "."
-        is_best = method == "profile" and table.prefers_profile(fit)
-        return [caution] * (failures < FEW_FAILURES and not is_best)
-    if method == "rstar-sandwich":
-        return [
-            f"{few}, a sandwich is itself uncertain: expect these bounds to hold a little less."
-        ] * (failures < FEW_FAILURES)
+def _posterior_notes(fit: Bayesian) -> list[str]:
+    posterior, n_free = fit.posterior, len(fit.space.free)
+    notes = [f"Prior on {prior.name}: {prior.text}." for prior in posterior.priors_shown]
+    if len(posterior.priors_shown) < n_free:
+        notes.append("A flat prior is so on the log of a positive parameter.")
+    how = "numerical integration" if n_free <= 2 else "importance sampling"
+    notes.append(
+        f"The posterior is by {how} on {posterior.tried:,} points, of effective size "
+        f"{posterior.effective_size:,.0f}."
+    )
+    return notes + [f"WARNING: {warning}" for warning in posterior.warnings]
+
+
+def _weibayes_notes(fit: Fit, failures: float) -> list[str]:
+    at_failure = populations(fit)[0].design is not None
+    degrees = f"2r = {2 * failures:g}" if at_failure else f"2r + 2 = {2 * failures + 2:g}"
+    upper = f", and upper ones on {2 * failures:g}" if failures and not at_failure else ""
+    note = (
+        f"Lower bounds on life are chi-square on {degrees} degrees of freedom{upper}, as the test "
+        f"stopped at {'a failure' if at_failure else 'a time'}. They hold only if the shape is "
+        "right."
+    )
+    if failures:
+        return [note]
+    return ["Nothing has failed, so there is no estimate, and no upper bound on life.", note]
+
+
+def _small_sample_notes(fit: Fit, failures: float, method: str) -> list[str]:
+    """A caution, if the failures are too few for a method that holds only in large samples."""
     if method == "rstar":
-        # The parameters of each cause of failure, or else of each population.
-        n_parts = sum(len(one.space.distribution.causes) or 1 for one in populations(fit))
-        size = len(fit.space.free) / max(n_parts, 1)
-        expected = (
-            f"With fewer than {_FEW_EACH} failures for each parameter, expect a one-sided 95% "
-            "bound to hold 93 to 97% of the time."
-        )
-        return [expected] * (failures < _FEW_EACH * size)
+        # The parameters are counted for each cause of failure, or else for each population.
+        n_parts = sum(len(part.space.distribution.causes) or 1 for part in populations(fit))
+        if failures >= _FEW_PER_PARAMETER * (len(fit.space.free) / max(n_parts, 1)):
+            return []
+        return [
+            f"With fewer than {_FEW_PER_PARAMETER} failures for each parameter, expect a one-sided "
+            "95% bound to hold 93 to 97% of the time."
+        ]
+    if failures >= _FEW_FAILURES or (method == "profile" and table.prefers_profile(fit)):
+        return []
+    few = "With 1 failure" if failures == 1 else f"With {count(failures)} failures"
+    if method == "rstar-sandwich":
+        advice = "expect these bounds to hold a little less"
+        return [f"{few}, a sandwich is itself uncertain: {advice}."]
+    kind = "profile" if method == "profile" else "Wald"
+    return [f"{few}, {kind} intervals are too optimistic: use " + _BEST + "."]
+
+
+def _simulation_notes(fit: Fit, targets: Sequence[Target], method: str, draws: Draws) -> list[str]:
+    """How many draws or resamples the bounds are from, if any."""
     sizes = (table.simulation_size(fit, target, method, draws) for target in targets)
-    found, failed = next(filter(any, sizes), (0, 0))
-    if not found + failed:
+    n_used, n_failed = next(filter(any, sizes), (0, 0))
+    if not n_used + n_failed:
         return []
     what, advice = "draws", []
     if method in BOOTSTRAPS:
@@ -157,8 +207,8 @@ def _on_the_method(
         if "cases" in kinds and unit == "cases" and not fit.by_likelihood:
             better = setting("kind", "parametric", quote='"')
             advice = ["These understate the error of the shape: use " + better + "."]
-    lost = f", of which {failed:,} had no estimate" if failed else ""
-    return [f"Bounds are from {found + failed:,} {what}{lost}.", *advice]
+    failed = f", of which {n_failed:,} had no estimate" if n_failed else ""
+    return [f"Bounds are from {n_used + n_failed:,} {what}{failed}.", *advice]
 
 
 def _test_notes(frame: pd.DataFrame, method: str) -> list[str]:
@@ -175,7 +225,7 @@ def _null_test(analysis: Analysis) -> tuple[list[tuple[str, str]], list[str]]:
         return [], []
     fit, (_, statistic, p, why_not) = analysis.fit, analysis.null
     if np.isnan(p):
-        return [], [f"There is no likelihood-ratio test, as {why_not}."] * bool(why_not)
+        return [], [f"There is no likelihood-ratio test, as {why_not}."] if why_not else []
     degrees, shown = degrees_beyond_null(fit.space), f"p{'' if p < 0.001 else '='}{p_value(p)}"
     if fit.is_nonrobust:
         return [("LR test vs null", f"chi2({degrees}) = {statistic:.2f}, {shown}")], []
@@ -200,17 +250,13 @@ def _criteria(fit: Fit, units: float) -> list[tuple[str, str]]:
 
 
 def build(
-    analysis: Analysis,
-    method: str | None,
-    confidence: Confidence,
-    draws: Draws,
-    labels: Labels,
+    analysis: Analysis, method: str | None, confidence: Confidence, draws: Draws, labels: Labels
 ) -> tuple[Report, pd.DataFrame]:
     """The report, and its table of estimates as numbers."""
     fit, facts, space = analysis.fit, analysis.facts, analysis.fit.space
     targets = parameters(space)
     method = table.choose_method(fit, targets, method)
-    frame = labels.on(estimates_frame(fit, method, confidence, draws))
+    frame = labels.rename_rows(estimates_frame(fit, method, confidence, draws))
     test, test_notes = _null_test(analysis)
     diagnostics = analysis.diagnostics
     described = {
@@ -224,7 +270,7 @@ def build(
     }
     left = [(label, text) for label, text in described.items() if text is not None] + test
     right = analysis.counts() + _criteria(fit, facts.units)
-    tables = [Table.of_facts(left, right), table_of(fit, frame, confidence)]
+    tables = [Table.of_facts(left, right), parameter_table(fit, frame, confidence)]
     tables += analysis.tables(confidence)
     notes = analysis.parameter_notes() + test_notes + _test_notes(frame, method)
     notes += diagnostics.notes

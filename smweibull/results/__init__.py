@@ -1,1 +1,1 @@
-"""What a fit answers, in the manner of statsmodels."""
+"""Results classes in the manner of statsmodels, and the parts that a model composes them of."""

@@ -1,10 +1,11 @@
-"""What the results of any fit answer: estimates, intervals, Wald tests and criteria."""
+"""The results of any fit: estimates, intervals, Wald tests and information criteria."""
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TypeAlias, cast
+from functools import cache, cached_property
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -28,15 +29,53 @@ from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws, Side
 from smweibull.inference.targets import parameters
+from smweibull.likelihood.space import Space
 from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.numerics.newton import Status
 from smweibull.remedies import listed
 from smweibull.reporting import estimates
-from smweibull.results.neighbours import introduce, with_held
 from smweibull.saving import Record, Saved
 
 # As statsmodels takes them: a matrix, a string such as "shape = 1", or a matrix and its constants.
 Hypotheses: TypeAlias = ArrayLike | str | tuple[ArrayLike, ArrayLike]
+
+
+def _for_stargazer(results: Any) -> dict[str, object]:
+    """The figures for stargazer, whose own reader gives three stars to a shape's NaN p-value."""
+    bounds, pseudo_r2 = results.conf_int(), None
+    with contextlib.suppress(AttributeError, DataError):
+        pseudo_r2 = results.prsquared if results.df_model else None
+    return {
+        "dependent_variable": results.model.endog_names,
+        "cov_names": results.params.index.to_numpy(),
+        "cov_values": results.params,
+        "cov_std_err": results.bse,
+        "p_values": {name: None if np.isnan(p) else p for name, p in results.pvalues.items()},
+        "conf_int_low_values": bounds[0],
+        "conf_int_high_values": bounds[1],
+        "nobs": results.nobs,
+        "pseudo_r2": pseudo_r2,
+        **dict.fromkeys(("resid_std_err", "f_statistic", "f_p_value")),
+    }
+
+
+def _without_fixed_scores(model: Any, space: Space) -> Any:
+    """A copy of a model in which fixed parameters have no score, for statsmodels' sandwiches."""
+    free = np.array([name not in space.fixed for name in space.names])
+    copy = object.__new__(type(model))
+    vars(copy).update(vars(model))
+    copy.score_obs = lambda params: model.score_obs(params) * free
+    copy.hessian = lambda params: model.hessian(params) * np.outer(free, free) - np.diag(~free)
+    return copy
+
+
+@cache
+def _register_with_stargazer() -> None:
+    """This runs when the first results are made, so that importing the library stays quick."""
+    with contextlib.suppress(ImportError):
+        from stargazer.stargazer import register_class
+
+        register_class(FitResults, _for_stargazer)
 
 
 class FitResults(Saved, LikelihoodModelResults):
@@ -46,7 +85,7 @@ class FitResults(Saved, LikelihoodModelResults):
     converged: bool
 
     def __init__(self, model: Model) -> None:
-        introduce(FitResults)
+        _register_with_stargazer()
         fit = self._fit
         params = estimates.by_parameter(fit.space, fit.space.natural(fit.params[0]))
         # The base constructor would overwrite the lazy covariance, so its parent's is called.
@@ -68,15 +107,15 @@ class FitResults(Saved, LikelihoodModelResults):
     def nobs(self) -> float:
         raise NotImplementedError
 
-    def _note_own_attributes(self) -> None:
-        self._own = frozenset(vars(self))
+    def _note_builtin_attributes(self) -> None:
+        self._builtin = frozenset(vars(self))
 
     def _users_attributes(self) -> Record:
         """What the user has attached to this object, which is saved with it."""
         return {
             name: value
             for name, value in vars(self).items()
-            if name not in self._own and not name.startswith("_") and not hasattr(type(self), name)
+            if not (name in self._builtin or name.startswith("_") or hasattr(type(self), name))
         }
 
     @cached_property
@@ -221,18 +260,19 @@ class FitResults(Saved, LikelihoodModelResults):
         method = choose_method(fit, parameters(fit.space), method)
         request = (fit, method, Confidence(alpha, side), Draws(n_resamples, rng, kind))
         frame = estimates.parameter_bounds(*request)
-        if errors := estimates.parameter_errors(*request):
+        if errors := estimates.parameter_mc_errors(*request):
             frame.attrs["mc_error"] = errors
         return frame
 
     @property
     def _results(self) -> LikelihoodModelResults:
         """Unlabelled results, for statsmodels' own tests. Its MICE reads them by this name."""
-        model = with_held(self.model, self._fit.space) if self._fit.space.fixed else self.model
-        plain = LikelihoodModelResults(model, self.params.to_numpy(), self._cov)
-        plain.df_resid, plain.df_resid_inference = self.df_resid, self.df_resid_inference
-        plain.use_t = self.use_t
-        return plain
+        space = self._fit.space
+        model = _without_fixed_scores(self.model, space) if space.fixed else self.model
+        unlabelled = LikelihoodModelResults(model, self.params.to_numpy(), self._cov)
+        unlabelled.df_resid, unlabelled.df_resid_inference = self.df_resid, self.df_resid_inference
+        unlabelled.use_t = self.use_t
+        return unlabelled
 
     @quietly
     def t_test(
@@ -252,13 +292,13 @@ class FitResults(Saved, LikelihoodModelResults):
         return test
 
     def _constraints(self, r_matrix: Hypotheses) -> tuple[FloatArray, FloatArray]:
-        """Read by patsy, whose names the parameters have, whichever engine statsmodels uses."""
+        """Parse hypotheses with patsy, which named the parameters, whichever engine is in use."""
         if isinstance(r_matrix, pd.DataFrame) and set(r_matrix) == set(self.params.index):
             r_matrix = r_matrix[self.params.index]
         hypotheses = patsy.DesignInfo(list(self.params.index)).linear_constraint(r_matrix)
         return hypotheses.coefs, hypotheses.constants[:, 0]
 
-    def _pairs(self, term_name: str) -> tuple[list[object], FloatArray]:
+    def _level_effects(self, term_name: str) -> tuple[list[object], FloatArray]:
         """A factor's levels, and the form of `params` that gives the effect of each."""
         raise DataError("t_test_pairwise compares the levels of a factor, and this model has none.")
 
@@ -270,16 +310,12 @@ class FitResults(Saved, LikelihoodModelResults):
         factor_labels: Sequence[str] | None = None,
     ) -> MultiCompResult:
         """Wald tests between all levels of a factor, with adjusted p-values. See statsmodels."""
-        levels, forms = self._pairs(term_name)
+        levels, forms = self._level_effects(term_name)
         if factor_labels is not None and len(factor_labels) != len(levels):
             raise DataError(f"factor_labels needs a name for each of {listed(levels)}.")
-        names, (first, second) = (
-            levels if factor_labels is None else factor_labels,
-            np.triu_indices(len(levels), 1),
-        )
-        labels = [
-            f"{names[b]}-{names[a]}" for a, b in zip(first.tolist(), second.tolist(), strict=True)
-        ]
+        names = levels if factor_labels is None else factor_labels
+        first, second = (indices.tolist() for indices in np.triu_indices(len(levels), 1))
+        labels = [f"{names[b]}-{names[a]}" for a, b in zip(first, second, strict=True)]
         contrasts = forms[second] - forms[first]
         frame = t_test_multi(self, contrasts, method, alpha, contrast_names=labels)
         return MultiCompResult(
@@ -318,20 +354,18 @@ class FitResults(Saved, LikelihoodModelResults):
         """
         if not isinstance(restricted, FitResults):
             raise TypeError("compare_lr_test takes the results of a fit from this library.")
-        if any(np.isnan(each.params).any() for each in (self, restricted)):
+        if np.isnan(self.params).any() or np.isnan(restricted.params).any():
             raise DataError("A likelihood-ratio test needs both fits to have an estimate.")
         larger, smaller = self._fit, restricted._fit
         if [rows.width for rows in larger.stacks] != [rows.width for rows in smaller.stacks]:
             larger, smaller = self._comparable_fit, restricted._comparable_fit
         if simulated_ratio.applies(larger, smaller):
             fits = cast(tuple[LifetimeFit, LifetimeFit], (larger, smaller))
-            statistic, pvalue, degrees, lost = simulated_ratio.compared(
-                *fits, Draws(n_resamples, rng)
-            )
-            if lost:
-                warn(
-                    f"{lost:,} samples had no restricted fit, and are left out.", DiagnosticWarning
-                )
+            draws = Draws(n_resamples, rng)
+            statistic, pvalue, degrees, n_failed = simulated_ratio.compared(*fits, draws)
+            if n_failed:
+                message = f"{n_failed:,} samples had no restricted fit, and are left out."
+                warn(message, DiagnosticWarning)
             return statistic, pvalue, degrees
         test, degrees = nesting.compared(larger, smaller)
         return test.announced().statistic, test.pvalue, degrees
@@ -357,7 +391,9 @@ class FitResults(Saved, LikelihoodModelResults):
         options["scalar"] = options.get("scalar") is not False
         return self._results.wald_test((forms, constants), cov, invcov, **options)
 
-    def _terms(self, skip_single: bool, combine: list[str] | None) -> list[tuple[str, FloatArray]]:
+    def _term_hypotheses(
+        self, skip_single: bool, combine: list[str] | None
+    ) -> list[tuple[str, FloatArray]]:
         """The hypothesis that each term of the model's formulas stands for."""
         return []
 
@@ -369,7 +405,7 @@ class FitResults(Saved, LikelihoodModelResults):
         scalar: bool = True,
     ) -> WaldTestResults:
         """A Wald test for each term of the scale's and the shape's formulas. See statsmodels."""
-        tests = self._terms(skip_single, combine_terms)
+        tests = self._term_hypotheses(skip_single, combine_terms)
         rows = {}
         for name, hypothesis in [*tests, *(extra_constraints or [])]:
             test = self.wald_test(hypothesis)
@@ -383,7 +419,7 @@ class FitResults(Saved, LikelihoodModelResults):
 
 
 class NotBayesianError(DataError, AttributeError):
-    """So that ``hasattr`` can ask."""
+    """The fit has no posterior. This is an AttributeError too, so that ``hasattr`` works."""
 
 
 class PosteriorDraws(FitResults):

@@ -1,15 +1,16 @@
-"""A- and B-basis values."""
+"""A- and B-basis values: lower tolerance bounds, with the checks of CMH-17 (2012)."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from smweibull.data.sample import SIZE, Facts, Sample
 from smweibull.data.scheme import uncensored, whole_counts
+from smweibull.data.stack import Stack
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, check_probability, warn
 from smweibull.families.sized import Sized
 from smweibull.formula.query import Query
@@ -19,18 +20,40 @@ from smweibull.inference.intervals import table
 from smweibull.inference.intervals.monte_carlo import monte_carlo_error
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import in_python
-from smweibull.reporting import basis as reporting
-from smweibull.reporting.basis import FRACTIONS, BasisDetails
+from smweibull.reporting.analysis import unit_counts
 from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
-from smweibull.reporting.report import Report
+from smweibull.reporting.report import Report, Table, number, p_value, percent
 from smweibull.reporting.summary import method_notes
 from smweibull.results.record import read, write
 from smweibull.saving import Record, Saved
 
-_FIGURES = ("value", "estimate", "p", "confidence", "method", "mc_error")
+_FRACTIONS = {"A": 0.01, "B": 0.1}
+_FIGURES = ("value", "estimate", "p", "confidence", "method", "mc_error")  # public, and so keys
+
+
+class BasisDetails(NamedTuple):
+    """The data, model and checks that a basis value comes from."""
+
+    facts: Facts
+    family: str
+    estimator: str
+    checks: dict[str, Check]
+    notes: list[str]
+
+
+def name_of(p: float, confidence: float) -> str:
+    named = [k for k, share in _FRACTIONS.items() if (share, 0.95) == (p, confidence)]
+    return f"{named[0]}-basis" if named else "Basis"
+
+
+def check_row(label: str, check: Check) -> list[str]:
+    statistic, pvalue, result, _ = check
+    shown = p_value(pvalue)
+    if label == checks.SAME_BATCHES:  # SciPy caps it
+        shown = ">0.25" if pvalue >= 0.25 else "<0.001" if pvalue <= 0.001 else shown
+    return [label, "" if np.isnan(statistic) else f"{statistic:.3f}", shown, result]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,31 +91,57 @@ class Basis(Saved, kind="Basis"):
     @property
     def checks(self) -> pd.DataFrame:
         """Each check's statistic, pvalue, result ("passed", "failed" or "not run") and detail."""
-        each = self._details.checks
-        return pd.DataFrame(list(each.values()), list(each), Check._fields)
+        by_name = self._details.checks
+        return pd.DataFrame(list(by_name.values()), list(by_name), Check._fields)
 
     def summary(self) -> Report:
         """The value, how it was obtained, and the checks behind it."""
-        return reporting.build(
-            **{key: getattr(self, key) for key in _FIGURES}, grounds=self._details
-        )
+        name, details = name_of(self.p, self.confidence), self._details
+        meaning = f"{percent(self.confidence)} lower bound on the {percent(self.p)} quantile"
+        described = {
+            f"{name} value": number(self.value, 6),
+            "Meaning": meaning,
+            "Point estimate": number(self.estimate, 6),
+            "Method": table.METHODS[self.method].label,
+            "Monte Carlo error": number(self.mc_error, 2) if self.mc_error else None,
+            "Dep. variable": details.facts.name,
+            "Family": details.family,
+            "Estimator": details.estimator,
+            "Design": details.facts.plan,
+        }
+        left = [(label, text) for label, text in described.items() if text is not None]
+        rows, failed, not_run = [["check", "statistic", "p-value", "result"]], [], []
+        for label, check in details.checks.items():
+            rows.append(check_row(label, check))
+            if check.result == "failed":
+                failed.append(f"WARNING: {label} failed: {check.detail}.")
+            elif check.detail:
+                not_run.append(f"Not run: {check.detail}.")
+        tables = [Table.of_facts(left, unit_counts(details.facts)), Table(rows, "lrrr")]
+        return Report(f"{name} Value", tables, [*failed, *dict.fromkeys(not_run), *details.notes])
 
     def _record(self) -> Record:
-        facts, family, estimator, each, notes = self._details
+        details = self._details
         return {key: getattr(self, key) for key in _FIGURES} | {
-            "facts": write(facts),
-            "family": family,
-            "estimator": estimator,
-            "checks": {name: tuple(check) for name, check in each.items()},
-            "notes": notes,
+            "facts": write(details.facts),
+            "family": details.family,
+            "estimator": details.estimator,
+            "checks": {
+                name: (check.statistic, check.pvalue, check.result, check.detail)
+                for name, check in details.checks.items()
+            },
+            "notes": details.notes,
         }
 
     @classmethod
     def _from_record(cls, record: Record) -> Self:
-        each = {name: Check(*check) for name, check in record["checks"].items()}
-        facts = read(Facts, record["facts"])
-        grounds = BasisDetails(facts, record["family"], record["estimator"], each, record["notes"])
-        return cls(**{key: record[key] for key in _FIGURES}, _details=grounds)
+        by_name = {
+            name: Check(statistic=statistic, pvalue=pvalue, result=result, detail=detail)
+            for name, (statistic, pvalue, result, detail) in record["checks"].items()
+        }
+        facts, notes = read(Facts, record["facts"]), record["notes"]
+        details = BasisDetails(facts, record["family"], record["estimator"], by_name, notes)
+        return cls(**{key: record[key] for key in _FIGURES}, _details=details)
 
 
 def _weibull_fit(fit: LifetimeFit, values: FloatArray) -> Check:
@@ -104,9 +153,19 @@ def _weibull_fit(fit: LifetimeFit, values: FloatArray) -> Check:
     # one is simulated.
     observed, pvalues, *_ = goodness.calibrated(fit, None, Draws())
     ad = goodness.NAMES.index("ad")
-    held = ", ".join(f"{name} = {value:g}" for name, value in fit.space.fixed.items())
-    reason = f"the Weibull {f'with {held} ' * bool(held)}does not fit"
+    fixed = ", ".join(f"{name} = {value:g}" for name, value in fit.space.fixed.items())
+    reason = f"the Weibull with {fixed} does not fit" if fixed else "the Weibull does not fit"
     return Check.judged(observed[ad], pvalues[ad], 0.05, reason)
+
+
+def _at_one_size(stack: Stack, fit: LifetimeFit) -> Stack:
+    """Each strength as it would have been at the mean log size, if only the sizes differ."""
+    family = fit.space.distribution
+    if not (set(stack.covariates) == {SIZE} and isinstance(family, Sized) and family.keeps_family):
+        return stack
+    logs, shape = stack.covariates[SIZE].T, np.exp(fit.params[0, 1])
+    adjusted = family.time_at((logs - logs.mean()) / shape, [family.axis(stack.time), 0.0])
+    return replace(stack, time=adjusted if np.ptp(logs) else stack.time, covariates={})
 
 
 def _run_checks(
@@ -114,18 +173,7 @@ def _run_checks(
 ) -> dict[str, Check]:
     names = [checks.OUTLIERS, checks.WEIBULL_FIT, checks.SAME_BATCHES]
     names += [] if batches is None else [checks.OUTLIERS_IN_BATCHES]
-    stack = data.stack.as_recorded() if isinstance(data, Sample) else None
-    sized = fit.space.distribution
-    if (
-        stack is not None
-        and set(stack.covariates) == {SIZE}
-        and isinstance(sized, Sized)
-        and sized.keeps_family
-    ):
-        # Each strength as it would have been at the specimens' middle size.
-        logs, shape = stack.covariates[SIZE].T, np.exp(fit.params[0, 1])
-        moved = sized.time_at((logs - logs.mean()) / shape, [sized.axis(stack.time), 0.0])
-        stack = replace(stack, time=moved if np.ptp(logs) else stack.time, covariates={})
+    stack = _at_one_size(data.stack.as_recorded(), fit) if isinstance(data, Sample) else None
     if stack is None:
         why = "the data have been removed"
     elif not (stack.plain and uncensored(stack) and whole_counts(stack)):
@@ -150,23 +198,18 @@ def _run_checks(
     return dict.fromkeys(names, Check.not_run(why))
 
 
-def _notes(fit: LifetimeFit, target: Target, facts: Facts, method: str, draws: Draws) -> list[str]:
-    notes = [f"Assumed, not estimated: {name} = {v:g}." for name, v in fit.space.fixed.items()]
-    return notes + method_notes(fit, [target], facts.ended, method, draws)
-
-
 def fraction_for(kind: str, p: float | None, confidence: float) -> float:
     """The share of the population that may lie below the value."""
-    check_choice("kind", kind, FRACTIONS)
-    if kind == "A" and p not in (None, FRACTIONS["A"]):
+    check_choice("kind", kind, _FRACTIONS)
+    if kind == "A" and p not in (None, _FRACTIONS["A"]):
         raise DataError(f"An A-basis is for p=0.01, not {p!r}. Give either the kind or p.")
-    p = FRACTIONS[kind] if p is None else p
+    p = _FRACTIONS[kind] if p is None else p
     check_probability("p", p)
     check_probability("confidence", confidence)
     return p
 
 
-def compute(
+def basis_value(
     analysis: LifetimeAnalysis,
     query: Query,
     kind: str,
@@ -176,6 +219,7 @@ def compute(
     batches: pd.Series | None,
     draws: Draws,
 ) -> Basis:
+    """The basis value of the `query`'s one population. This warns of any check that fails."""
     p = fraction_for(kind, p, confidence)
     if len(query.index) != 1:
         raise DataError(
@@ -184,13 +228,7 @@ def compute(
     fit, facts = analysis.fit, analysis.facts
     (target,) = query.ask("quantile", p).targets()
     method = table.choose_method(fit, [target], method or fit.intervals or "best")
-    request = (
-        fit,
-        target,
-        method,
-        Confidence(1 - confidence, "lower", "confidence"),
-        draws,
-    )
+    request = (fit, target, method, Confidence(1 - confidence, "lower", "confidence"), draws)
     value = table.interval(*request)[0].item()
 
     results = _run_checks(fit, analysis.specification.data, batches)
@@ -207,13 +245,15 @@ def compute(
             "outliers or a poor fit would go unnoticed. Use a result that has its data.",
             DiagnosticWarning,
         )
-    notes = _notes(fit, target, facts, method, draws)
+    notes = [f"Assumed, not estimated: {name} = {v:g}." for name, v in fit.space.fixed.items()]
+    notes += method_notes(fit, [target], facts.ended, method, draws)
     if SIZE in query.covariates:
-        doubts = [note for note in analysis.diagnostics.notes if note.startswith("WARNING: ")]
-        notes += [f"This is for a part of size {np.exp(query.covariates[SIZE].item()):g}.", *doubts]
-        for doubt in doubts:
-            warn(doubt.removeprefix("WARNING: "), DiagnosticWarning)
-    grounds = BasisDetails(facts, fit.space.distribution.name, fit.estimator.label, results, notes)
+        notes.append(f"This is for a part of size {np.exp(query.covariates[SIZE].item()):g}.")
+        for note in analysis.diagnostics.notes:
+            if note.startswith("WARNING: "):
+                notes.append(note)
+                warn(note.removeprefix("WARNING: "), DiagnosticWarning)
+    details = BasisDetails(facts, fit.space.distribution.name, fit.estimator.label, results, notes)
     estimate = target.link.inverse(fit.estimate(target)).item()
     error = monte_carlo_error(*request)[0].item()
-    return Basis(value, estimate, p, confidence, method, error, grounds)
+    return Basis(value, estimate, p, confidence, method, error, details)

@@ -22,7 +22,7 @@ from smweibull.saving import Record, Saved
 
 
 def resampled(fit: Fit, draws: Draws) -> tuple[Fit, Replicates]:
-    """The arguments of `BootstrapResults`."""
+    """Run the bootstrap, and return the arguments of `BootstrapResults`."""
     if not fit.found[0]:
         raise NoEstimateError("There is no estimate to resample. " + fit.failure_message())
     return fit, replicates(fit, draws)
@@ -33,31 +33,30 @@ class BootstrapResults(Saved, kind="BootstrapResults"):
     """Refits of resampled data."""
 
     _fit: Fit
-    _drawn: Replicates
+    _replicates: Replicates
 
     @property
     def kind(self) -> str:
         """How the data were resampled: "parametric" or "cases"."""
-        return self._drawn.kind
+        return self._replicates.kind
 
     @property
     def n_resamples(self) -> int:
         """The number of resamples drawn."""
-        return len(self._drawn.params)
+        return len(self._replicates.params)
 
     @property
     def n_failed(self) -> int:
         """The number of resamples that had no estimate."""
-        return self._drawn.n_failed
+        return self._replicates.n_failed
 
     @property
     @quietly
     def params(self) -> pd.DataFrame:
         """The estimates, with a row for each resample that had one."""
-        space, found = self._fit.space, self._drawn.found
-        return pd.DataFrame(
-            space.natural(self._drawn.params[found]), np.flatnonzero(found), space.names
-        )
+        space, found = self._fit.space, self._replicates.found
+        estimates = space.natural(self._replicates.params[found])
+        return pd.DataFrame(estimates, np.flatnonzero(found), space.names)
 
     @property
     @quietly
@@ -80,13 +79,13 @@ class BootstrapResults(Saved, kind="BootstrapResults"):
         confidence = Confidence(alpha, side)
 
         def ends(target: Target) -> Ends:
-            bounds = partial(bounds_from, method, self._fit, self._drawn, target)
+            bounds = partial(bounds_from, method, self._fit, self._replicates, target)
             return confidence.interval(target.link, bounds)
 
         return bounds_frame(self._fit.space, ends)
 
     def _record(self) -> Record:
-        return {"fit": write_fit(self._fit), "replicates": write(self._drawn)}
+        return {"fit": write_fit(self._fit), "replicates": write(self._replicates)}
 
     @classmethod
     @quietly

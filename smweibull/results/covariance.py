@@ -1,4 +1,4 @@
-"""The options that choose a fit's covariance."""
+"""Validate ``cov_type`` and ``cov_kwds``, the options that choose a fit's covariance."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def choose_covariance_type(
     cov_type: str | None,
     cov_kwds: Mapping[str, object] | None,
 ) -> CovarianceType:
-    """By default, the clusters of the formula if it has any, and else the model's own."""
+    """The default is "cluster" if the formula has cluster(), and otherwise "nonrobust"."""
     options = dict(cov_kwds or {})
     if cov_type is None:
         cov_type = "nonrobust" if sample.clusters is None else "cluster"
@@ -49,10 +49,8 @@ def choose_covariance_type(
             "Only 'cluster' has options: 'groups' and 'use_correction'."
         )
     if cov_type.startswith("HC") and not isinstance(estimator, MaximumLikelihood):
-        mle = setting("estimator", "mle")
-        raise DataError(
-            f"cov_type={cov_type!r} needs " + mle + ". Use that, or leave cov_type out."
-        )
+        remedy = setting("estimator", "mle") + ". Use that, or leave cov_type out."
+        raise DataError(f"cov_type={cov_type!r} needs " + remedy)
     if cov_type != "cluster":
         return CovarianceType(cast(CovType, cov_type))
     if "groups" in options:
@@ -65,11 +63,8 @@ def choose_covariance_type(
     clusters = pd.factorize(labels)[0]
     if not clusters.any():
         raise DataError("'groups' holds one cluster, and a covariance needs several. Check it.")
-    independent = sample.stack.independent_units
-    if (
-        sample.stack.group is not None
-        and pd.Series(clusters).groupby(independent).nunique().max() > 1
-    ):
+    groups = None if sample.stack.group is None else sample.stack.independent_units
+    if groups is not None and pd.Series(clusters).groupby(groups).nunique().max() > 1:
         raise DataError("Some groups lie in more than one cluster. Use clusters of whole groups.")
     correction = bool(options.get("use_correction", True))
     return CovarianceType("cluster", clusters, correction, int(clusters.max()) + 1)

@@ -1,4 +1,4 @@
-"""The methods of results that speak of units which have yet to fail."""
+"""Prediction intervals for one more unit, and forecasts of the failures in a fleet."""
 
 from __future__ import annotations
 
@@ -19,9 +19,8 @@ from smweibull.inference.future import one_unit, parameter_draws
 from smweibull.inference.request import Confidence, Draws, Side
 from smweibull.numerics.arrays import FloatArray, IntArray, Seed, quietly
 from smweibull.remedies import Message, Remedy
-from smweibull.reporting.estimates import name_bounds
-from smweibull.reporting.forecast import COLUMNS
-from smweibull.results.forecast import Forecast
+from smweibull.reporting.estimates import label_bounds
+from smweibull.results.forecast import COLUMNS, Forecast
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -34,7 +33,7 @@ _DESCRIBE = Message(
 
 
 def acting(query: Query, modes: Sequence[str] | str | None) -> Query:
-    """With only these modes acting."""
+    """The same query, for a system in which only these competing modes act."""
     if modes is None:
         return query
     distribution = query.space.distribution
@@ -54,8 +53,9 @@ def _horizons(given: ArrayLike) -> FloatArray:
 
 
 def _still_running(analysis: LifetimeAnalysis) -> tuple[Query, FloatArray]:
+    """The data's own fleet: its rows with their ages, and the units still running in each."""
     sample = analysis.sample
-    rows, query = sample.rows, analysis.of_data()
+    rows, query = sample.rows, analysis.fitted_rows()
     if rows.sampling is not None:
         raise DataError(
             "With sampling weights, the data do not show the size of the fleet. Give age= and "
@@ -78,13 +78,13 @@ def _still_running(analysis: LifetimeAnalysis) -> tuple[Query, FloatArray]:
             DiagnosticWarning,
         )
     last = sample.last_rows[running]
-    query = query.taken(last if query.has_rows else 0 * last)
+    query = query.take(last if query.has_rows else np.zeros_like(last))
     index, age = sample.unit_index[running], rows.time[0, last]
     return replace(query, index=index, age=age, has_rows=True), units[running]
 
 
 def _check_episodes(sample: Sample, running: IntArray) -> None:
-    """The units that seem to be `running` may have gone on in other rows."""
+    """Raise or warn if units that seem to be `running` may have gone on in other rows."""
     if sample.episodes is not None:
         sample.episodes.refuse(
             sample.last_rows[running[sample.episodes.incomplete[running]]],
@@ -101,34 +101,27 @@ def _check_episodes(sample: Sample, running: IntArray) -> None:
         )
 
 
-def _given(
+def _given_fleet(
     analysis: LifetimeAnalysis, exog: NewRows, age: Raw, units: Raw, **more: Raw
 ) -> tuple[Query, FloatArray]:
+    """The fleet that the user describes: its rows with their ages, and the units in each."""
     if exog is None and regressors(analysis.facts.covariate_names) and more["exog_shape"] is None:
         raise DataError("A regression needs the fleet's covariates too. Pass exog=.")
     if exog is None and (isinstance(age, str) or isinstance(units, str)):
         raise DataError("age= and units= take numbers, or name columns of exog=. Pass the column.")
-    age, units = (
-        column_of(as_rows(exog), each) if isinstance(each, str) else each for each in (age, units)
-    )
+    age = column_of(as_rows(exog), age) if isinstance(age, str) else age
+    units = column_of(as_rows(exog), units) if isinstance(units, str) else units
     if analysis.facts.has_offset and exog is None and more["offset"] is None:
         raise DataError("The model has an offset, so a fleet needs one: pass offset=... (or 0).")
     query = analysis.query(exog, age=0.0 if age is None else age, **more)
-    if (
-        units is not None
-        and not isinstance(units, pd.Series)
-        and len(query.index) == 1 < np.size(units)
-    ):
+    is_unlabelled = units is not None and not isinstance(units, pd.Series)
+    if is_unlabelled and len(query.index) == 1 < np.size(units):
         units = pd.Series(units)  # so that the rows are numbered
-    query, counts = query.each_with(1.0 if units is None else units, "units")
-    Column("units", counts, query.index).refuse(
-        ~(counts >= 0) | np.isinf(counts), "but it counts units."
-    )
-    _, _, covariates, offset, ages = query.risk_set
-    parts = [*covariates.values(), *(each for each in (offset, ages) if each is not None)]
-    lacking = np.isnan(np.column_stack(parts)).any(axis=1)
+    query, counts = query.with_values(1.0 if units is None else units, "units")
+    is_invalid = ~(counts >= 0) | np.isinf(counts)
+    Column("units", counts, query.index).refuse(is_invalid, "but it counts units.")
     Column("the fleet", np.full(len(counts), np.nan), query.index).refuse(
-        lacking, "but every unit needs its age and covariates, or it would not be counted."
+        query.incomplete, "but every unit needs its age and covariates, or it would not be counted."
     )
     return query, counts
 
@@ -184,11 +177,8 @@ class Future:
         Lawless (2003); Beran (1990). See the manual's methods page.
         """
         analysis, confidence = self._analysis, Confidence(alpha, side)
-        query, fit = (
-            acting(analysis.query(exog, exog_shape, offset, age, size), modes),
-            analysis.fit,
-        )
-        query = query.if_aged()
+        query = acting(analysis.query(exog, exog_shape, offset, age, size), modes)
+        query, fit = query.without_zero_ages(), analysis.fit
         rows, draws = query.risk_set, Draws(n_resamples, rng)
         method = parameter_draws.choose(fit, method, one_unit.is_exact(fit, rows))
         link = rows.distribution.time_link
@@ -196,21 +186,13 @@ class Future:
         def bounds(levels: FloatArray) -> FloatArray:
             if not rows.size:
                 return np.empty((0, len(levels)))
-            return link.forward(
-                one_unit.quantiles(
-                    fit,
-                    analysis.facts.ended,
-                    rows,
-                    method,
-                    levels,
-                    confidence.low_ends(link),
-                    draws,
-                )
-            )
+            failures, is_lower = analysis.facts.ended, confidence.low_ends(link)
+            lives = one_unit.quantiles(fit, failures, rows, method, levels, is_lower, draws)
+            return link.forward(lives)
 
         figures = query.ask("median", None).values(fit), *confidence.interval(link, bounds)
         frame = pd.DataFrame(np.column_stack(figures), query.index, COLUMNS)
-        name_bounds(frame, confidence, method, method)
+        label_bounds(frame, confidence, method, method)
         return frame
 
     @quietly
@@ -254,10 +236,10 @@ class Future:
         Tian, Meng, Nordman and Meeker (2022). See the manual's methods page.
         """
         analysis, horizons = self._analysis, _horizons(horizon)
-        if all(each is None for each in (age, units, exog, exog_shape, offset, size)):
+        if all(value is None for value in (age, units, exog, exog_shape, offset, size)):
             query, counts = _still_running(analysis)
         else:
-            query, counts = _given(
+            query, counts = _given_fleet(
                 analysis, exog, age, units, exog_shape=exog_shape, offset=offset, size=size
             )
         limit = np.inf if max_age is None else as_floats(np.ravel(max_age), "max_age", None)
@@ -267,17 +249,7 @@ class Future:
         if not (at_risk := np.flatnonzero((counts > 0) & (query.age < limit))).size:
             why = f"every unit has reached max_age={max_age}" if counts.any() else "it has no units"
             raise DataError(f"Nobody in the fleet is at risk, as {why}. Check the fleet.")
-        parameter_draws.choose(analysis.fit, None)
-        query, left = (
-            acting(query.taken(at_risk), modes),
-            float(counts.sum() - counts[at_risk].sum()),
-        )
-        return Forecast(
-            analysis.fit,
-            analysis.facts,
-            query,
-            counts[at_risk],
-            horizons,
-            np.ravel(limit).item(),
-            left,
-        )
+        parameter_draws.choose(analysis.fit, None)  # raises if no method could give bounds
+        query, n_units = acting(query.take(at_risk), modes), counts[at_risk]
+        max_age, too_old = np.ravel(limit).item(), float(counts.sum() - n_units.sum())
+        return Forecast(analysis.fit, analysis.facts, query, n_units, horizons, max_age, too_old)

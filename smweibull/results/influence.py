@@ -1,4 +1,4 @@
-"""What ``results.get_influence`` returns."""
+"""What ``results.get_influence`` returns: one-step case-deletion diagnostics."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from smweibull.saving import Record, Saved
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Influence(Saved, kind="Influence"):
-    """How far each row pulls the estimate, to first order. A row with a count is one of its units.
+    """Each row's influence on the estimate, to first order. A row with a count is one unit.
 
     With ``id``, there is a row for each unit, with all its episodes.
 
@@ -36,22 +36,20 @@ class Influence(Saved, kind="Influence"):
     dfbeta: pd.DataFrame
     dfbetas: pd.DataFrame
     _displacement: FloatArray  # twice the fall in log-likelihood: survreg's "ldcase"
-    _estimated: int
+    _n_free: int  # the number of estimated parameters
 
     @property
     def cooks_distance(self) -> tuple[FloatArray, FloatArray]:
         """Each row's distance and, as in statsmodels, its p-value."""
-        return self._displacement / self._estimated, special.chdtrc(
-            self._estimated, self._displacement
-        )
+        return self._displacement / self._n_free, special.chdtrc(self._n_free, self._displacement)
 
     def summary_frame(self) -> pd.DataFrame:
         """`dfbetas` as the columns ``dfb_*``, and ``cooks_d``."""
         return self.dfbetas.add_prefix("dfb_").assign(cooks_d=self.cooks_distance[0])
 
     def _record(self) -> Record:
-        names = ("dfbeta", "dfbetas", "displacement", "estimated")
-        return dict(zip(names, super()._record().values(), strict=True))
+        tables = {"dfbeta": self.dfbeta, "dfbetas": self.dfbetas}
+        return tables | {"displacement": self._displacement, "estimated": self._n_free}
 
     @classmethod
     def _from_record(cls, record: Record) -> Self:
@@ -59,7 +57,7 @@ class Influence(Saved, kind="Influence"):
 
 
 def influence_in(analysis: LifetimeAnalysis) -> Influence:
-    """By one Newton step from the fit, for each unit left out."""
+    """Approximate the fit without each unit by one Newton step from the fit with it."""
     fit, sample, space = analysis.fit, analysis.sample, analysis.fit.space
     if not fit.by_likelihood:
         raise DataError(
@@ -70,8 +68,8 @@ def influence_in(analysis: LifetimeAnalysis) -> Influence:
     unweighted = replace(sample.stack, weight=None)
     objective = LifetimeLikelihood(unweighted, space).objective
     scores = sample.sum_by_unit(objective.by_row(fit.params, unweighted.width)[1][0])
-    moves = scores @ model_covariance(fit)[0]
-    dfbeta = pd.DataFrame(moves @ space.jacobian(fit.params[0]).T, sample.unit_index, space.names)
+    steps = scores @ model_covariance(fit)[0]
+    dfbeta = pd.DataFrame(steps @ space.jacobian(fit.params[0]).T, sample.unit_index, space.names)
     errors = standard_errors(fit)
     dfbetas = dfbeta / np.where(errors == 0, 1.0, errors)
-    return Influence(dfbeta, dfbetas, np.vecdot(moves, scores), len(space.free))
+    return Influence(dfbeta, dfbetas, np.vecdot(steps, scores), len(space.free))

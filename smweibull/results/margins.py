@@ -1,4 +1,8 @@
-"""What ``results.get_margeff`` returns."""
+"""What ``results.get_margeff`` returns: the marginal effects of covariates on a prediction.
+
+Each effect is a weighted sum of predictions at changed covariates: a difference for a factor, and
+a finite-difference derivative for a number. It is thus a `Target`, and takes any interval method.
+"""
 
 from __future__ import annotations
 
@@ -33,16 +37,16 @@ from smweibull.reporting.report import Report, Table, percent
 from smweibull.results.record import read_analysis, write_analysis
 from smweibull.saving import Record, Saved
 
-_PLACES = ("overall", "mean", "median", "zero", "all")
+_AT = ("overall", "mean", "median", "zero", "all")
 _METHODS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
-# Derivatives from four points, given as their numbers of steps and their weights. A step moves the
+# Four-point finite differences, as the points' numbers of steps and their weights. A step moves the
 # life by about `_STEP` of its spread.
 _CENTRAL = np.array([[-2, -1, 1, 2], [1 / 12, -8 / 12, 8 / 12, -1 / 12]])[..., None]
 _ONE_SIDED = np.array([[0, 0.25, 0.5, 0.75], [-22 / 3, 12, -6, 4 / 3]])[..., None]
 _STEP = 0.01
 
 
-class Asked(NamedTuple):
+class MarginOptions(NamedTuple):
     """The arguments of ``get_margeff``."""
 
     at: str
@@ -51,10 +55,10 @@ class Asked(NamedTuple):
     value: float | None
     atexog: dict[str | int, object]
     dummy: bool
-    by_ones: bool
+    unit_steps: bool  # the argument ``count``, a name that tuples have taken
 
 
-class _Change(NamedTuple):
+class _Contrast(NamedTuple):
     """One effect: the sets of rows whose weighted predictions add up to it."""
 
     name: str
@@ -68,32 +72,32 @@ class Margins(Saved, kind="Margins"):
 
     _model: Specified[Specification]
     _analysis: LifetimeAnalysis
-    _asked: Asked
+    _options: MarginOptions
 
     def __post_init__(self) -> None:
-        check_choice("at", self._asked.at, _PLACES)
-        check_choice("method", self._asked.method, _METHODS)
+        check_choice("at", self._options.at, _AT)
+        check_choice("method", self._options.method, _METHODS)
         if not self._effects:
             raise DataError("Marginal effects are those of covariates, and the model has none.")
-        shown = [each for each, _ in self._effects.values() if isinstance(each, Target)]
-        if self._analysis.fit.found[0] and not all(
-            np.isfinite(quietly(each.__call__)(self._analysis.fit.params)) for each in shown
-        ):
+        fit = self._analysis.fit
+        targets = [effect for effect, _ in self._effects.values() if isinstance(effect, Target)]
+        estimates = (quietly(target.__call__)(fit.params) for target in targets)
+        if fit.found[0] and not all(map(np.isfinite, estimates)):
             raise DataError(
-                f"The {self._asked.which} is infinite here, or has no log, so has no effects. Try "
-                "which='median', or 'sf'."
+                f"The {self._options.which} is infinite here, or has no log, so has no effects. "
+                "Try which='median', or 'sf'."
             )
-        if isinstance(self._analysis.fit, Bayesian) and shown:
+        if isinstance(fit, Bayesian) and targets:
             medians = dict(zip(self.names, self.margeff, strict=True))
             if not all(np.isfinite(medians[name]) for name in self._targets):
                 raise DataError(
-                    f"The {self._asked.which} is infinite in a part of the posterior, so its "
+                    f"The {self._options.which} is infinite in a part of the posterior, so its "
                     "effects have no median. Try which='median' or 'sf', or a firmer prior."
                 )
 
     @cached_property
     def _predictor(self) -> Predictor:
-        space, (_, _, which, value, *_) = self._analysis.fit.space, self._asked
+        space, which, value = self._analysis.fit.space, self._options.which, self._options.value
         if which in space.distribution.further_predictions():
             raise DataError(
                 f"which={which!r} has no marginal effects here. Use which='cdf', or predict it."
@@ -112,25 +116,23 @@ class Margins(Saved, kind="Margins"):
         return units / units.sum()
 
     def _typical(self, values: FloatArray) -> FloatArray:
-        """Along the first axis, with as many of each row as it has units."""
-        if self._asked.at != "median":
+        """The mean or median along the first axis, with each row weighted by its units."""
+        if self._options.at != "median":
             return self._weights @ values
-        halves = np.quantile(
-            values, [0.5 - 1e-12, 0.5 + 1e-12], 0, weights=self._weights, method="inverted_cdf"
-        )
-        return halves.mean(axis=0)
+        half = [0.5 - 1e-12, 0.5 + 1e-12]  # so that two middle values are averaged
+        return np.quantile(values, half, 0, weights=self._weights, method="inverted_cdf").mean(0)
 
     def _settings(self, variables: Mapping[str, Variable]) -> dict[str, Variable]:
-        """Where the variables are held, if not at their own values."""
-        at, values = self._asked.at, {}
-        for name, each in variables.items() if at in ("mean", "median", "zero") else ():
+        """The variables that ``at`` or ``atexog`` sets, with the values that they are set to."""
+        at, values = self._options.at, {}
+        for name, variable in variables.items():
             if at == "zero":
-                values[name] = next(iter(each.levels.values()), 0.0)
-            elif not each.levels:
-                values[name] = self._typical(each.values)
+                values[name] = next(iter(variable.levels.values()), 0.0)
+            elif at in ("mean", "median") and not variable.levels:
+                values[name] = self._typical(variable.values)
         columns = self._analysis.fit.space.names
-        by_column = {each.column: name for name, each in variables.items()}
-        for key, value in self._asked.atexog.items():
+        by_column = {variable.column: name for name, variable in variables.items()}
+        for key, value in self._options.atexog.items():
             name = columns[key] if isinstance(key, int) and 0 <= key < len(columns) else str(key)
             name = by_column.get(name, name)
             if pd.api.types.is_list_like(value):
@@ -146,14 +148,16 @@ class Margins(Saved, kind="Margins"):
                     f"It takes {listed(variables)}.{levels}"
                 )
             values[name] = variables[name].levels.get(value, value)
-        return {name: _at(variables[name], value) for name, value in values.items()}
+        return {name: _set_to(variables[name], value) for name, value in values.items()}
 
     def _rows(self, settings: Mapping[str, Variable], factor: ArrayLike) -> Rowset:
+        """The rows with these `settings`, weighted by `factor` times their share in the effect."""
         rows = self._analysis.sample.rows
         # An offset or a size stays as it was, unless it is made of the variables that are changed.
         covariates = dict(rows.covariates)
-        covariates |= {} if rows.offset is None else {"offset": rows.offset[:, None]}
-        if self._asked.at == "zero":
+        if rows.offset is not None:
+            covariates["offset"] = rows.offset[:, None]
+        if self._options.at == "zero":
             covariates = {key: np.zeros_like(matrix) for key, matrix in covariates.items()}
         covariates |= (moved := changed(self._analysis.specification, settings))
         if not all(np.isfinite(matrix).all() for matrix in covariates.values()):
@@ -161,89 +165,87 @@ class Margins(Saved, kind="Margins"):
                 "A term has no finite value or slope at these covariates, as a log or a root has "
                 "none at zero. Choose others with at= or atexog=."
             )
-        if self._asked.which == "linear" and SIZE in moved:
+        if self._options.which == "linear" and SIZE in moved:
             check_linear(self._analysis.fit.space.distribution, covariates)
         weights = np.broadcast_to(factor, len(self._weights))
-        if self._asked.at == "overall":
+        if self._options.at == "overall":
             weights = weights * self._weights
-        elif self._asked.at != "all":
+        elif self._options.at != "all":
             # Only the columns of factors still vary, and their shares or medians are taken.
             covariates = {key: self._typical(matrix)[None] for key, matrix in covariates.items()}
             weights = weights[:1]
         offset = covariates.pop("offset")[:, 0] if "offset" in covariates else None
         return Rowset(covariates, offset, weights)
 
-    def _slope(self, settings: Mapping[str, Variable], own: Variable) -> list[Rowset]:
+    def _slope(self, settings: Mapping[str, Variable], variable: Variable) -> list[Rowset]:
+        """The sets of rows whose weighted predictions add up to the derivative in a variable."""
         space, params = self._analysis.fit.space, self._analysis.fit.params
-        here, spread = settings.get(own.name, own).values, own.values.std()
-        if not np.ptp(own.values):  # as at one stress, where a prior gives the slope
-            spread = _STEP * (abs(own.values[0]) or 1.0)
-        inwards = np.where(here < own.values.mean(), 1.0, -1.0)
+        x, observed = settings.get(variable.name, variable).values, variable.values
+        # A variable may be constant, as at one stress where a prior gives the slope.
+        spread = observed.std() if np.ptp(observed) else _STEP * (abs(observed[0]) or 1.0)
+        direction = np.where(x < observed.mean(), 1.0, -1.0)  # towards the middle of the data
 
         def moved(step: ArrayLike, factor: ArrayLike = 1.0) -> Rowset:
-            return self._rows({**settings, own.name: _at(own, here + step)}, factor)
+            return self._rows({**settings, variable.name: _set_to(variable, x + step)}, factor)
 
-        # The step is short for the variable's sign, and for the steepest parameter.
+        # The step must be small for the most sensitive parameter, and keep a positive variable so.
         near, far = (
-            space.etas(params, space.matrices(moved(share * spread * inwards).covariates), None)
+            space.etas(params, space.matrices(moved(share * spread * direction).covariates), None)
             for share in (0, 1e-7)
         )
-        each = zip(near, far, space.distribution.units(near), strict=True)
-        steepest = max(np.nanmax(np.abs(b - a) / unit) / 1e-7 for a, b, unit in each)
-        step = _STEP * spread / max(steepest, 1.0) * inwards
-        if own.column is not None and (own.values > 0).all():
-            step = inwards * np.minimum(np.abs(step), _STEP * np.where(here > 0, here, np.inf))
-        lever = (here if self._asked.method.endswith("ex") else 1.0) / step
+        etas = zip(near, far, space.distribution.units(near), strict=True)
+        steepest = max(np.nanmax(np.abs(b - a) / unit) / 1e-7 for a, b, unit in etas)
+        step = _STEP * spread / max(steepest, 1.0) * direction
+        if variable.column is not None and (observed > 0).all():
+            step = direction * np.minimum(np.abs(step), _STEP * np.where(x > 0, x, np.inf))
+        factor = (x if self._options.method.endswith("ex") else 1.0) / step
         # A spline has no value beyond the data.
-        at_end = (here - 2 * step - own.values.min()) * (own.values.max() - here + 2 * step) < 0
-        stencils = np.where(at_end & (own.column is not None), _ONE_SIDED, _CENTRAL)
-        return [moved(k * step, share * lever) for k, share in zip(*stencils, strict=True)]
+        at_end = (x - 2 * step - observed.min()) * (observed.max() - x + 2 * step) < 0
+        stencils = np.where(at_end & (variable.column is not None), _ONE_SIDED, _CENTRAL)
+        return [moved(k * step, share * factor) for k, share in zip(*stencils, strict=True)]
 
-    def _changes(self) -> Iterator[_Change]:
-        variables = {each.name: each for each in variables_of(self._analysis.specification)}
-        settings, elastic = self._settings(variables), self._asked.method.endswith("ex")
+    def _contrasts(self) -> Iterator[_Contrast]:
+        options, specification = self._options, self._analysis.specification
+        variables = {variable.name: variable for variable in variables_of(specification)}
+        settings = self._settings(variables)
 
-        def difference(
-            own: Variable, ends: tuple[object, object], size: float = 1
-        ) -> list[Rowset] | None:
-            pairs = zip(ends, (-1 / size, 1 / size), strict=True)
-            return (
-                None
-                if elastic
-                else [self._rows({**settings, own.name: _at(own, x)}, c) for x, c in pairs]
-            )
+        def difference(name: str, low: object, high: object, span: int = 1) -> list[Rowset] | None:
+            if options.method.endswith("ex"):  # a discrete change has no elasticity
+                return None
+            return [
+                self._rows({**settings, name: _set_to(variables[name], value)}, sign / span)
+                for value, sign in ((low, -1), (high, 1))
+            ]
 
-        binary = [
-            name
-            for name, own in variables.items()
-            if not own.levels and np.isin(own.values, (0, 1)).all()
-        ]
-        if self._asked.dummy and binary and hides_intercept(self._analysis.specification):
+        numeric = [variable for variable in variables.values() if not variable.levels]
+        binary = [variable.name for variable in numeric if np.isin(variable.values, (0, 1)).all()]
+        if options.dummy and binary and hides_intercept(specification):
             raise DataError(
                 "These dummies add up to the intercept, so none can change alone. Fit a constant, "
                 "and leave one level out."
             )
-        for name, own in variables.items():
-            if own.levels:
-                (_, first), *others = own.levels.items()
+        for name, variable in variables.items():
+            if variable.levels:
+                (_, reference), *others = variable.levels.items()
                 for label, level in others:
-                    yield _Change(f"{name}[T.{label}]", difference(own, (first, level)), True)
-            elif self._asked.dummy and name in binary:
-                yield _Change(name, difference(own, (0.0, 1.0)), True)
-            elif self._asked.by_ones and (own.values % 1 == 0).all() and name not in binary:
-                here = settings.get(name, own).values
-                yield _Change(name, difference(own, (here - 1, here + 1), 2), True)
+                    yield _Contrast(f"{name}[T.{label}]", difference(name, reference, level), True)
+            elif options.dummy and name in binary:
+                yield _Contrast(name, difference(name, 0.0, 1.0), True)
+            elif options.unit_steps and (variable.values % 1 == 0).all() and name not in binary:
+                x = settings.get(name, variable).values
+                yield _Contrast(name, difference(name, x - 1, x + 1, span=2), True)
             else:
-                yield _Change(name, self._slope(settings, own), False)
+                yield _Contrast(name, self._slope(settings, variable), False)
 
     def _of_each_row(self, sets: list[Rowset], logs: bool) -> FloatArray:
+        """One effect in each row of the data: its estimate, or its posterior median."""
         fit = self._analysis.fit
         if not isinstance(fit, Bayesian):
             return self._predictor.terms(sets, logs)(fit.params)[0]
         posterior = fit.posterior
 
         def medians(rows: slice) -> FloatArray:
-            terms = self._predictor.terms([each.part(rows) for each in sets], logs)
+            terms = self._predictor.terms([rowset.part(rows) for rowset in sets], logs)
             return credible.medians(terms(posterior.params).T, posterior.weights)
 
         return by_blocks(len(self._weights), len(posterior.weights), medians)
@@ -251,55 +253,51 @@ class Margins(Saved, kind="Margins"):
     @cached_property
     @quietly
     def _effects(self) -> dict[str, tuple[Target | FloatArray | None, bool]]:
-        """By name, a target or, at "all", each row's effect; and whether it is discrete."""
-        logs, predictor, found = self._asked.method.startswith("ey"), self._predictor, {}
-        for name, sets, discrete in self._changes():
+        """By name, each effect and whether it is discrete. It is a target, unless ``at="all"``."""
+        logs, predictor, effects = self._options.method.startswith("ey"), self._predictor, {}
+        for name, sets, discrete in self._contrasts():
             effect: Target | FloatArray | None = None
-            if sets is not None and self._asked.at == "all":
+            if sets is not None and self._options.at == "all":
                 effect = self._of_each_row(sets, logs)
             elif sets is not None:
                 effect = predictor.effect(sets, logs, f"the effect of {name}")
-            found[name] = effect, discrete
-        return found
+            effects[name] = effect, discrete
+        return effects
 
     @property
     def _targets(self) -> dict[str, Target]:
-        if self._asked.at == "all":
+        if self._options.at == "all":
             raise DataError("at='all' gives each row's effects, without errors. Use at='overall'.")
-        return {name: each for name, (each, _) in self._effects.items() if isinstance(each, Target)}
+        return {name: e for name, (e, _) in self._effects.items() if isinstance(e, Target)}
 
     @cached_property
-    def _at_points(self) -> FloatArray:
+    def _posterior_values(self) -> FloatArray:
         """Each of `_targets` at each point of the posterior."""
         assert isinstance(self._analysis.fit, Bayesian)
         posterior = self._analysis.fit.posterior
-        values = [each.of_draws(posterior.params[None]) for each in self._targets.values()]
+        values = [target.of_draws(posterior.params[None]) for target in self._targets.values()]
         return np.reshape(values, (-1, len(posterior.weights)))
 
     @property
     def names(self) -> list[str]:
-        """What each effect is of."""
+        """The covariate, or the level of a factor, that each effect belongs to."""
         return list(self._effects)
 
     @cached_property
     @quietly
     def margeff(self) -> FloatArray:
         """The effects; with ``at="all"``, a row of them for each row of the data."""
-        if self._asked.at == "all":
+        if self._options.at == "all":
             blank = np.full(len(self._weights), np.nan)
-            return np.column_stack(
-                [
-                    each if isinstance(each, np.ndarray) else blank
-                    for each, _ in self._effects.values()
-                ]
-            )
+            effects = [effect for effect, _ in self._effects.values()]
+            return np.column_stack([e if isinstance(e, np.ndarray) else blank for e in effects])
         fit = self._analysis.fit
         if not isinstance(fit, Bayesian):
-            values = [each(fit.params).item() for each in self._targets.values()]
+            values = [target(fit.params).item() for target in self._targets.values()]
         else:
-            values = credible.medians(self._at_points, fit.posterior.weights).tolist()
-        found = dict(zip(self._targets, values, strict=True))
-        return np.array([found.get(name, np.nan) for name in self.names])
+            values = credible.medians(self._posterior_values, fit.posterior.weights).tolist()
+        by_name = dict(zip(self._targets, values, strict=True))
+        return np.array([by_name.get(name, np.nan) for name in self.names])
 
     @cached_property
     @quietly
@@ -309,12 +307,11 @@ class Margins(Saved, kind="Margins"):
         if isinstance(fit, Bayesian):
             cov = np.full((len(self.names),) * 2, np.nan)
             shown = [self.names.index(name) for name in self._targets]
-            cov[np.ix_(shown, shown)] = credible.covariance_of(
-                self._at_points, fit.posterior.weights
-            )
+            values, weights = self._posterior_values, fit.posterior.weights
+            cov[np.ix_(shown, shown)] = credible.covariance_of(values, weights)
             return cov
-        found = {name: each.expand(fit.params).gradient[0] for name, each in self._targets.items()}
-        gradients = np.array([found.get(name, np.nan * fit.params[0]) for name in self.names])
+        by_name = {name: t.expand(fit.params).gradient[0] for name, t in self._targets.items()}
+        gradients = np.array([by_name.get(name, np.nan * fit.params[0]) for name in self.names])
         return gradients @ covariance(fit)[0] @ gradients.T
 
     @property
@@ -338,26 +335,14 @@ class Margins(Saved, kind="Margins"):
     ) -> tuple[pd.DataFrame, str]:
         fit, targets = self._analysis.fit, self._targets
         method = table.choose_method(fit, list(targets.values()), method)
-        rows = {
-            name: [
-                *table.test(fit, each, method, draws),
-                *np.ravel(table.interval(fit, each, method, confidence, draws)),
-            ]
-            for name, each in targets.items()
-        }
-        statistic, pvalue, degrees, lower, upper = np.transpose(
-            [rows.get(n, [np.nan] * 5) for n in self.names]
-        )
+        rows = {name: [np.nan] * 5 for name in self.names}
+        for name, target in targets.items():
+            test = table.test(fit, target, method, draws)
+            rows[name] = [*test, *np.ravel(table.interval(fit, target, method, confidence, draws))]
+        statistic, pvalue, degrees, lower, upper = np.transpose(list(rows.values()))
         letter = "t" if np.isfinite(degrees).any() else "z"
-        # The last name is spelt as in statsmodels, so that programs written for it run.
-        columns = [
-            _METHODS[self._asked.method],
-            "Std. Err.",
-            letter,
-            f"Pr(>|{letter}|)",
-            "Conf. Int. Low",
-            "Cont. Int. Hi.",
-        ]
+        columns = [_METHODS[self._options.method], "Std. Err.", letter, f"Pr(>|{letter}|)"]
+        columns += ["Conf. Int. Low", "Cont. Int. Hi."]  # misspelt as in statsmodels
         figures = np.column_stack([self.margeff, self.margeff_se, statistic, pvalue, lower, upper])
         return pd.DataFrame(figures, self.names, columns), method
 
@@ -391,56 +376,62 @@ class Margins(Saved, kind="Margins"):
         side: Side = "two-sided",
         **draws: Unpack[DrawOptions],
     ) -> Report:
-        """The same as a report."""
-        fit, facts, asked = self._analysis.fit, self._analysis.facts, self._asked
-        confidence, drawn, level = Confidence(alpha, side), Draws(**draws), percent(1 - alpha)
-        frame, method = self._frame(method, confidence, drawn)
-        frame.columns = [
-            frame.columns[0],
-            "std err",
-            frame.columns[2],
-            f"P>|{frame.columns[2]}|",
-            f"{level} lower",
-            f"{level} upper",
-        ]
+        """The figures of `summary_frame`, as a report."""
+        fit, facts, options = self._analysis.fit, self._analysis.facts, self._options
+        confidence, sampling, level = Confidence(alpha, side), Draws(**draws), percent(1 - alpha)
+        frame, method = self._frame(method, confidence, sampling)
+        effect, _, letter, *_ = frame.columns
+        tests, bounds = [letter, f"P>|{letter}|"], [f"{level} lower", f"{level} upper"]
+        frame.columns = [effect, "std err", *tests, *bounds]
+        at_value = "" if options.value is None else f" at {self._predictor.at:g}"
+        settings = [f"{name} = {value}" for name, value in options.atexog.items()]
         left = [
             ("Dep. variable", facts.name),
-            (
-                "Effects on",
-                asked.which + ("" if asked.value is None else f" at {self._predictor.at:g}"),
-            ),
-            (
-                "At",
-                ", ".join(
-                    [asked.at, *(f"{name} = {value}" for name, value in asked.atexog.items())]
-                ),
-            ),
+            ("Effects on", options.which + at_value),
+            ("At", ", ".join([options.at, *settings])),
             ("Intervals", summary.interval_label(fit, method, confidence)),
         ]
         notes = []
         if discrete := [name for name, (_, is_discrete) in self._effects.items() if is_discrete]:
-            meaning = "which have no elasticity" if asked.method.endswith("ex") else "not slopes"
+            meaning = "which have no elasticity" if options.method.endswith("ex") else "not slopes"
             notes.append(f"Discrete changes, {meaning}: {', '.join(discrete)}.")
-        notes += summary.method_notes(fit, list(self._targets.values()), facts.ended, method, drawn)
+        notes += summary.method_notes(
+            fit, list(self._targets.values()), facts.ended, method, sampling
+        )
         tables = [Table.of_facts(left, unit_counts(facts)), summary.estimates_table(frame)]
         return Report(f"{fit.space.distribution.label} Marginal Effects", tables, notes)
 
     def _record(self) -> Record:
-        return {
-            "model": self._model,
-            "analysis": write_analysis(self._analysis),
-            "asked": self._asked._asdict(),
+        options = self._options
+        saved = {
+            "at": options.at,
+            "method": options.method,
+            "which": options.which,
+            "value": options.value,
+            "atexog": options.atexog,
+            "dummy": options.dummy,
+            "by_ones": options.unit_steps,
         }
+        return {"model": self._model, "analysis": write_analysis(self._analysis), "asked": saved}
 
     @classmethod
     @quietly
     def _from_record(cls, record: Record) -> Self:
-        analysis = read_analysis(
-            LifetimeAnalysis, record["analysis"], specification_of(record["model"])
+        model, saved = record["model"], record["asked"]
+        analysis = read_analysis(LifetimeAnalysis, record["analysis"], specification_of(model))
+        options = MarginOptions(
+            at=saved["at"],
+            method=saved["method"],
+            which=saved["which"],
+            value=saved["value"],
+            atexog=saved["atexog"],
+            dummy=saved["dummy"],
+            unit_steps=saved["by_ones"],
         )
-        return cls(record["model"], analysis, Asked(**record["asked"]))
+        return cls(model, analysis, options)
 
 
-def _at(variable: Variable, value: object) -> Variable:
+def _set_to(variable: Variable, value: object) -> Variable:
+    """The variable with this value, or these values, in its rows."""
     kind = object if variable.levels else float
     return variable._replace(values=np.broadcast_to(np.asarray(value, kind), len(variable.values)))

@@ -57,7 +57,7 @@ class ModelResults(FitResults):
         super().__init__(model)
         self.mle_retvals = {"converged": self.converged, "iterations": fit.iterations}
         self.mle_settings = {"optimizer": "newton" if fit.by_likelihood else fit.estimator.label}
-        self._note_own_attributes()
+        self._note_builtin_attributes()
 
     @property
     def _fit(self) -> LikelihoodFit:
@@ -147,9 +147,8 @@ class ModelResults(FitResults):
         """The same fit with another covariance. The options are those of ``model.fit``."""
         if isinstance(self._fit, Bayesian):
             raise DataError("A posterior trusts the model, so has no sandwich. Use model.fit().")
-        covariance_type = choose_covariance_type(
-            self._sample, self._fit.estimator, cov_type, cov_kwds
-        )
+        estimator = self._fit.estimator
+        covariance_type = choose_covariance_type(self._sample, estimator, cov_type, cov_kwds)
         fit = replace(self._fit, covariance_type=covariance_type)
         results = type(self)(self.model, type(self._analysis)(fit, self._analysis.specification))
         results.use_t = self.use_t if use_t is None else use_t
@@ -167,15 +166,13 @@ class ModelResults(FitResults):
         fit, rows = self._fit, {}
         if not fit.by_likelihood:
             raise DataError("A likelihood-ratio test needs " + setting("estimator", "mle") + ".")
-        specification, regressed = (
-            self._analysis.specification,
-            [b for b in fit.space.blocks if b.keyword],
-        )
         intercepts = [
-            f"{b.prefix}{constant_column(specification, str(b.keyword))}" for b in regressed
+            f"{block.prefix}{constant_column(self._analysis.specification, block.keyword)}"
+            for block in fit.space.blocks
+            if block.keyword
         ]
-        for term, picked in self._terms(False, None):
-            names = [fit.space.names[i] for i in picked.argmax(axis=1)]
+        for term, contrasts in self._term_hypotheses(False, None):
+            names = [fit.space.names[i] for i in contrasts.argmax(axis=1)]
             if names[0] not in intercepts:
                 test = against_zeros(fit, names).announced()
                 rows[term] = test.statistic, test.pvalue, len(names)
@@ -201,10 +198,12 @@ class ModelResults(FitResults):
         """The likelihood contours of `get_contours`."""
         return plots.contours(self._analysis.fit, ax, levels, Style(label, color))
 
-    def _pairs(self, term_name: str) -> tuple[list[object], FloatArray]:
+    def _level_effects(self, term_name: str) -> tuple[list[object], FloatArray]:
         return terms.level_forms(self._fit.space, self._analysis.specification.formulas, term_name)
 
-    def _terms(self, skip_single: bool, combine: list[str] | None) -> list[tuple[str, FloatArray]]:
+    def _term_hypotheses(
+        self, skip_single: bool, combine: list[str] | None
+    ) -> list[tuple[str, FloatArray]]:
         formulas = self._analysis.specification.formulas
         return terms.hypotheses(self._fit.space, formulas, skip_single, combine)
 
@@ -241,11 +240,8 @@ class ModelResults(FitResults):
         xname: Sequence[str] | None = None,
     ) -> FrameReport:
         """The same report, with DataFrames as its ``tables``."""
-        return FrameReport(
-            *summary.build(
-                self._analysis, method, Confidence(alpha), Draws(), Labels(title, yname, xname)
-            )
-        )
+        request = (method, Confidence(alpha), Draws())
+        return FrameReport(*summary.build(self._analysis, *request, Labels(title, yname, xname)))
 
     @quietly
     def remove_data(self) -> None:
@@ -261,9 +257,8 @@ class ModelResults(FitResults):
     @quietly
     def _from_record(cls, record: Record) -> Self:
         model = record["model"]
-        results = cls(
-            model, read_analysis(cls._analysis_type, record["analysis"], specification_of(model))
-        )
+        analysis = read_analysis(cls._analysis_type, record["analysis"], specification_of(model))
+        results = cls(model, analysis)
         results.__dict__.update(record["extras"])
         return results
 

@@ -30,8 +30,8 @@ def _style(
     method: str | None,
     draws: DrawOptions,
 ) -> Style:
-    wanted = Band(Confidence(alpha), method, Draws(**draws))  # checked even if it is not drawn
-    return Style(label, color, wanted if band else None)
+    options = Band(Confidence(alpha), method, Draws(**draws))  # checked even if it is not drawn
+    return Style(label, color, options if band else None)
 
 
 class LifePlots:
@@ -59,8 +59,8 @@ class LifePlots:
         `which` is "quantile" for `plot_probability`, "sf" for `plot_survival` and "hazard" for
         `plot_hazard`. The band of `plot_life` is ``get_prediction`` at its covariates.
         """
-        wanted = Band(Confidence(alpha), method, Draws(**draws))
-        return plots.band_table(self._analysis, exog, which, wanted)
+        options = Band(Confidence(alpha), method, Draws(**draws))
+        return plots.band_table(self._analysis, exog, which, options)
 
     @quietly
     def plot_probability(
@@ -82,8 +82,8 @@ class LifePlots:
         positions. Intervals and ranked sets are shown by Turnbull's estimate, and late entries
         by Kaplan-Meier's. Suspensions are marked along the bottom.
         """
-        style = _style(label, color, band, alpha, method, draws)
-        return plots.with_weibayes_bound(plots.probability, self._analysis, ax, exog, style, points)
+        style = _style(label, color, band, alpha, method, draws)._replace(points=points)
+        return plots.with_weibayes_bound(plots.probability, self._analysis, ax, exog, style)
 
     @quietly
     def plot_survival(
@@ -131,7 +131,7 @@ class LifePlots:
     ) -> Figure:
         """The fitted density over a histogram, whose bars allow for censoring."""
         if not isinstance(self._analysis.fit, Bayesian):
-            self._analysis.needs_failures("A fitted density")
+            self._analysis.check_has_failures("A fitted density")
         return plots.density(self._analysis, ax, exog, Style(label, color), bins)
 
     @quietly
@@ -151,5 +151,5 @@ class LifePlots:
         The covariate runs over `values`, or the range tested. Others are held at their medians or
         commonest levels, and an offset at 0.
         """
-        wanted = Band(Confidence(alpha), method, Draws()) if band else None
-        return regression_plots.life(self._analysis, ax, covariate, values, at, wanted)
+        options = Band(Confidence(alpha), method, Draws()) if band else None
+        return regression_plots.life(self._analysis, ax, covariate, values, at, options)

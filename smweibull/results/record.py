@@ -1,4 +1,4 @@
-"""The record that is saved of a model and of a fit, in the current format.
+"""Write and read the records that are saved of a model and of a fit, in the current format.
 
 Every key is written out here, so nothing reaches a file because it happened to be an attribute or
 to be cached. To change one, see ``smweibull.saving``.
@@ -42,6 +42,7 @@ from smweibull.likelihood.parametrization import Parametrization
 from smweibull.reporting.analysis import Analysis, Diagnostics
 from smweibull.saving import Record, saved_class, saved_name
 
+# The keys of each class, in the order of its fields.
 KEYS: dict[type, tuple[str, ...]] = {
     Stack: (
         "time", "failed", "above", "below", "between", "upper", "weight", "entry", "mates_above",
@@ -90,6 +91,7 @@ _ATTRIBUTES: dict[type, dict[str, str]] = {
     CachedStatistics: {"trouble": "failure_message"},
 }
 
+# These keys are written only for data with groups, so that other records stay those of format 4.
 _ONLY_IF_SET = ("group", "group_weight", "group_labels")
 
 T = TypeVar("T")
@@ -101,6 +103,7 @@ def attribute(kind: type, key: str) -> str:
 
 
 def write(item: object) -> Record:
+    """The record of an object whose class is in `KEYS`."""
     record = {key: getattr(item, attribute(type(item), key)) for key in KEYS[type(item)]}
     return {k: value for k, value in record.items() if value is not None or k not in _ONLY_IF_SET}
 
@@ -110,22 +113,20 @@ def read(kind: type[T], record: Record) -> T:
     return kind(**{attribute(kind, key): value for key, value in record.items()})
 
 
-def write_data(data: Sample | Facts) -> Record:
+def _write_data(data: Sample | Facts) -> Record:
     if isinstance(data, Facts):
         return {"facts": write(data)}
     parts = {"rows": write(data.rows), "source": write(data.source)}
     return {"sample": write(data) | parts | {"episodes": data.episodes and write(data.episodes)}}
 
 
-def read_data(record: Record) -> Sample | Facts:
+def _read_data(record: Record) -> Sample | Facts:
     if "facts" in record:
         return read(Facts, record["facts"])
     sample = record["sample"]
     parts = {"rows": read(Stack, sample["rows"]), "source": read(Source, sample["source"])}
-    return read(
-        Sample,
-        sample | parts | {"episodes": sample["episodes"] and read(Episodes, sample["episodes"])},
-    )
+    episodes = sample["episodes"] and read(Episodes, sample["episodes"])
+    return read(Sample, sample | parts | {"episodes": episodes})
 
 
 def write_specification(specification: Specification) -> Record:
@@ -134,20 +135,21 @@ def write_specification(specification: Specification) -> Record:
         sides = {key: side.record() for key, side in given.right_sides.items()}
         formulas = write(given) | {"right_sides": sides}
     family = specification.distribution.key
-    return {"family": family, "data": write_data(specification.data), "formulas": formulas}
+    return {"family": family, "data": _write_data(specification.data), "formulas": formulas}
 
 
 def _read_side(record: Record, data: Sample | Facts) -> RightSide:
     side, table = RightSide.from_record(record), getattr(data, "covariates", None)
-    # Older releases, which kept no types, missed some terms that depend on the other rows.
-    if not side.types and not side.lost and table is not None and set(side.columns) <= set(table):
+    # Older releases, which saved no types, missed some terms that depend on the other rows.
+    is_unchecked = not side.types and not side.lost
+    if is_unchecked and table is not None and set(side.columns) <= set(table):
         with contextlib.suppress(DataError):
             return side.checked_on(rows_of_table(dict(table)))
     return side
 
 
 def read_specification(record: Record) -> Specification:
-    data = read_data(record["data"])
+    data = _read_data(record["data"])
     if (formulas := record["formulas"]) is not None:
         sides = {key: _read_side(side, data) for key, side in formulas["right_sides"].items()}
         formulas = read(Formulas, formulas | {"right_sides": sides})
@@ -165,8 +167,8 @@ def _write_space(space: Parametrization) -> Record:
 
 
 def _read_space(record: Record) -> Parametrization:
-    rest = {key: value for key, value in record.items() if key != "family"}
-    return Parametrization(from_key(record["family"]), **rest)
+    family, names, fixed = from_key(record["family"]), record["covariate_names"], record["fixed"]
+    return Parametrization(family, names, fixed, basis=record["basis"], centres=record["centres"])
 
 
 def _write_design(design: Design | None) -> Record | None:
@@ -188,10 +190,9 @@ def _with_statistics(fit: AnyFit, record: Record | None) -> AnyFit:
     if record is None:
         return fit
     replicates, design = record["replicates"], record["design"]
-    parts = {
-        "replicates": replicates and read(Replicates, replicates),
-        "design": design and (Progressive if "removals" in design else RankedRows)(**design),
-    }
+    if design:
+        design = Progressive(**design) if "removals" in design else RankedRows(design["pairs"])
+    parts = {"replicates": replicates and read(Replicates, replicates), "design": design}
     return data_free(fit, read(CachedStatistics, record | parts))
 
 
@@ -212,7 +213,7 @@ def write_fit(fit: Fit) -> Record:
         "posterior": None,
     }
     if isinstance(fit, Bayesian):
-        priors = [tuple(prior) for prior in fit.posterior.priors_shown]
+        priors = [(p.name, p.text, p.median, p.lower, p.upper) for p in fit.posterior.priors_shown]
         record["posterior"] = write(fit.posterior) | {"beliefs": priors}
     if not isinstance(fit, LifetimeFit):
         record["fit_type"] = saved_name(with_data_type(fit))
@@ -249,7 +250,10 @@ def _read_likelihood_fit(record: Record) -> Fit:
         "intervals": record["intervals"],
     }
     if posterior := record.get("posterior"):
-        priors = [PriorSummary(*prior) for prior in posterior["beliefs"]]
+        priors = [
+            PriorSummary(name=name, text=text, median=median, lower=lower, upper=upper)
+            for name, text, median, lower, upper in posterior["beliefs"]
+        ]
         return PosteriorFit(**fields, posterior=read(Posterior, posterior | {"beliefs": priors}))
     if record["intervals"] == "weibayes":
         return WeibayesFit(**fields)
@@ -266,17 +270,17 @@ def read_query(record: Record) -> Query:
 
 
 def write_analysis(analysis: Analysis) -> Record:
-    """Its formulas are saved with the model. Its data may outlast the model's, so are its own."""
+    """Formulas are saved with the model. The data are saved again, as the model's may be freed."""
     stored = None
     if analysis.stored is not None:
         null, diagnostics = analysis.stored
         stored = {"null": write(null), "findings": write(diagnostics)}
-    data = write_data(analysis.specification.data)
+    data = _write_data(analysis.specification.data)
     return {"fit": write_fit(analysis.fit), "data": data, "kept": stored}
 
 
 def read_analysis(kind: type[AnyAnalysis], record: Record, model: Specification) -> AnyAnalysis:
-    specification = Specification(model.distribution, read_data(record["data"]), model.formulas)
+    specification = Specification(model.distribution, _read_data(record["data"]), model.formulas)
     stored = record["kept"]
     if stored is not None:
         stored = read(NullTest, stored["null"]), read(Diagnostics, stored["findings"])

@@ -1,4 +1,4 @@
-"""How each row of the data agrees with the fit."""
+"""Residuals, concordance and influence: how each unit of the data agrees with the fit."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Residuals:
-    """Residuals have a value for each row that was kept or, with ``id``, for each unit."""
+    """Residuals have a value for each row that was not dropped or, with ``id``, for each unit."""
 
     _analysis: LifetimeAnalysis
 
@@ -29,7 +29,7 @@ class Residuals:
     def fittedvalues(self) -> pd.Series:
         """Each row's mean life. survreg's fitted values are ``exp(predict(which="linear"))``."""
         index = self._analysis.sample.source.index
-        means = self._analysis.of_data().ask("mean", None).values(self._analysis.fit)
+        means = self._analysis.fitted_rows().ask("mean", None).values(self._analysis.fit)
         return pd.Series(np.broadcast_to(means, len(index)), index, copy=True)
 
     @property
@@ -51,10 +51,10 @@ class Residuals:
     @property
     @quietly
     def resid_cox_snell(self) -> pd.Series:
-        """The hazard that each unit accumulated while watched.
+        """The hazard that each unit accumulated while under observation.
 
-        If the model holds, these are a censored sample of standard exponentials. For a unit that
-        failed unseen, it is the mean over the interval.
+        If the model holds, these are a censored sample of standard exponentials. For a left- or
+        interval-censored unit, it is the mean over the interval.
         """
         sample, fit = self._analysis.sample, self._analysis.fit
         hazard = residuals.cox_snell(sample.histories, fit.space, fit.params)
@@ -83,7 +83,7 @@ class Residuals:
 
         Where some units never fail, it is the chance of failing by the middle failure's time.
         """
-        self._analysis.needs_failures("The concordance")
+        self._analysis.check_has_failures("The concordance")
         stack, space = self._analysis.sample.stack, self._analysis.fit.space
         etas, distribution = space.etas_of(self._analysis.fit.params, stack), space.distribution
         median = distribution.quantile(np.log(np.log(2)), etas)
@@ -93,7 +93,7 @@ class Residuals:
 
     @quietly
     def get_influence(self) -> Influence:
-        """How far each unit pulls the estimate: ``dfbeta``, ``dfbetas`` and ``cooks_distance``."""
+        """Each unit's influence on the estimate: ``dfbeta``, ``dfbetas`` and ``cooks_distance``."""
         return influence_in(self._analysis)
 
     @quietly
@@ -104,7 +104,7 @@ class Residuals:
         kind: Literal["cox-snell", "deviance", "martingale"] = "cox-snell",
     ) -> Figure:
         """Cox-Snell residuals on Weibull paper, or the others against the fitted median."""
-        self._analysis.needs_failures("A plot of residuals")
+        self._analysis.check_has_failures("A plot of residuals")
         return regression_plots.residuals(self._analysis, ax, kind)
 
     @quietly
@@ -113,5 +113,5 @@ class Residuals:
 
         For a regression, they are the standardized residuals, shape * log(time / scale).
         """
-        self._analysis.needs_failures("A Q-Q plot")
+        self._analysis.check_has_failures("A Q-Q plot")
         return regression_plots.quantiles(self._analysis, ax)

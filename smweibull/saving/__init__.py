@@ -1,4 +1,4 @@
-"""Pickles that outlive refactoring.
+"""Versioned pickles, which keep opening when the code is renamed or moved.
 
 A saved object is one call to `restore`, with a kind, a format version and a plain record: dicts,
 lists, strings, numbers and NumPy arrays. Only objects that users hold have a kind. This module's
@@ -17,18 +17,7 @@ import numpy as np
 import pandas as pd
 
 from smweibull.saving import format1, format2, format3
-from smweibull.saving.format1 import Record
-
-__all__ = [
-    "FORMAT_VERSION",
-    "KINDS",
-    "Record",
-    "Saved",
-    "restore",
-    "saved_as",
-    "saved_class",
-    "saved_name",
-]
+from smweibull.saving.format1 import Record as Record
 
 FORMAT_VERSION = 4
 
@@ -39,7 +28,11 @@ _MIGRATIONS = {1: format1, 2: format2, 3: format3}  # by the version that each r
 
 
 class Saved:
-    """A class whose instances pickle through `restore`. A dataclass of options need add nothing."""
+    """A class whose instances pickle through `restore`.
+
+    By default the record's keys are a dataclass's fields. That suits only public fields, which are
+    never renamed. Any other class writes its keys out in `_record` and `_from_record`.
+    """
 
     _kind: ClassVar[str | None] = None
 
@@ -71,7 +64,7 @@ def saved_as(name: str) -> Callable[[AnyClass], AnyClass]:
 
 
 def saved_name(cls: type) -> str | type:
-    """A class from outside the package stands for itself, so pickle finds it by its module."""
+    """A class's permanent name. One without stands for itself, and is found by its module."""
     return next((name for name, named in _CLASSES.items() if named is cls), cls)
 
 
@@ -101,11 +94,8 @@ def restore(kind: str | type[Saved], version: int, state: Record) -> Saved | Rec
 def _pack(value: object) -> object:
     """Replace pandas objects, whose own pickles do not cross pandas versions."""
     if isinstance(value, pd.RangeIndex):
-        return {
-            "pandas": "range",
-            "range": (value.start, value.stop, value.step),
-            "name": value.name,
-        }
+        bounds = (value.start, value.stop, value.step)
+        return {"pandas": "range", "range": bounds, "name": value.name}
     if isinstance(value, pd.Index):
         levels = [np.asarray(value.get_level_values(i)) for i in range(value.nlevels)]
         return {"pandas": "index", "levels": levels, "names": list(value.names)}

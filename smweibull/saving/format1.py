@@ -1,4 +1,4 @@
-"""From format 1 to format 2.
+"""Convert records of format 1 to format 2.
 
 Format 1 saved every internal object as a kind of its own. Pickle restores those first, from the
 inside out, and each becomes here the part of format 2's record that has taken its place.
@@ -52,13 +52,13 @@ def _check_offset(space: Record, has_offset: bool) -> None:
 
 
 def _fit(state: Record) -> Record:
-    """The cache stays, for whatever holds this fit to take from, and to drop."""
-    cache, kept = state["cache"], None
+    """The cache is left in the record, as the step for the enclosing object reads and drops it."""
+    cache, statistics = state["cache"], None
     if state["data"] is not None:
         _check_offset(state["space"], state["data"]["offset"] is not None)
     else:
         design = cache["design"]
-        kept = {
+        statistics = {
             "loglike": cache["loglike"],
             "cov": cache["cov"],
             "trouble": cache.get("trouble 0", ""),
@@ -76,20 +76,20 @@ def _fit(state: Record) -> Record:
             "correction": state["cluster_correction"],
             "groups": 0 if state["clusters"] is None else int(state["clusters"].max()) + 1,
         },
-        "kept": kept,
+        "kept": statistics,
         "cache": cache,
     }
 
 
 def _pair_fit(state: Record) -> Record:
     strength, stress = (_without(side, "cache") for side in state["sides"])
-    kept = None
+    statistics = None
     if strength["kept"] is not None:
         loglike = strength["kept"]["loglike"] + stress["kept"]["loglike"]
-        kept = {"loglike": loglike, "cov": state["cache"]["cov"], "trouble": ""}
-        kept |= {"replicates": None, "design": None, "whole_counts": True}
+        statistics = {"loglike": loglike, "cov": state["cache"]["cov"], "trouble": ""}
+        statistics |= {"replicates": None, "design": None, "whole_counts": True}
     members = {"strength": strength, "stress": stress}
-    return {"members": members, "common_shape": state["common_shape"], "kept": kept}
+    return {"members": members, "common_shape": state["common_shape"], "kept": statistics}
 
 
 def _query(state: Record) -> Record:
@@ -99,40 +99,37 @@ def _query(state: Record) -> Record:
 
 
 def _null_test(fit: Record) -> Record:
-    """The test of a fit without its data. What format 1 had wrong cannot be made again: NaN."""
+    """The null test of a fit without data. Figures that format 1 computed wrongly become NaN."""
     null, space = fit["cache"]["null"], fit["space"]
     llnull = null["llnull"]
     statistic = 2 * (float(fit["kept"]["loglike"][0]) - llnull)
-    negative = null["nested"] and statistic < -1e-7
-    trusted, why_not = fit["dependence"]["cov_type"] == "nonrobust", ""
-    if fit["estimator"].label != "maximum likelihood" or fit["status"][0] or negative:
+    is_negative = null["nested"] and statistic < -1e-7
+    is_nonrobust, why_not = fit["dependence"]["cov_type"] == "nonrobust", ""
+    if fit["estimator"].label != "maximum likelihood" or fit["status"][0] or is_negative:
         llnull = statistic = np.nan
         why_not = "what was saved is not from two maxima (fit the model again)"
-    elif null["nested"] and not trusted:
+    elif null["nested"] and not is_nonrobust:
         why_not = "the one that was saved ignored the sandwich covariance (fit the model again)"
     names = space["covariate_names"]
     coefficients = [*names.get("exog", []), *(n for n in space["fixed"] if n.startswith("log_"))]
-    held = sum(name in space["fixed"] for name in set(coefficients))
-    degrees = sum(len(columns) - 1 for columns in names.values()) - held
-    tested = null["nested"] and degrees > 0 and trusted
-    pvalue = float(special.chdtrc(degrees, np.maximum(statistic, 0.0))) if tested else np.nan
+    n_fixed = sum(name in space["fixed"] for name in set(coefficients))
+    degrees = sum(len(columns) - 1 for columns in names.values()) - n_fixed
+    has_test = null["nested"] and degrees > 0 and is_nonrobust
+    pvalue = float(special.chdtrc(degrees, np.maximum(statistic, 0.0))) if has_test else np.nan
     return {"llnull": llnull, "statistic": statistic, "pvalue": pvalue, "why_not": why_not}
 
 
 def _results(state: Record) -> Record:
-    fit, kept = state["fit"], None
+    fit, statistics = state["fit"], None
     if fit["kept"] is not None:
         cache = fit["cache"]
-        findings = {
-            "rsquared": "rsquared",
-            "down_weighted": "down-weighted",
-            "efficiency": "efficiency",
-        }
-        kept = {"null": _null_test(fit), "findings": {k: cache.get(v) for k, v in findings.items()}}
+        findings = {key: cache.get(key) for key in ("rsquared", "efficiency")}
+        findings["down_weighted"] = cache.get("down-weighted")
+        statistics = {"null": _null_test(fit), "findings": findings}
     data = state["data"]
     if "facts" in data:
         _check_offset(fit["space"], data["facts"]["has_offset"])
-    analysis = {"fit": _without(fit, "cache"), "data": data, "kept": kept}
+    analysis = {"fit": _without(fit, "cache"), "data": data, "kept": statistics}
     return {"model": state["model"], "analysis": analysis, "extras": state["extras"]}
 
 

@@ -1,4 +1,4 @@
-"""From format 2 to format 3, which only adds keys."""
+"""Convert records of format 2 to format 3, which only adds keys."""
 
 from __future__ import annotations
 

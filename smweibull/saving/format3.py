@@ -1,4 +1,4 @@
-"""From format 3 to format 4, which only adds keys."""
+"""Convert records of format 3 to format 4, which only adds keys."""
 
 from __future__ import annotations
 

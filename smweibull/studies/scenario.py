@@ -34,8 +34,7 @@ from smweibull.likelihood.joint import JointSpace
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization, plain_space
 from smweibull.likelihood.space import Space
-from smweibull.models.stress_strength.interference import log_odds_of_surviving
-from smweibull.models.stress_strength.reliability import SIDES, reliability
+from smweibull.models.stress_strength.reliability import SIDES, log_odds_of_surviving, reliability
 from smweibull.numerics.arrays import FloatArray, quietly
 
 Truths = dict[str, tuple[Target, float]]  # by name, a target and its true value

@@ -23,7 +23,7 @@ from smweibull.likelihood.parametrization import plain_space
 from smweibull.models.competing.distribution import Competing
 from smweibull.models.limited_failure.distribution import Limited
 from smweibull.models.mixture.distribution import Mixed
-from smweibull.models.stress_strength.interference import log_odds_of_surviving
+from smweibull.models.stress_strength.reliability import log_odds_of_surviving
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import w_from_cdf
 

@@ -9,7 +9,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 import smweibull as sw
 from smweibull.designs.distribution import TrueDistribution
-from smweibull.models.stress_strength.interference import log_odds_of_surviving
+from smweibull.models.stress_strength.reliability import log_odds_of_surviving
 from smweibull.numerics.arrays import quietly
 from tests.families.cases import CASES, every_family, tails
 from tests.support import bundled, motorettes, reference

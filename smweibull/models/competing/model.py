@@ -21,7 +21,7 @@ from smweibull.formula.specification import Specification
 from smweibull.models.base import capture
 from smweibull.models.competing.distribution import Competing
 from smweibull.models.competing.results import CompetingModesResults
-from smweibull.models.lifetime.composite import CompositeModel
+from smweibull.models.lifetime.model import CompositeModel
 from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.remedies import listed
 

@@ -31,20 +31,20 @@ from smweibull.models.lifetime.line_results import LineResults, RobustResults
 from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.numerics.arrays import FloatArray, Seed, quietly
 from smweibull.remedies import listed
-from smweibull.reporting.sizes import unit_matters
+from smweibull.reporting.sizes import unit_of_size_warning
 from smweibull.results.covariance import choose_covariance_type
 from smweibull.results.model import results_of
 
 
 class _SameRows(NamedTuple):
-    """All that a model knows of its rows, passed as ``status`` when statsmodels builds it again."""
+    """A model's whole sample, passed as ``status`` when statsmodels builds the model again."""
 
     sample: Sample
 
     def checked(self, endog: Raw, exog: Raw) -> Sample:
         rows = self.sample.rows.as_recorded()
-        own_exog: Raw = rows.covariates.get("exog")
-        if not (np.array_equal(endog, rows.time[0]) and np.array_equal(exog, own_exog)):
+        fitted_exog: Raw = rows.covariates.get("exog")
+        if not (np.array_equal(endog, rows.time[0]) and np.array_equal(exog, fitted_exog)):
             raise DataError(
                 "statsmodels has changed the times or the covariates, but cannot carry their "
                 "censoring along. For Mediation, use method='parametric'."
@@ -157,8 +157,8 @@ class LifetimeModel(ParametricModel, kind="LifetimeModel"):
 
     def _read(self, family: str, missing: str, **arguments: Raw) -> None:
         distribution = get_family(family)
-        read = self._sample_of(distribution.support, missing=missing, **arguments)
-        self._attach(Specification(distribution, *read))
+        sample, formulas = self._sample_of(distribution.support, missing=missing, **arguments)
+        self._attach(Specification(distribution, sample, formulas))
 
     @classmethod
     def _sample_of(
@@ -170,11 +170,11 @@ class LifetimeModel(ParametricModel, kind="LifetimeModel"):
 
     @classmethod
     def _keywords(cls) -> list[str]:
-        """The constructor's own and, if it passes others on, those of `LifetimeModel`."""
-        own = super()._keywords()
+        """The constructor's keywords and, if it passes others on, those of `LifetimeModel`."""
+        keywords = super()._keywords()
         if cls is LifetimeModel or not takes_any_keyword(cls):
-            return own
-        return list(dict.fromkeys(own + LifetimeModel._keywords()))
+            return keywords
+        return list(dict.fromkeys(keywords + LifetimeModel._keywords()))
 
     @classmethod
     def _support(cls, keywords: Mapping[str, Raw]) -> Support:
@@ -270,15 +270,17 @@ class LifetimeModel(ParametricModel, kind="LifetimeModel"):
         sample, likelihood = self._specification.sample, self._specification.likelihood(fixed)
         chosen = fitting.choose_estimator(estimator, likelihood, start_params, maxiter)
         covariance_type = choose_covariance_type(sample, chosen, cov_type, cov_kwds)
-        first = chosen if method == "newton" else fitting.through(method, chosen, likelihood)
-        fit = fitting.estimated(first, likelihood, sample, covariance_type)
+        with_start = chosen
+        if method != "newton":
+            with_start = fitting.via_optimizer(method, chosen, likelihood)
+        fit = fitting.estimated(with_start, likelihood, sample, covariance_type)
         fit.estimator = chosen  # resamples have no use for this sample's start
         fitting.finish(fit, intervals)
         if intervals == "weibayes":
             fit = WeibayesFit.from_fit(fit)
         fitting.check_against_data(fit, sample)
-        if doubt := unit_matters(fit.space):
-            warn(doubt, DiagnosticWarning)
+        if warning := unit_of_size_warning(fit.space):
+            warn(warning, DiagnosticWarning)
         results = results_of(self._results_class(chosen), self, fit)
         if use_t:
             results.use_t = True
@@ -329,13 +331,11 @@ class LifetimeModel(ParametricModel, kind="LifetimeModel"):
         ----------
         Meeker and Escobar (1998). See the manual's methods page.
         """
-        stack, space = self._specification.sample.stack, self._specification.space_with(fixed)
-        plain = without_priors(stack, space, prior)
-        plain.covariance_type = choose_covariance_type(
-            self._specification.sample, plain.estimator, None, None
-        )
-        (fit,) = with_priors(plain, prior, fitting.points(n_draws, rng))
-        fitting.check_against_data(fit, self._specification.sample)
+        sample = self._specification.sample
+        classical = without_priors(sample.stack, self._specification.space_with(fixed), prior)
+        classical.covariance_type = choose_covariance_type(sample, classical.estimator, None, None)
+        (fit,) = with_priors(classical, prior, fitting.posterior_draws(n_draws, rng))
+        fitting.check_against_data(fit, sample)
         return results_of(self._results_class(fit.estimator), self, fit)
 
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:
@@ -346,9 +346,8 @@ class LifetimeModel(ParametricModel, kind="LifetimeModel"):
     def _by_unit(self, params: ArrayLike) -> tuple[FloatArray, FloatArray]:
         space, sample = self._specification.space, self._specification.sample
         internal, stack = space.internal(params), sample.stack
-        (values,), (scores,) = cast(LifetimeLikelihood, self._plain).objective.by_row(
-            internal[None], stack.width
-        )
+        objective = cast(LifetimeLikelihood, self._full_likelihood).objective
+        (values,), (scores,) = objective.by_row(internal[None], stack.width)
         values = values + stack.weighted(ranked_constants(stack))[0]
         scores = scores[:, space.visible] / space.slopes(internal)
         return sample.sum_by_unit(values), sample.sum_by_unit(scores)
@@ -422,4 +421,22 @@ class Weibull(LifetimeModel, kind="Weibull"):
             size=size,
             id=id,
             missing=missing,
+        )
+
+
+class CompositeModel(LifetimeModel):
+    """A `LifetimeModel` of a `Composite` distribution. Its lives are positive, and have no size."""
+
+    @classmethod
+    def _keywords(cls) -> list[str]:
+        return [name for name in super()._keywords() if name != "size"]
+
+    @classmethod
+    def _support(cls, keywords: Mapping[str, Raw]) -> Support:
+        return "positive"
+
+    def _own_init_kwds(self) -> dict[str, Raw]:
+        raise DataError(
+            f"statsmodels cannot build a {type(self).__name__} model again. Give it a model of "
+            "one cause, such as sw.Weibull."
         )

@@ -1,4 +1,4 @@
-"""The results of every estimator, family and design."""
+"""The results of a `LifetimeModel`, whichever its estimator, family and design."""
 
 from __future__ import annotations
 
@@ -16,11 +16,10 @@ from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws
 from smweibull.numerics.arrays import Seed, quietly
-from smweibull.reporting import sizes
 from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
-from smweibull.results import basis
+from smweibull.reporting.sizes import weakest_link_tests
 from smweibull.results.base import PosteriorDraws
-from smweibull.results.basis import Basis
+from smweibull.results.basis import Basis, basis_value
 from smweibull.results.effects import Effects
 from smweibull.results.future import Future
 from smweibull.results.model import ModelResults
@@ -103,10 +102,9 @@ class LifetimeResults(
         Lawless (1978); CMH-17 (2012). See the manual's methods page.
         """
         batches = None if batch is None else labels_for(self._sample, batch, "batch")
-        request = (kind, p, confidence, method, batches, Draws(n_resamples, rng))
-        return basis.compute(
-            self._analysis, self._analysis.query(exog, exog_shape, offset, size=size), *request
-        )
+        draws = Draws(n_resamples, rng)
+        query = self._analysis.query(exog, exog_shape, offset, size=size)
+        return basis_value(self._analysis, query, kind, p, confidence, method, batches, draws)
 
     @quietly
     def goodness_of_fit(
@@ -143,7 +141,7 @@ class LifetimeResults(
         ----------
         Stute, González Manteiga and Presedo Quindimil (1993). See the manual's methods page.
         """
-        self._analysis.needs_failures("A test of fit")
+        self._analysis.check_has_failures("A test of fit")
         if isinstance(self._fit, Bayesian):
             raise DataError("A test of fit refits resamples, so takes no prior. Use model.fit().")
         draws = Draws(n_resamples, rng)
@@ -151,8 +149,8 @@ class LifetimeResults(
         frame = pd.DataFrame({"statistic": observed, "pvalue": pvalues}, list(goodness.NAMES))
         frame.attrs |= {"n_failed": failed, "resolution": step}
         if step is not None:
-            to = f"{step:.4g}" + f" and {figures} figures" * bool(figures)
-            frame.columns.name = "rounded" + f" to {to}" * (not np.isnan(step))
+            precision = f"{step:.4g} and {figures} figures" if figures else f"{step:.4g}"
+            frame.columns.name = "rounded" if np.isnan(step) else f"rounded to {precision}"
         return frame
 
     @quietly
@@ -167,4 +165,4 @@ class LifetimeResults(
         DataFrame
             With the columns expected, estimate, ci_lower, ci_upper, statistic and pvalue.
         """
-        return sizes.tests(self._fit, method, Confidence(alpha), Draws())
+        return weakest_link_tests(self._fit, method, Confidence(alpha), Draws())

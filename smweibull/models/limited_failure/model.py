@@ -13,7 +13,7 @@ from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.estimators.base import Estimator
 from smweibull.families import get_family
 from smweibull.formula.specification import Specification
-from smweibull.models.lifetime.composite import CompositeModel
+from smweibull.models.lifetime.model import CompositeModel
 from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.models.limited_failure.analysis import COVARIATES_CHANGE
 from smweibull.models.limited_failure.distribution import Limited

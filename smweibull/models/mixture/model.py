@@ -11,7 +11,7 @@ from smweibull.errors import DataError, whole_number
 from smweibull.estimators.base import Estimator
 from smweibull.families import get_family
 from smweibull.formula.specification import Specification
-from smweibull.models.lifetime.composite import CompositeModel
+from smweibull.models.lifetime.model import CompositeModel
 from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.models.mixture.distribution import Mixed
 from smweibull.models.mixture.results import MixtureResults

@@ -1,4 +1,4 @@
-"""Ranked set samples."""
+"""The model of a ranked set sample (McIntyre 1952)."""
 
 from __future__ import annotations
 

@@ -45,6 +45,7 @@ T = TypeVar("T")
 
 
 def for_each_side(option: T | tuple[T, T] | list[T], name: str) -> tuple[T, T]:
+    """An option for the strength and for the stress, from one value or a pair."""
     if not isinstance(option, tuple | list):
         return option, option
     if len(option) != 2:
@@ -53,6 +54,7 @@ def for_each_side(option: T | tuple[T, T] | list[T], name: str) -> tuple[T, T]:
 
 
 def _side(data: ArrayLike | LifetimeModel, family: str, name: str) -> LifetimeModel:
+    """The model of one side, which must be one population of independent units."""
     if hasattr(data, "params") and hasattr(data, "model"):
         raise TypeError(f"The {name} is a fitted result. Pass its model: results.model.")
     if not isinstance(data, LifetimeModel):
@@ -162,17 +164,11 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         if strength not in levels:
             raise DataError(f"strength={strength!r} is not a level. They are {listed(levels)}.")
         levels.sort(key=lambda level: level != strength)
-        kind = model_for(columns)
-        options = {"eval_env": capture(eval_env), **columns}
+        model_type, options = model_for(columns), {"eval_env": capture(eval_env), **columns}
+        masks = [known & group.isin([level]).to_numpy() for level in levels]
         first, second = (
-            kind.from_formula(
-                f"{left[0]} ~ 1",
-                frame,
-                known & group.isin([level]).to_numpy(),
-                family=name,
-                **options,
-            )
-            for level, name in zip(levels, for_each_side(family, "family"), strict=True)
+            model_type.from_formula(f"{left[0]} ~ 1", frame, mask, family=name, **options)
+            for mask, name in zip(masks, for_each_side(family, "family"), strict=True)
         )
         model = cls(first, second, common_shape=common_shape)
         labels = [f"{names[0]} = {level}" for level in levels]
@@ -191,16 +187,16 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         `intervals` is the default ``method`` of the results, as in ``LifetimeModel.fit``.
         """
         members = self._specification.members
-        estimators = [get_estimator(each) for each in for_each_side(estimator, "estimator")]
+        estimators = list(map(get_estimator, for_each_side(estimator, "estimator")))
         likelihoods = {name: side.likelihood() for name, side in members.items()}
         if self.common_shape and (joint := JointFit.of(estimators, likelihoods, True)).found[0]:
             fitting.finish(joint, intervals)
             return self._results(joint)
         fits = {}
-        for each, (name, likelihood) in zip(estimators, likelihoods.items(), strict=True):
+        for chosen, (name, likelihood) in zip(estimators, likelihoods.items(), strict=True):
             try:
-                check_estimator(each, likelihood)
-                fits[name] = fitting.estimated(each, likelihood, members[name].sample)
+                check_estimator(chosen, likelihood)
+                fits[name] = fitting.estimated(chosen, likelihood, members[name].sample)
             except (DataError, NoEstimateError) as error:
                 raise type(error)(f"In the {name}: " + Message.of(error)) from None
         if self.common_shape:
@@ -222,18 +218,14 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         rng: Seed = None,
     ) -> StressStrengthResults:
         """As ``LifetimeModel.fit_bayes``, with priors on any of `params`. R is its median."""
-        likelihoods = {
-            name: side.likelihood() for name, side in self._specification.members.items()
-        }
-        plain = JointFit(
-            {name: LifetimeFit.attempted(own) for name, own in likelihoods.items()},
-            self.common_shape,
-        )
-        if self.common_shape and all(each.ended.any() for each in plain.stacks):
-            plain = JointFit.of([get_estimator("mle")] * 2, likelihoods, True)
-        fits = dict(
-            zip(SIDES, with_priors(plain, prior, fitting.points(n_draws, rng)), strict=True)
-        )
+        members = self._specification.members
+        likelihoods = {name: side.likelihood() for name, side in members.items()}
+        separate = {name: LifetimeFit.attempted(likelihoods[name]) for name in SIDES}
+        classical = JointFit(separate, self.common_shape)
+        if self.common_shape and all(stack.ended.any() for stack in classical.stacks):
+            classical = JointFit.of([get_estimator("mle")] * 2, likelihoods, True)
+        posteriors = with_priors(classical, prior, fitting.posterior_draws(n_draws, rng))
+        fits = dict(zip(SIDES, posteriors, strict=True))
         return self._results(JointPosteriorFit(fits, self.common_shape, "posterior"))
 
     def predict(self, *arguments: object, **options: object) -> NoReturn:
@@ -256,5 +248,6 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
     @classmethod
     def _from_record(cls, record: Record) -> Self:
         model = cls.__new__(cls)
-        model._attach(**record)
+        keys = ("strength", "stress", "common_shape", "levels", "dropped")
+        model._attach(*(record[key] for key in keys))
         return model

@@ -51,8 +51,8 @@ class PairBootstrapResults(BootstrapResults, kind="PairBootstrapResults"):
     @quietly
     def reliability(self) -> pd.Series:
         """R in each resample that had an estimate."""
-        target, found = reliability(self._fit.space), self._drawn.found
-        values = target.link.inverse(target(self._drawn.params[found]))
+        target, found = reliability(self._fit.space), self._replicates.found
+        values = target.link.inverse(target(self._replicates.params[found]))
         return pd.Series(values, np.flatnonzero(found), name="reliability")
 
 
@@ -62,7 +62,7 @@ class StressStrengthResults(PosteriorDraws, kind="StressStrengthResults"):
     def __init__(self, model: Specified[JointSpecification], fit: JointFit) -> None:
         self._joint = fit
         super().__init__(model)
-        self._note_own_attributes()
+        self._note_builtin_attributes()
 
     @property
     def _fit(self) -> JointFit:
@@ -77,19 +77,19 @@ class StressStrengthResults(PosteriorDraws, kind="StressStrengthResults"):
     @quietly
     def reliability(self) -> float:
         """R = P(stress < strength)."""
-        return reporting.chance_value(self._fit, failure=False)
+        return reporting.probability_value(self._fit, failure=False)
 
     @property
     @quietly
     def failure_probability(self) -> float:
         """1 - R, to a relative accuracy of 1e-6 or better however small it is."""
-        return reporting.chance_value(self._fit, failure=True)
+        return reporting.probability_value(self._fit, failure=True)
 
     @property
     @quietly
     def reliability_bse(self) -> float:
         """The standard error of R, and so of 1 - R: by the delta method, or from a posterior."""
-        return reporting.chance_error(self._fit)
+        return reporting.reliability_error(self._fit)
 
     @quietly
     def reliability_conf_int(
@@ -109,7 +109,7 @@ class StressStrengthResults(PosteriorDraws, kind="StressStrengthResults"):
         Weibulls.
         """
         request = (method, Confidence(alpha, side), Draws(n_resamples, rng, kind))
-        return reporting.chance_bounds(self._fit, False, *request)
+        return reporting.probability_bounds(self._fit, False, *request)
 
     @quietly
     def failure_probability_conf_int(
@@ -122,7 +122,7 @@ class StressStrengthResults(PosteriorDraws, kind="StressStrengthResults"):
     ) -> tuple[float, float]:
         """As `reliability_conf_int`, for 1 - R, without losing its digits."""
         request = (method, Confidence(alpha, side), Draws(**draws))
-        return reporting.chance_bounds(self._fit, True, *request)
+        return reporting.probability_bounds(self._fit, True, *request)
 
     @quietly
     def bootstrap(
@@ -159,28 +159,23 @@ class StressStrengthResults(PosteriorDraws, kind="StressStrengthResults"):
     ) -> Report:
         """Both fits and R. `side` is that of R's bound; the parameters' are always two-sided."""
         request = (method, Confidence(alpha, side), Draws(**draws))
-        return reporting.build(
-            self._fit, specification_of(self.model), *request, Labels(title, yname, xname)
-        )
+        labels = Labels(title, yname, xname)
+        return reporting.build(self._fit, specification_of(self.model), *request, labels)
 
     @quietly
     def remove_data(self) -> None:
         """Free every per-row array. R, its default interval and the summary remain."""
-        chances = [reporting.chance(self._joint, failure) for failure in (False, True)]
+        targets = [reporting.probability(self._joint, failure) for failure in (False, True)]
         if not isinstance(fit := self._joint, DataFree):
-            members = {
-                side: data_free(one, keep(one, chances)) for side, one in fit.members.items()
-            }
+            sides = fit.members.items()
+            members = {name: data_free(side, keep(side, targets)) for name, side in sides}
             sides_freed = type(fit)(members, fit.common_shape, fit.intervals)
-            self._joint = data_free(sides_freed, keep(fit, chances))
+            self._joint = data_free(sides_freed, keep(fit, targets))
         free_data(self.model)
 
     def _record(self) -> Record:
-        return {
-            "model": self.model,
-            "fit": write_fit(self._fit),
-            "extras": self._users_attributes(),
-        }
+        fit = write_fit(self._fit)
+        return {"model": self.model, "fit": fit, "extras": self._users_attributes()}
 
     @classmethod
     @quietly

@@ -1,4 +1,4 @@
-"""The summary and the plot of a stress and a strength."""
+"""The estimate and bounds of R, and the summary and the plot of a stress-strength fit."""
 
 from __future__ import annotations
 
@@ -28,31 +28,31 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def chance(fit: JointFit, failure: bool) -> Target:
-    """R, or 1 - R with its own digits."""
+def probability(fit: JointFit, failure: bool) -> Target:
+    """The target R or, if `failure`, 1 - R. Both come from the logit, so lose no digits."""
     target = reliability(fit.space)
     return replace(target, link=MINUS_LOGIT) if failure else target
 
 
-def chance_value(fit: JointFit, failure: bool) -> float:
+def probability_value(fit: JointFit, failure: bool) -> float:
     logit = fit.cached("logit R", lambda: fit.estimate(reliability(fit.space)))
-    return chance(fit, failure).link.inverse(logit).item()
+    return probability(fit, failure).link.inverse(logit).item()
 
 
-def chance_error(fit: JointFit) -> float:
+def reliability_error(fit: JointFit) -> float:
     target = reliability(fit.space)
     if not isinstance(fit, DataFree):
         return standard_error(fit, target).item()
-    if (kept := Draws().recalled(fit, question(target, "posterior", "se"))) is not None:
-        return kept.item()
-    # Also for a posterior that an older release saved, which gives the summary that it gave.
+    if (stored := Draws().recalled(fit, question(target, "posterior", "se"))) is not None:
+        return stored.item()
+    # Older releases stored no such answer for a posterior, and used the delta method for it too.
     return target.estimate_and_error(fit.params, fit.statistics.cov)[1].item()
 
 
-def chance_bounds(
+def probability_bounds(
     fit: JointFit, failure: bool, method: str | None, confidence: Confidence, draws: Draws
 ) -> tuple[float, float]:
-    target = chance(fit, failure)
+    target = probability(fit, failure)
     lower, upper = interval(fit, target, choose_method(fit, [target], method), confidence, draws)
     return lower.item(), upper.item()
 
@@ -63,39 +63,33 @@ def side_distribution(fit: JointFit, side: str) -> Frozen:
 
 
 def plot_overlap(fit: JointFit, specification: JointSpecification, ax: Axes | None) -> Figure:
-    true_dists = [side_distribution(fit, name) for name in SIDES]
-    ends = np.array([true_dist.ppf([0.001, 0.995]) for true_dist in true_dists])
-    x = np.unique([np.linspace(a, b, 300) for a, b in (*ends, (ends.min(), ends.max()))])
-    strength, stress = (
-        Curve(x, true_dist.pdf(x), name) for true_dist, name in zip(true_dists, SIDES, strict=True)
-    )
+    sides = {name: side_distribution(fit, name) for name in SIDES}
+    ranges = np.array([side.ppf([0.001, 0.995]) for side in sides.values()])
+    x = np.unique([np.linspace(a, b, 300) for a, b in (*ranges, (ranges.min(), ranges.max()))])
+    strength, stress = (Curve(x, side.pdf(x), name) for name, side in sides.items())
     ax = canvas.axes(ax)
     charts.draw_overlap(ax, strength, stress, "overlap")
-    ax.set_ylim(
-        0,
-        1.3
-        * max(
-            true_dist.pdf(true_dist.ppf(np.linspace(0.15, 0.9, 50))).max()
-            for true_dist in true_dists
-        ),
-    )
-    ax.set_title(f"P(stress > strength) = {chance_value(fit, True):.3g}", fontsize="medium")
+    # A density may be infinite at zero, so only its central part sets the height.
+    central = np.linspace(0.15, 0.9, 50)
+    ax.set_ylim(0, 1.3 * max(side.pdf(side.ppf(central)).max() for side in sides.values()))
+    ax.set_title(f"P(stress > strength) = {probability_value(fit, True):.3g}", fontsize="medium")
     return canvas.finish(ax, specification.members["strength"].data.name, "density")
 
 
 def _sides_table(fit: JointFit, specification: JointSpecification, yname: str | None) -> Table:
-    fits, each = fit.members.values(), [one.data.facts for one in specification.members.values()]
-    counts = [dict(unit_counts(facts)) for facts in each]
+    fits, data = fit.members.values(), [side.data.facts for side in specification.members.values()]
+    counts = [dict(unit_counts(facts)) for facts in data]
     rows = [
         ["", *SIDES],
-        ["Data", *(specification.levels or [facts.name for facts in each])],
-        *([["Dep. variable", yname, yname]] if yname else []),
-        ["Family", *(one.space.distribution.name for one in fits)],
-        ["Estimator", *(one.estimator.label for one in fits)],
-        ["Design", *(facts.plan for facts in each)],
+        ["Data", *(specification.levels or [facts.name for facts in data])],
+        ["Family", *(side.space.distribution.name for side in fits)],
+        ["Estimator", *(side.estimator.label for side in fits)],
+        ["Design", *(facts.plan for facts in data)],
         *([label, *(c.get(label, "0") for c in counts)] for label in counts[0] | counts[1]),
-        ["Log-likelihood", *(f"{one.loglike[0]:.3f}" for one in fits)],
+        ["Log-likelihood", *(f"{side.loglike[0]:.3f}" for side in fits)],
     ]
+    if yname:
+        rows.insert(2, ["Dep. variable", yname, yname])
     return Table(rows, "lrr")
 
 
@@ -107,16 +101,19 @@ def build(
     draws: Draws,
     labels: summary.Labels,
 ) -> Report:
-    """The side of `confidence` is that of R's bound; the parameters' are always two-sided."""
+    """The summary. The side of `confidence` is that of R's bound alone."""
     targets = [reliability(fit.space), *parameters(fit.space)]
     method = choose_method(fit, targets, method)
-    frame = labels.on(summary.estimates_frame(fit, method, Confidence(confidence.alpha), draws))
+    two_sided = Confidence(confidence.alpha)
+    frame = labels.rename_rows(summary.estimates_frame(fit, method, two_sided, draws))
 
     other_side = {"lower": "upper", "upper": "lower"}.get(confidence.side, confidence.side)
-    low, high = chance_bounds(fit, True, method, replace(confidence, side=other_side), draws)
-    failure, error = chance_value(fit, True), number(chance_error(fit), 4)
+    low, high = probability_bounds(fit, True, method, replace(confidence, side=other_side), draws)
+    failure, error = probability_value(fit, True), number(reliability_error(fit), 4)
     digits = int(np.clip(np.nan_to_num(4 - np.log10(failure)), 5, 12))
-    surviving = [number(value, digits) for value in (chance_value(fit, False), 1 - high, 1 - low)]
+    surviving = [
+        number(value, digits) for value in (probability_value(fit, False), 1 - high, 1 - low)
+    ]
     level = percent(1 - confidence.alpha)
     outcome = [
         ["", "estimate", "std err", f"{level} lower", f"{level} upper"],
@@ -126,12 +123,8 @@ def build(
     notes = [f"Intervals: {summary.interval_label(fit, method, confidence)}."]
     if specification.dropped:
         notes.append(f"Dropped rows that belong to neither side: {count(specification.dropped)}.")
-    fewest = min(one.data.facts.ended for one in specification.members.values())
+    fewest = min(side.data.facts.ended for side in specification.members.values())
     notes += summary.method_notes(fit, targets, fewest, method, draws)
     sides = _sides_table(fit, specification, labels.yname)
-    tables = [
-        sides,
-        summary.table_of(fit, frame, Confidence(confidence.alpha)),
-        Table(outcome, "lrrrr"),
-    ]
+    tables = [sides, summary.parameter_table(fit, frame, two_sided), Table(outcome, "lrrrr")]
     return Report(labels.title or "Stress-Strength Results", tables, notes)

@@ -49,11 +49,8 @@ class Weibayes(LifetimeModel, kind="Weibayes"):
         id: ArrayLike | None = None,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
-        if (
-            isinstance(shape, bool)
-            or not isinstance(shape, int | float | np.number)
-            or not 0 < shape < np.inf
-        ):
+        is_number = isinstance(shape, int | float | np.number) and not isinstance(shape, bool)
+        if not (is_number and 0 < shape < np.inf):
             raise DataError(f"shape must be one positive number, but is {shape!r}.")
         self.shape: float = float(shape)
         columns = {"freq_weights": freq_weights, "entry": entry, "removals": removals, "id": id}
