@@ -127,6 +127,31 @@ def test_the_record_names_every_field_of_what_it_saves():
         assert [record.attribute(kind, key) for key in keys] == list(fields)
 
 
+def key_tree(value):
+    """The keys of a record at every depth. A part that is saved by position keeps its length."""
+    if type(value) is dict:
+        # The state of a transform such as bs() is patsy's, and so are its keys.
+        return {key: None if key == "transforms" else key_tree(item) for key, item in value.items()}
+    return [key_tree(item) for item in value] if type(value) in (list, tuple) else None
+
+
+def records_in(data, monkeypatch):
+    """The `key_tree` of a pickle, in which each saved object is its raw record under its kind."""
+    with monkeypatch.context() as patch:
+        patch.setattr(saving, "restore", lambda kind, version, state: {kind: state})
+        return key_tree(pickle.loads(data))
+
+
+@pytest.mark.parametrize("suffix", ["", "_more"])
+def test_saving_again_writes_the_keys_that_the_newest_files_hold(suffix, monkeypatch):
+    """If this fails after a rename, write the old key out in that class's record."""
+    data = (FOLDER / f"format{saving.FORMAT_VERSION}{suffix}.pickle").read_bytes()
+    expected = records_in(data, monkeypatch)
+    assert "'LifetimeResults': {'model': {" in str(expected)
+    for name, item in pickle.loads(data).items():
+        assert records_in(pickle.dumps(item), monkeypatch) == expected[name], name
+
+
 def test_what_is_saved_does_not_depend_on_what_was_asked():
     res = bundled("capacitors").fit(estimator="huber")
     before = pickle.dumps(res)
