@@ -17,9 +17,9 @@ from smweibull.likelihood.space import Space
 from smweibull.numerics.arrays import BoolArray, FloatArray
 
 EQUAL_DRAWS = 4000
-_WINDOW = 0.3  # in normal scores
+_WINDOW = 0.3  # the half-width of the smoothing kernel, in normal scores
 _CENTRAL = np.array([0.025, 0.5, 0.975])
-_ENDLESS = 1e100  # before a threshold, a link is vast instead of infinite
+_AS_INFINITE = 1e100  # before a threshold, a link is huge instead of infinite
 _OUTLYING = 5  # widths of the central 95% from the median: 20 standard deviations of a normal
 
 
@@ -48,7 +48,7 @@ class Posterior(NamedTuple):
 
 
 def _interpolated(values: FloatArray, shares: FloatArray, levels: FloatArray) -> FloatArray:
-    after = np.clip([np.searchsorted(each, levels) for each in shares], 1, values.shape[1] - 1)
+    after = np.clip([np.searchsorted(row, levels) for row in shares], 1, values.shape[1] - 1)
     rows = np.arange(len(values))[:, None]
     low, high, start, end = (a[rows, at] for a in (values, shares) for at in (after - 1, after))
     between = low + (high - low) * np.clip((levels - start) / (end - start), 0, 1)
@@ -58,40 +58,37 @@ def _interpolated(values: FloatArray, shares: FloatArray, levels: FloatArray) ->
 def _smoothed(
     values: FloatArray, shares: FloatArray, weights: FloatArray, level: float
 ) -> FloatArray:
-    """A local parabola in the normal score, which averages out the steps between the points."""
+    """The quantile by local quadratic regression on the normal score, with a biweight kernel."""
     score = special.ndtri(level)
     low, high = special.ndtr([score - _WINDOW, score + _WINDOW])
-    near = slice(
-        np.searchsorted(shares.max(axis=0), low), np.searchsorted(shares.min(axis=0), high)
-    )
+    first = np.searchsorted(shares.max(axis=0), low)
+    near = slice(first, np.searchsorted(shares.min(axis=0), high))
     x = np.clip((special.ndtri(np.minimum(shares[:, near], 1.0)) - score) / _WINDOW, -1, 1)
     kernel, y = weights[:, near] * (1 - x * x) ** 2, np.where(x * x < 1, values[:, near], 0.0)
     terms = [kernel, kernel * x, kernel * x * x]
     m0, m1, m2 = (term.sum(axis=1) for term in terms)
     m3, m4 = np.vecdot(terms[2], x), np.vecdot(terms[2], x * x)
-    row = np.array([m2 * m4 - m3 * m3, m2 * m3 - m1 * m4, m1 * m3 - m2 * m2])
-    fitted = (row * [np.vecdot(term, y) for term in terms]).sum(axis=0)
-    return np.asarray(fitted / (row * [m0, m1, m2]).sum(axis=0))
+    # The intercept of the normal equations, by Cramer's rule.
+    cofactors = np.array([m2 * m4 - m3 * m3, m2 * m3 - m1 * m4, m1 * m3 - m2 * m2])
+    fitted = (cofactors * [np.vecdot(term, y) for term in terms]).sum(axis=0)
+    return np.asarray(fitted / (cofactors * [m0, m1, m2]).sum(axis=0))
 
 
 def weighted_quantiles(values: FloatArray, weights: FloatArray, levels: FloatArray) -> FloatArray:
-    """(N, L) of values (N, R), each of which stands in the middle of its weight."""
+    """The quantiles (N, L) of values (N, R), each of which stands in the middle of its weight."""
     if not len(values):
         return np.empty((0, len(levels)))
     # A curve may have a gap or a corner, so smoothing moves no level by more than its own error.
-    slack = np.sqrt(levels * (1 - levels) * (weights @ weights)) / 2
+    level_error = np.sqrt(levels * (1 - levels) * (weights @ weights)) / 2
     order = np.argsort(values, axis=1)
     values, weights = np.take_along_axis(values, order, 1), weights[order]
     shares = np.cumsum(weights, axis=1) - weights / 2
-    low, plain, high = np.split(
-        _interpolated(values, shares, np.concatenate([levels - slack, levels, levels + slack])),
-        3,
-        axis=1,
-    )
+    around = np.concatenate([levels - level_error, levels, levels + level_error])
+    low, interpolated, high = np.split(_interpolated(values, shares, around), 3, axis=1)
     smooth = np.column_stack([_smoothed(values, shares, weights, level) for level in levels])
-    found = np.where(np.isfinite(smooth), np.clip(smooth, low, high), plain)
-    # A few points far out may overflow, but no more than that may be passed over.
-    return np.where((np.vecdot(np.isnan(values), weights) > 1e-5)[:, None], np.nan, found)
+    result = np.where(np.isfinite(smooth), np.clip(smooth, low, high), interpolated)
+    # A few points far out may overflow to NaN. If they have real weight, there is no answer.
+    return np.where((np.vecdot(np.isnan(values), weights) > 1e-5)[:, None], np.nan, result)
 
 
 def medians(values: FloatArray, weights: FloatArray) -> FloatArray:
@@ -151,7 +148,7 @@ def standard_error(posterior: Posterior, target: Target) -> FloatArray:
         values = target.part(rows).of_draws(params)
         central = weighted_quantiles(values, weights, _CENTRAL)
         error = _deviation(values, weights, central) * np.abs(link.slope(central[:, 1]))
-        if (at_end := (np.abs(central) > _ENDLESS).any(axis=1)).any():
+        if (at_end := (np.abs(central) > _AS_INFINITE).any(axis=1)).any():
             natural = np.sort(link.inverse(central[at_end]), axis=1)
             error[at_end] = _deviation(link.inverse(values[at_end]), weights, natural)
         return error
@@ -160,7 +157,7 @@ def standard_error(posterior: Posterior, target: Target) -> FloatArray:
 
 
 def _covariance(values: FloatArray, weights: FloatArray, judged: FloatArray) -> FloatArray:
-    """Of the rows of `values`, without the points at which any row of `judged` is outlying."""
+    """The covariance of `values`, without the points at which any row of `judged` is outlying."""
     central = weighted_quantiles(judged, weights, _CENTRAL)
     varies = central[:, 2] > central[:, 0]
     kept = ~_outlying(judged[varies], central[varies]).any(axis=0)
@@ -171,12 +168,12 @@ def _covariance(values: FloatArray, weights: FloatArray, judged: FloatArray) -> 
 
 
 def covariance_of(values: FloatArray, weights: FloatArray) -> FloatArray:
-    """Of quantities that are on their link scales, from their values (N, R) at the points."""
+    """The covariance of quantities on their link scales, from their values (N, R) at the points."""
     return _covariance(values, weights, values)
 
 
 def covariance(posterior: Posterior, space: Space) -> FloatArray:
-    """Of the internal parameters, (1, P, P)."""
+    """The covariance of the internal parameters, (1, P, P)."""
     params = posterior.params.T
     return _covariance(params, posterior.weights, space.basis[space.free] @ params)[None]
 

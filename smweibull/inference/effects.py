@@ -26,12 +26,12 @@ def time_ratio(space: Parametrization, name: str) -> Target:
 
 
 def hazard_ratio(space: Parametrization, name: str) -> Target:
-    """exp(-shape * coefficient)."""
+    """The Weibull's hazard ratio for a coefficient: exp(-shape * coefficient)."""
     assert space.shape is not None
-    own = time_ratio(space, name)
-    loadings = np.hstack([own.loadings, space.basis[None, space.shape.place]])
+    coefficient = time_ratio(space, name)
+    loadings = np.hstack([coefficient.loadings, space.basis[None, space.shape.place]])
     return replace(
-        own,
+        coefficient,
         kind="ratio",
         function=lambda forms, at: -forms[0] * np.exp(forms[1]),
         loadings=loadings,
@@ -76,9 +76,8 @@ class Predictor(NamedTuple):
         ages = [] if self.age is None else [self.age]
 
         def predicted(params: FloatArray) -> FloatArray:
-            values = function(
-                self.space.etas(params, matrices, rows.offset) + ages, np.full((1, 1), self.at)
-            )
+            etas = self.space.etas(params, matrices, rows.offset)
+            values = function(etas + ages, np.full((1, 1), self.at))
             return np.broadcast_to(values, (len(params), len(rows.weights)))
 
         return predicted
@@ -86,11 +85,10 @@ class Predictor(NamedTuple):
     def _target(
         self, kind: Quantity, link: Link, rows: Rowset, value: Callable[[FloatArray], FloatArray]
     ) -> Target:
-        """`value` takes parameters (R, P), all of which are the target's forms."""
+        """A target that is any function `value` of the whole parameter vector (R, P)."""
         space, size = self.space, self.space.size
-        centre = space.matrices(
-            {k: m.mean(axis=0, keepdims=True) for k, m in rows.covariates.items()}
-        )
+        means = {key: matrix.mean(axis=0, keepdims=True) for key, matrix in rows.covariates.items()}
+        centre = space.matrices(means)
 
         def function(forms: Etas, at: FloatArray) -> FloatArray:
             params = np.stack(np.broadcast_arrays(*forms), axis=-1)
@@ -100,8 +98,8 @@ class Predictor(NamedTuple):
 
         def units(forms: Etas, at: FloatArray) -> list[Values]:
             etas = space.etas(np.hstack(list(forms)), centre, None)
-            each = zip(space.blocks, space.distribution.units(etas), strict=True)
-            return [unit for block, unit in each for _ in range(size)[block.place]]
+            pairs = zip(space.blocks, space.distribution.units(etas), strict=True)
+            return [unit for block, unit in pairs for _ in range(size)[block.place]]
 
         at = np.array([[self.at] if self.age is None else [self.at, self.age.min()]])
         return Target(
@@ -113,10 +111,11 @@ class Predictor(NamedTuple):
         link, predicted, weights = self.link, self.of_rows(rows), rows.weights / rows.weights.sum()
 
         def value(params: FloatArray) -> FloatArray:
-            each = predicted(params)
+            on_link = predicted(params)
             if self.which not in ("sf", "cdf"):
-                return link.forward(link.inverse(each) @ weights)
-            failed, alive = -np.expm1(-np.exp(each)) @ weights, np.exp(-np.exp(each)) @ weights
+                return link.forward(link.inverse(on_link) @ weights)
+            hazards = np.exp(on_link)
+            failed, alive = -np.expm1(-hazards) @ weights, np.exp(-hazards) @ weights
             return np.log(-np.where(failed < 0.5, np.log1p(-failed), np.log(alive)))
 
         return self._target("average", link, rows, value)
@@ -126,7 +125,7 @@ class Predictor(NamedTuple):
 
         The weights of each row add to zero, so a reliability is taken from its small complement.
         """
-        link, each = self.link, [self.of_rows(rows) for rows in sets]
+        link, predictors = self.link, [self.of_rows(rows) for rows in sets]
 
         def natural(values: FloatArray) -> FloatArray:
             if self.which == "sf":
@@ -134,13 +133,13 @@ class Predictor(NamedTuple):
             return np.log(link.inverse(values)) if logs else link.inverse(values)
 
         def total(params: FloatArray) -> FloatArray:
-            pairs = zip(each, sets, strict=True)
-            return np.sum([natural(one(params)) * rows.weights for one, rows in pairs], axis=0)
+            pairs = zip(predictors, sets, strict=True)
+            return np.sum([natural(f(params)) * rows.weights for f, rows in pairs], axis=0)
 
         return total
 
     def effect(self, sets: Sequence[Rowset], logs: bool, name: str) -> Target:
-        """The sum of `terms`."""
+        """A marginal effect or a contrast: the sum of `terms` over the rows."""
         terms = self.terms(sets, logs)
         target = self._target("effect", IDENTITY, sets[0], lambda params: terms(params).sum(axis=1))
         first, last = (prediction(self.space, "linear", None, sets[i].covariates) for i in (0, -1))

@@ -1,4 +1,4 @@
-"""Covariances of maximum likelihood estimates."""
+"""Covariances of maximum likelihood estimates: the inverse information, and White's sandwich."""
 
 import numpy as np
 
@@ -11,17 +11,16 @@ def model_covariance(fit: Fit) -> FloatArray:
     if fit.parts:
         return fit.by_parts(model_covariance)
     space, observed = fit.space, fit.information()
-    free = (
-        observed if len(space.free) == space.size else observed[:, space.free[:, None], space.free]
-    )
-    cov = space.embed(invert(free), space.free)
+    if len(space.free) < space.size:
+        observed = observed[:, space.free[:, None], space.free]
+    cov = space.embed(invert(observed), space.free)
     if np.count_nonzero(fit.status):
         cov[~fit.found] = np.nan
     return cov
 
 
 def likelihood_covariance(fit: Fit) -> FloatArray:
-    """That, or the sandwich that the fit's `covariance_type` asks for."""
+    """The model's covariance, or the sandwich that the fit's `covariance_type` asks for."""
     if fit.parts:
         return fit.by_parts(likelihood_covariance)
     bread = model_covariance(fit)
@@ -29,6 +28,7 @@ def likelihood_covariance(fit: Fit) -> FloatArray:
 
 
 def _meat(fit: Fit) -> FloatArray:
+    """The sum of squares and products of the scores of the units, or of the clusters."""
     _, (scores,), (counts,), clusters = fit.unit_terms(fit.params)
     weighted = scores * counts[:, None]
     units = counts.sum()

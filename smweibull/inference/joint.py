@@ -28,7 +28,7 @@ from smweibull.remedies import Message, setting
 
 
 class JointFit(Fit):
-    """`members` has each population's share of the fit, under its label."""
+    """A fit of several populations. `members` has the fit of each, under its label."""
 
     space: JointSpace
 
@@ -50,22 +50,22 @@ class JointFit(Fit):
         common_shape: bool,
     ) -> Self:
         if common_shape:
-            if not all(isinstance(each, MaximumLikelihood) for each in estimators):
+            if not all(isinstance(estimator, MaximumLikelihood) for estimator in estimators):
                 mle = setting("estimator", "mle")
                 raise DataError(
                     "common_shape=True needs " + mle + ", which alone can join the sides."
                 )
             return cls(_with_one_shape(likelihoods), True)
-        each = zip(estimators, likelihoods.items(), strict=True)
-        return cls({label: LifetimeFit.of(e, likelihood) for e, (label, likelihood) in each}, False)
+        fits = map(LifetimeFit.of, estimators, likelihoods.values())
+        return cls(dict(zip(likelihoods, fits, strict=True)), False)
 
     @cached_property
-    def _placed(self) -> list[tuple[LifetimeFit, IntArray]]:
+    def _with_places(self) -> list[tuple[LifetimeFit, IntArray]]:
         return list(zip(self.members.values(), self.space.places, strict=True))
 
     @property
     def parts(self) -> list[tuple[Fit, IntArray]]:
-        return [] if self.common_shape else list(self._placed)
+        return [] if self.common_shape else list(self._with_places)
 
     @property
     def by_likelihood(self) -> bool:
@@ -94,28 +94,24 @@ class JointFit(Fit):
         return self.space.objective(likelihoods)(params, np.arange(len(params)))
 
     def value(self, params: FloatArray) -> FloatArray:
-        return np.sum([fit.value(params[:, at]) for fit, at in self._placed], axis=0)
+        return np.sum([fit.value(params[:, at]) for fit, at in self._with_places], axis=0)
 
     def unit_terms(self, params: FloatArray, rows: Rows = ALL) -> UnitTerms:
-        each = [fit.unit_terms(params[:, at], rows) for fit, at in self._placed]
-        unit = np.eye(self.space.size)
-        scores = [part.score @ unit[at] for part, at in zip(each, self.space.places, strict=True)]
-        return UnitTerms(
-            np.hstack([part.loglike for part in each]),
-            np.hstack(scores),
-            np.hstack([part.count for part in each]),
-            None,
-        )
+        terms = [fit.unit_terms(params[:, at], rows) for fit, at in self._with_places]
+        loglikes, scores, counts, _ = zip(*terms, strict=True)
+        identity = np.eye(self.space.size)
+        wide = [score @ identity[at] for score, at in zip(scores, self.space.places, strict=True)]
+        return UnitTerms(np.hstack(loglikes), np.hstack(wide), np.hstack(counts))
 
     def surface(self) -> Surface:
         return self.space.surface([fit.surface() for fit in self.members.values()])
 
     def profile_grid(self, cov: FloatArray) -> ProfileGrid:
-        each = [fit.profile_grid(cov[:, at[:, None], at]) for fit, at in self._placed]
-        return self.space.profile_grid(each, cov)
+        grids = [fit.profile_grid(cov[:, at[:, None], at]) for fit, at in self._with_places]
+        return self.space.profile_grid(grids, cov)
 
     def resamplers(self, kind: Resampling | None) -> list[Resampler]:
-        return [each for fit in self.members.values() for each in fit.resamplers(kind)]
+        return [resampler for fit in self.members.values() for resampler in fit.resamplers(kind)]
 
     def refit(self, stacks: Sequence[Stack]) -> Self:
         estimators = [fit.estimator for fit in self.members.values()]
@@ -126,12 +122,11 @@ class JointFit(Fit):
         return type(self)(members, self.common_shape)
 
     def failure_message(self) -> str:
-        each = [
-            f"In the {n}: " + fit.failure_message()
-            for n, fit in self.members.items()
-            if fit.status[0]
-        ]
-        return Message(*[part for text in each for part in (" ", text)][1:])
+        parts = []
+        for label, fit in self.members.items():
+            if fit.status[0]:
+                parts += [" ", f"In the {label}: " + fit.failure_message()]
+        return Message(*parts[1:])
 
     @property
     def has_score(self) -> bool:
@@ -149,8 +144,8 @@ def populations(fit: Fit) -> list[LifetimeFit]:
     return [fit] if isinstance(fit, LifetimeFit) else []
 
 
-def placed(fit: Fit) -> list[tuple[LifetimeFit, IntArray]]:
-    """The same, each with its places in the fit's parameters."""
+def placed_populations(fit: Fit) -> list[tuple[LifetimeFit, IntArray]]:
+    """Each of `populations`, with the places of its parameters in the fit's."""
     places = fit.space.places if isinstance(fit, JointFit) else [np.arange(fit.space.size)]
     return list(zip(populations(fit), places, strict=True))
 
@@ -163,25 +158,21 @@ def joint_space(spaces: Mapping[str, Parametrization], common_shape: bool) -> Jo
 
 def _with_one_shape(likelihoods: Mapping[str, LifetimeLikelihood]) -> dict[str, LifetimeFit]:
     """Joint maximum likelihood for Weibulls. It is concave, so one start is enough."""
-    space = joint_space(
-        {label: likelihood.space for label, likelihood in likelihoods.items()}, True
-    )
+    spaces = {label: likelihood.space for label, likelihood in likelihoods.items()}
+    space = joint_space(spaces, common_shape=True)
     initial = [initial_fit(likelihood) for likelihood in likelihoods.values()]
-    log_shape = np.log(np.min([each.shape for each in initial], axis=0))
-    starts = [np.column_stack([each.location, log_shape]) for each in initial]
-    surface = space.surface(
-        [
-            Surface.around(likelihood, likelihood.objective, each, start[None])
-            for likelihood, each, start in zip(likelihoods.values(), initial, starts, strict=True)
-        ]
-    )
+    log_shape = np.log(np.min([fit.shape for fit in initial], axis=0))
+    starts = [np.column_stack([fit.location, log_shape]) for fit in initial]
+    surfaces = [
+        Surface.around(likelihood, likelihood.objective, fit, start[None])
+        for likelihood, fit, start in zip(likelihoods.values(), initial, starts, strict=True)
+    ]
+    surface = space.surface(surfaces)
     optimum = surface.maximize(surface.coordinates.locate(space.join(starts)))
-    found = (optimum.status == Status.FOUND) & (optimum.curvature > FLAT)
-    params = np.where(found[:, None], surface.coordinates.params(optimum.point), np.nan)
-    status = np.where(found, Status.FOUND, Status.NONE)
+    converged = (optimum.status == Status.FOUND) & (optimum.curvature > FLAT)
+    params = np.where(converged[:, None], surface.coordinates.params(optimum.point), np.nan)
+    status = np.where(converged, Status.FOUND, Status.NONE)
     return {
-        label: LifetimeFit(
-            likelihood.space, MaximumLikelihood(), params[:, place], status, likelihood
-        )
+        label: LifetimeFit(spaces[label], MaximumLikelihood(), params[:, place], status, likelihood)
         for (label, likelihood), place in zip(likelihoods.items(), space.places, strict=True)
     }

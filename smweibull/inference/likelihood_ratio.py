@@ -42,7 +42,7 @@ class Reference(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit, contrasts: FloatArray) -> Reference:
-        """For holding these independent linear forms (k, P) of the parameters."""
+        """The distribution when these independent forms (k, P) of the parameters are held."""
         if fit.is_nonrobust:
             return cls(len(contrasts), len(contrasts))
         if not isinstance(fit, LifetimeFit):  # the leverage of its units is not known
@@ -68,12 +68,12 @@ class Reference(NamedTuple):
 
 
 class NullTest(NamedTuple):
-    """A fit against the model without its covariates. What cannot be had is NaN."""
+    """The likelihood-ratio test against a smaller model. What cannot be computed is NaN."""
 
     llnull: float
     statistic: float
     pvalue: float
-    why_not: str = ""  # unless the models are simply not nested
+    why_not: str = ""  # why there is no test; empty also if the models are simply not nested
 
     def announced(self) -> NullTest:
         if self.why_not:
@@ -81,7 +81,7 @@ class NullTest(NamedTuple):
         return self
 
 
-def _null_space(space: Parametrization) -> Parametrization:
+def _without_covariates(space: Parametrization) -> Parametrization:
     """The same distribution with the same parameters held, coefficients aside."""
     held = {
         name: value
@@ -93,7 +93,7 @@ def _null_space(space: Parametrization) -> Parametrization:
 
 
 def degrees_beyond_null(space: Parametrization) -> int:
-    return len(space.free) - len(_null_space(space).free)
+    return len(space.free) - len(_without_covariates(space).free)
 
 
 def _contrasts(likelihood: Likelihood) -> FloatArray | None:
@@ -111,7 +111,7 @@ def _contrasts(likelihood: Likelihood) -> FloatArray | None:
     return others @ np.eye(space.size)[space.free]
 
 
-def _maximum(fit: LikelihoodFit, stack: Stack, space: Parametrization) -> LikelihoodFit:
+def _refit(fit: LikelihoodFit, stack: Stack, space: Parametrization) -> LikelihoodFit:
     """The same kind of model with other parameters, by maximum likelihood."""
     return LikelihoodFit.of(MaximumLikelihood(), fit.likelihood.with_stack(stack, space))
 
@@ -119,17 +119,12 @@ def _maximum(fit: LikelihoodFit, stack: Stack, space: Parametrization) -> Likeli
 def against_null(fit: LikelihoodFit) -> NullTest:
     space, likelihood, null = fit.space, fit.likelihood, fit
     if regressors(space.covariate_names) or not fit.by_likelihood:
-        stack = replace(
-            likelihood.stack,
-            covariates={
-                key: own for key, own in likelihood.stack.covariates.items() if key == SIZE
-            },
-        )
-        null = _maximum(fit, stack, _null_space(space))
+        sizes = {key: matrix for key, matrix in likelihood.stack.covariates.items() if key == SIZE}
+        null = _refit(fit, replace(likelihood.stack, covariates=sizes), _without_covariates(space))
     if null.has_score and not fit.by_likelihood:
         return NullTest(float(null.loglike[0]), np.nan, np.nan)
     contrasts = None if null is fit else _contrasts(likelihood)
-    return tested(fit, null, contrasts, "the model without covariates")
+    return ratio_test(fit, null, contrasts, "the model without covariates")
 
 
 def against_zeros(fit: LikelihoodFit, names: Sequence[str]) -> NullTest:
@@ -138,13 +133,13 @@ def against_zeros(fit: LikelihoodFit, names: Sequence[str]) -> NullTest:
     held = space.fixed | dict.fromkeys(names, 0.0)
     smaller = Parametrization(space.distribution, space.covariate_names, held).whitened(stack)
     forms = space.basis[space.visible[[space.names.index(name) for name in names]]]
-    return tested(fit, _maximum(fit, stack, smaller), forms)
+    return ratio_test(fit, _refit(fit, stack, smaller), forms)
 
 
-def tested(
+def ratio_test(
     fit: Fit, null: Fit, contrasts: FloatArray | None, name: str = "the restricted model"
 ) -> NullTest:
-    """`contrasts` are the forms of the fit's parameters that `null` holds, if it is nested."""
+    """The test of `null` within `fit`. `contrasts` are the forms that it holds, if it is nested."""
     if not null.has_score:
         return NullTest(np.nan, np.nan, np.nan, f"{name} has no maximum")
     llnull = float(null.loglike[0])
@@ -157,10 +152,10 @@ def tested(
         return NullTest(llnull, np.nan, np.nan, f"the fit is a local maximum, below that of {name}")
     statistic = max(statistic, 0.0)
     pvalue = Reference.of(fit, contrasts).pvalue(statistic)
-    return NullTest(llnull, statistic, pvalue, why_no_reference(fit) if np.isnan(pvalue) else "")
+    return NullTest(llnull, statistic, pvalue, _why_no_reference(fit) if np.isnan(pvalue) else "")
 
 
-def why_no_reference(fit: Fit) -> str:
+def _why_no_reference(fit: Fit) -> str:
     """Why a `Reference` under a sandwich covariance is NaN."""
     if not fit.found[0]:
         return "a fit at a boundary has no sandwich covariance"

@@ -1,4 +1,9 @@
-"""The likelihood-ratio test between two fits, once one is known to lie within the other."""
+"""The likelihood-ratio test (Wilks 1938) between two fits, with a check that they are nested.
+
+Nesting is not judged by the parameters' names. In every row, each model's linear predictors are an
+affine function of its parameters. The restricted model is nested if its predictors lie in the span
+of the full model's, and the full model has the same likelihood at the corresponding parameters.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +18,7 @@ from smweibull.families.sized import Sized
 from smweibull.inference.fit import Fit
 from smweibull.inference.joint import JointFit, populations
 from smweibull.inference.likelihood_fit import LikelihoodFit
-from smweibull.inference.likelihood_ratio import NullTest, tested
+from smweibull.inference.likelihood_ratio import NullTest, ratio_test
 from smweibull.numerics.arrays import FloatArray
 from smweibull.remedies import setting
 
@@ -23,18 +28,12 @@ NOT_NESTED = (
 )
 
 
-def _observed(stack: Stack) -> FloatArray:
+def _observations(stack: Stack) -> FloatArray:
+    """All that was observed of each unit but its covariates, with a column for each row."""
     entry = -np.inf if stack.entry is None else stack.entry
     limit = np.inf if stack.right_truncation is None else stack.right_truncation
-    parts = (
-        *stack.ends,
-        stack.right_censored,
-        stack.weighted(stack.units),
-        entry,
-        limit,
-        *stack.mates,
-    )
-    return np.vstack(np.broadcast_arrays(*parts))
+    counts = stack.right_censored, stack.weighted(stack.units)
+    return np.vstack(np.broadcast_arrays(*stack.ends, *counts, entry, limit, *stack.mates))
 
 
 def matched(full: Stack, restricted: Stack) -> Stack:
@@ -42,110 +41,110 @@ def matched(full: Stack, restricted: Stack) -> Stack:
 
     Rows that were observed alike are told apart by the covariates that both fits have.
     """
-    own, other = _observed(full), _observed(restricted)
-    if own.shape == other.shape:
-        if np.array_equal(own, other):
+    first, second = _observations(full), _observations(restricted)
+    sizes = f" ({full.width:,} and {restricted.width:,} rows)"
+    if first.shape == second.shape:
+        if np.array_equal(first, second):
             return restricted
-        order, theirs = (
-            np.lexsort(np.vstack([*_shared(*pair), table]))
-            for table, pair in ((own, (full, restricted)), (other, (restricted, full)))
-        )
-        if np.allclose(own[:, order], other[:, theirs], rtol=1e-12, atol=0):
-            return restricted.columns(theirs[np.argsort(order)])
-    sizes = f" ({full.width:,} and {restricted.width:,} rows)" * (own.shape != other.shape)
+        first_order = np.lexsort(np.vstack([*_shared_columns(full, restricted), first]))
+        second_order = np.lexsort(np.vstack([*_shared_columns(restricted, full), second]))
+        if np.allclose(first[:, first_order], second[:, second_order], rtol=1e-12, atol=0):
+            return restricted.columns(second_order[np.argsort(first_order)])
+        sizes = ""
     raise DataError(
         f"The two fits are of different data{sizes}, so their likelihoods cannot be compared. "
         "If rows were dropped for a missing covariate, fit both models to the rows that remain."
     )
 
 
-def _shared(stack: Stack, other: Stack) -> list[FloatArray]:
-    """The columns whose values, in any order, are also a column of the other's."""
-    own, theirs = (
-        {np.sort(x).tobytes(): x for matrix in each.covariates.values() for x in matrix.T[::-1]}
-        for each in (stack, other)
+def _shared_columns(stack: Stack, other: Stack) -> list[FloatArray]:
+    """The covariates of `stack` whose values, in any order, are also a covariate of `other`."""
+    columns, other_columns = (
+        {np.sort(x).tobytes(): x for matrix in data.covariates.values() for x in matrix.T[::-1]}
+        for data in (stack, other)
     )
-    return [own[key] for key in sorted(own.keys() & theirs.keys())]
+    return [columns[key] for key in sorted(columns.keys() & other_columns.keys())]
 
 
-def _effects(fit: LikelihoodFit, stack: Stack, params: FloatArray, blocks: int) -> FloatArray:
-    """Each row's link parameters, end to end. A family has the Weibull where its extras are 0."""
-    plain = fit.space.distribution.without_covariates(fit.space.etas_of(params, stack))
-    if isinstance(sized := fit.space.distribution, Sized) and len(plain) > blocks:
-        plain = sized.as_base(plain)
-    etas = [np.broadcast_to(eta, (len(params), stack.width)) for eta in plain]
-    return np.hstack([*etas, *[0 * etas[0]] * (blocks - len(etas))])
+def _predictors(
+    fit: LikelihoodFit, stack: Stack, units: list[float]
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """All rows' linear predictors end to end, their changes for some steps, and those steps.
+
+    `units` has a large change for each of the full model's predictors. They are measured in it, and
+    each free parameter takes one step of it. A predictor that this model lacks is 0, at which a
+    larger family is the Weibull.
+    """
+    space, count = fit.space, len(units)
+    widths = [block.place.stop - block.place.start for block in space.blocks]
+    steps = np.diag(np.repeat(np.append(units, 1.0)[: len(widths)], widths))[space.free]
+    params = np.vstack([fit.params, fit.params + steps])
+    etas = space.distribution.without_covariates(space.etas_of(params, stack))
+    if isinstance(space.distribution, Sized) and len(etas) > count:
+        etas = space.distribution.as_base(etas)
+    values = np.zeros((len(params), count, stack.width))
+    for j, eta in enumerate(etas):
+        values[:, j] = eta / units[j]
+    flat = values.reshape(len(params), -1)
+    return flat[0], flat[1:] - flat[0], steps
 
 
-def _within(full: LikelihoodFit, restricted: LikelihoodFit) -> FloatArray:
-    """The forms of the full fit's parameters that the restricted one holds."""
-    stack, count = full.likelihood.stack, len(full.space.blocks)
-    rows = matched(stack, restricted.likelihood.stack)
-    if not np.array_equal(stack.causes, rows.causes):  # type: ignore[arg-type]
+def _held_forms(full: LikelihoodFit, restricted: LikelihoodFit) -> FloatArray:
+    """The linear forms of the full fit's parameters that the restricted one holds, if nested."""
+    stack, smaller = full.likelihood.stack, restricted.space.distribution
+    same_rows = matched(stack, restricted.likelihood.stack)
+    if not np.array_equal(stack.causes, same_rows.causes):  # type: ignore[arg-type]
         raise DataError(
             "The two fits do not have the same causes of failure, so their likelihoods are of "
             "different data and cannot be compared."
         )
-    folds = isinstance(own := restricted.space.distribution, Sized) and own.keeps_family
-    if len(restricted.space.blocks) - folds > count:
+    size_is_in_scale = isinstance(smaller, Sized) and smaller.keeps_family
+    if len(restricted.space.blocks) - size_is_in_scale > len(full.space.blocks):
         raise DataError(NOT_NESTED)
-
-    # Each step is one of the parameter's own units, in which the link parameters are measured too.
-    sizes = [
-        np.mean(unit)
-        for unit in full.space.distribution.units(full.space.etas_of(full.params, stack))
-    ]
-
-    def at_and_around(fit: LikelihoodFit, own: Stack) -> tuple[FloatArray, FloatArray, FloatArray]:
-        steps = np.repeat(
-            np.append(sizes, 1.0)[: len(fit.space.blocks)],
-            [b.place.stop - b.place.start for b in fit.space.blocks],
-        )
-        moves = np.diag(steps)[fit.space.free]
-        etas = _effects(fit, own, np.vstack([fit.params, fit.params + moves]), count)
-        etas /= np.repeat(sizes, stack.width)
-        return etas[0], etas[1:] - etas[0], moves
-
-    (origin, axes, moves), (point, directions, _) = (
-        at_and_around(full, stack),
-        at_and_around(restricted, rows),
-    )
-    if full.space.signed and not restricted.space.signed:
+    etas = full.space.etas_of(full.params, stack)
+    units = [float(np.mean(unit)) for unit in full.space.distribution.units(etas)]
+    origin, axes, steps = _predictors(full, stack, units)
+    point, directions, _ = _predictors(restricted, same_rows, units)
+    if full.space.signed and not restricted.space.signed:  # either hidden sign will do
         point[-stack.width :] = origin[-stack.width :]
+    # The restricted estimate, and the directions in which it is free, in the full model's steps.
     wanted = np.vstack([point - origin, directions])
-    found = np.linalg.lstsq(axes.T, wanted.T)[0].T
-    params = full.params + found[:1] @ moves
-    same = np.isclose(full.expand(params).value, restricted.loglike, rtol=1e-9, atol=1e-6)
-    if not (same and np.allclose(found @ axes, wanted, rtol=0, atol=1e-6)):
+    solution = np.linalg.lstsq(axes.T, wanted.T)[0].T
+    loglike = full.expand(full.params + solution[:1] @ steps).value
+    same_likelihood = np.isclose(loglike, restricted.loglike, rtol=1e-9, atol=1e-6)
+    if not (same_likelihood and np.allclose(solution @ axes, wanted, rtol=0, atol=1e-6)):
         raise DataError(NOT_NESTED)
-    held = linalg.null_space(found[1:]).T if len(directions) else np.eye(len(axes))
-    return held @ np.linalg.pinv(moves).T
+    held = linalg.null_space(solution[1:]).T if len(directions) else np.eye(len(axes))
+    return held @ np.linalg.pinv(steps).T
 
 
 def _members(fit: Fit) -> Sequence[LikelihoodFit]:
     return [fit] if isinstance(fit, LikelihoodFit) else populations(fit)
 
 
+def _has_common_shape(fit: Fit) -> bool:
+    return isinstance(fit, JointFit) and fit.common_shape
+
+
 def compared(full: Fit, restricted: Fit) -> tuple[NullTest, int]:
     """The test, and its degrees of freedom. The full fit's covariance decides its reference."""
     if not (full.by_likelihood and restricted.by_likelihood):
-        raise DataError(
-            "A likelihood-ratio test needs both fits by " + setting("estimator", "mle") + "."
-        )
-    own, others = _members(full), _members(restricted)
-    if len(own) != len(others):
+        mle = setting("estimator", "mle")
+        raise DataError("A likelihood-ratio test needs both fits by " + mle + ".")
+    larger, smaller = _members(full), _members(restricted)
+    if len(larger) != len(smaller):
         raise DataError(
             "The two fits are of different data, so their likelihoods cannot be compared."
         )
-    contrasts = [_within(*pair) for pair in zip(own, others, strict=True)]
+    contrasts = [_held_forms(*pair) for pair in zip(larger, smaller, strict=True)]
     degrees = len(full.space.free) - len(restricted.space.free)
-    shared = [isinstance(fit, JointFit) and fit.common_shape for fit in (full, restricted)]
-    shapes = {one.space.known_shape for one in others}
-    if degrees <= 0 or (shared == [True, False] and (None in shapes or len(shapes) > 1)):
+    shapes = {member.space.known_shape for member in smaller}
+    may_differ = not _has_common_shape(restricted) and (None in shapes or len(shapes) > 1)
+    if degrees <= 0 or (_has_common_shape(full) and may_differ):
         raise DataError(NOT_NESTED)
-    if len(own) > 1 and not full.is_nonrobust:
+    if len(larger) > 1 and not full.is_nonrobust:
         raise DataError(
             "A weighted stress and strength have no likelihood-ratio test. Use wald_test."
         )
-    forms = contrasts[0] if len(own) == 1 else np.zeros((degrees, 0))
-    return tested(full, restricted, forms), degrees
+    forms = contrasts[0] if len(larger) == 1 else np.zeros((degrees, 0))
+    return ratio_test(full, restricted, forms), degrees

@@ -40,22 +40,22 @@ def check_at(distribution: Distribution, which: str, at: ArrayLike | None) -> Fl
         if at is not None:
             raise DataError(f"which={which!r} takes no 'at'. For a B-life, use which='quantile'.")
         return None
-    wanted = "probabilities between 0 and 1 (B10 is 0.1)" if which == "quantile" else "times"
     try:
         given = np.atleast_1d(np.asarray(converted(at)))
         values = as_floats(given, "at", None) if given.dtype.kind in "iufO" else np.full(1, np.nan)
     except (TypeError, ValueError):
         values = np.full(1, np.nan)
     if which == "quantile":
+        wanted = "probabilities between 0 and 1 (B10 is 0.1)"
         valid = (values > 0) & (values < 1)
     elif which == "moment":
         wanted = "whole orders of at least 1 (3 for the mean cube)"
         valid = (values >= 1) & (values % 1 == 0)
     else:
+        wanted = "times" if distribution.whole_line else "times that are not negative"
         valid = ~np.isnan(values) & (distribution.whole_line | (values >= 0))
         if which == "restricted_mean":
-            valid, wanted = valid & np.isfinite(values), "finite times"
-        wanted += "" if distribution.whole_line else " that are not negative"
+            valid, wanted = valid & np.isfinite(values), "finite " + wanted
     if values.ndim != 1 or not values.size or not valid.all():
         raise DataError(f"which={which!r} needs 'at': one or more {wanted}. It is {at!r}.")
     return values
@@ -71,20 +71,19 @@ def check_linear(distribution: Distribution, covariates: Mapping[str, FloatArray
 
 
 def definition(distribution: Distribution, which: str) -> tuple[Link, Function]:
-    """The scale on which a prediction is bounded, and its value there."""
-    life = distribution.time_link
+    """The scale on which a prediction is bounded, and the function that gives its value there."""
     if isinstance(distribution, Aged) and which in ("linear", "rate"):
         raise DataError(f"which={which!r} does not depend on age. Leave age= out.")
-    if which == "mean":
-        return life, lambda eta, at: life.forward(distribution.moment(1, eta))
-    if which == "moment":
-        return life, lambda eta, at: life.forward(_moments(distribution, eta, at))
-    if which == "quantile":
-        return life, lambda eta, at: life.forward(distribution.quantile(w_from_cdf(at), eta))
-    if which == "median":
-        return life, lambda eta, at: life.forward(distribution.quantile(np.log(np.log(2)), eta))
-    if which == "restricted_mean":
-        return life, lambda eta, at: life.forward(distribution.restricted_mean(at, eta))
+    life = distribution.time_link
+    lives: dict[str, Function] = {
+        "mean": lambda eta, at: distribution.moment(1, eta),
+        "moment": lambda eta, at: _moments(distribution, eta, at),
+        "quantile": lambda eta, at: distribution.quantile(w_from_cdf(at), eta),
+        "median": lambda eta, at: distribution.quantile(np.log(np.log(2)), eta),
+        "restricted_mean": lambda eta, at: distribution.restricted_mean(at, eta),
+    }
+    if which in lives:
+        return life, lambda eta, at: life.forward(lives[which](eta, at))
     if which in (further := distribution.further_predictions()):
         return further[which]
     if which == "hazard":
@@ -101,8 +100,9 @@ def definition(distribution: Distribution, which: str) -> tuple[Link, Function]:
 
 
 def _moments(distribution: Distribution, eta: Etas, orders: FloatArray) -> FloatArray:
-    each = np.unique(orders)
-    return np.select([orders == k for k in each], [distribution.moment(int(k), eta) for k in each])
+    distinct = np.unique(orders)
+    moments = [distribution.moment(int(order), eta) for order in distinct]
+    return np.select([orders == order for order in distinct], moments)
 
 
 def _log_hazard(distribution: Distribution, eta: Etas, at: FloatArray) -> FloatArray:
@@ -154,8 +154,10 @@ def _from_age(target: Target, distribution: Distribution, age: FloatArray) -> Ta
     return replace(target, kind="remaining", of=target.kind, link=link, function=remaining, at=at)
 
 
-def beside(target: Target, distribution: Distribution, which: Quantity, at: FloatArray) -> Target:
-    """A prediction of another kind, for each of a prediction's rows."""
+def prediction_like(
+    target: Target, distribution: Distribution, which: Quantity, at: FloatArray
+) -> Target:
+    """A prediction of another kind, at the same covariates and ages as `target`."""
     link, function = definition(distribution, which)
     other = replace(target, kind=which, of="", link=link, function=function, at=at[:, None])
     aged = target.kind == "remaining" and which != "linear"

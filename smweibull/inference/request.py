@@ -1,4 +1,4 @@
-"""What the caller asks of an interval."""
+"""What the caller asks of an interval: its level and sides, and how much to simulate."""
 
 from __future__ import annotations
 
@@ -75,17 +75,17 @@ class Confidence:
         if link.falls:
             levels = 1 - levels
         closed = (levels > 0) & (levels < 1)
-        found = bounds(levels[closed])
-        values = np.tile(np.where(levels > 0.5, np.inf, -np.inf), (len(found), 1))
-        values[:, closed] = found
+        closed_ends = bounds(levels[closed])
+        values = np.tile(np.where(levels > 0.5, np.inf, -np.inf), (len(closed_ends), 1))
+        values[:, closed] = closed_ends
         lower, upper = link.inverse(values).T
         return lower, upper
 
 
 def question(target: Target, method: str, *more: Confidence | str) -> str:
-    """The key of an answer that is kept. Saved files hold it, so its form cannot change."""
+    """The key under which an answer is stored. Saved files hold it, so its form cannot change."""
     words = [
-        f"{each.alpha:.12g} {each.side}" if isinstance(each, Confidence) else each for each in more
+        f"{part.alpha:.12g} {part.side}" if isinstance(part, Confidence) else part for part in more
     ]
     return " ".join([target.name, "falling" if target.link.falls else "rising", method, *words])
 
@@ -110,7 +110,7 @@ class Draws:
     kind: Resampling | None = None
     interactive: bool = True
     advises: bool = True  # whether a warning may name a better method of bounding a parameter
-    nudge: float = 0.0  # moves the level of a fallback's simulated quantile, in its standard errors
+    nudge: float = 0.0  # standard errors by which to move the level of r*'s resampled cut-off
     cache: dict[Hashable, object] = field(default_factory=dict, compare=False)
     remarks: Counter[str] = field(default_factory=Counter, compare=False)
 
@@ -118,9 +118,8 @@ class Draws:
         if self.kind is not None:
             check_choice("kind", self.kind, ("parametric", "cases"))
         if self.n_resamples is not None:
-            object.__setattr__(
-                self, "n_resamples", whole_number("n_resamples", self.n_resamples, 2, MOST_DRAWS)
-            )
+            count = whole_number("n_resamples", self.n_resamples, 2, MOST_DRAWS)
+            object.__setattr__(self, "n_resamples", count)
 
     @property
     def is_default(self) -> bool:
@@ -137,7 +136,7 @@ class Draws:
         return figures
 
     def remark(self, text: str) -> None:
-        """Note that a method gave way to another, for a summary to repeat, and warn of it once."""
+        """Record that a method fell back on another, for a summary to repeat, and warn once."""
         if self.interactive and text not in self.remarks:
             warn(text, DiagnosticWarning)
         self.remarks[text] += 1

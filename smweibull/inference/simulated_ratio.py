@@ -6,8 +6,11 @@ Applied Statistics 36). `Distribution.boundary_submodels` says which models thos
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from smweibull.data.stack import Stack
 from smweibull.errors import DataError
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.inference.fit import Fit
@@ -20,7 +23,7 @@ from smweibull.numerics.arrays import FloatArray, blocks
 from smweibull.numerics.newton import Status
 from smweibull.progress import progress
 
-_COUNT = 199
+_DEFAULT_COUNT = 199
 
 
 def applies(full: Fit, restricted: Fit) -> bool:
@@ -30,8 +33,12 @@ def applies(full: Fit, restricted: Fit) -> bool:
     return bool(larger.boundary_submodels()) and larger != smaller
 
 
+def _refit(fit: LifetimeFit, stack: Stack) -> LifetimeFit:
+    return LifetimeFit.of(MaximumLikelihood(), LifetimeLikelihood(stack, fit.space))
+
+
 def _ratio(full: LifetimeFit, restricted: LifetimeFit) -> FloatArray:
-    """Without a maximum of its own, the larger model is no better than the smaller."""
+    """Twice the gain in log-likelihood, which is 0 where the larger model has no maximum."""
     gain = np.where(full.status == Status.NONE, 0.0, full.loglike - restricted.loglike)
     return np.where(restricted.found, 2 * np.maximum(np.nan_to_num(gain), 0.0), np.nan)
 
@@ -58,7 +65,7 @@ def _check_nested(full: LifetimeFit, restricted: LifetimeFit) -> None:
 def compared(
     full: LifetimeFit, restricted: LifetimeFit, draws: Draws
 ) -> tuple[float, float, int, int]:
-    """The statistic, its p-value, the parameters between the two, and the samples without a fit."""
+    """The statistic, its p-value, the number of extra parameters, and the samples without a fit."""
     _check_nested(full, restricted)
     if not (full.is_nonrobust and restricted.found[0]):
         raise DataError(
@@ -66,34 +73,17 @@ def compared(
             "the smaller model."
         )
     # On the larger model's rows, which also have the covariates of its further parameters.
-    null = LifetimeFit(
-        restricted.space,
-        restricted.estimator,
-        restricted.params,
-        restricted.status,
-        LifetimeLikelihood(full.likelihood.stack, restricted.space),
-    )
+    null = replace(restricted, data=LifetimeLikelihood(full.likelihood.stack, restricted.space))
     resampler = from_model(null.likelihood, null.params, null.design)
-    count, rng = draws.n_resamples or _COUNT, draws.generator()
+    count, rng = draws.n_resamples or _DEFAULT_COUNT, draws.generator()
     ratios = []
     with progress(count, "resampling") as bar:
         for block in blocks(count, resampler.width, 2**13):
             stack = resampler.draw(block.stop - block.start, rng)
-            ratios.append(
-                _ratio(
-                    *(
-                        LifetimeFit.of(MaximumLikelihood(), LifetimeLikelihood(stack, fit.space))
-                        for fit in (full, restricted)
-                    )
-                )
-            )
+            ratios.append(_ratio(_refit(full, stack), _refit(restricted, stack)))
             bar.update(len(stack))
     drawn, observed = np.concatenate(ratios), _ratio(full, restricted).item()
-    usable = np.count_nonzero(~np.isnan(drawn))
+    usable = int(np.count_nonzero(~np.isnan(drawn)))
     pvalue = (1 + np.count_nonzero(drawn >= observed - 1e-6)) / (1 + usable)
-    return (
-        observed,
-        float(pvalue),
-        len(full.space.free) - len(restricted.space.free),
-        int(count - usable),
-    )
+    degrees = len(full.space.free) - len(restricted.space.free)
+    return observed, float(pvalue), degrees, count - usable

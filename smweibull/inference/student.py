@@ -15,7 +15,7 @@ def t_quantile(degrees: Values, levels: FloatArray) -> FloatArray:
 
 
 class Test(NamedTuple):
-    """That a quantity is zero, against either side. The statistic has the estimate's sign."""
+    """A two-sided test that a quantity is zero. The statistic has the estimate's sign."""
 
     statistic: float
     pvalue: float

@@ -1,4 +1,4 @@
-"""Whether strength falls with size as the weakest link has it."""
+"""Wider models against which to test that strength falls with size as weakest-link theory says."""
 
 from __future__ import annotations
 
@@ -31,24 +31,19 @@ def departures(fit: LifetimeFit) -> Iterator[tuple[str, LifetimeFit, Target, flo
     def fitted(
         wider: Parametrization, covariates: Mapping[str, FloatArray]
     ) -> tuple[LifetimeFit, Target]:
-        own = replace(stack, covariates=covariates)
-        found = LifetimeFit.of(
-            MaximumLikelihood(), LifetimeLikelihood(own, wider.whitened(own)), fit.covariance_type
-        )
-        return found, parameter(found.space, found.space.names[-1])
+        data = replace(stack, covariates=covariates)
+        likelihood = LifetimeLikelihood(data, wider.whitened(data))
+        refit = LifetimeFit.of(MaximumLikelihood(), likelihood, fit.covariance_type)
+        return refit, parameter(refit.space, refit.space.names[-1])
 
-    free = Parametrization(Sized(sized.base, True), space.covariate_names, space.fixed)
-    yield "exponent of size", *fitted(free, stack.covariates), 1.0
-    shape, held = space.shape, not space.free_location
-    if shape is not None and shape.free and not shape.keyword and not held:
+    free_exponent = Parametrization(Sized(sized.base, True), space.covariate_names, space.fixed)
+    yield "exponent of size", *fitted(free_exponent, stack.covariates), 1.0
+    shape = space.shape
+    if shape is not None and shape.free and not shape.keyword and space.free_location:
         # The scale gets its own slope too, or the lines would have to meet at a size of 1.
-        ones, names = np.ones_like(logs), space.covariate_names.get("exog", ["Intercept"])
-        columns = {"exog": stack.covariates.get("exog", ones), "exog_shape": ones}
-        bent = Parametrization(
-            sized.base, {"exog": [*names, _TREND], "exog_shape": ["Intercept", _TREND]}, space.fixed
-        )
-        yield (
-            f"slope of log {shape.parameter.name}",
-            *fitted(bent, {key: np.hstack([own, logs]) for key, own in columns.items()}),
-            0.0,
-        )
+        exog = stack.covariates.get("exog", ones := np.ones_like(logs))
+        covariates = {"exog": np.hstack([exog, logs]), "exog_shape": np.hstack([ones, logs])}
+        exog_names = space.covariate_names.get("exog", ["Intercept"])
+        names = {"exog": [*exog_names, _TREND], "exog_shape": ["Intercept", _TREND]}
+        sloped = Parametrization(sized.base, names, space.fixed)
+        yield f"slope of log {shape.parameter.name}", *fitted(sloped, covariates), 0.0

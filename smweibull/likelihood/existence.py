@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from smweibull.families.log_location_scale import Family
-from smweibull.likelihood.parametrization import Parametrization
+from smweibull.likelihood.parametrization import Block, Parametrization
 from smweibull.likelihood.protocol import Likelihood, NoEstimateReason
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.remedies import Message, Remedy, holding, listed
@@ -37,10 +37,8 @@ def no_maximum_reason(likelihood: Likelihood) -> NoEstimateReason | None:
     stack, space = likelihood.stack, likelihood.space
     if not stack.weighted(stack.ended).any():
         return NoEstimateReason(NO_FAILURES)
-    if (
-        stack.right_truncation is not None
-        and (stack.ends[1] == stack.right_truncation)[stack.counts > 0].all()
-    ):
+    limit = stack.right_truncation
+    if limit is not None and (stack.ends[1] == limit)[stack.counts > 0].all():
         return NoEstimateReason(
             "Every failure is at its own age of right truncation, or in an interval that ends "
             "there, so no estimate exists. Give the age that each unit would have reached when "
@@ -52,32 +50,44 @@ def no_maximum_reason(likelihood: Likelihood) -> NoEstimateReason | None:
             "Every unit had already failed when it was first inspected, so the likelihood only "
             "rises as the scale shrinks and no estimate exists. Inspect earlier."
         )
-    location = space.location
-    # Under right truncation, neither the failures nor the covariates argue in the way below.
-    if (
-        location is None
-        or not isinstance(space.distribution, Family)
-        or stack.right_truncation is not None
-    ):
+    # Under right truncation, neither the failures nor the covariates argue in that way.
+    is_linear = isinstance(space.distribution, Family) and limit is None
+    if space.location is None or not is_linear:
         return None
-    block, matrix = location.place, space.matrix(location, stack.covariates)
-    free = np.isnan(space.held[block])
+    matrix = space.matrix(space.location, stack.covariates)
     matrix = np.ones((stack.width, 1)) if matrix is None else matrix
-    ends = _Ends.of(likelihood)
+    given = likelihood, space.location, matrix, _Ends.of(likelihood)
+    return _infinite_coefficient(*given) or _undetermined_shape(*given)
 
-    if location.keyword and (found := ends.direction(-matrix[ends.rows][:, free], False)):
-        direction, moved = found
-        change = np.abs(space.basis[block, block][:, free] @ direction)
-        change *= np.abs(stack.covariates[location.keyword]).max(axis=0)
-        names = np.array(space.names[block])[change > 1e-6 * change.max()].tolist()
-        rows = np.isin(np.arange(stack.width), ends.rows[moved])
-        what = "only failures before inspection" if stack.ended[0][rows].all() else "no failures"
-        return NoEstimateReason(
-            f"No finite estimate exists: the likelihood rises without end along {listed(names)}, "
-            f"which can single out units with {what}. Merge that group with another, remove the "
-            "term, or hold it with " + holding() + ".",
-            rows,
-        )
+
+def _infinite_coefficient(
+    likelihood: Likelihood, location: Block, matrix: FloatArray, ends: _Ends
+) -> NoEstimateReason | None:
+    """Whether the covariates in `matrix` separate some censored units from all the failures."""
+    stack, space, block = likelihood.stack, likelihood.space, location.place
+    free = np.isnan(space.held[block])
+    if not (location.keyword and (solution := ends.direction(-matrix[ends.rows][:, free], False))):
+        return None
+    direction, moved = solution
+    change = np.abs(space.basis[block, block][:, free] @ direction)
+    change *= np.abs(stack.covariates[location.keyword]).max(axis=0)
+    names = np.array(space.names[block])[change > 1e-6 * change.max()].tolist()
+    rows = np.isin(np.arange(stack.width), ends.rows[moved])
+    what = "only failures before inspection" if stack.ended[0][rows].all() else "no failures"
+    return NoEstimateReason(
+        f"No finite estimate exists: the likelihood rises without end along {listed(names)}, "
+        f"which can single out units with {what}. Merge that group with another, remove the "
+        "term, or hold it with " + holding() + ".",
+        rows,
+    )
+
+
+def _undetermined_shape(
+    likelihood: Likelihood, location: Block, matrix: FloatArray, ends: _Ends
+) -> NoEstimateReason | None:
+    """Whether every shape fits equally well, or a larger one always fits better."""
+    stack, space, block = likelihood.stack, likelihood.space, location.place
+    free = np.isnan(space.held[block])
     if location.parameter.per is None or space.shape is None or not space.shape.free:
         return None
     known = matrix[:, ~free] @ space.held[block][~free]
@@ -101,7 +111,7 @@ def no_maximum_reason(likelihood: Likelihood) -> NoEstimateReason | None:
             why = "every failure is at the same time, the largest observed"
         return NoEstimateReason(
             f"No finite estimate exists: {why}, so the likelihood rises without end as the "
-            f"distribution narrows and the shape grows. " + remedy,
+            "distribution narrows and the shape grows. " + remedy,
             narrows=True,
         )
     return None
@@ -165,13 +175,10 @@ class _Ends(NamedTuple):
 
 
 def shares_shown(likelihood: Likelihood) -> float:
-    """How many values of one population's CDFs the data tell of; endless if any time is exact."""
+    """At how many points the data show one population's CDFs; infinite if any time is exact."""
     stack = likelihood.stack
     if stack.failed.any() or not stack.one_population:
         return np.inf
-    ends = [
-        *stack.ends,
-        *(each for each in (stack.entry, stack.right_truncation) if each is not None),
-    ]
-    times = np.unique(np.concatenate(ends, axis=None))
+    limits = [ages for ages in (stack.entry, stack.right_truncation) if ages is not None]
+    times = np.unique(np.concatenate([*stack.ends, *limits], axis=None))
     return int(np.isfinite(times).sum()) * max(1, len(likelihood.distribution.causes))

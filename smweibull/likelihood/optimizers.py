@@ -27,17 +27,16 @@ OPTIMIZERS = {
 def optimized(
     likelihood: LifetimeLikelihood, method: str, start: tuple[float, ...] | None
 ) -> FloatArray:
-    """One sample's internal parameters."""
-    initial, only = initial_fit(likelihood), np.zeros(1, dtype=np.intp)
-    first = likelihood.starts(initial)[0] if start is None else np.array([start])
-    surface = Surface.around(likelihood, likelihood.objective, initial, first[None])
+    """The internal parameters at which SciPy's `method` stops, for one sample."""
+    initial, rows = initial_fit(likelihood), np.zeros(1, dtype=np.intp)
+    start_params = likelihood.starts(initial)[0] if start is None else np.array([start])
+    surface = Surface.around(likelihood, likelihood.objective, initial, start_params[None])
+    start_point = surface.coordinates.locate(start_params)[0]
 
     def loss(u: FloatArray) -> tuple[float, FloatArray]:
-        value, gradient, _ = surface.expand(np.clip(u, surface.low, surface.high), only)
+        value, gradient, _ = surface.expand(np.clip(u, surface.low, surface.high), rows)
         return np.nan_to_num(-value[0], nan=1e300), np.nan_to_num(-gradient[0])
 
     with caught_warnings():  # that some of them make no use of a gradient
-        found = optimize.minimize(
-            loss, surface.coordinates.locate(first)[0], method=method, jac=True
-        )
-    return surface.coordinates.params(np.clip(found.x, surface.low, surface.high))[0]
+        result = optimize.minimize(loss, start_point, method=method, jac=True)
+    return surface.coordinates.params(np.clip(result.x, surface.low, surface.high))[0]

@@ -35,9 +35,9 @@ class Block(NamedTuple):
     def prefix(self) -> str:
         """What the names of its coefficients begin with, as in "log_shape_volts"."""
         name, link, owner = self.parameter.name, self.parameter.link, self.parameter.owner
-        return owner + (
-            "" if self.keyword == "exog" else f"{link.name}_{name.removeprefix(owner)}_"
-        )
+        if self.keyword == "exog":
+            return owner
+        return f"{owner}{link.name}_{name.removeprefix(owner)}_"
 
 
 class Parametrization(Space):
@@ -57,10 +57,10 @@ class Parametrization(Space):
         centres: Mapping[str, FloatArray] | None = None,
     ) -> None:
         self.covariate_names = dict(covariate_names or {})
-        if isinstance(distribution, Sized) != (SIZE in self.covariate_names):
-            distribution = (
-                distribution.base if isinstance(distribution, Sized) else Sized(distribution)
-            )
+        if isinstance(distribution, Sized) and SIZE not in self.covariate_names:
+            distribution = distribution.base
+        elif SIZE in self.covariate_names and not isinstance(distribution, Sized):
+            distribution = Sized(distribution)
         regressed = "exog" in self.covariate_names
         self.distribution = distribution.with_covariates() if regressed else distribution
         self.fixed = dict(fixed or {})
@@ -98,7 +98,8 @@ class Parametrization(Space):
             if parameter.held is None:
                 names = [block.prefix + name for name in names] if keyword else names
                 block = block._replace(free=any(name not in self.fixed for name in names))
-                signed += [len(self.names)] * (parameter.signed and not keyword)
+                if parameter.signed and not keyword:
+                    signed.append(len(self.names))
                 visible += range(block.place.start, block.place.stop)
                 self.names += names
                 self.links += [IDENTITY if keyword else parameter.link] * len(names)
@@ -112,10 +113,10 @@ class Parametrization(Space):
         return next((block for block in self.blocks if block.parameter.role == role), None)
 
     def _check_names(self) -> None:
-        for keyword in self.covariate_names.keys() - {block.keyword for block in self.blocks}:
+        if unused := self.covariate_names.keys() - {block.keyword for block in self.blocks}:
+            name = unused.pop().removeprefix("exog_")
             raise DataError(
-                f"The {self.distribution.name} family has no {keyword.removeprefix('exog_')} that "
-                "could take covariates."
+                f"The {self.distribution.name} family has no {name} that could take covariates."
             )
         if len(set(self.names)) < len(self.names):
             twice = {name for name in self.names if self.names.count(name) > 1}
@@ -132,18 +133,13 @@ class Parametrization(Space):
         )
 
     def part(self, family: Distribution, place: slice) -> Parametrization:
-        """That of the family whose parameters are a run of these, such as one mode's."""
-        own = self.blocks[place]
-        at = slice(own[0].place.start, own[-1].place.stop)
-        names = {
-            block.keyword: self.covariate_names[block.keyword] for block in own if block.keyword
-        }
-        whole = [
-            name
-            for name, i in zip(self.names, self.visible, strict=True)
-            if at.start <= i < at.stop
-        ]
-        pairs = zip(Parametrization(family, names).names, whole, strict=True)
+        """The parametrization of a family whose parameters are a run of these, such as a mode's."""
+        run = self.blocks[place]
+        at = slice(run[0].place.start, run[-1].place.stop)
+        names = {b.keyword: self.covariate_names[b.keyword] for b in run if b.keyword}
+        named_places = zip(self.names, self.visible, strict=True)
+        full_names = [name for name, i in named_places if at.start <= i < at.stop]
+        pairs = zip(Parametrization(family, names).names, full_names, strict=True)
         fixed = {alone: self.fixed[name] for alone, name in pairs if name in self.fixed}
         return Parametrization(family, names, fixed, self.basis[at, at], self.centres)
 
@@ -152,26 +148,28 @@ class Parametrization(Space):
         return np.flatnonzero((self.free >= block.place.start) & (self.free < block.place.stop))
 
     def whitened(self, stack: Stack, spreads: Mapping[int, float] | None = None) -> Parametrization:
-        """The same parameters in the basis that suits these covariates.
+        """The same parameters, in a basis that makes the covariates orthonormal.
 
-        `spreads` has those of any priors on coefficients, by their places. Each counts as a row.
+        `spreads` has the standard deviations of any priors on coefficients, by their places. Each
+        counts as a row.
         """
         if not stack.width or not self.covariate_names:
             return self
-        white = copy(self)
-        white.basis, white.centres = self.basis.copy(), {}
+        whitened = copy(self)
+        whitened.basis, whitened.centres = self.basis.copy(), {}
         for block in self.blocks:
             if block.keyword and block.free:
                 matrix, free = stack.covariates[block.keyword], self.free[self.among_free(block)]
                 columns = free - block.place.start
                 names = [self.covariate_names[block.keyword][column] for column in columns]
                 rows = _with_prior_rows(matrix, block, spreads) if spreads else matrix
-                white.basis[free[:, None], free] = _whitening(rows, columns, names)
-                some = matrix[:: 1 + stack.width // 1000]
-                spread = some.max(axis=0) - some.min(axis=0)
-                if (remote := (spread > 0) & (np.abs(some[0]) > 100 * spread)).any():
-                    white.centres[block.keyword] = np.where(remote | (spread == 0), some[0], 0.0)
-        return white
+                whitened.basis[free[:, None], free] = _whitening(rows, columns, names)
+                thinned = matrix[:: 1 + stack.width // 1000]
+                spread = thinned.max(axis=0) - thinned.min(axis=0)
+                if (far_from_zero := (spread > 0) & (np.abs(thinned[0]) > 100 * spread)).any():
+                    centred = far_from_zero | (spread == 0)
+                    whitened.centres[block.keyword] = np.where(centred, thinned[0], 0.0)
+        return whitened
 
     @property
     def known_shape(self) -> float | None:
@@ -215,7 +213,7 @@ class Parametrization(Space):
         offset: FloatArray | None,
         derivatives: bool,
     ) -> list[Jet]:
-        """The same as jets. With `derivatives`, each that is estimated is a variable."""
+        """The `etas` as jets. With `derivatives`, each that is estimated is a variable."""
         return [
             Jet.variable(eta, j) if derivatives and self.blocks[j].free else Jet(eta)
             for j, eta in enumerate(self.etas(params, matrices, offset))
@@ -251,7 +249,8 @@ def _whitening(matrix: FloatArray, columns: IntArray, names: list[str]) -> Float
         # triangle, the reflectors that it stores below the diagonal are zero.
         root = lapack.dgeqrf(np.concatenate([root, matrix[rows][:, columns]]))[0][:size]
     lengths = np.hypot.reduce(root, axis=0)
-    for j in (np.abs(root.diagonal()) <= 1e-11 * lengths).nonzero()[0][:1]:
+    if (dependent := (np.abs(root.diagonal()) <= 1e-11 * lengths).nonzero()[0]).size:
+        j = dependent[0]
         if lengths[j] == 0:
             raise NoEstimateError(
                 f"{names[j]!r} is zero in every row that counts, so its coefficient is not "

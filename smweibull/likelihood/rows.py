@@ -1,4 +1,9 @@
-"""The one likelihood: what each kind of row adds to it."""
+"""The log-likelihood of censored, truncated and ranked lifetimes, as a sum over rows.
+
+A failure adds log f(t), a right-censored unit log S(t), a left-censored one log F(t), and one in an
+interval log(S(a) - S(b)). Truncation subtracts the log of the chance to be observed at all. A unit
+of a ranked set has the density of its order statistic.
+"""
 
 from __future__ import annotations
 
@@ -18,53 +23,55 @@ from smweibull.numerics.jet import Jet
 from smweibull.numerics.special import log1mexp, softplus
 
 
-def _density(distribution: Distribution, y: FloatArray, aside: FloatArray, eta: Jets) -> Jet:
+def _log_pdf(distribution: Distribution, y: FloatArray, aside: FloatArray, eta: Jets) -> Jet:
     return distribution.log_pdf_at(y, eta)
 
 
-def _above(distribution: Distribution, y: FloatArray, aside: FloatArray, eta: Jets) -> Jet:
+def _log_sf(distribution: Distribution, y: FloatArray, aside: FloatArray, eta: Jets) -> Jet:
     return distribution.log_sf_at(y, eta)
 
 
-def _below(distribution: Distribution, y: FloatArray, aside: FloatArray, eta: Jets) -> Jet:
+def _log_cdf(distribution: Distribution, y: FloatArray, aside: FloatArray, eta: Jets) -> Jet:
     return distribution.log_cdf_at(y, eta)
 
 
-def _ranked(distribution: Distribution, y: FloatArray, mates: FloatArray, eta: Jets) -> Jet:
+def _log_ranked_pdf(distribution: Distribution, y: FloatArray, mates: FloatArray, eta: Jets) -> Jet:
     return distribution.log_ranked_at(y, eta, mates[..., 0], mates[..., 1])
 
 
-def _between(distribution: Distribution, y: FloatArray, upper: FloatArray, eta: Jets) -> Jet:
+def _log_between(distribution: Distribution, y: FloatArray, upper: FloatArray, eta: Jets) -> Jet:
     start, end = distribution.log_sf_at(y, eta), distribution.log_sf_at(upper, eta)
     result = start + log1mexp(end - start)
-    if (none_left := end.value - start.value < -1e100).any():
-        result = jet.where(none_left, start, result)  # whose derivatives would be 0 * inf
-    early = end.value > -1e-100  # the derivatives square the reciprocal of this
+    if (upper_is_negligible := end.value - start.value < -1e100).any():
+        result = jet.where(upper_is_negligible, start, result)  # whose derivatives would be 0 * inf
+    early = end.value > -1e-100  # there the derivatives would overflow, but not those of F
     if early.any():
         start, end = distribution.log_cdf_at(y, eta), distribution.log_cdf_at(upper, eta)
         result = jet.where(early, end + log1mexp(start - end), result)
     return result
 
 
-def _ranked_between(distribution: Distribution, y: FloatArray, aside: FloatArray, eta: Jets) -> Jet:
+def _log_ranked_between(
+    distribution: Distribution, y: FloatArray, aside: FloatArray, eta: Jets
+) -> Jet:
     """The integral of S**above F**below dF over an interval, which may be open at one end.
 
     That is a polynomial in F, so Gauss and Legendre's rule is exact, and nothing cancels.
     """
-    above, below, upper, opened = np.moveaxis(aside, -1, 0)
-    opened, running = opened < 0, opened > 0
-    before, after = _below(distribution, y, aside, eta), _above(distribution, upper, aside, eta)
+    above, below, upper, open_side = np.moveaxis(aside, -1, 0)
+    no_lower, no_upper = open_side < 0, open_side > 0
+    before, after = distribution.log_cdf_at(y, eta), distribution.log_sf_at(upper, eta)
     # An open interval has its one end as both `y` and `upper`.
-    width = jet.where(opened, before, after)
-    if not (opened | running).all():
-        width = jet.where(opened | running, width, _between(distribution, y, upper, eta))
+    width = jet.where(no_lower, before, after)
+    if not (no_lower | no_upper).all():
+        width = jet.where(no_lower | no_upper, width, _log_between(distribution, y, upper, eta))
     nodes, weights = special.roots_sh_legendre(int((above + below).max()) // 2 + 1)
     logs = []
     for node, weight in zip(nodes, weights, strict=True):
         part = width + np.log(node)
-        log_cdf = jet.where(opened, part, part + softplus(before - part))
+        log_cdf = jet.where(no_lower, part, part + softplus(before - part))
         rest = width + np.log1p(-node)
-        log_sf = jet.where(running, rest, rest + softplus(after - rest))
+        log_sf = jet.where(no_upper, rest, rest + softplus(after - rest))
         logs.append(log_sf * above + log_cdf * below + np.log(weight))
     return width + reduce(lambda a, b: a + softplus(b - a), logs)
 
@@ -88,11 +95,11 @@ def log_likelihood(
         return _of_ranked_sets(stack, space)
     y, constant = axis(stack.time), np.zeros(1)
     exact = stack.weighted(stack.failed)
-    parts = list(terms(stack, space, _density, exact, y) if failures is None else failures)
+    parts = list(terms(stack, space, _log_pdf, exact, y) if failures is None else failures)
     has_density = bool(exact.any())
-    parts += terms(stack, space, _above, stack.weighted(stack.right_censored), y)
+    parts += terms(stack, space, _log_sf, stack.weighted(stack.right_censored), y)
     if stack.left_censored is not None:
-        parts += terms(stack, space, _below, stack.weighted(stack.left_censored), y)
+        parts += terms(stack, space, _log_cdf, stack.weighted(stack.left_censored), y)
     if stack.interval_censored is not None and stack.upper is not None:
         # A difference of probabilities loses the digits of a very narrow interval, where the
         # density at the middle is exact to rounding.
@@ -100,38 +107,37 @@ def log_likelihood(
         size = np.minimum(np.abs(stack.time), np.ptp(stack.time, axis=1, keepdims=True))
         narrow = (weight != 0) & (width < 1e-7 * size)
         if narrow.any():
-            parts += terms(stack, space, _density, weight * narrow, axis(stack.time + width / 2))
+            parts += terms(stack, space, _log_pdf, weight * narrow, axis(stack.time + width / 2))
             constant = constant + row_sums(np.where(narrow, weight * np.log(width), 0.0))
             weight, has_density = weight * ~narrow, True
-        parts += terms(stack, space, _between, weight, y, axis(stack.upper))
+        parts += terms(stack, space, _log_between, weight, y, axis(stack.upper))
     if stack.truncated:
         parts += _truncation(stack, space)
     return RowSum(space, parts, constant, has_density)
 
 
 def _truncation(stack: Stack, space: Parametrization) -> Iterator[Term]:
-    """Less the log of each unit's chance to be in the data at all."""
+    """The terms that subtract the log of each unit's chance to be in the data at all."""
     axis, units = space.distribution.axis, -stack.weighted(stack.units)
-    late, early = (
-        ages is not None and np.isfinite(ages) for ages in (stack.entry, stack.right_truncation)
-    )
-    if stack.entry is not None:
-        yield from terms(stack, space, _above, units * (late > early), axis(stack.entry))
-    if stack.right_truncation is not None:
-        yield from terms(stack, space, _below, units * (early > late), axis(stack.right_truncation))
-    if stack.entry is not None and stack.right_truncation is not None:
-        ends = axis(stack.entry), axis(stack.right_truncation)
-        yield from terms(stack, space, _between, units * (late & early), *ends)
+    entry, limit = stack.entry, stack.right_truncation
+    left, right = (np.False_ if ages is None else np.isfinite(ages) for ages in (entry, limit))
+    if entry is not None:
+        yield from terms(stack, space, _log_sf, units * (left & ~right), axis(entry))
+    if limit is not None:
+        yield from terms(stack, space, _log_cdf, units * (right & ~left), axis(limit))
+    if entry is not None and limit is not None:
+        ends = axis(entry), axis(limit)
+        yield from terms(stack, space, _log_between, units * (left & right), *ends)
 
 
 def _of_ranked_sets(stack: Stack, space: Parametrization) -> RowSum:
     axis, mates = space.distribution.axis, stack.mates
     y, exact = axis(stack.time), stack.weighted(stack.failed)
-    parts = list(terms(stack, space, _ranked, exact, y, np.stack(mates, axis=-1)))
+    parts = list(terms(stack, space, _log_ranked_pdf, exact, y, np.stack(mates, axis=-1)))
     if (inexact := stack.weighted(stack.units - stack.failed)).any():
         lower, upper = stack.ends
-        opened = 1.0 * np.isinf(upper) - np.isinf(lower)
-        upper = np.where(opened > 0, y, axis(upper))
-        aside = np.stack(np.broadcast_arrays(*mates, upper, opened), axis=-1)
-        parts += terms(stack, space, _ranked_between, inexact, y, aside)
+        open_side = 1.0 * np.isinf(upper) - np.isinf(lower)
+        upper = np.where(open_side > 0, y, axis(upper))
+        aside = np.stack(np.broadcast_arrays(*mates, upper, open_side), axis=-1)
+        parts += terms(stack, space, _log_ranked_between, inexact, y, aside)
     return RowSum(space, parts, stack.total(ranked_constants(stack)), bool(exact.any()))

@@ -62,12 +62,14 @@ class Space:
         return held
 
     def _by_link(self, params: FloatArray, part: str, signs: bool = True) -> FloatArray:
+        """The method named `part` of each natural parameter's link, at its link value."""
         on_link = params @ self.basis.T if any(self.is_coefficient) else params
         result = np.empty((*params.shape[:-1], len(self.names)))
         for i, function in enumerate(map(attrgetter(part), self.links)):
             result[..., i] = function(on_link[..., self.visible[i]])
-        for i, sign in self.signed.items() if signs else ():
-            result[..., i] *= params[..., sign]
+        if signs:
+            for i, sign in self.signed.items():
+                result[..., i] *= params[..., sign]
         return result
 
     def natural(self, params: FloatArray) -> FloatArray:
@@ -84,18 +86,17 @@ class Space:
         self, params: FloatArray, gradient: FloatArray, hessian: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """A gradient and Hessian in the link values as those in the natural parameters."""
-        seen, slopes = self.visible, self.slopes(params)
-        bend = np.diag(gradient[seen] * self._by_link(params, "curvature", signs=False))
-        return gradient[seen] / slopes, (hessian[np.ix_(seen, seen)] - bend) / np.outer(
-            slopes, slopes
-        )
+        gradient, hessian = gradient[self.visible], hessian[np.ix_(self.visible, self.visible)]
+        from_links = np.diag(gradient * self._by_link(params, "curvature", signs=False))
+        slopes = self.slopes(params)
+        return gradient / slopes, (hessian - from_links) / np.outer(slopes, slopes)
 
     def jacobian(self, params: FloatArray) -> FloatArray:
         """d natural / d internal."""
         return self.slopes(params)[..., None] * self.basis[self.visible]
 
     def standard_errors(self, params: FloatArray, cov: FloatArray) -> FloatArray:
-        """Of the natural parameters, without squaring a scale that may be near overflow."""
+        """The natural parameters' errors, without squaring a scale that may be near overflow."""
         if self.all_logs:
             return np.exp(params) * np.sqrt(cov.diagonal(0, -2, -1))
         rows = self.basis[self.visible]

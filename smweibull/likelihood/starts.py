@@ -1,4 +1,11 @@
-"""Starting values, so that users never have to give any."""
+"""Starting values, so that users never have to give any.
+
+They come from the `initial_fit`: least squares of log time on the covariates, and then a Weibull
+fit to the residuals. A location-scale family starts where two of its quantiles match that fit's.
+Any other starts at the distances from it that each `Parameter.starts` lists.
+
+Starts have the shape (S, B, P): S of them for each of B samples, with P internal parameters.
+"""
 
 from __future__ import annotations
 
@@ -58,9 +65,9 @@ def constant(likelihood: Likelihood, block: Block | None) -> FloatArray:
     return likelihood.constants[key]
 
 
-def initial_fit(likelihood: Likelihood, threshold: Values | None = None) -> InitialFit:
-    space, stack, block = likelihood.space, likelihood.stack, likelihood.space.location
-    time = stack.time
+def _as_exact(likelihood: Likelihood, threshold: Values | None) -> FloatArray:
+    """One value for each row: the middle of any interval, less any threshold, on the log scale."""
+    space, stack, time = likelihood.space, likelihood.stack, likelihood.stack.time
     if stack.interval_censored is not None and stack.upper is not None:
         time = np.where(stack.interval_censored > 0, (time + stack.upper) / 2, time)
     if space.threshold is not None:
@@ -70,7 +77,13 @@ def initial_fit(likelihood: Likelihood, threshold: Values | None = None) -> Init
         time = np.maximum(time - threshold, (first_failure(stack)[:, None] - threshold) / 2)
     elif space.distribution.dense_at_zero and not time.all():
         time = np.maximum(time, time.mean(axis=1, keepdims=True) / stack.width)
-    y = time if space.distribution.whole_line else np.log(time)
+    return time if space.distribution.whole_line else np.log(time)
+
+
+def initial_fit(likelihood: Likelihood, threshold: Values | None = None) -> InitialFit:
+    """A Weibull fit to the residuals of least squares, at this threshold or at one near zero."""
+    space, stack, block = likelihood.space, likelihood.stack, likelihood.space.location
+    y = _as_exact(likelihood, threshold)
     failures, units = stack.weighted(stack.ended), stack.weighted(stack.units)
 
     def residuals(location: FloatArray) -> FloatArray:
@@ -82,12 +95,13 @@ def initial_fit(likelihood: Likelihood, threshold: Values | None = None) -> Init
 
     location = np.zeros((1, 1)) if block is None else np.nan_to_num(space.held[None, block.place])
     if space.boundary_blocks and block is not None and block.keyword and not (units == 1).all():
-        # Among several hills the start matters, so counts must give that of repeated rows.
+        # With several local maxima the start matters, so counts must act as repeated rows do.
         location = location + _weighted_projection(likelihood, block, residuals(location), units)
     else:
         location = location + _projection(likelihood, block, residuals(location))
     residual = residuals(location)
-    known = space.known_shape if block is not None and block.parameter.per is not None else None
+    scales_with_shape = block is not None and block.parameter.per is not None
+    known = space.known_shape if scales_with_shape else None
     shift, log_shape = profile_fit(residual, failures, units, known).T
     spread = np.ptp(residual, axis=1)
     # Residuals that are only rounding say nothing of the shape.
@@ -101,7 +115,7 @@ def initial_fit(likelihood: Likelihood, threshold: Values | None = None) -> Init
 
 
 def _ends_abruptly(space: Parametrization, values: Etas) -> BoolArray:
-    """Whether these link values, one for each parameter, are well on the way to a sharp edge."""
+    """Whether these link values, one for each parameter, are near a `sharp` boundary."""
     sharp = np.zeros((), dtype=bool)
     for block, value in zip(space.blocks, values, strict=True):
         if block.parameter.boundaries is not None and block.parameter.boundaries[0].sharp:
@@ -109,15 +123,15 @@ def _ends_abruptly(space: Parametrization, values: Etas) -> BoolArray:
     return sharp
 
 
-def _matched(
+def _match_quantiles(
     likelihood: Likelihood, family: Family, initial: InitialFit, values: Sequence[FloatArray]
 ) -> tuple[FloatArray, FloatArray]:
-    """The shifts and shapes (S, B) at which a family's quantiles match those of the rough fit."""
+    """The shifts and shapes (S, B) at which a family's quantiles match the initial fit's."""
     space, stack, extra = likelihood.space, likelihood.stack, values[2:]
-    if SIZE in stack.covariates:  # the rough fit is of a specimen of middling size
+    if SIZE in stack.covariates:  # the initial fit is of a specimen of average size
         extra = [extra[0] * stack.covariates[SIZE].mean()]
-    ended = row_sums(stack.weighted(stack.ended))[None]
-    share = ended / stack.total(stack.units)
+    failures = row_sums(stack.weighted(stack.ended))[None]
+    share = failures / stack.total(stack.units)
     ends = np.array([initial.low, initial.high])[:, None]
     w = w_from_cdf(np.array([0.15 * share, 0.85 * share]))
     residuals = w / initial.shape
@@ -125,33 +139,38 @@ def _matched(
         # Where the distribution ends abruptly, it is the range that must fit: the first and the
         # last failure, at Benard's positions.
         sharp = _ends_abruptly(space, values)
-        extremes = w_from_cdf(np.array([0.7 + 0 * ended, ended - 0.3]) / (ended + 0.4) * share)
+        extremes = w_from_cdf(
+            np.array([0.7 + 0 * failures, failures - 0.3]) / (failures + 0.4) * share
+        )
         w, residuals = np.where(sharp, extremes, w), np.where(sharp, ends, residuals)
     z = family.standard_quantile(w, extra)
     shape = (z[1] - z[0]) / (residuals[1] - residuals[0])
     shape = np.where((shape > 0) & (shape < np.inf), shape, initial.shape)
     if space.known_shape is not None:
         shape[:] = space.known_shape
-    pivot, pivot_z = (residuals[0] + residuals[1]) / 2, (z[0] + z[1]) / 2
+    centre, centre_z = (residuals[0] + residuals[1]) / 2, (z[0] + z[1]) / 2
     if not space.free_location:
-        pivot, pivot_z = 0 * pivot, 0 * pivot_z
+        centre, centre_z = 0 * centre, 0 * centre_z
 
-    # A point far out in a doubly exponential tail costs Newton one step per unit of z.
+    # An observation far out in a doubly exponential tail costs Newton's method one step for each
+    # unit of z. So the start is widened, or else shifted, until there is none.
     jets = [Jet(value) for value in extra]
     for _ in range(60):
-        density = family.log_density(Jet(pivot_z + shape * (ends - pivot)), jets).value
-        remote = ~(density > -30 - 2 * ended) & np.isfinite(pivot_z + shape)
+        density = family.log_density(Jet(centre_z + shape * (ends - centre)), jets).value
+        remote = ~(density > -30 - 2 * failures) & np.isfinite(centre_z + shape)
         if space.known_shape is not None and space.free_location:
             remote &= density < np.minimum(10 * density[::-1], -1e4)
-            pivot = pivot + np.where(remote, (ends - pivot) / 4, 0.0).sum(axis=0)
+            centre = centre + np.where(remote, (ends - centre) / 4, 0.0).sum(axis=0)
         else:
             shape = np.where(remote.any(axis=0), 0.7 * shape, shape)
         if not remote.any():
             break
-    return pivot - pivot_z / shape, shape
+    return centre - centre_z / shape, shape
 
 
-def _assemble(likelihood: Likelihood, initial: InitialFit, count: int, values: Etas) -> FloatArray:
+def _to_internal(
+    likelihood: Likelihood, initial: InitialFit, count: int, values: Etas
+) -> FloatArray:
     """Internal vectors (S, B, P) from a link value for each parameter; for a location, a shift."""
     space = likelihood.space
     start = np.empty((count, len(likelihood.stack), space.size))
@@ -161,24 +180,24 @@ def _assemble(likelihood: Likelihood, initial: InitialFit, count: int, values: E
             part = np.asarray(value)[..., None] / space.basis[-1, -1]
         if block.parameter.role == "location":
             same_columns = space.location is not None and block.keyword == space.location.keyword
-            # On orthonormal columns, this product is the mean of the rough locations.
+            # On orthonormal columns, this product is the mean of the initial locations.
             mean = np.vecdot(initial.location, constant(likelihood, space.location))[:, None]
             part = part + (initial.location if same_columns else mean * constant(likelihood, block))
         start[..., block.place] = part
     return np.where(np.isnan(space.held), start, space.held)
 
 
-def _beside(
+def _relative_starts(
     likelihood: Likelihood, initial: InitialFit, values: Sequence[FloatArray]
 ) -> FloatArray:
-    """Starts whose locations and shapes lie at `values` from those of the rough fit."""
+    """Starts whose locations and shapes lie at `values` from those of the initial fit."""
     moved = list(values)
     for j, block in enumerate(likelihood.space.blocks):
         if block.parameter.role == "location":
             moved[j] = values[j] / initial.shape
         elif block.parameter.role == "shape":
             moved[j] = values[j] + np.log(initial.shape)
-    return _assemble(likelihood, initial, len(values[0]), moved)
+    return _to_internal(likelihood, initial, len(values[0]), moved)
 
 
 def starts_at(
@@ -189,38 +208,38 @@ def starts_at(
     if (models_starts := likelihood.starts_at(initial, values)) is not None:
         return models_starts
     if (thresholds := distribution.threshold(values)) is not None:
-        parts = [
-            _beside(
-                likelihood, initial_fit(likelihood, threshold), [value[[s]] for value in values]
-            )
-            for s, threshold in enumerate(np.asarray(thresholds))
-        ]
+        parts = []
+        for s, threshold in enumerate(np.asarray(thresholds)):
+            above_threshold = initial_fit(likelihood, threshold)
+            parts.append(_relative_starts(likelihood, above_threshold, [v[[s]] for v in values]))
         return np.concatenate(parts)
     # A location with covariates or a fixed value is where the residuals are measured from.
     block = space.location
     centre = initial.location[:, 0] if block is None or (block.free and not block.keyword) else 0.0
-    own = distribution.own_start(centre, initial.shape, centre + initial.low, centre + initial.high)
-    if own is not None:
-        pairs = zip(distribution.parameters, own, strict=True)
-        shifted = [value - centre if each.role == "location" else value for each, value in pairs]
-        return _assemble(likelihood, initial, 1, shifted)
+    direct = distribution.own_start(
+        centre, initial.shape, centre + initial.low, centre + initial.high
+    )
+    if direct is not None:
+        pairs = zip(distribution.parameters, direct, strict=True)
+        shifted = [value - centre if p.role == "location" else value for p, value in pairs]
+        return _to_internal(likelihood, initial, 1, shifted)
     if not isinstance(distribution, Family):
-        return _beside(likelihood, initial, values)
-    shift, shape = _matched(likelihood, distribution, initial, values)
-    return _assemble(likelihood, initial, len(values[0]), [shift, np.log(shape), *values[2:]])
+        return _relative_starts(likelihood, initial, values)
+    shift, shape = _match_quantiles(likelihood, distribution, initial, values)
+    return _to_internal(likelihood, initial, len(values[0]), [shift, np.log(shape), *values[2:]])
 
 
 def held_starts(
     likelihood: Likelihood, initial: InitialFit, values: Sequence[FloatArray]
 ) -> list[FloatArray]:
-    """One or two sets of `starts_at`, for a search in which the edged parameters cannot move."""
+    """One or two sets of `starts_at`, for a search that holds the parameters with boundaries."""
     starts, space = [starts_at(likelihood, initial, values)], likelihood.space
-    boundaries = any(
+    has_boundaries = any(
         block.parameter.boundaries and block is not space.threshold for block in space.blocks
     )
-    if boundaries and likelihood.stack.truncated and isinstance(space.distribution, Family):
-        # Matching quantiles takes no account of truncation, and may start on the wrong hill.
-        starts.append(_beside(likelihood, initial, values))
+    if has_boundaries and likelihood.stack.truncated and isinstance(space.distribution, Family):
+        # Matching quantiles takes no account of truncation, and may lead to a lower maximum.
+        starts.append(_relative_starts(likelihood, initial, values))
     return starts
 
 
@@ -231,9 +250,8 @@ def listed_starts(space: Parametrization) -> list[FloatArray]:
         held = space.held[block.place]
         starts, boundaries = block.parameter.starts, block.parameter.boundaries
         if boundaries and space.fixed and block is not space.threshold:
-            starts += (
-                boundaries[1].limit / 3,
-            )  # a held value can make a hill far from the Weibull
+            # A fixed parameter can put a local maximum far from the Weibull.
+            starts += (boundaries[1].limit / 3,)
         choices.append(starts if np.isnan(held).any() else (held[0],))
     return list(np.array(list(itertools.product(*choices[::-1]))).T[::-1, :, None])
 
@@ -254,26 +272,23 @@ def starting_values(likelihood: Likelihood, initial: InitialFit) -> FloatArray:
         thresholds = first - np.array(gaps)
         count, values = len(values[0]), [v.repeat(len(thresholds), axis=0) for v in values]
         values[space.blocks.index(space.threshold)] = np.tile(thresholds, (count, 1))
-    return (
-        starts_at(likelihood, initial, values)
-        if space.boundary_blocks
-        else np.concatenate(held_starts(likelihood, initial, values))
-    )
+    if space.boundary_blocks:
+        return starts_at(likelihood, initial, values)
+    return np.concatenate(held_starts(likelihood, initial, values))
 
 
 def anchors_for(likelihood: Likelihood, initial: InitialFit, starts: FloatArray) -> FloatArray:
-    """Where to measure each start's coordinates from.
+    """The origin of the search coordinates for each start.
 
-    A location is measured from a point that stays put along the ridge: the bulk of the data or,
-    where the distribution ends abruptly, the largest observation.
+    A location is measured from a time that the data fix whatever the shape is: their bulk or, where
+    the distribution ends abruptly, the largest observation.
     """
     space, anchors = likelihood.space, starts.copy()
     if isinstance(space.distribution, Composite):  # its parts need not lie near the bulk
         return anchors
     if (block := space.location) is not None and block.parameter.per is not None:
-        sharp = _ends_abruptly(space, [starts[..., each.place.start] for each in space.blocks])
+        sharp = _ends_abruptly(space, [starts[..., b.place.start] for b in space.blocks])
         shift = np.where(sharp, initial.high, np.minimum(initial.high, 0.0))
-        anchors[..., block.place] = initial.location + shift[..., None] * constant(
-            likelihood, block
-        )
+        change = shift[..., None] * constant(likelihood, block)
+        anchors[..., block.place] = initial.location + change
     return anchors

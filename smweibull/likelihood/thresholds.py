@@ -25,7 +25,7 @@ def log_spread(stack: Stack) -> FloatArray:
 
 
 def natural_gap(stack: Stack) -> FloatArray:
-    """The gap down to zero or, where the first failure is not above that, a modest one."""
+    """The gap from the first failure down to zero, or else a tenth of the spread of the times."""
     first = first_failure(stack)
     if (first > 0).all():
         return first
@@ -33,7 +33,7 @@ def natural_gap(stack: Stack) -> FloatArray:
 
 
 def log_gap_limits(stack: Stack, low: Values, high: Values) -> tuple[FloatArray, FloatArray]:
-    """Limits in units of the spread, as limits of the log gap that allow a threshold of zero."""
+    """Limits of the log gap, from limits relative to the spread. They allow a threshold of zero."""
     spread, first = log_spread(stack), np.log(natural_gap(stack))
     return (
         np.maximum(low + np.minimum(spread, first), first + _LEAST_GAP),

@@ -21,7 +21,7 @@ from smweibull.errors import (
 from smweibull.estimators.base import Estimator, no_estimate_reason
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import ESTIMATORS, alternatives, check_estimator, get_estimator
-from smweibull.inference.diagnostics.absurd import absurdities
+from smweibull.inference.diagnostics.suspect_values import absurdities
 from smweibull.inference.fit import NONROBUST, CovarianceType, Fit
 from smweibull.inference.intervals.table import CHOICES, choose_method
 from smweibull.inference.lifetime_fit import LifetimeFit

@@ -18,7 +18,7 @@ from smweibull.estimators.line import PlotLine, fitted_line
 from smweibull.estimators.robust import Robust, full_weight
 from smweibull.graphics.probability import Marks
 from smweibull.inference.data_free import CachedStatistics
-from smweibull.inference.diagnostics.absurd import absurdities
+from smweibull.inference.diagnostics.suspect_values import absurdities
 from smweibull.inference.future.parameter_draws import keep_for_predictions
 from smweibull.inference.intervals.weibayes import WeibayesFit, half_degrees, log_exposure
 from smweibull.inference.lifetime_fit import LifetimeFit

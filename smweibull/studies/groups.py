@@ -19,7 +19,7 @@ from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import check_estimator, get_estimator
 from smweibull.formula.specification import specification_of
-from smweibull.inference.diagnostics.absurd import absurdities, worth_checking
+from smweibull.inference.diagnostics.suspect_values import absurdities, worth_checking
 from smweibull.inference.intervals.table import better_alone, choose_method, interval
 from smweibull.inference.intervals.wald import covariance
 from smweibull.inference.lifetime_fit import LifetimeFit

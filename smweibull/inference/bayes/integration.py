@@ -1,8 +1,9 @@
-"""A posterior as weighted points.
+"""A posterior as weighted points, by adaptive importance sampling with quasi-random points.
 
-Points of a unit cube are carried over the whole space by a heavy-tailed map, which a few pilot
-rounds fit to the posterior. In one or two dimensions they are a lattice, and so a rule of numerical
-integration. In more they are scrambled Sobol' points, and so importance sampling.
+The proposal is a linear map of independent t variables, in the coordinates of `Reparametrization`.
+It starts from the normal approximation at the mode, and pilot rounds match its mean and covariance
+to the posterior's. In one or two dimensions the points come from a Fibonacci lattice, which makes
+them a rule of numerical integration. In more they are scrambled Sobol' points.
 """
 
 from __future__ import annotations
@@ -19,50 +20,56 @@ from scipy.stats import qmc
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError, DiagnosticWarning, NoEstimateError, warn
 from smweibull.estimators.mle import MaximumLikelihood, PosteriorMedian
-from smweibull.inference.bayes import peak, propriety
-from smweibull.inference.bayes.priors import Prior, read
+from smweibull.inference.bayes import propriety
+from smweibull.inference.bayes.mode import (
+    IMPOSSIBLE,
+    Mode,
+    find_mode,
+    first_failures,
+    maximize_from,
+)
+from smweibull.inference.bayes.priors import Prior, read_priors
 from smweibull.inference.credible import Posterior, weighted_quantiles
 from smweibull.inference.fit import Fit
 from smweibull.inference.information import model_covariance
-from smweibull.inference.joint import placed
+from smweibull.inference.joint import placed_populations, populations
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.posterior import PosteriorFit
 from smweibull.inference.reparametrization import Reparametrization, root_of
 from smweibull.inference.request import DEFAULT_SEED, Draws
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
-from smweibull.numerics.arrays import FloatArray, IntArray
-from smweibull.numerics.newton import Expansion, Status, maximize
+from smweibull.numerics.arrays import FloatArray
+from smweibull.numerics.newton import Status
 from smweibull.remedies import listed
 
-_COUNTS = 2000, 6000, 2**15  # by the number of parameters
-_MOST = 2**18
+_USUAL_COUNTS = 2000, 6000, 2**15  # of points, for one, two and more parameters
+_MOST_POINTS = 2**18
 _BUDGET = 10**8  # points times rows
 _ENOUGH = 1000  # effective draws, which place a 2.5% tail to within a fifth of itself
-_ROUNDS = 25
-_SMOOTH = 0.6  # the share of points that are effective, in one or two dimensions
-_CONFLICT = 0.002
+_MOST_ROUNDS = 25
+_GOOD_EFFICIENCY = 0.6  # in one or two dimensions; half of it will do in more
+_CONFLICT_LEVEL = 0.002
 _UNINFORMED = 1e4  # a coefficient's spread from one unit's data, over that from its prior
 
 
 @lru_cache(maxsize=8)
-def _standard(size: int, count: int, seed: int) -> tuple[FloatArray, FloatArray]:
-    """About `count` points of independent t distributions, and their log density."""
+def _standard_points(size: int, count: int, seed: int) -> tuple[FloatArray, FloatArray]:
+    """About `count` points of `size` independent t variables, and their log density."""
     rng, degrees = np.random.default_rng(seed), max(4, size)
     if size > 2:
         cube = qmc.Sobol(size, seed=rng).random_base2(int(np.ceil(np.log2(count)))) + 2.0**-31
     else:
         step, length = 1, 1
-        while length < count:  # Fibonacci's lattice
+        while length < count:  # successive Fibonacci numbers
             step, length = length, step + length
-        cube = (
-            (np.arange(length)[:, None] * [1, step][:size]) % length + rng.uniform(0.3, 0.7, size)
-        ) / length
+        lattice = (np.arange(length)[:, None] * [1, step][:size]) % length
+        cube = (lattice + rng.uniform(0.3, 0.7, size)) / length
     points = special.stdtrit(degrees, cube)
     return points, -(degrees + 1) / 2 * np.log1p(points**2 / degrees).sum(axis=1)
 
 
-def _effective(weights: FloatArray) -> float:
+def _effective_size(weights: FloatArray) -> float:
     return float(1 / (weights @ weights))
 
 
@@ -70,108 +77,126 @@ def _log_posterior(fit: Fit, priors: list[Prior], params: FloatArray) -> FloatAr
     value = fit.value(params)
     for prior in priors:
         value = value + prior.log_density(params)
-    for one, at in placed(fit):
-        if ordered := one.space.distribution.ordered_parameters:
-            out_of_order = (np.diff(params[:, at[list(ordered)]]) < 0).any(axis=1)
+    for member, places in placed_populations(fit):
+        if ordered := member.space.distribution.ordered_parameters:
+            out_of_order = (np.diff(params[:, places[list(ordered)]]) < 0).any(axis=1)
             value[out_of_order] = -np.inf
     return np.where(np.isfinite(value), value, -np.inf)
 
 
-class _Map(NamedTuple):
-    """From standard points to those of a frame."""
+class _TProposal(NamedTuple):
+    """The distribution from which points are drawn, with its centre and scale in `coordinates`."""
 
-    frame: Reparametrization
+    coordinates: Reparametrization
     mean: FloatArray
     cov: FloatArray
-    share: float = 0.0  # of its pilot's points that were effective
+    efficiency: float = 0.0  # its pilot's effective sample size, over the number of points
 
-    def weighed(
+    def sample(
         self, fit: Fit, priors: list[Prior], count: int, seed: int
     ) -> tuple[FloatArray, FloatArray]:
-        """About so many points, and the logs of their weights."""
-        standard, density = _standard(len(self.mean), count, seed)
+        """About `count` points, and the logs of their importance weights."""
+        standard, log_density = _standard_points(len(self.mean), count, seed)
         points = self.mean + standard @ root_of(self.cov).T
-        value = _log_posterior(fit, priors, self.frame.params(points))
-        return points, value + self.frame.log_jacobian(points) - density
+        value = _log_posterior(fit, priors, self.coordinates.params(points))
+        return points, value + self.coordinates.log_jacobian(points) - log_density
 
 
-def _adapted(
-    fit: Fit, priors: list[Prior], frame: Reparametrization, count: int, rounds: int = _ROUNDS
-) -> _Map:
-    """Each round moves towards the posterior as far as its points can tell."""
-    size = len(frame.cov)
-    current = best = _Map(frame, np.zeros(size), frame.cov)
+def _adapt(
+    fit: Fit, priors: list[Prior], coordinates: Reparametrization, count: int, rounds: int
+) -> _TProposal:
+    """The best proposal of several rounds, each of which has the moments of the last's sample."""
+    size = len(coordinates.cov)
+    current = best = _TProposal(coordinates, np.zeros(size), coordinates.cov)
     for _ in range(rounds):
-        points, logs = current.weighed(fit, priors, count, DEFAULT_SEED)
-        if np.count_nonzero(possible := np.isfinite(logs)) < 5 * size:
+        points, log_weights = current.sample(fit, priors, count, DEFAULT_SEED)
+        if np.count_nonzero(possible := np.isfinite(log_weights)) < 5 * size:
             centre = points[possible].mean(axis=0) if possible.any() else current.mean
             current = current._replace(mean=centre, cov=current.cov / 4)
             continue
-        weights = special.softmax(logs)
-        share, power = _effective(weights) / len(logs), 1.0
-        while _effective(weights) < min(0.1 * possible.sum(), 30 * size):
-            weights = special.softmax(logs * (power := power / 2))
+        weights = special.softmax(log_weights)
+        efficiency, power = _effective_size(weights) / len(weights), 1.0
+        # Tempering flattens the weights, until enough points count to estimate a covariance.
+        while _effective_size(weights) < min(0.1 * possible.sum(), 30 * size):
+            weights = special.softmax(log_weights * (power := power / 2))
         mean = weights @ points
-        current = _Map(frame, mean, (points - mean).T * weights @ (points - mean), share)
-        settled = share > 0.7 or (power == 1 and share < 1.05 * best.share)
-        best = max(best, current, key=lambda each: each.share)
-        if settled:
+        cov = (points - mean).T * weights @ (points - mean)
+        current = _TProposal(coordinates, mean, cov, efficiency)
+        converged = efficiency > 0.7 or (power == 1 and efficiency < 1.05 * best.efficiency)
+        best = max(best, current, key=lambda proposal: proposal.efficiency)
+        if converged:
             break
     return best
 
 
-def _with_care(
-    fit: Fit, priors: list[Prior], mode: FloatArray, cov: FloatArray, count: int
-) -> _Map:
-    """From large pilots that span the priors' tails and the likelihood, so that no hill is lost."""
-    free, spans = fit.space.free, []
-    if any(prior.is_spiky for prior in priors):
-        spans.append(peak.peak(fit, priors, wide=True)[:2])
-        spans += [(fit.params[0], model_covariance(fit)[0][np.ix_(free, free)])] * bool(
-            fit.found[0]
-        )
-    for other, own in spans:
-        gap = (other - mode)[free]
-        cov = cov + np.nan_to_num(own) + np.outer(gap, gap) / 2
-    frames = [Reparametrization.of(fit, mode, cov, bent) for bent in (True, False)]
-    # A firm prior on a life straightens the funnel.
-    each = [_adapted(fit, priors, frame, count) for frame in frames[not frames[0].bends :]]
-    return max(each, key=lambda one: one.share)
+def _adapt_from_wide(fit: Fit, priors: list[Prior], mode: Mode, count: int) -> _TProposal:
+    """A proposal from pilots that span the priors' tails and the likelihood, to miss no mode."""
+    free, cov = fit.space.free, mode.cov
+    if any(prior.is_heavy_tailed for prior in priors):
+        normals = [find_mode(fit, priors, wide=True)[:2]]
+        if fit.found[0]:
+            normals.append((fit.params[0], model_covariance(fit)[0][np.ix_(free, free)]))
+        for other_mean, other_cov in normals:
+            gap = (other_mean - mode.params)[free]
+            cov = cov + np.nan_to_num(other_cov) + np.outer(gap, gap) / 2
+    # Under a firm prior on a life, the posterior may be closer to normal without the coupling.
+    coupled, plain = (Reparametrization.of(fit, mode.params, cov, flag) for flag in (True, False))
+    candidates = [coupled, plain] if coupled.bends else [plain]
+    proposals = [_adapt(fit, priors, candidate, count, _MOST_ROUNDS) for candidate in candidates]
+    return max(proposals, key=lambda proposal: proposal.efficiency)
+
+
+def _importance_sample(
+    fit: Fit, priors: list[Prior], mode: Mode, draws: Draws
+) -> tuple[Reparametrization, FloatArray, FloatArray]:
+    """The coordinates that were chosen, points in them, and the logs of the points' weights."""
+    size, rows = len(mode.cov), sum(stack.width for stack in fit.stacks)
+    most = int(np.clip(_BUDGET // rows, 2**11, _MOST_POINTS))
+    usual, pilot = min(_USUAL_COUNTS[min(size, 3) - 1], most), max(300, 180 * size)
+    seed = DEFAULT_SEED if draws.rng is None else int(draws.generator().integers(2**63))
+    good, rounds = (_GOOD_EFFICIENCY, 1) if size <= 2 else (_GOOD_EFFICIENCY / 2, _MOST_ROUNDS)
+    # Nearly every posterior is smooth and unimodal, so that a small pilot and a few points will do.
+    proposal = _adapt(fit, priors, Reparametrization.of(fit, mode.params, mode.cov), pilot, rounds)
+    if proposal.efficiency > good and not any(prior.is_heavy_tailed for prior in priors):
+        points, log_weights = proposal.sample(fit, priors, draws.n_resamples or usual, seed)
+        if _effective_size(special.softmax(log_weights)) > good * len(points):
+            return proposal.coordinates, points, log_weights
+    pilot = max(pilot, min(most, draws.n_resamples or most) // 16)
+    proposal = _adapt_from_wide(fit, priors, mode, pilot)
+    count = draws.n_resamples or (usual if proposal.efficiency > 0.7 else most)
+    points, log_weights = proposal.sample(fit, priors, count, seed)
+    if not (proposal.efficiency and np.isfinite(log_weights).any()):
+        raise NoEstimateError(IMPOSSIBLE)
+    return proposal.coordinates, points, log_weights
 
 
 def _highest_likelihood(fit: Fit, start: FloatArray) -> float:
-    """Where there is no one maximum, what a search from `start` reaches; NaN if unbounded."""
+    """The supremum of the log-likelihood, sought from `start` if need be; NaN if unbounded."""
     if not any(stack.ended.any() for stack in fit.stacks):
         return 0.0  # the likelihood rises to 1
-    if all(one.has_score for one, _ in placed(fit)):
+    if all(member.has_score for member in populations(fit)):
         return float(fit.loglike[0])
-    if peak.first_failures(fit):
+    if first_failures(fit):
         return np.nan  # the likelihood is infinite there
-    free, units = fit.space.free, peak.units_of(fit)
-
-    def objective(points: FloatArray, rows: IntArray) -> Expansion:
-        params = start[None].copy()
-        params[:, free] += points * units
-        value, gradient, hessian = fit.expand(params)
-        hessian = hessian[:, free[:, None], free] * np.outer(units, units)
-        return Expansion(value, gradient[:, free] * units, hessian)
-
-    origin = np.zeros((1, len(free)))
-    optimum = maximize(objective, origin, origin - 1e4, origin + 1e4, 100)
+    optimum, _ = maximize_from(fit, fit.expand, start[None], 100)
     # A likelihood that still rises, or has narrowed to a point, may be unbounded.
     bounded = optimum.gain[0] < 0.01 and np.abs(optimum.hessian).max() < 1e12
     return float(optimum.value[0]) if bounded else np.nan
 
 
-def _conflict(fit: Fit, priors: list[Prior], params: FloatArray) -> list[str]:
-    """The least that the data's deviance and the priors' squared scores add to is chi-square."""
+def _conflict_warnings(fit: Fit, priors: list[Prior], params: FloatArray) -> list[str]:
+    """A warning if the priors conflict with the data.
+
+    The test statistic is the minimum over `params` of the deviance plus the priors' squared normal
+    scores. It is about chi-square, with a degree of freedom for each prior.
+    """
     values, scores = fit.value(params), np.array([prior.scores(params) for prior in priors])
-    top = np.fmax(_highest_likelihood(fit, params[0]), values.max())
-    misfit = 2 * (top - values) + (scores**2).sum(axis=0)
-    if not special.chdtrc(len(priors), np.nanmin(misfit)) < _CONFLICT:
+    highest = np.fmax(_highest_likelihood(fit, params[0]), values.max())
+    misfit = 2 * (highest - values) + (scores**2).sum(axis=0)
+    if not special.chdtrc(len(priors), np.nanmin(misfit)) < _CONFLICT_LEVEL:
         return []
-    own = np.abs(scores[:, np.nanargmin(misfit)])
-    names = [prior.name for prior, z in zip(priors, own, strict=True) if z > own.max() / 2]
+    sizes = np.abs(scores[:, np.nanargmin(misfit)])
+    names = [prior.name for prior, z in zip(priors, sizes, strict=True) if z > sizes.max() / 2]
     return [
         f"The prior on {listed(names)} is in sharp conflict with the data, so one of them "
         "misleads. Check that prior and its units."
@@ -180,39 +205,21 @@ def _conflict(fit: Fit, priors: list[Prior], params: FloatArray) -> list[str]:
 
 def _posterior(fit: Fit, priors: list[Prior], draws: Draws) -> Posterior:
     propriety.check_structure(fit, priors)
-    mode, cov, _ = top = peak.peak(fit, priors)
-    doubts = propriety.check_tails(fit, priors, top, partial(_log_posterior, fit, priors))
-    size, rows = len(cov), sum(each.width for each in fit.stacks)
-    most, pilot = int(np.clip(_BUDGET // rows, 2**11, _MOST)), max(300, 180 * size)
-    seed = DEFAULT_SEED if draws.rng is None else int(draws.generator().integers(2**63))
-    good, usual = _SMOOTH if size <= 2 else _SMOOTH / 2, min(_COUNTS[min(size, 3) - 1], most)
-    # Nearly every posterior is one smooth hill, for which one small pilot and a few points will do.
-    chosen = _adapted(
-        fit, priors, Reparametrization.of(fit, mode, cov), pilot, 1 if size <= 2 else _ROUNDS
-    )
-    if smooth := chosen.share > good and not any(prior.is_spiky for prior in priors):
-        points, logs = chosen.weighed(fit, priors, draws.n_resamples or usual, seed)
-        smooth = _effective(special.softmax(logs)) > good * len(logs)
-    if not smooth:
-        chosen = _with_care(
-            fit, priors, mode, cov, max(pilot, min(most, draws.n_resamples or most) // 16)
-        )
-        points, logs = chosen.weighed(
-            fit, priors, draws.n_resamples or (usual if chosen.share > 0.7 else most), seed
-        )
-        if not (chosen.share and np.isfinite(logs).any()):
-            raise NoEstimateError("The data are impossible under these priors. Check their units.")
-    weights = special.softmax(logs)
-    params, weights = chosen.frame.params(points[weights > 1e-14]), weights[weights > 1e-14]
-    some = np.vstack([mode, params[:: 1 + len(params) // 200]])
-    doubts += _conflict(fit, priors, some) if priors else []
-    if (effective := _effective(weights)) < (100 if draws.n_resamples else _ENOUGH):
-        doubts.append(
+    mode = find_mode(fit, priors)
+    warnings = propriety.check_tails(fit, priors, mode, partial(_log_posterior, fit, priors))
+    coordinates, points, log_weights = _importance_sample(fit, priors, mode, draws)
+    weights = special.softmax(log_weights)
+    params, weights = coordinates.params(points[weights > 1e-14]), weights[weights > 1e-14]
+    if priors:
+        thinned = np.vstack([mode.params, params[:: 1 + len(params) // 200]])
+        warnings += _conflict_warnings(fit, priors, thinned)
+    if (effective := _effective_size(weights)) < (100 if draws.n_resamples else _ENOUGH):
+        warnings.append(
             f"The posterior rests on only {effective:,.0f} effective draws, so its bounds are "
             "rough. Raise n_draws, or use firmer priors or a simpler model."
         )
-    priors_shown = [each.summary for each in priors]
-    return Posterior(params, weights / weights.sum(), len(points), priors_shown, doubts)
+    summaries = [prior.summary for prior in priors]
+    return Posterior(params, weights / weights.sum(), len(points), summaries, warnings)
 
 
 def without_priors(
@@ -223,47 +230,48 @@ def without_priors(
     Where priors tell far more of some coefficients than the data do, as of a slope at one stress,
     they join the data in deciding that basis. No maximum is then sought.
     """
-    priors = read(space, given) if space.covariate_names else []
+    priors = read_priors(space, given) if space.covariate_names else []
     spreads = {
-        each.place: spread
-        for each in priors
-        if each.target.kind == "other" and 0 < (spread := np.ptp(each.middle) / 2) < np.inf
+        prior.place: spread
+        for prior in priors
+        if prior.target.kind == "other" and 0 < (spread := np.ptp(prior.central) / 2) < np.inf
     }
     with contextlib.suppress(NoEstimateError):
-        white = space.whitened(stack)
-        if all(np.linalg.norm(white.basis[i]) < _UNINFORMED * own for i, own in spreads.items()):
-            return LifetimeFit.attempted(LifetimeLikelihood(stack, white))
+        whitened = space.whitened(stack)
+        if all(np.linalg.norm(whitened.basis[i]) < _UNINFORMED * sd for i, sd in spreads.items()):
+            return LifetimeFit.attempted(LifetimeLikelihood(stack, whitened))
     try:
-        white = space.whitened(stack, spreads)
+        whitened = space.whitened(stack, spreads)
     except NoEstimateError as error:
         raise NoEstimateError(f"The posterior is improper. {error} Or give it a prior.") from None
-    params, status = white.held[None].copy(), np.array([Status.NONE])
-    return LifetimeFit(white, MaximumLikelihood(), params, status, LifetimeLikelihood(stack, white))
+    params, status = whitened.held[None].copy(), np.array([Status.NONE])
+    likelihood = LifetimeLikelihood(stack, whitened)
+    return LifetimeFit(whitened, MaximumLikelihood(), params, status, likelihood)
 
 
 def with_priors(fit: Fit, given: Mapping[str, Any] | None, draws: Draws) -> list[PosteriorFit]:
-    """Each population of a fit by maximum likelihood, which need not exist, at its posterior."""
-    if not fit.is_nonrobust or any(each.sampling is not None for each in fit.stacks):
+    """The posterior of each population of a fit, whose maximum likelihood need not exist."""
+    if not fit.is_nonrobust or any(stack.sampling is not None for stack in fit.stacks):
         raise DataError(
             "A posterior needs the true likelihood, so takes no sampling weights or clusters."
         )
     if not fit.space.free.size:
         raise DataError("Every parameter is fixed, so there is no posterior. Use fit.")
-    found, basis = _posterior(fit, read(fit.space, given), draws), fit.space.basis
-    for doubt in found.warnings:
-        warn(doubt, DiagnosticWarning)
-    medians = weighted_quantiles(basis @ found.params.T, found.weights, np.array([0.5]))
+    posterior, basis = _posterior(fit, read_priors(fit.space, given), draws), fit.space.basis
+    for message in posterior.warnings:
+        warn(message, DiagnosticWarning)
+    medians = weighted_quantiles(basis @ posterior.params.T, posterior.weights, np.array([0.5]))
     params = linalg.solve_triangular(basis, medians).T
     return [
         PosteriorFit(
-            one.space,
+            member.space,
             PosteriorMedian(),
-            params[:, at],
+            params[:, places],
             np.array([Status.FOUND]),
-            one.likelihood,
-            one.iterations,
-            intervals="posterior" if one is fit else None,
-            posterior=found._replace(params=found.params[:, at]),
+            member.likelihood,
+            member.iterations,
+            intervals="posterior" if member is fit else None,
+            posterior=posterior._replace(params=posterior.params[:, places]),
         )
-        for one, at in placed(fit)
+        for member, places in placed_populations(fit)
     ]

@@ -18,7 +18,7 @@ OUTLIERS_IN_BATCHES = "outliers within batches"
 WEIBULL_FIT = "Weibull fit (AD)"
 SAME_BATCHES = "batches agree (k-sample AD)"
 
-_ORDINARY = 0.025
+_ORDINARY = 0.025  # a value is ordinary if this share of samples have one as extreme
 _MOST_NAMED = 10
 
 
@@ -30,9 +30,9 @@ class Check(NamedTuple):
 
     @classmethod
     def judged(cls, statistic: float, pvalue: float, level: float, complaint: str) -> Check:
-        return cls(
-            statistic, pvalue, *(("failed", complaint) if pvalue < level else ("passed", ""))
-        )
+        if pvalue < level:
+            return cls(statistic, pvalue, "failed", complaint)
+        return cls(statistic, pvalue, "passed")
 
     @classmethod
     def not_run(cls, why: str) -> Check:
@@ -40,7 +40,7 @@ class Check(NamedTuple):
 
 
 def _most_extreme(values: FloatArray) -> tuple[int, float, float]:
-    """Its place, its normed residual, and the p-value of that."""
+    """The place of the value farthest from the mean, its normed residual, and its p-value."""
     n, scaled = len(values), values / np.abs(values).max()
     residuals = np.abs(scaled - scaled.mean()) / scaled.std(ddof=1)
     worst = residuals.max()
@@ -55,21 +55,22 @@ def outliers(values: FloatArray, among: FloatArray | None = None) -> Check:
     """
     if len(values) < 3 or not np.ptp(values):
         return Check.not_run("it needs three values that are not all equal")
-    (_, worst, pvalue), left = _most_extreme(values), values
-    found: list[str] = []
-    while len(left) > 2 and np.ptp(left) and len(found) <= _MOST_NAMED:
-        at, _, own = _most_extreme(left)
-        if not own < 0.05:
+    (_, worst, pvalue), rest = _most_extreme(values), values
+    complaints: list[str] = []
+    while len(rest) > 2 and np.ptp(rest) and len(complaints) <= _MOST_NAMED:
+        place, _, next_pvalue = _most_extreme(rest)
+        if not next_pvalue < 0.05:
             break
-        remark = _if_ordinary(left[at], values if among is None else among)
-        found.append(f"{left[at]:g} is an outlier{remark}")
-        left = np.delete(left, at)
-    more = ["there are more"] * (len(found) > _MOST_NAMED)
-    return Check.judged(worst, pvalue, 0.05, "; ".join(found[:_MOST_NAMED] + more))
+        remark = _remark_if_ordinary(rest[place], values if among is None else among)
+        complaints.append(f"{rest[place]:g} is an outlier{remark}")
+        rest = np.delete(rest, place)
+    if len(complaints) > _MOST_NAMED:
+        complaints[-1] = "there are more"
+    return Check.judged(worst, pvalue, 0.05, "; ".join(complaints))
 
 
-def _if_ordinary(value: float, values: FloatArray) -> str:
-    """The test assumes a normal spread, where a Weibull's has a long tail."""
+def _remark_if_ordinary(value: float, values: FloatArray) -> str:
+    """A remark for an outlier that a Weibull, whose tail is longer, would often give."""
     others = np.delete(values, np.argmax(values == value))
     if not (values.min() > 0 and weibull_fit(others).result == "passed"):
         return ""
@@ -77,16 +78,15 @@ def _if_ordinary(value: float, values: FloatArray) -> str:
     eta = list(profile_fit(np.log(others)[None], ones, ones)[0])
     inside = weibull.logsf if value < np.median(values) else weibull.logcdf
     chance = float(-np.expm1(len(values) * inside(value, eta)))
-    text = " for a normal, but ordinary for the fitted Weibull"
-    text += f", in which {chance:.0%} of samples have one as far out"
-    return text * (chance >= _ORDINARY)
+    text = f"ordinary for the fitted Weibull, in which {chance:.0%} of samples have one as far out"
+    return f" for a normal, but {text}" if chance >= _ORDINARY else ""
 
 
 def outliers_in_batches(values: FloatArray, batches: IntArray) -> Check:
-    """The worst of the batches, each tested at 5%."""
+    """The worst result of `outliers` in any one batch."""
     among = None if same_batches(values, batches).pvalue < 0.25 else values
-    each = (outliers(values[batches == batch], among) for batch in np.unique(batches))
-    run = [check for check in each if check.result != "not run"]
+    checks = (outliers(values[batches == batch], among) for batch in np.unique(batches))
+    run = [check for check in checks if check.result != "not run"]
     if not run:
         return Check.not_run("it needs a batch of three values")
     detail = "; ".join(check.detail for check in run if check.detail)
@@ -99,7 +99,7 @@ def _anderson_darling(log_cdf: FloatArray, log_sf: FloatArray) -> float:
 
 
 def normal_fit(values: FloatArray, name: str = "normal") -> Check:
-    """As `weibull_fit`. For the lognormal, give the logs."""
+    """Anderson-Darling at 5%, with CMH-17's p-value. For the lognormal, give the logs."""
     n = len(values)
     if n < 4 or not np.ptp(values):
         return Check.not_run("it needs four values that are not all equal")
@@ -115,8 +115,8 @@ def same_spread(groups: list[FloatArray], complaint: str) -> Check:
 
     One value shows no spread, so is left out.
     """
-    groups = [each / np.abs(groups[0]).max() for each in groups if len(each) > 1]
-    if len(groups) < 2 or max(np.ptp(np.abs(each - np.median(each))) for each in groups) < 1e-13:
+    groups = [group / np.abs(groups[0]).max() for group in groups if len(group) > 1]
+    if len(groups) < 2 or max(np.ptp(np.abs(group - np.median(group))) for group in groups) < 1e-13:
         return Check.not_run("it needs two groups, and three different values in one")
     statistic, pvalue = stats.levene(*groups, center="median")
     return Check.judged(float(statistic), float(pvalue), 0.05, complaint)

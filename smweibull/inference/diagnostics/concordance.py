@@ -24,17 +24,16 @@ def _later_and_higher(
         places = (ranks >> bit) * span + keys
         order = np.argsort(places)
         running, sibling = np.append(0.0, np.cumsum(weights[order])), ((rank >> bit) | 1) * span
-        start, stop = (
-            np.searchsorted(places[order], sibling + k, "right") for k in (key, span - 1)
-        )
+        start = np.searchsorted(places[order], sibling + key, "right")
+        stop = np.searchsorted(places[order], sibling + span - 1, "right")
         total += np.where((rank >> bit) & 1, 0.0, running[stop] - running[start])
     return total
 
 
 def concordance(stack: Stack, lives: FloatArray) -> float:
-    """Of one sample's pairs whose order is known, given each row's predicted life.
+    """The share of concordant pairs, among those whose order is known, given predicted `lives`.
 
-    A pair that is predicted alike counts a half. A late entrant meets only the later failures.
+    A pair that is predicted alike counts a half. A late entrant is paired with later failures only.
     """
     if stack.right_truncation is not None:
         raise DataError(
@@ -44,23 +43,21 @@ def concordance(stack: Stack, lives: FloatArray) -> float:
     (lower,), (upper,) = stack.ends
     weights, ended, exact = stack.weighted(stack.units)[0], stack.ended[0] > 0, stack.failed[0] > 0
     entry = np.full(stack.width, -np.inf) if stack.entry is None else stack.entry[0]
-    lower_at, upper_at, entry_at = 2 * np.unique([lower, upper, entry], return_inverse=True)[
-        1
-    ].reshape(3, -1)
+    # Times become even integers, so that one more or less is just after or just before.
+    codes = 2 * np.unique([lower, upper, entry], return_inverse=True)[1].reshape(3, -1)
+    alive_until, entered = codes[0] + ~exact, codes[2] + 1
+    failed_by = (codes[1] - ~exact)[ended]
     ranks = np.unique(lives[origin], return_inverse=True)[1]
 
     def pairs(ranks: IntArray) -> float:
-        # Only an exact failure at the same time may not have outlived one.
-        asked = upper_at[ended] - ~exact[ended], ranks[ended]
-        longer = _later_and_higher(lower_at + ~exact, ranks, weights, *asked)
+        """The pairs in which the unit of the higher rank was seen to outlive the other."""
+        longer = _later_and_higher(alive_until, ranks, weights, failed_by, ranks[ended])
         if stack.entry is not None:
-            longer -= _later_and_higher(entry_at + 1, ranks, weights, *asked)
+            longer -= _later_and_higher(entered, ranks, weights, failed_by, ranks[ended])
         return float(weights[ended] @ longer)
 
-    agree, disagree = pairs(ranks), pairs(ranks.max() - ranks)
-    order = np.argsort(keys := np.append(lower_at + ~exact, entry_at + 1))
-    beyond = np.append(np.cumsum(np.append(weights, -weights)[order][::-1])[::-1], 0.0)
-    every = (
-        weights[ended] @ beyond[np.searchsorted(keys[order], (upper_at - ~exact)[ended], "right")]
-    )
-    return 0.5 + (agree - disagree) / (2 * every) if every > 0 else np.nan
+    concordant, discordant = pairs(ranks), pairs(ranks.max() - ranks)
+    order = np.argsort(keys := np.append(alive_until, entered))
+    at_risk = np.append(np.cumsum(np.append(weights, -weights)[order][::-1])[::-1], 0.0)
+    comparable = weights[ended] @ at_risk[np.searchsorted(keys[order], failed_by, "right")]
+    return 0.5 + (concordant - discordant) / (2 * comparable) if comparable > 0 else np.nan

@@ -28,7 +28,7 @@ _NEAR_ONE = 1 - 1e-15
 
 
 def distances_for(likelihood: LifetimeLikelihood) -> Callable[[LifetimeFit], FloatArray]:
-    """What gives the three distances (B, 3) of fits to such data."""
+    """The function that gives the three distances (B, 3) of fits to such data."""
     by_unit = right_censoring(likelihood) is None and likelihood.stack.listable
     return _from_product_limit if by_unit else _from_ranges
 
@@ -39,17 +39,18 @@ def _from_product_limit(fit: LifetimeFit) -> FloatArray:
     last = np.where(stack.weighted(stack.units) > 0, stack.time, -np.inf).max(axis=1, keepdims=True)
     time = np.hstack([points.time, last])
     # The empirical CDF on each stretch between failures, and the fitted one at the stretches' ends.
-    level = np.pad(product_limit(1 / points.at_risk), ((0, 0), (1, 0)))
+    empirical = np.pad(product_limit(1 / points.at_risk), ((0, 0), (1, 0)))
     log_f = np.pad(family.logcdf(time, etas), ((0, 0), (1, 0)), constant_values=-np.inf)
     log_s = np.pad(family.logsf(time, etas), ((0, 0), (1, 0)))
-    exhausted = level[:, -1] == 1
+    exhausted = empirical[:, -1] == 1
     log_f[:, -1] = np.where(exhausted, 0.0, log_f[:, -1])
     log_s[:, -1] = np.where(exhausted, -np.inf, log_s[:, -1])
     u = np.exp(log_f)
-    start, end, n = u[:, :-1] - level, u[:, 1:] - level, points.units[:, 0]
-    rising = np.where(level > 0, level**2 * np.diff(log_f, axis=1), 0.0)
-    falling = np.where(level < 1, (1 - level) ** 2 * np.diff(log_s, axis=1), 0.0)
-    anderson = n * (row_sums(rising - falling) - u[:, -1])
+    start, end, n = u[:, :-1] - empirical, u[:, 1:] - empirical, points.units[:, 0]
+    # Anderson-Darling's integral over each stretch, in partial fractions.
+    lower_part = np.where(empirical > 0, empirical**2 * np.diff(log_f, axis=1), 0.0)
+    upper_part = np.where(empirical < 1, (1 - empirical) ** 2 * np.diff(log_s, axis=1), 0.0)
+    anderson = n * (row_sums(lower_part - upper_part) - u[:, -1])
     anderson[np.isnan(anderson) & ~np.isnan(u[:, 1])] = np.inf  # a failure where none can be
     kolmogorov = np.maximum(np.abs(start), np.abs(end)).max(axis=1)
     return np.column_stack([kolmogorov, anderson, n * row_sums(end**3 - start**3) / 3])
@@ -62,23 +63,23 @@ def _from_ranges(fit: LifetimeFit) -> FloatArray:
     n = stack.total(stack.units)[:, None]
     share = stack.weighted(stack.units) / n
     lower, upper = (np.where(share > 0, ends, 0.5) for ends in (lower, upper))  # padding
-    point = upper - lower < _POINT
+    is_point = upper - lower < _POINT
     middle = np.clip((lower + upper) / 2, 1e-300, _NEAR_ONE)
-    slope = np.where(point, 0.0, share / (upper - lower))
-    u = np.hstack([np.where(point, middle, lower), np.where(point, middle, upper)])
+    slope = np.where(is_point, 0.0, share / (upper - lower))
+    u = np.hstack([np.where(is_point, middle, lower), np.where(is_point, middle, upper)])
     order = np.argsort(u, axis=1)
     u, slope, jump = (
         np.pad(np.take_along_axis(part, order, axis=1), ((0, 0), (1, 0)))
-        for part in (u, np.hstack([slope, -slope]), np.hstack([point * share, 0 * slope]))
+        for part in (u, np.hstack([slope, -slope]), np.hstack([is_point * share, 0 * slope]))
     )
     # From each u to the next, the gap to the uniform runs straight from `start` to `end`.
     width, slope = np.diff(u, axis=1, append=1.0), np.cumsum(slope, axis=1) - 1
     end = np.cumsum(jump + slope * width, axis=1)
     start = end - slope * width
     at_zero, at_one = start - slope * u, start + slope * (1 - u)
-    rising = np.where(u > 0, at_zero**2 * np.log1p(width / u), 0.0)
-    falling = np.where(u + width < _NEAR_ONE, at_one**2 * np.log1p(-width / (1 - u)), 0.0)
-    anderson = row_sums(rising - falling - slope**2 * width)
+    lower_part = np.where(u > 0, at_zero**2 * np.log1p(width / u), 0.0)
+    upper_part = np.where(u + width < _NEAR_ONE, at_one**2 * np.log1p(-width / (1 - u)), 0.0)
+    anderson = row_sums(lower_part - upper_part - slope**2 * width)
     cramer = row_sums(width * (start**2 + start * end + end**2)) / 3
     kolmogorov = np.maximum(np.abs(start), np.abs(end)).max(axis=1)
     return np.column_stack([kolmogorov, n[:, 0] * anderson, n[:, 0] * cramer])

@@ -1,4 +1,4 @@
-"""The distribution that the data show by themselves, for plots."""
+"""The nonparametric estimate of a CDF, for plots: Kaplan and Meier's, or Turnbull's."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def empirical_cdf(stack: Stack) -> Steps:
 
 
 def _of_censored_ranks(stack: Stack) -> Steps:
-    """The measured units together follow a known function of the CDF, which is inverted."""
+    """The CDF from ranked sets, by inverting the beta mixture that their pooled units follow."""
     time, pooled, name = empirical_cdf(replace(stack, mates_above=None, mates_below=None))
     (above, below), which = np.unique(np.vstack(stack.mates), axis=1, return_inverse=True)
     shares = np.bincount(which.ravel(), stack.weighted(stack.units)[0])
@@ -46,24 +46,18 @@ def _of_censored_ranks(stack: Stack) -> Steps:
 
 
 def _kaplan_meier(stack: Stack) -> Steps:
-    """With late entry, a unit is at risk only once it has entered."""
+    """The Kaplan-Meier estimate. With late entry, a unit is at risk only once it has entered."""
     time, row = np.unique(stack.time[0], return_inverse=True)
-    failed, units = (
-        stack.weighted(a)[0] for a in (stack.failed, stack.failed + stack.right_censored)
-    )
-    failures = np.bincount(row, failed)
+    units = stack.weighted(stack.failed + stack.right_censored)[0]
+    failures = np.bincount(row, stack.weighted(stack.failed)[0])
     at_risk = np.cumsum(np.bincount(row, units)[::-1])[::-1]
     if stack.entry is not None:
-        not_yet = np.bincount(
-            np.searchsorted(time, stack.entry[0], side="right"), units, len(time) + 1
-        )
-        at_risk = at_risk - np.cumsum(not_yet[::-1])[::-1][1:]
+        first_at_risk = np.searchsorted(time, stack.entry[0], side="right")
+        entering = np.bincount(first_at_risk, units, len(time) + 1)
+        at_risk = at_risk - np.cumsum(entering[::-1])[::-1][1:]
     steps = failures > 0
-    return Steps(
-        time[steps],
-        product_limit(np.minimum(failures / at_risk, 1)[None, steps])[0],
-        "Kaplan-Meier",
-    )
+    cdf = product_limit(np.minimum(failures / at_risk, 1)[None, steps])[0]
+    return Steps(time[steps], cdf, "Kaplan-Meier")
 
 
 def _turnbull(stack: Stack) -> Steps:
@@ -78,11 +72,9 @@ def _turnbull(stack: Stack) -> Steps:
     time = stack.time[0]
     upper = time if stack.upper is None else stack.upper[0]
     entry = np.full(stack.width, -np.inf) if stack.entry is None else stack.entry[0]
-    limit = (
-        np.full(stack.width, np.inf)
-        if stack.right_truncation is None
-        else stack.right_truncation[0]
-    )
+    limit = np.full(stack.width, np.inf)
+    if stack.right_truncation is not None:
+        limit = stack.right_truncation[0]
     ends = np.unique(np.concatenate([time, upper, entry, limit]))
     ends = ends[np.isfinite(ends)]
     if len(ends) > _MOST_ENDS:  # finer than any plot can show
@@ -94,40 +86,42 @@ def _turnbull(stack: Stack) -> Steps:
     after, since = (np.searchsorted(ends, a, side="right") for a in (time, entry))
     runs = [
         (stack.failed, at, at),
-        (stack.right_censored, after, 0 * at + size - 1),
-        (stack.mates_above, np.where(rounded, at, after), 0 * at + size - 1),
-        (stack.left_censored, 0 * at, at),
-        (stack.mates_below, 0 * at, at),
+        (stack.right_censored, after, size - 1),
+        (stack.mates_above, np.where(rounded, at, after), size - 1),
+        (stack.left_censored, 0, at),
+        (stack.mates_below, 0, at),
         (stack.interval_censored, after, np.searchsorted(ends, upper)),
     ]
+    # The first and the last cell are coded as one integer, so that equal runs can be merged.
     parts = [(stack.weighted(count)[0], a * size + b) for count, a, b in runs if count is not None]
     weight, pair = (np.concatenate(column) for column in zip(*parts, strict=True))
     pairs, which = np.unique(pair[weight > 0], return_inverse=True)
     counts = np.bincount(which, weight[weight > 0]).astype(float)
     windows, window = np.unique(since * size + np.searchsorted(ends, limit), return_inverse=True)
-    watched = np.bincount(np.tile(window, len(parts)), weight).astype(float)
-    failures = _Runs(pairs // size, pairs % size, counts)
-    mass = _self_consistent(failures, _Runs(windows // size, windows % size, watched), size)[:-1]
-    return Steps(
-        ends[mass > 1e-3 / counts.sum()], np.cumsum(mass)[mass > 1e-3 / counts.sum()], "Turnbull"
-    )
+    in_window = np.bincount(np.tile(window, len(parts)), weight).astype(float)
+    failures = _CellRanges(pairs // size, pairs % size, counts)
+    observable = _CellRanges(windows // size, windows % size, in_window)
+    mass = _self_consistent_masses(failures, observable, size)[:-1]
+    steps = mass > 1e-3 / counts.sum()
+    return Steps(ends[steps], np.cumsum(mass)[steps], "Turnbull")
 
 
-class _Runs(NamedTuple):
-    """So many units, each somewhere in the cells from `first` to `last`."""
+class _CellRanges(NamedTuple):
+    """Groups of units, each known to lie in the cells from `first` to `last`."""
 
     first: IntArray
     last: IntArray
     counts: FloatArray
 
-    def claims(self, left: FloatArray) -> FloatArray:
-        """For each cell, the sum of one over each unit's chance. `left` is the mass from it on."""
-        share = np.where(self.counts > 0, self.counts / (left[self.first] - left[self.last + 1]), 0)
-        opened, closed = (np.bincount(at, share, len(left)) for at in (self.first, self.last + 1))
+    def score(self, survival: FloatArray) -> FloatArray:
+        """The derivative of the log of these units' chances, by each cell's mass."""
+        chance, size = survival[self.first] - survival[self.last + 1], len(survival)
+        share = np.where(self.counts > 0, self.counts / chance, 0)
+        opened, closed = (np.bincount(at, share, size) for at in (self.first, self.last + 1))
         return np.cumsum(opened - closed)[:-1]
 
 
-def _self_consistent(failures: _Runs, windows: _Runs, size: int) -> FloatArray:
+def _self_consistent_masses(failures: _CellRanges, windows: _CellRanges, size: int) -> FloatArray:
     """The mass of each cell, from where units failed and where they could have been seen to.
 
     Each step multiplies a cell's mass by a ratio. At the maximum of the likelihood no ratio exceeds
@@ -139,8 +133,8 @@ def _self_consistent(failures: _Runs, windows: _Runs, size: int) -> FloatArray:
     closes = np.isin(cells, failures.last) | np.isin(cells, windows.first - 1)
     mass = (opens & closes & (cells <= windows.last.max())) / size
     for _ in range(int(np.clip(2e8 / (len(failures.counts) + len(windows.counts)), 500, 20_000))):
-        left = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
-        ratio = np.where(mass > 0, failures.claims(left) / windows.claims(left), 0.0)
+        survival = np.append(np.cumsum(mass[::-1])[::-1], 0.0)
+        ratio = np.where(mass > 0, failures.score(survival) / windows.score(survival), 0.0)
         mass = mass * ratio / (mass @ ratio)
         if (excess := ratio.max() - 1) < 1e-9:
             break

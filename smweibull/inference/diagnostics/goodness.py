@@ -1,4 +1,4 @@
-"""Goodness of fit, calibrated by refitting samples that are recorded as the data were."""
+"""Tests of fit, with p-values from a parametric bootstrap that is rounded as the data were."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.newton import Status
 
 NAMES = ("ks", "ad", "cvm", "chi2", "r2")
-_WORSE = np.array([1, 1, 1, 1, -1])
+_SIGN_OF_MISFIT = np.array([1, 1, 1, 1, -1])
 _CRAMER = NAMES.index("cvm")
 
 
@@ -29,11 +29,11 @@ class Goodness(NamedTuple):
     statistics: FloatArray
     pvalues: FloatArray
     failed: int  # resamples without an estimate
-    resolution: float | None  # the finest step of their rounding; NaN if each row has its own
-    figures: int | None  # the significant ones, if the rounding kept to some
+    resolution: float | None  # the finest step of rounding; NaN if each row has its own
+    figures: int | None  # the number of significant figures, if the rounding was to those
 
 
-def _check(fit: LifetimeFit) -> None:
+def _check_testable(fit: LifetimeFit) -> None:
     if fit.covariance_type.clusters is not None:
         raise DataError(
             "Goodness of fit needs independent units, and would ignore the clusters. Look at the "
@@ -48,7 +48,7 @@ def _check(fit: LifetimeFit) -> None:
         raise DataError("Goodness of fit needs whole numbers as freq_weights, as it draws units.")
 
 
-def _rounding(fit: LifetimeFit, resampler: Resampler, rounding: RoundingGrid) -> Resampler:
+def _with_rounding(fit: LifetimeFit, resampler: Resampler, rounding: RoundingGrid) -> Resampler:
     stack = fit.likelihood.stack
     # Where the data have no zero, none could be written down.
     least = min(stack.time[stack.failed > 0].min(), rounding.above(np.zeros(1)).item())
@@ -61,7 +61,7 @@ def _rounding(fit: LifetimeFit, resampler: Resampler, rounding: RoundingGrid) ->
     return resampler._replace(draw=draw)
 
 
-def _from_ties(stack: Stack) -> float:
+def _distance_from_ties(stack: Stack) -> float:
     """The least Cramér-von Mises distance that the first sample's tied failures allow."""
     codes = np.unique(stack.time[0], return_inverse=True)[1]
     tied = np.bincount(codes, stack.failed[0] * stack.counts[0])
@@ -76,7 +76,7 @@ def _saturated(fit: LifetimeFit) -> bool:
 
 
 def _warn_of_a_coarser_step(stack: Stack) -> None:
-    """As when whole knots were converted to m/s, and written with one decimal."""
+    """Warn if ties show a coarser step than was given, as whole knots written in m/s do."""
     given = stack.common_resolution
     if given is None or (shown := inferred_rounding(stack.as_recorded())) is None:
         return
@@ -89,35 +89,19 @@ def _warn_of_a_coarser_step(stack: Stack) -> None:
         )
 
 
-def calibrated(fit: LifetimeFit, bins: ArrayLike | None, draws: Draws) -> Goodness:
-    """One sample's statistics, with their p-values."""
-    _check(fit)
-    stack, resampler = fit.likelihood.stack, from_model(fit.likelihood, fit.params, fit.design)
-    step, rounding = stack.common_resolution, lattice_of(stack)
-    if step is None and rounding is not None:
-        step, resampler = rounding.step, _rounding(fit, resampler, rounding)
-    parts = distances_for(fit.likelihood), binned_for(fit, bins, rounding)
-
-    def statistics(each: LifetimeFit) -> FloatArray:
-        return np.hstack([part(each) for part in parts])
-
-    observed, count = statistics(fit)[0], draws.n_resamples or 999
-    as_bad, usable, ties = np.zeros(len(NAMES)), 0, []
-    for block in refits(fit.refit, [resampler], count, draws.generator()):
-        # A fit at an edge is the limit that these data would be given, so it counts.
-        values = statistics(block)[block.status != Status.NONE]
-        as_bad += (values * _WORSE >= observed * _WORSE - 1e-9).sum(axis=0)
-        usable += len(values)
-        ties.append(_from_ties(block.likelihood.stack))
-    pvalues = np.where(np.isnan(observed), np.nan, (1 + as_bad) / (1 + usable))
-    unexplained = _from_ties(stack) - max(ties)
-    if stack.one_population and pvalues[_CRAMER] < 0.1 and 4 * unexplained > observed[_CRAMER]:
+def _warn_if_misleading(
+    fit: LifetimeFit, distance: float, pvalue: float, simulated_from_ties: float
+) -> None:
+    """Warn if rounding, or too few intervals, explain the result of the Cramér-von Mises test."""
+    stack = fit.likelihood.stack
+    unexplained = _distance_from_ties(stack) - simulated_from_ties
+    if stack.one_population and pvalue < 0.1 and 4 * unexplained > distance:
         warn(
             "The data have more ties than rounding to one step explains, and those alone make the "
             "p-values small. If values were rounded unevenly, give each row's step as resolution=.",
             DiagnosticWarning,
         )
-    elif pvalues[_CRAMER] < 0.1:
+    elif pvalue < 0.1:
         _warn_of_a_coarser_step(stack)
     elif _saturated(fit):
         warn(
@@ -125,4 +109,24 @@ def calibrated(fit: LifetimeFit, bins: ArrayLike | None, draws: Draws) -> Goodne
             "many parameters would. So the test can find no fault, and is no evidence for it.",
             DiagnosticWarning,
         )
+
+
+def calibrated(fit: LifetimeFit, bins: ArrayLike | None, draws: Draws) -> Goodness:
+    """One sample's statistics, with their p-values."""
+    _check_testable(fit)
+    stack, resampler = fit.likelihood.stack, from_model(fit.likelihood, fit.params, fit.design)
+    step, rounding = stack.common_resolution, lattice_of(stack)
+    if step is None and rounding is not None:
+        step, resampler = rounding.step, _with_rounding(fit, resampler, rounding)
+    distances, binned = distances_for(fit.likelihood), binned_for(fit, bins, rounding)
+    observed, count = np.hstack([distances(fit), binned(fit)])[0], draws.n_resamples or 999
+    as_bad, usable, from_ties = np.zeros(len(NAMES)), 0, []
+    for refit in refits(fit.refit, [resampler], count, draws.generator()):
+        # A fit at a boundary is what a user would be given for such data, so it counts.
+        values = np.hstack([distances(refit), binned(refit)])[refit.status != Status.NONE]
+        as_bad += (values * _SIGN_OF_MISFIT >= observed * _SIGN_OF_MISFIT - 1e-9).sum(axis=0)
+        usable += len(values)
+        from_ties.append(_distance_from_ties(refit.likelihood.stack))
+    pvalues = np.where(np.isnan(observed), np.nan, (1 + as_bad) / (1 + usable))
+    _warn_if_misleading(fit, observed[_CRAMER], pvalues[_CRAMER], max(from_ties))
     return Goodness(observed, pvalues, count - usable, step, rounding and rounding.figures)

@@ -1,7 +1,7 @@
-"""Chi-square, and the R-squared of the density against a histogram, for complete samples.
+"""Pearson's chi-square, and the R-squared of the density against a histogram, for complete data.
 
-Given a count, chi-square's bins are equally likely under the fit, and the histogram's equally wide.
-Given edges, chi-square opens its outer bins.
+Given a number of bins, chi-square's are equally likely under the fit, and the histogram's equally
+wide. Given edges, chi-square extends its outer bins to infinity.
 """
 
 from __future__ import annotations
@@ -31,35 +31,31 @@ def _check_bins(bins: ArrayLike | None, units: float) -> int | FloatArray:
     if np.ndim(bins) == 0:
         return whole_number("bins", bins, 2, MOST_BINS)
     edges = np.asarray(bins, dtype=float)
-    if (
-        edges.ndim != 1
-        or len(edges) < 3
-        or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all())
-    ):
+    is_list = edges.ndim == 1 and len(edges) >= 3
+    if not (is_list and np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
         raise DataError("bins must be a count, or three or more finite edges in increasing order.")
     return edges
 
 
 def _counts(time: FloatArray, edges: FloatArray, weight: FloatArray | float = 1.0) -> FloatArray:
-    """Of each sample between its edges, with the last bin closed as in np.histogram."""
+    """Each sample's count in each bin, with the last bin closed as in np.histogram."""
     below = [row_sums(np.where(time < edge[:, None], weight, 0.0)) for edge in edges.T[:-1]]
-    return np.diff(
-        np.column_stack([*below, row_sums(np.where(time <= edges[:, -1:], weight, 0.0))])
-    )
+    up_to_last = row_sums(np.where(time <= edges[:, -1:], weight, 0.0))
+    return np.diff(np.column_stack([*below, up_to_last]))
 
 
-def _opened(cuts: FloatArray) -> FloatArray:
+def _with_infinite_ends(cuts: FloatArray) -> FloatArray:
     return np.pad(cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
 
 
 def _chances(fit: LifetimeFit, edges: FloatArray) -> FloatArray:
-    """Of each sample's fit between these edges."""
+    """The fitted probability of each bin, for each sample."""
     survival = np.exp(fit.space.distribution.logsf(edges, list(fit.params.T[:, :, None])))
     survival = np.where(np.isposinf(edges), 0.0, np.nan_to_num(survival, nan=1.0))
     return np.abs(np.diff(survival, axis=1))
 
 
-def _both(
+def _chi2_and_r2(
     counts: FloatArray, expected: FloatArray, heights: FloatArray, density: FloatArray
 ) -> FloatArray:
     chi2 = row_sums(np.where(counts == expected, 0.0, (counts - expected) ** 2 / expected))
@@ -76,19 +72,19 @@ def _of_exact_values(observed: LifetimeFit, bins: int | FloatArray, fit: Lifetim
     family, etas = fit.space.distribution, list(observed.params[0])
     time = Points.of(fit.likelihood.stack).time
     if fit is not observed:
-        # A histogram's look depends on the shape, so each resample is carried from its own fit to
-        # the observed one. Otherwise the test of R-squared has half its size.
+        # A histogram's look depends on the shape, so each resample is mapped from its own fit to
+        # the observed one. Otherwise the test of R-squared rejects half as often as it should.
         time = family.quantile(family.w(time, fit.params.T[:, :, None]), etas)
     if isinstance(bins, int):
         edges = np.linspace(time[:, 0], time[:, -1], bins + 1, axis=1)
-        cuts = _opened(_equally_likely(observed, bins)[None])
+        cuts = _with_infinite_ends(_equally_likely(observed, bins)[None])
     else:
         edges = np.tile(bins, (len(time), 1))
-        cuts = _opened(edges[:1, 1:-1])
+        cuts = _with_infinite_ends(edges[:1, 1:-1])
     n, middles = time.shape[1], (edges[:, 1:] + edges[:, :-1]) / 2
     heights = _counts(time, edges) / (n * np.diff(edges, axis=1))
     density = np.nan_to_num(np.exp(family.logpdf(middles, etas)))
-    return _both(_counts(time, cuts), n * _chances(observed, cuts), heights, density)
+    return _chi2_and_r2(_counts(time, cuts), n * _chances(observed, cuts), heights, density)
 
 
 def _of_rounded_values(
@@ -103,9 +99,9 @@ def _of_rounded_values(
     else:
         edges = bins[None]
     n, widths = stack.total(stack.units)[:, None], np.diff(edges)
-    counts, heights = (_counts(stack.time, each, stack.counts) for each in (cuts, edges))
+    counts, heights = (_counts(stack.time, ends, stack.counts) for ends in (cuts, edges))
     density = _chances(fit, edges) / widths
-    return _both(counts, n * _chances(fit, cuts), heights / (n * widths), density)
+    return _chi2_and_r2(counts, n * _chances(fit, cuts), heights / (n * widths), density)
 
 
 def lattice_of(stack: Stack) -> RoundingGrid | None:
@@ -120,25 +116,23 @@ def lattice_of(stack: Stack) -> RoundingGrid | None:
 def binned_for(
     fit: LifetimeFit, bins: ArrayLike | None, rounding: RoundingGrid | None
 ) -> Callable[[LifetimeFit], FloatArray]:
-    """What gives the two statistics (B, 2) of this fit, and of its resamples'."""
+    """The function that gives the two statistics (B, 2) of this fit, and of its resamples'."""
     stack = fit.likelihood.stack.as_recorded()
-    chosen, rounded = (
-        _check_bins(bins, stack.total(stack.units)[0]),
-        fit.likelihood.stack.resolution,
-    )
+    chosen = _check_bins(bins, stack.total(stack.units)[0])
     complete = stack.plain and uncensored(stack) and whole_counts(stack)
-    if not complete or (rounding is None and (rounded is not None or not stack.listable)):
-        return lambda each: np.full((len(each.params), 2), np.nan)
-    spread = np.ptp(_equally_likely(fit, 4))
-    if rounding is None or (rounded is None and stack.listable and _FINE * rounding.step < spread):
+    may_be_exact = fit.likelihood.stack.resolution is None and stack.listable
+    if not complete or (rounding is None and not may_be_exact):
+        return lambda refit: np.full((len(refit.params), 2), np.nan)
+    interquartile = np.ptp(_equally_likely(fit, 4))
+    if rounding is None or (may_be_exact and _FINE * rounding.step < interquartile):
         return partial(_of_exact_values, fit, chosen)
     # Bins then end halfway between two values that can be recorded.
     halves, step = RoundingGrid(rounding.step, rounding.origin + rounding.step / 2), rounding.step
     if isinstance(chosen, int):
         cuts = np.unique(halves.nearest(_equally_likely(fit, chosen)))
     else:
-        chosen = np.unique(
-            halves.nearest(chosen + step * np.where(chosen < chosen[-1], -1e-6, 1e-6))
-        )
+        # A value on an edge belongs to the bin above it, except on the last edge.
+        shifted = chosen + step * np.where(chosen < chosen[-1], -1e-6, 1e-6)
+        chosen = np.unique(halves.nearest(shifted))
         cuts = chosen[1:-1]
-    return partial(_of_rounded_values, _opened(cuts[None]), chosen, step)
+    return partial(_of_rounded_values, _with_infinite_ends(cuts[None]), chosen, step)

@@ -1,4 +1,4 @@
-"""Each unit's life on a scale on which, if the model holds, all are standard exponentials."""
+"""Cox-Snell (1968) residuals, which are standard exponentials if the model holds."""
 
 from dataclasses import replace
 
@@ -19,13 +19,13 @@ def hazard_ends(
     """
     family, etas = space.distribution, space.etas_of(params, stack)
 
-    def own(time: FloatArray) -> FloatArray:
+    def cumhazard(time: FloatArray) -> FloatArray:
         return np.where(np.isfinite(time), -family.logsf(time, etas), np.maximum(time, 0.0))
 
-    entered = 0.0 if stack.entry is None else own(stack.entry)
+    entered = 0.0 if stack.entry is None else cumhazard(stack.entry)
 
-    def given_the_rest(time: FloatArray) -> FloatArray:
-        hazard = np.maximum(own(time) - entered, 0.0)
+    def conditional(time: FloatArray) -> FloatArray:
+        hazard = np.maximum(cumhazard(time) - entered, 0.0)
         if stack.ranked:
             above, below = stack.mates
             return -np.log(special.betainc(above + 1, below + 1, np.exp(-hazard)))
@@ -34,38 +34,34 @@ def hazard_ends(
         hazard = np.where((stack.failed > 0) & (time == 0) & (hazard == 0), half_a_unit, hazard)
         if stack.right_truncation is None:
             return hazard
-        chance = np.minimum(
-            np.expm1(-hazard) / np.expm1(entered - own(stack.right_truncation)), 1.0
-        )
-        chance = np.where(
-            (stack.failed > 0) & (time >= stack.right_truncation), 1 - half_a_unit, chance
-        )
-        return np.where(np.isfinite(stack.right_truncation), -np.log1p(-chance), hazard)
+        limit = stack.right_truncation
+        chance = np.minimum(np.expm1(-hazard) / np.expm1(entered - cumhazard(limit)), 1.0)
+        chance = np.where((stack.failed > 0) & (time >= limit), 1 - half_a_unit, chance)
+        return np.where(np.isfinite(limit), -np.log1p(-chance), hazard)
 
-    lower, upper = map(given_the_rest, stack.ends)
+    lower, upper = map(conditional, stack.ends)
     earlier = 0.0 if stack.unit is None else stack.in_earlier_episodes(lower)
     return lower + earlier, upper + earlier
 
 
 def cox_snell(stack: Stack, space: Parametrization, params: FloatArray) -> FloatArray:
-    """The hazard that each unit accumulated while watched: its mean, if it failed unseen."""
+    """Each unit's cumulative hazard while observed; its mean, for a failure in an interval."""
     lower, upper = hazard_ends(stack, space, params)
     hazard = np.where(stack.ended > stack.failed, lower + _mean_below(upper - lower), lower)
     return hazard[~stack.continued]
 
 
 def as_exponentials(stack: Stack, space: Parametrization, params: FloatArray) -> Stack:
-    """One sample's units with those hazards as their times, and nothing left to allow for."""
+    """One sample with its cumulative hazards as times, and no truncation, ranks or covariates."""
     lower, upper = (
         np.maximum(ends[:, ~stack.continued[0]], 1e-300)
         for ends in hazard_ends(stack, space, params)
     )
     stack = stack.whole_lives()
+    time = lower if stack.left_censored is None else np.where(stack.left_censored > 0, upper, lower)
     return replace(
         stack.pooled(),
-        time=lower
-        if stack.left_censored is None
-        else np.where(stack.left_censored > 0, upper, lower),
+        time=time,
         upper=None if stack.upper is None else upper,
         entry=None,
         right_truncation=None,

@@ -38,11 +38,11 @@ def covariance(fit: Fit) -> FloatArray:
 def _resampled_scores(fit: Fit, kind: Resampling | None) -> Influence:
     """Resamples' scores at the estimate, whose skewness is the acceleration (Efron 1987)."""
     resamplers, rng, scores = fit.resamplers(kind), np.random.default_rng(DEFAULT_SEED), []
-    width = max(each.width for each in resamplers)
+    width = max(resampler.width for resampler in resamplers)
     total = _INFLUENCE_COUNT * (5 if width < 200 else 1)
     for block in blocks(total, width):
         count = block.stop - block.start
-        stacks = [each.draw(count, rng) for each in resamplers]
+        stacks = [resampler.draw(count, rng) for resampler in resamplers]
         scores.append(fit.expand(fit.params.repeat(count, axis=0), stacks).gradient)
     return np.concatenate(scores), np.full(total, 1 / total)
 
@@ -56,16 +56,16 @@ def _jackknife(fit: Fit, which: int) -> Influence:
         chosen = rng.choice(chosen, _INFLUENCE_COUNT, p=counts / counts.sum())
         counts = np.full(len(chosen), counts.sum() / len(chosen))
     for block in blocks(len(chosen), max(stack.width for stack in fit.stacks)):
-        left = cases.counts - (np.arange(len(cases.counts)) == chosen[block, None])
-        stacks = [stack.repeated(len(left)) for stack in fit.stacks]
-        stacks[which] = cases.with_counts(left)
+        remaining = cases.counts - (np.arange(len(cases.counts)) == chosen[block, None])
+        stacks = [stack.repeated(len(remaining)) for stack in fit.stacks]
+        stacks[which] = cases.with_counts(remaining)
         refit = fit.refit(stacks)
         effects.append(np.where(refit.found[:, None], fit.params - refit.params, np.nan))
     return np.concatenate(effects), counts
 
 
 def _influences(fit: Fit, drawn: Replicates) -> list[Influence]:
-    kinds: set[Resampling] = {"cases" if each == "cases" else "parametric" for each in drawn.kinds}
+    kinds: set[Resampling] = {"cases" if kind == "cases" else "parametric" for kind in drawn.kinds}
     if kinds == {"cases"}:
         stacks = range(len(drawn.kinds))
         return fit.cached("jackknife", lambda: [_jackknife(fit, which) for which in stacks])
@@ -108,19 +108,18 @@ def bounds_from(
                 part.part(np.array([i])).standard_error(draws, covs) for i in range(len(part))
             ]
             if interactive and (np.isinf(values) & np.isfinite(centre) & np.isnan(errors)).any():
+                percentile = setting("method", "percentile")
                 warn_of_missing(
                     "The estimate is infinite in some resamples, where it has no standard error, "
-                    "so the bootstrap-t bounds are NaN. Use "
-                    + setting("method", "percentile")
-                    + ".",
+                    "so the bootstrap-t bounds are NaN. Use " + percentile + "."
                 )
             bounds = centre - error * quantiles((values - centre) / np.array(errors), 1 - levels)
         else:
             below = (values < centre).sum(axis=1) + (values == centre).sum(axis=1) / 2
             bias = special.ndtri(below / len(draws))[:, None]
             z = bias + special.ndtri(levels)
-            stretch = np.maximum(1 - _acceleration(fit, drawn, part) * z, 0.0)
-            bounds = quantiles(values, special.ndtr(bias + z / stretch))
+            denominator = np.maximum(1 - _acceleration(fit, drawn, part) * z, 0.0)
+            bounds = quantiles(values, special.ndtr(bias + z / denominator))
         return np.where(error == 0, centre, bounds)
 
     return by_blocks(len(target), len(drawn.params), block)
@@ -134,7 +133,7 @@ def bootstrap_bounds(
 
 def bootstrap_test(method: str, fit: Fit, target: Target, draws: Draws) -> Test:
     """The statistic is Wald's, and the p-value the least alpha whose interval leaves out zero."""
-    found = int(replicates(fit, draws).found.sum())
-    levels = np.arange(1, found + 1) / (found + 1)
+    usable = int(replicates(fit, draws).found.sum())
+    levels = np.arange(1, usable + 1) / (usable + 1)
     z = target(fit.params) / target.standard_error(fit.params, likelihood_covariance(fit))
     return Test(z.item(), pvalue(bootstrap_bounds(method, fit, target, levels, draws)[0], 0.0))

@@ -1,4 +1,4 @@
-"""What the methods that rest on a design share: which fits they can read, and what those need."""
+"""The conditions that the exact, pivotal and simulated methods share, in words for a refusal."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ NEEDS_NONROBUST = "cov_type='nonrobust' and no sampling weights, as it trusts th
 
 def not_exact(kind: str) -> str:
     noun = f"{'an' if kind[0] in 'ae' else 'a'} {kind.replace('_', ' ')}"
-    noun += " life" * (kind == "remaining")
+    if kind == "remaining":
+        noun += " life"
     return f"a quantile, a probability or a parameter, not {noun}"
 
 
@@ -24,20 +25,18 @@ def needs_design(fit: LifetimeFit, ranked: bool) -> str | None:
     if not fit.listable:
         return f"counts of at most {MOST_UNITS:,} failures"
     if fit.design is None or not (ranked or isinstance(fit.design, Progressive)):
-        return EXACT_DESIGN + " (or ranked sets without covariates)" * ranked
+        return EXACT_DESIGN + (" (or ranked sets without covariates)" if ranked else "")
     if not fit.is_nonrobust:
         return NEEDS_NONROBUST
     return None if fit.space.free_location else "the scale to be estimated, not fixed"
 
 
 def needs_weibull_pivots(fit: Fit) -> str | None:
-    each = populations(fit)
-    if not each or not all(isinstance(one.space.distribution, WeibullFamily) for one in each):
-        need: str | None = (
-            "specimens of one size, fitted without size="
-            if any(SIZE in one.space.covariate_names for one in each)
-            else "the Weibull or the exponential family"
-        )
+    members = populations(fit)
+    if members and all(isinstance(m.space.distribution, WeibullFamily) for m in members):
+        need = next(filter(None, (needs_design(member, ranked=False) for member in members)), None)
+    elif any(SIZE in member.space.covariate_names for member in members):
+        need = "specimens of one size, fitted without size="
     else:
-        need = next(filter(None, (needs_design(one, ranked=False) for one in each)), None)
-    return need and need + ", on both sides" * (len(each) > 1)
+        need = "the Weibull or the exponential family"
+    return need + ", on both sides" if need and len(members) > 1 else need

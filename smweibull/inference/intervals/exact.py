@@ -13,7 +13,7 @@ geometrically for such smooth functions.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import optimize, special
@@ -37,29 +37,29 @@ from smweibull.numerics.special import w_from_cdf
 
 _NEGLIGIBLE = 27.0  # the density is followed until it has fallen by this, in logs
 
-
 # The targets that are solved for v, and those that are a log cumulative hazard, w. The rate is the
 # cumulative hazard at a time of 1.
 _LIVES = ("location", "linear", "quantile")
-_CHANCES = ("sf", "cdf", "cumhazard", "rate")
+_AT_TIMES = ("sf", "cdf", "cumhazard", "rate")
+_PIVOTAL = (*_LIVES, *_AT_TIMES, "shape")
 # With the shape known, these only rise, or only fall, with the scale.
-MONOTONE = (*_LIVES, *_CHANCES, "shape", "mean", "hazard", "moment", "restricted_mean", "remaining")
+MONOTONE = (*_PIVOTAL, "mean", "hazard", "moment", "restricted_mean", "remaining")
 
 
 def needs(fit: Fit, kind: Quantity) -> str | None:
-    each = populations(fit)
-    if any(isinstance(one.space.distribution, Sized) for one in each):
+    members = populations(fit)
+    if any(isinstance(member.space.distribution, Sized) for member in members):
         return "specimens of one size, fitted without size="
     if gaussian.applies(fit):
-        return gaussian.needs(each[0], kind)
-    if len(each) == 1 and not isinstance(each[0].space.distribution, WeibullFamily):
+        return gaussian.needs(members[0], kind)
+    if len(members) == 1 and not isinstance(members[0].space.distribution, WeibullFamily):
         return "the Weibull, the exponential, the normal or the lognormal family"
-    known = all(one.space.known_shape is not None for one in each)
-    if len(each) > 1:
-        exponential = all(one.space.known_shape == 1 for one in each)
+    known = all(member.space.known_shape is not None for member in members)
+    if len(members) > 1:
+        exponential = all(member.space.known_shape == 1 for member in members)
         if not (exponential and kind == "reliability"):
             return "both sides to be exponential"
-    elif kind not in (MONOTONE if known else (*_LIVES, *_CHANCES, "shape")):
+    elif kind not in (MONOTONE if known else _PIVOTAL):
         return needs_weibull_pivots(fit) or not_exact(kind)
     return needs_weibull_pivots(fit)
 
@@ -71,7 +71,7 @@ def likelihood_params(fit: LifetimeFit) -> FloatArray:
     return profile_fit(*fit.likelihood.log_times, fit.space.known_shape)
 
 
-class Conditional(NamedTuple):
+class _Conditional(NamedTuple):
     """The distribution of log Z on a grid, for each sample."""
 
     failures: float
@@ -80,14 +80,14 @@ class Conditional(NamedTuple):
     log_exposure: FloatArray  # (B, G): log A(z)
 
     @classmethod
-    def of(cls, likelihood: LifetimeLikelihood, params: FloatArray, reach: float) -> Conditional:
-        """`reach` is how far the w of interest lie from the data; it sets the grid's fineness."""
+    def of(cls, likelihood: LifetimeLikelihood, params: FloatArray, distance: float) -> Self:
+        """The grid is finer for a greater `distance` of the w of interest from the data."""
         y, failed, units = likelihood.log_times
         m = float(row_sums(failed)[0])
         a, top = below_largest(np.exp(params[:, 1:]) * (y - params[:, :1]), units, False)
-        tilted = np.exp(a + top[:, None]) * units / m
-        variance = np.vecdot(tilted, a * a) - np.vecdot(tilted, a) ** 2
-        step = 0.5 / np.sqrt(m) / (np.sqrt(1 + np.nanmax(variance, initial=0.0)) + reach)
+        weights = np.exp(a + top[:, None]) * units / m
+        variance = np.vecdot(weights, a * a) - np.vecdot(weights, a) ** 2
+        step = 0.5 / np.sqrt(m) / (np.sqrt(1 + np.nanmax(variance, initial=0.0)) + distance)
         nodes = _grid(m, step)
         log_exposure = np.empty((len(a), len(nodes)))
         for block in blocks(len(nodes), a.size, 2**17):
@@ -102,9 +102,9 @@ class Conditional(NamedTuple):
         step, width = self.nodes[1] - self.nodes[0], 1 / np.sqrt(self.failures)
 
         def equation(x: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
-            distance, mass = (x[:, None] * width - self.nodes) / step, self.mass[rows]
-            below = 0.5 + np.vecdot(mass, special.sici(np.pi * distance)[0]) / np.pi
-            return below - level, np.vecdot(mass, np.sinc(distance)) * width / step
+            offsets, mass = (x[:, None] * width - self.nodes) / step, self.mass[rows]
+            below = 0.5 + np.vecdot(mass, special.sici(np.pi * offsets)[0]) / np.pi
+            return below - level, np.vecdot(mass, np.sinc(offsets)) * width / step
 
         nearest = np.argmax(np.cumsum(self.mass, axis=1) >= level, axis=1)
         roots = solve_increasing(equation, self.nodes[nearest] / width)
@@ -113,18 +113,18 @@ class Conditional(NamedTuple):
     def solve(self, given: FloatArray, for_v: bool, level: float) -> FloatArray:
         """The v for each given w, or the w for each given v, at which the chance is `level`."""
         m, z = self.failures, np.exp(self.nodes)
-        lever, other = (z, np.ones_like(z)) if for_v else (np.ones_like(z), z)
+        multiplier, other = (z, np.ones_like(z)) if for_v else (np.ones_like(z), z)
         given = np.broadcast_to(given, max(len(given), len(self.mass)))
         width, goal = (1 + np.abs(given)) / np.sqrt(m), special.ndtri(level)
 
-        # In probits against a sinh, the equation is nearly linear even at two failures.
+        # As a probit, and in the arcsinh of the unknown, it is nearly linear even at two failures.
         def equation(x: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
             unknown = width[rows] * np.sinh(x) - given[rows]
             log_x = take(self.log_exposure, rows) + np.outer(given[rows], other)
-            log_x = np.minimum(log_x + np.outer(unknown, lever), 700.0)
+            log_x = np.minimum(log_x + np.outer(unknown, multiplier), 700.0)
             mass, exposure = take(self.mass, rows), np.exp(log_x)
             probit = special.ndtri(np.minimum(np.vecdot(mass, special.gammainc(m, exposure)), 1.0))
-            density = np.exp(m * log_x - exposure - special.gammaln(m)) * lever
+            density = np.exp(m * log_x - exposure - special.gammaln(m)) * multiplier
             slope = np.vecdot(mass, density) * np.sqrt(2 * np.pi) * np.exp(probit**2 / 2)
             return probit - goal, slope * width[rows] * np.cosh(x)
 
@@ -168,33 +168,33 @@ def exact_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> 
 
 
 def exact_test(fit: Fit, target: Target, draws: Draws) -> Test:
-    """Only normal theory is exact with covariates."""
+    """Student's t test of a coefficient, as only normal theory is exact with covariates."""
     return gaussian.t_test(populations(fit)[0], target)
 
 
 def _conditional_bounds(fit: LifetimeFit, target: Target, levels: FloatArray) -> FloatArray:
-    every, stack = likelihood_params(fit), fit.likelihood.stack
+    estimates, stack = likelihood_params(fit), fit.likelihood.stack
     censoring = np.log(stack.total(stack.failed) / stack.total(stack.units))[0]
 
     def block(rows: slice) -> FloatArray:
-        params, part = take(every, rows), target.part(rows)
-        likelihood = fit.likelihood if len(every) == 1 else fit.likelihood.samples(rows)
+        params, part = take(estimates, rows), target.part(rows)
+        likelihood = fit.likelihood if len(estimates) == 1 else fit.likelihood.samples(rows)
         location, log_shape = params.T
         if part.kind == "shape":
-            conditional = Conditional.of(likelihood, params, 1.0)
+            conditional = _Conditional.of(likelihood, params, 1.0)
             return np.column_stack([log_shape + conditional.log_ratio(level) for level in levels])
         for_v = part.kind in _LIVES
         w = w_from_cdf(part.at[:, 0]) if part.kind == "quantile" else np.zeros(len(part))
         w = w if for_v else part(params)
-        reach = min(np.abs(w - censoring).max(initial=0.0, where=np.isfinite(w)), 200.0)
-        conditional = Conditional.of(likelihood, params, 1 + reach)
+        distance = min(np.abs(w - censoring).max(initial=0.0, where=np.isfinite(w)), 200.0)
+        conditional = _Conditional.of(likelihood, params, 1 + distance)
         if not for_v:
             return np.column_stack([conditional.solve(-w, False, level) for level in levels])
         v = np.column_stack([conditional.solve(w, True, 1 - level) for level in levels])
         return location[:, None] + part.shift[:, :1] - v * np.exp(-log_shape)[:, None]
 
-    count = max(len(every), len(target))
-    return by_blocks(count, max(1000, stack.width if len(every) > 1 else 0), block)
+    count = max(len(estimates), len(target))
+    return by_blocks(count, max(1000, stack.width if len(estimates) > 1 else 0), block)
 
 
 def new_values(fit: LifetimeFit, levels: FloatArray) -> FloatArray:
@@ -202,9 +202,8 @@ def new_values(fit: LifetimeFit, levels: FloatArray) -> FloatArray:
 
     It outlives v with the chance E[(1 + exp(v Z) / A(Z))**-m].
     """
-    m, nodes, (mass,), (log_exposure,) = Conditional.of(
-        fit.likelihood, likelihood_params(fit), 10.0
-    )
+    conditional = _Conditional.of(fit.likelihood, likelihood_params(fit), 10.0)
+    m, nodes, (mass,), (log_exposure,) = conditional
 
     def excess(x: float, level: float) -> float:
         hazard = m * np.logaddexp(0.0, np.sinh(x) * np.exp(nodes) - log_exposure)

@@ -7,7 +7,7 @@ W = s / sigma, with W**2 a chi-square over its degrees of freedom. For the quant
 
 which is the noncentral t distribution. Bounds on quantiles solve this for t, and bounds on
 probabilities for z. The integral is over log W by the trapezoid rule, which keeps its digits at
-noncentralities that the usual series cannot reach.
+noncentralities where the usual series fail.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ from smweibull.numerics.arrays import FloatArray, Rows
 from smweibull.numerics.roots import checked_bounds, solve_increasing
 
 _LINEAR = ("location", "other", "linear")
-_CHANCES = ("sf", "cdf", "cumhazard")
+_AT_TIMES = ("sf", "cdf", "cumhazard")
 _NEGLIGIBLE = 1e-15  # the share of W that is left out at each end
 _MOST_NODES = 20_000
 
@@ -42,21 +42,21 @@ def applies(fit: Fit) -> bool:
 
 def needs(fit: LifetimeFit, kind: Quantity) -> str | None:
     stack, space = fit.likelihood.stack, fit.space
-    equal = np.ptp(stack.total(stack.units)) == 0
-    if not (uncensored(stack) and whole_counts(stack) and equal):
+    same_size = np.ptp(stack.total(stack.units)) == 0
+    if not (uncensored(stack) and whole_counts(stack) and same_size):
         return "complete data, for this family" if stack.sampling is None else NEEDS_NONROBUST
     if not fit.is_nonrobust:
         return NEEDS_NONROBUST
     if not space.free_location or "exog_shape" in space.covariate_names:
         return f"an estimated location, and a {space.blocks[1].parameter.name} without covariates"
-    symmetric = ("mean",) * space.distribution.whole_line
-    if kind not in (*_LINEAR, *symmetric, "quantile", *_CHANCES, "shape"):
+    is_linear = kind in _LINEAR or (kind == "mean" and space.distribution.whole_line)
+    if not is_linear and kind not in ("quantile", *_AT_TIMES, "shape"):
         return not_exact(kind)
     return None
 
 
-class _Estimates(NamedTuple):
-    """Those of least squares, for N quantities."""
+class _LeastSquares(NamedTuple):
+    """The least squares estimates of N linear forms, in the symbols of the module's docstring."""
 
     params: FloatArray  # by maximum likelihood
     centre: FloatArray  # (N,): m
@@ -66,21 +66,21 @@ class _Estimates(NamedTuple):
     inflation: float  # s over the likelihood's sigma
 
     @classmethod
-    def of(cls, fit: LifetimeFit, target: Target) -> _Estimates:
-        best = fit if fit.by_likelihood else LifetimeFit.of(MaximumLikelihood(), fit.likelihood)
+    def of(cls, fit: LifetimeFit, target: Target) -> _LeastSquares:
+        mle = fit if fit.by_likelihood else LifetimeFit.of(MaximumLikelihood(), fit.likelihood)
         space, stack, form = fit.space, fit.likelihood.stack, target.loadings[:, 0]
         units, degrees, inflation = stack.total(stack.units)[0], np.inf, 1.0
         if space.known_shape is None:
             degrees = units - len(space.free) + 1
             inflation = np.sqrt(units / degrees)
-        sigma = np.exp(-best.params[:, -1])
-        error = np.sqrt(np.vecdot((form[:, None] @ model_covariance(best))[:, 0], form))
-        centre = np.vecdot(best.params, form) + target.shift[:, 0]
+        sigma = np.exp(-mle.params[:, -1])
+        error = np.sqrt(np.vecdot((form[:, None] @ model_covariance(mle))[:, 0], form))
+        centre = np.vecdot(mle.params, form) + target.shift[:, 0]
         centre, s, root_v = np.broadcast_arrays(centre, sigma * inflation, error / sigma)
-        return cls(best.params, centre, s, root_v, degrees, inflation)
+        return cls(mle.params, centre, s, root_v, degrees, inflation)
 
 
-def _ratios(degrees: float, sharpness: float) -> tuple[FloatArray, FloatArray]:
+def _quadrature(degrees: float, sharpness: float) -> tuple[FloatArray, FloatArray]:
     """Values of W and their masses, for a function that changes in 1 / `sharpness` of log W."""
     if np.isinf(degrees):
         return np.ones(1), np.ones(1)
@@ -94,15 +94,15 @@ def _ratios(degrees: float, sharpness: float) -> tuple[FloatArray, FloatArray]:
 
 def _solve(given: FloatArray, for_t: bool, degrees: float, level: float) -> FloatArray:
     """The t for each noncentrality, or the noncentrality for each t, with this chance below t."""
-    ratio, mass = _ratios(degrees, 2 * np.abs(given).max(initial=0.0, where=np.isfinite(given)))
+    ratio, mass = _quadrature(degrees, 2 * np.abs(given).max(initial=0.0, where=np.isfinite(given)))
     goal, width = special.ndtri(level), np.sqrt(1 + given**2 / (2 * degrees))
-    lever = ratio if for_t else np.ones_like(ratio)
+    multiplier = ratio if for_t else np.ones_like(ratio)
 
     def equation(x: FloatArray, rows: Rows) -> tuple[FloatArray, FloatArray]:
-        own, move = given[rows, None], (width[rows] * np.sinh(x))[:, None]
-        gap = own * (ratio - 1) + move * lever
+        known, move = given[rows, None], (width[rows] * np.sinh(x))[:, None]
+        gap = known * (ratio - 1) + move * multiplier
         probit = special.ndtri(np.minimum(special.ndtr(gap) @ mass, 1.0))
-        slope = np.exp((probit[:, None] ** 2 - gap**2) / 2) @ (mass * lever)
+        slope = np.exp((probit[:, None] ** 2 - gap**2) / 2) @ (mass * multiplier)
         return probit - goal, slope * width[rows] * np.cosh(x)
 
     # At the most nodes, a huge noncentrality makes the probit rise by a small step at each.
@@ -111,7 +111,7 @@ def _solve(given: FloatArray, for_t: bool, degrees: float, level: float) -> Floa
     return np.where(np.isinf(given), given, given + (move if for_t else -move))
 
 
-def _solved(given: FloatArray, for_t: bool, degrees: float, level: float) -> FloatArray:
+def _solve_many(given: FloatArray, for_t: bool, degrees: float, level: float) -> FloatArray:
     # The samples of a study share their noncentrality, but for rounding.
     if for_t and np.allclose(given, given[0], rtol=1e-9, atol=0):
         return _solve(given[:1], for_t, degrees, level).repeat(len(given))
@@ -119,29 +119,29 @@ def _solved(given: FloatArray, for_t: bool, degrees: float, level: float) -> Flo
 
 
 def bounds(fit: LifetimeFit, target: Target, levels: FloatArray) -> FloatArray:
-    params, centre, s, root_v, degrees, inflation = _Estimates.of(fit, target)
+    params, centre, s, root_v, degrees, inflation = _LeastSquares.of(fit, target)
     if target.kind == "shape":
         chi_square = 2 * special.gammaincinv(degrees / 2, levels)
         return params[:, -1:] + np.log(chi_square / degrees) / 2 - np.log(inflation)
     # Held coefficients can leave a form without an error of its own, and sigma with all of it.
     root_v, standard = np.maximum(root_v, 1e-12), Normal()
-    if target.kind in _CHANCES:
+    if target.kind in _AT_TIMES:
         t = standard.standard_quantile(target(params), []) / inflation / root_v
-        z = np.column_stack([_solved(t, False, degrees, 1 - level) * root_v for level in levels])
-        return standard.w(z, [0.0, 0.0])
+        z = [_solve_many(t, False, degrees, 1 - level) * root_v for level in levels]
+        return standard.w(np.column_stack(z), [0.0, 0.0])
     score = special.ndtri(target.at[:, 0]) if target.kind == "quantile" else 0.0
-    factors = [_solved(score / root_v, True, degrees, level) * root_v for level in levels]
+    factors = [_solve_many(score / root_v, True, degrees, level) * root_v for level in levels]
     return centre[:, None] + s[:, None] * np.column_stack(factors)
 
 
 def t_test(fit: LifetimeFit, target: Target) -> Test:
-    _, centre, s, root_v, degrees, _ = _Estimates.of(fit, target)
+    _, centre, s, root_v, degrees, _ = _LeastSquares.of(fit, target)
     return Test.of((centre / (s * root_v)).item(), degrees)
 
 
 def new_values(fit: LifetimeFit, target: Target, levels: FloatArray) -> FloatArray:
     """The quantiles of one more observation around each linear form."""
-    _, centre, s, root_v, degrees, _ = _Estimates.of(fit, target)
+    _, centre, s, root_v, degrees, _ = _LeastSquares.of(fit, target)
     return centre[:, None] + np.outer(s * np.hypot(1, root_v), t_quantile(degrees, levels))
 
 

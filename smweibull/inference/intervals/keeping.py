@@ -1,4 +1,4 @@
-"""What a fit holds on to, once its data are freed, so that its default summary stays as it was."""
+"""What a fit stores before its data are freed, so that its default summary stays as it was."""
 
 from __future__ import annotations
 
@@ -17,15 +17,14 @@ from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws, question
 from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.targets import Target, coefficients, estimated
+from smweibull.numerics.arrays import FloatArray
 
 
 def keep(fit: Fit, others: Sequence[Target] = ()) -> CachedStatistics:
-    """`others` are what the summary shows beside the parameters."""
-    shown, draws = [*estimated(fit.space), *others], Draws()
-    method = table.choose_method(fit, shown, None)
-    kept = CachedStatistics(
-        fit.loglike, wald.covariance(fit), method=method if fit.intervals else None
-    )
+    """The statistics behind a summary that shows the parameters, and these `others`."""
+    draws, method = Draws(), table.choose_method(fit, [*estimated(fit.space), *others], None)
+    stored_method = method if fit.intervals else None
+    kept = CachedStatistics(fit.loglike, wald.covariance(fit), method=stored_method)
     if isinstance(fit, LikelihoodFit):
         kept = kept._replace(whole_counts=fit.has_whole_counts)
     if isinstance(fit, LifetimeFit):
@@ -38,8 +37,15 @@ def keep(fit: Fit, others: Sequence[Target] = ()) -> CachedStatistics:
         kept = kept._replace(replicates=replicates(fit, draws))
     if fit.intervals is None:
         return kept
+    return kept._replace(answers=_answers(fit, others, method, draws), remarks=tuple(draws.remarks))
+
+
+def _answers(
+    fit: Fit, others: Sequence[Target], method: str, draws: Draws
+) -> dict[str, FloatArray]:
+    """The summary's bounds, errors and tests, each under its `question`."""
     answers, usual = {}, Confidence()
-    for target in shown:
+    for target in [*estimated(fit.space), *others]:
         request = (fit, target, method, usual, draws)
         answers[question(target, method, usual)] = np.array(table.interval(*request))
         answers[question(target, method, usual, "error")] = np.array(monte_carlo_error(*request))
@@ -48,4 +54,4 @@ def keep(fit: Fit, others: Sequence[Target] = ()) -> CachedStatistics:
             answers[question(target, method, "se")] = wald.standard_error(fit, target)
     for target in coefficients(fit.space):
         answers[question(target, method, "test")] = np.array(table.test(fit, target, method, draws))
-    return kept._replace(answers=answers, remarks=tuple(draws.remarks))
+    return answers

@@ -17,7 +17,7 @@ _REASONS: ContextVar[list[str] | None] = ContextVar("reasons", default=None)
 
 
 def warn_of_missing(reason: str, category: type[Warning] = DiagnosticWarning) -> None:
-    """A method's own account of why a bound is NaN."""
+    """Warn why a bound is NaN, and record that this has been explained."""
     if (reasons := _REASONS.get()) is not None:
         reasons.append(reason)
     warn(reason, category)

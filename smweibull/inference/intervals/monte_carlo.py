@@ -22,12 +22,10 @@ _REDRAWS = 30  # these give an error to within a seventh of itself
 def monte_carlo_error(
     fit: Fit, target: Target, method: str, confidence: Confidence, draws: Draws
 ) -> tuple[FloatArray, FloatArray]:
-    """For the lower and the upper ends; 0 where nothing is simulated."""
-    draws = replace(
-        draws, interactive=False
-    )  # the bounds themselves have said what there is to say
-    if (kept := draws.recalled(fit, question(target, method, confidence, "error"))) is not None:
-        return kept[0], kept[1]
+    """The errors of the lower and of the upper ends, which are 0 where nothing is simulated."""
+    draws = replace(draws, interactive=False)  # the bounds themselves have given any warnings
+    if (stored := draws.recalled(fit, question(target, method, confidence, "error"))) is not None:
+        return stored[0], stored[1]
     if method == "rstar" and resampled_root.was_drawn(fit, draws):
         down, up = (
             np.array(interval(fit, target, method, confidence, replace(draws, nudge=nudge)))
@@ -45,9 +43,8 @@ def monte_carlo_error(
         # A simulated standard error is known to 1 / sqrt(2 count) of itself, as if z were.
         z = -special.ndtri(confidence.tail)
         density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
-        return _by_level(
-            fit, target, method, confidence, draws, abs(z) * density / np.sqrt(2 * count)
-        )
+        error = abs(z) * density / np.sqrt(2 * count)
+        return _by_level(fit, target, method, confidence, draws, error)
     return np.zeros(len(target)), np.zeros(len(target))
 
 
@@ -68,12 +65,13 @@ def _by_level(
 def _by_redrawing(
     fit: Fit, target: Target, confidence: Confidence, draws: Draws
 ) -> tuple[FloatArray, FloatArray]:
-    """BCa's levels are themselves simulated, so the whole calculation is bootstrapped."""
+    """The errors of BCa bounds by a bootstrap of the replicates, as BCa's levels vary too."""
     drawn, rng, ends = replicates(fit, draws), np.random.default_rng(DEFAULT_SEED), []
     for rows in rng.integers(len(drawn.params), size=(_REDRAWS, len(drawn.params))):
-        again = drawn._replace(params=drawn.params[rows], cov=drawn.cov[rows])
-        bounds = partial(bootstrap.bounds_from, "bca", fit, again, target)
+        resample = drawn._replace(params=drawn.params[rows], cov=drawn.cov[rows])
+        bounds = partial(bootstrap.bounds_from, "bca", fit, resample, target)
         ends.append(confidence.interval(target.link, bounds))
-    every = np.array(ends)
-    lower, upper = np.where((every == every[0]).all(axis=0), 0.0, every.std(axis=0, ddof=1))
+    all_ends = np.array(ends)
+    is_constant = (all_ends == all_ends[0]).all(axis=0)
+    lower, upper = np.where(is_constant, 0.0, all_ends.std(axis=0, ddof=1))
     return lower, upper

@@ -31,19 +31,17 @@ def _pivot_draws(
     exposures = [Exposure(Points.of(fit.likelihood.stack)) for fit in fits]
 
     def curves(log_shape: FloatArray) -> list[FloatArray]:
-        totals = [
-            (e.location(log_shape, np.ones(1)) - e.top) * np.exp(log_shape) for e in exposures
-        ]
-        return [log_shape, *totals]
+        """The log shape, and each sample's log T: the sum of (t / largest t)**shape."""
+        shape = np.exp(log_shape)
+        log_totals = [(e.location(log_shape, np.ones(1)) - e.top) * shape for e in exposures]
+        return [log_shape, *log_totals]
 
     if fits[0].space.known_shape is None:
-        # The shape and log T are smooth in q, so a spline through a few solutions serves all.
+        # The shape and log T are smooth in the pivot q, so a spline serves for all the draws.
         log_q = np.log(rng.chisquare(sum(2 * e.count[0] - 2 for e in exposures), count))
         knots = np.linspace(log_q.min(), log_q.max(), _KNOTS)
-        spline = interpolate.CubicSpline(
-            knots, curves(solve_shape(exposures, np.exp(knots))), axis=1
-        )
-        log_shape, *log_totals = spline(log_q)
+        at_knots = curves(solve_shape(exposures, np.exp(knots)))
+        log_shape, *log_totals = interpolate.CubicSpline(knots, at_knots, axis=1)(log_q)
     else:
         log_shape, *log_totals = curves(fits[0].params[:, 1])
     locations = [
@@ -54,12 +52,12 @@ def _pivot_draws(
 
 
 def _drawn(fit: Fit, count: int, rng: np.random.Generator) -> FloatArray:
-    each = populations(fit)
+    members = populations(fit)
     if not isinstance(fit, JointFit):
-        return _pivot_draws(each, count, rng)[0]
+        return _pivot_draws(members, count, rng)[0]
     if fit.common_shape:
-        return fit.space.join(_pivot_draws(each, count, rng))
-    return fit.space.join([_pivot_draws([one], count, rng)[0] for one in each])
+        return fit.space.join(_pivot_draws(members, count, rng))
+    return fit.space.join([_pivot_draws([member], count, rng)[0] for member in members])
 
 
 def count(fit: Fit, kind: Quantity, draws: Draws) -> int:
@@ -71,15 +69,15 @@ def count(fit: Fit, kind: Quantity, draws: Draws) -> int:
 
 
 def pivot_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
-    each = populations(fit)
+    members = populations(fit)
     if size := count(fit, target.kind, draws):
         params = draws.cached(fit, "pivots", lambda: _drawn(fit, size, draws.generator()))[None]
         return by_blocks(
             len(target), size, lambda rows: quantiles(target.part(rows).of_draws(params), levels)
         )
-    if each[0].space.known_shape is not None:
-        return known_shape_bounds(each[0], target, levels)
-    exposures = [Exposure(Points.of(one.likelihood.stack)) for one in each]
+    if members[0].space.known_shape is not None:
+        return known_shape_bounds(members[0], target, levels)
+    exposures = [Exposure(Points.of(member.likelihood.stack)) for member in members]
     q = 2 * special.gammaincinv(sum(exposure.count[0] - 1 for exposure in exposures), levels)
     roots = [solve_shape(exposures, np.full(len(fit.params), end)) for end in q]
     return checked_bounds(np.column_stack(roots), fit.params[:, :1])

@@ -1,8 +1,8 @@
-"""Monte Carlo pivots for any equivariant estimator.
+"""Monte Carlo pivots for any equivariant estimator, as in Thoman, Bain and Antle (1969).
 
 If an estimator follows every linear change of log time, then shape_hat / shape and
 shape_hat * (location_hat - location) have distributions that depend on the design alone. They are
-simulated once, at location 0 and shape 1, and carried to each fit.
+simulated once, at location 0 and shape 1, and transformed to each fit.
 """
 
 from __future__ import annotations
@@ -40,13 +40,13 @@ def needs(fit: Fit, kind: Quantity | None = None) -> str | None:
 
 
 def default_count(design: Design) -> int:
-    """Fewer draws for large samples, whose intervals are narrow and whose draws are dear."""
+    """Fewer draws for large samples, whose intervals are narrow and whose draws are slow."""
     return int(np.clip(20_000 * _SMALL // width_of(design), 1000, 20_000))
 
 
-def is_dear(fit: Fit) -> bool:
+def is_large(fit: Fit) -> bool:
     """Whether a sample is so large that simulation would add more error than r* has."""
-    return any(one.design and width_of(one.design) > _SMALL for one in populations(fit))
+    return any(member.design and width_of(member.design) > _SMALL for member in populations(fit))
 
 
 def _simulate(
@@ -70,7 +70,7 @@ def _simulate(
 _cached = lru_cache(maxsize=64)(_simulate)
 
 
-def _attempts(fit: Fit, draws: Draws) -> FloatArray:
+def _estimates(fit: Fit, draws: Draws) -> FloatArray:
     """The estimates (R, 2) in the simulated samples; NaN in those without one."""
     assert isinstance(fit, LifetimeFit) and fit.design is not None
     count = draws.n_resamples or default_count(fit.design)
@@ -81,36 +81,36 @@ def _attempts(fit: Fit, draws: Draws) -> FloatArray:
     return draws.once(setting, lambda: _simulate(*setting, draws.generator()))
 
 
-def standard_fits(fit: Fit, draws: Draws) -> FloatArray:
-    attempts = _attempts(fit, draws)
-    return attempts[~np.isnan(attempts[:, 0])]
+def _standard_fits(fit: Fit, draws: Draws) -> FloatArray:
+    estimates = _estimates(fit, draws)
+    return estimates[~np.isnan(estimates[:, 0])]
 
 
 def size(fit: Fit, draws: Draws) -> tuple[int, int]:
     """How many simulated samples had an estimate, and how many had none."""
-    failed = np.isnan(_attempts(fit, draws)[:, 0])
+    failed = np.isnan(_estimates(fit, draws)[:, 0])
     return int((~failed).sum()), int(failed.sum())
 
 
 def covariance(fit: Fit) -> FloatArray:
-    return fit.space.rescaled(spread(standard_fits(fit, Draws()), fit.space), fit.params)
+    return fit.space.rescaled(spread(_standard_fits(fit, Draws()), fit.space), fit.params)
 
 
-def carried(params: FloatArray, standard: FloatArray) -> FloatArray:
+def _moved_to(params: FloatArray, standard: FloatArray) -> FloatArray:
     """Move parameters (R, 2) from around the estimate (0, 0) to around each of `params`."""
     moved = params[:, None, :] + standard
     moved[..., 0] = params[:, :1] + standard[:, 0] * np.exp(-params[:, 1:])
     return moved
 
 
-def solved_pivots(fit: Fit, draws: Draws) -> FloatArray:
+def _solved_pivots(fit: Fit, draws: Draws) -> FloatArray:
     """For each draw, the truth (R, 2) at which it would have given the estimate (0, 0)."""
-    location, log_shape = standard_fits(fit, draws).T
+    location, log_shape = _standard_fits(fit, draws).T
     return np.column_stack([-location * np.exp(log_shape), -log_shape])
 
 
 def simulated_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
-    standard, params = solved_pivots(fit, draws), fit.params
+    standard, params = _solved_pivots(fit, draws), fit.params
     if len(target) == 1 and target.kind in ("location", "shape", "quantile"):
         # These are themselves equivariant, so one quantile serves every sample of a study.
         bound = quantiles(replace(target, shift=0 * target.shift).of_draws(standard[None]), levels)
@@ -119,6 +119,8 @@ def simulated_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws)
         return params[:, :1] + target.shift[:, :1] + bound * np.exp(-params[:, 1:])
 
     def block(rows: slice) -> FloatArray:
-        return quantiles(target.part(rows).of_draws(carried(take(params, rows), standard)), levels)
+        return quantiles(
+            target.part(rows).of_draws(_moved_to(take(params, rows), standard)), levels
+        )
 
     return by_blocks(max(len(params), len(target)), len(standard), block)

@@ -24,9 +24,8 @@ from smweibull.inference.intervals import (
     wald,
     weibayes,
 )
-from smweibull.inference.intervals.before_threshold import widened
 from smweibull.inference.intervals.designed import needs_weibull_pivots
-from smweibull.inference.intervals.infinite_quantiles import quantile_bounds
+from smweibull.inference.intervals.inversion import bounds_with_inversion
 from smweibull.inference.intervals.missing import check_missing, reasons_given
 from smweibull.inference.joint import populations
 from smweibull.inference.posterior import Bayesian
@@ -57,7 +56,7 @@ class Method(NamedTuple):
     natural: bool = False  # whether `bounds` are on the natural scale instead
 
 
-def _resampled(fit: Fit, kind: Quantity, draws: Draws) -> tuple[int, int]:
+def _bootstrap_size(fit: Fit, kind: Quantity, draws: Draws) -> tuple[int, int]:
     drawn = replicates(fit, draws)
     return len(drawn.params) - drawn.n_failed, drawn.n_failed
 
@@ -68,7 +67,7 @@ def _bootstrap(method: str, label: str) -> Method:
         lambda fit, kind: None if fit.resamplable else "whole numbers as freq_weights",
         partial(bootstrap.bootstrap_bounds, method),
         partial(bootstrap.bootstrap_test, method),
-        _resampled,
+        _bootstrap_size,
         stacked=lambda fit, kind: False,
     )
 
@@ -133,26 +132,31 @@ CHOICES = ("best", *METHODS)
 
 def _narrowed(fit: Fit, target: Target, method: str) -> tuple[Fit, Target]:
     """The one part of a fit that a target depends on, where the method can make use of that."""
-    for part, places in fit.parts if METHODS[method].by_design else ():
-        if (own := target.within(places)) is not None:
-            return part, own
+    if METHODS[method].by_design:
+        for part, places in fit.parts:
+            if (narrowed := target.within(places)) is not None:
+                return part, narrowed
     return fit, target
 
 
-def _unmet(fit: Fit, targets: Sequence[Target], method: str) -> str | None:
+def _unmet_need(fit: Fit, targets: Sequence[Target], method: str) -> str | None:
+    """What the method needs, and this fit or one of these targets lacks; None if it holds."""
     if need := fit.unmet_need(method):
         return need
-    each = (_narrowed(fit, target, method) for target in targets)
-    return next(filter(None, (METHODS[method].needs(part, own.kind) for part, own in each)), None)
+    for target in targets:
+        part, narrowed = _narrowed(fit, target, method)
+        if need := METHODS[method].needs(part, narrowed.kind):
+            return need
+    return None
 
 
 def holds(fit: Fit, target: Target, method: str) -> bool:
-    return _unmet(fit, [target], method) is None
+    return _unmet_need(fit, [target], method) is None
 
 
 def usable_methods(fit: Fit, targets: Sequence[Target]) -> Iterator[str]:
     """The methods that hold for all these targets, best first."""
-    return (name for name in METHODS if _unmet(fit, targets, name) is None)
+    return (name for name in METHODS if _unmet_need(fit, targets, name) is None)
 
 
 def prefers_profile(fit: Fit) -> bool:
@@ -160,26 +164,26 @@ def prefers_profile(fit: Fit) -> bool:
 
     That is so where some units never fail, as their share may well be zero, which is a boundary.
     """
-    return any(one.space.distribution.is_defective for one in populations(fit))
+    return any(member.space.distribution.is_defective for member in populations(fit))
 
 
 def best_method(fit: Fit, targets: Sequence[Target]) -> str:
     if fit.own_method:
         return fit.own_method
-    if not fit.by_likelihood:
-        passed_over = ["exact", "pivot"]  # they would ignore the estimator that was chosen
-        passed_over += ["simulated"] * any(one.is_rescaled for one in populations(fit))
-    else:
-        passed_over = ["simulated"] * simulated.is_dear(fit) + ["rstar"] * prefers_profile(fit)
-    return next(name for name in usable_methods(fit, targets) if name not in passed_over)
+    if fit.by_likelihood:
+        skipped = {"simulated": simulated.is_large(fit), "rstar": prefers_profile(fit)}
+    else:  # the first two would ignore the estimator that was chosen
+        is_rescaled = any(member.is_rescaled for member in populations(fit))
+        skipped = {"exact": True, "pivot": True, "simulated": is_rescaled}
+    return next(name for name in usable_methods(fit, targets) if not skipped.get(name))
 
 
 def better_alone(fit: Fit, target: Target, alone: Callable[[int], Fit]) -> BoolArray:
     """The samples of a stack that have an exact method of their own, each being ``alone(i)``."""
     method, better = best_method(fit, [target]), np.zeros(len(fit.params), dtype=bool)
     if not METHODS[method].by_design:
-        hopeful = np.any(np.broadcast_arrays(*map(may_be_exact, fit.stacks)), axis=0)
-        for i in np.flatnonzero(hopeful & fit.found).tolist():
+        candidates = np.any(np.broadcast_arrays(*map(may_be_exact, fit.stacks)), axis=0)
+        for i in np.flatnonzero(candidates & fit.found).tolist():
             better[i] = best_method(alone(i), [target]) != method
     return better
 
@@ -203,7 +207,7 @@ def choose_method(fit: Fit, targets: Sequence[Target], method: str | None) -> st
     check_choice("method", method, CHOICES)
     if method == "best":
         return best_method(fit, targets)
-    if (need := _unmet(fit, targets, method)) is not None:
+    if (need := _unmet_need(fit, targets, method)) is not None:
         best = best_method(fit, targets)
         others = [name for name in usable_methods(fit, targets) if name != best]
         verb = "apply" if len(others) > 1 else "applies"
@@ -217,22 +221,22 @@ def choose_method(fit: Fit, targets: Sequence[Target], method: str | None) -> st
 
 
 def is_stacked(fit: Fit, target: Target, method: str) -> bool:
-    part, own = _narrowed(fit, target, method)
-    return METHODS[method].stacked(part, own.kind)
+    part, narrowed = _narrowed(fit, target, method)
+    return METHODS[method].stacked(part, narrowed.kind)
 
 
 def simulation_size(fit: Fit, target: Target, method: str, draws: Draws) -> tuple[int, int]:
     """How many draws lie behind a method's bounds, and how many more had no estimate."""
-    part, own = _narrowed(fit, target, method)
-    return METHODS[method].draws(part, own.kind, draws) if fit.found.any() else (0, 0)
+    part, narrowed = _narrowed(fit, target, method)
+    return METHODS[method].draws(part, narrowed.kind, draws) if fit.found.any() else (0, 0)
 
 
 def _recalled(fit: Fit, method: str, key: str, draws: Draws) -> FloatArray | None:
-    """An answer that was kept when the data were freed, with the warnings that it had."""
-    kept = draws.recalled(fit, key)
-    if kept is not None and method in bootstrap.BOOTSTRAPS:
+    """An answer that was stored when the data were freed. Its warnings are repeated."""
+    stored = draws.recalled(fit, key)
+    if stored is not None and method in bootstrap.BOOTSTRAPS:
         replicates(fit, draws)  # which warns if many had no estimate
-    return kept
+    return stored
 
 
 def interval(
@@ -242,41 +246,37 @@ def interval(
     if not fit.found.any() and method != "weibayes":
         nothing = np.full(max(len(target), len(fit.params)), np.nan)
         return nothing, nothing
-    if (kept := _recalled(fit, method, question(target, method, confidence), draws)) is not None:
-        return kept[0], kept[1]
+    if (stored := _recalled(fit, method, question(target, method, confidence), draws)) is not None:
+        return stored[0], stored[1]
     (fit, target), chosen = _narrowed(fit, target, method), METHODS[method]
 
-    def plain(own: Fit, each: Target, levels: FloatArray, shown: bool = True) -> FloatArray:
+    def direct(fit: Fit, target: Target, levels: FloatArray, quiet: bool = False) -> FloatArray:
         if method == "weibayes":
-            return weibayes.weibayes_bounds(
-                own, each, levels, draws, confidence.low_ends(each.link)
-            )
-        return chosen.bounds(
-            own, each, levels, draws if shown else replace(draws, interactive=False)
-        )
+            low_ends = confidence.low_ends(target.link)
+            return weibayes.weibayes_bounds(fit, target, levels, draws, low_ends)
+        options = replace(draws, interactive=False) if quiet else draws
+        return chosen.bounds(fit, target, levels, options)
 
+    if chosen.natural or method == "posterior":  # whose quantiles hold at the ends of a range too
+        bounds = partial(direct, fit, target)
+    else:
+        bounds = partial(bounds_with_inversion, direct, fit, target)
     with deferred_failures() as failures, reasons_given() as reasons:
-        if chosen.natural:
-            lower, upper = confidence.interval(IDENTITY, partial(plain, fit, target))
-        elif method == "posterior":  # its quantiles hold at the ends of a range too
-            lower, upper = confidence.interval(target.link, partial(plain, fit, target))
-        else:
-            mended = partial(widened, fit, target, bounds=partial(quantile_bounds, plain, fit))
-            lower, upper = confidence.interval(target.link, mended)
+        lower, upper = confidence.interval(IDENTITY if chosen.natural else target.link, bounds)
     if target.kind != "effect" and (target.of or target.kind) == "restricted_mean":
         lower, upper = np.minimum([lower, upper], target.at[:, 0])
-    lost = np.isnan(lower) | np.isnan(upper)
-    if draws.interactive and lost.any():
+    missing = np.isnan(lower) | np.isnan(upper)
+    if draws.interactive and missing.any():
         for message in failures:
             report_failure(message)
-        check_missing(fit, target, method, lost, explained=bool(failures or reasons))
+        check_missing(fit, target, method, missing, explained=bool(failures or reasons))
     return lower, upper
 
 
 def test(fit: Fit, target: Target, method: str, draws: Draws) -> Test:
-    """That a coefficient or an effect is zero: the test that the method's interval inverts."""
-    if (kept := _recalled(fit, method, question(target, method, "test"), draws)) is not None:
-        return Test(*kept.tolist())
+    """The test that a coefficient or an effect is zero, which the method's interval inverts."""
+    if (stored := _recalled(fit, method, question(target, method, "test"), draws)) is not None:
+        return Test(*stored.tolist())
     if target.zeros is not None and np.allclose(target.zeros[:, fit.space.free], 0):
         return Test(np.nan, np.nan)  # whether this effect is zero was assumed, not estimated
     function = METHODS[method].test

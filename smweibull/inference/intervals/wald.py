@@ -1,4 +1,4 @@
-"""The covariance of any fit, and normal-theory bounds from it."""
+"""The covariance of any fit, and Wald's bounds from it by the delta method."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def has_pivots(fit: Fit) -> bool:
 
 
 def covariance(fit: Fit) -> FloatArray:
-    """Of the internal parameters, (B, P, P)."""
+    """The covariance of the internal parameters, (B, P, P)."""
 
     def compute() -> FloatArray:
         if (known := fit.known_covariance()) is not None:
@@ -37,7 +37,7 @@ def covariance(fit: Fit) -> FloatArray:
 
 
 def standard_error(fit: Fit, target: Target) -> FloatArray:
-    """On the natural scale: by the delta method, or from the points of a posterior."""
+    """The standard error on the natural scale: by the delta method, or from a posterior."""
     return fit.standard_error(target, covariance(fit))
 
 
@@ -61,9 +61,8 @@ def draws_behind(fit: Fit) -> int:
 
 def wald_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
     error = target.standard_error(fit.params, covariance(fit))
-    return target(fit.params)[:, None] + error[:, None] * t_quantile(
-        fit.covariance_type.degrees, levels
-    )
+    value = target(fit.params)
+    return value[:, None] + error[:, None] * t_quantile(fit.covariance_type.degrees, levels)
 
 
 def wald_test(fit: Fit, target: Target, draws: Draws) -> Test:
@@ -72,6 +71,6 @@ def wald_test(fit: Fit, target: Target, draws: Draws) -> Test:
 
 
 def linear_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> FloatArray:
-    """On the natural scale, which they may leave the range of."""
+    """Wald's bounds on the natural scale, which may lie outside the quantity's range."""
     value, error = target.estimate_and_error(fit.params, covariance(fit))
     return value[:, None] + error[:, None] * t_quantile(fit.covariance_type.degrees, levels)

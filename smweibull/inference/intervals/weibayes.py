@@ -7,7 +7,6 @@ freedom if the test stopped at a failure. If it stopped at a time, a lower bound
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -27,9 +26,7 @@ class WeibayesFit(LifetimeFit):
 
     @classmethod
     def from_fit(cls, fit: LifetimeFit) -> WeibayesFit:
-        fields: dict[str, Any] = {
-            field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)
-        }
+        fields = {field.name: getattr(fit, field.name) for field in dataclasses.fields(fit)}
         fields["intervals"] = "weibayes"
         return cls(**fields)
 
@@ -63,7 +60,7 @@ def log_exposure(fit: LifetimeFit, shape: float | None = None) -> FloatArray:
 
 
 def half_degrees(fit: LifetimeFit) -> tuple[FloatArray, FloatArray]:
-    """For a lower bound on the scale, and for an upper one."""
+    """Half the degrees of freedom for a lower bound on the scale, and for an upper one."""
     failures = fit.likelihood.stack.total(fit.likelihood.stack.failed)
     return failures + (fit.design is None), failures
 
@@ -86,14 +83,15 @@ def at_levels(fit: LifetimeFit, levels: FloatArray, low: BoolArray | bool = True
 def weibayes_bounds(
     fit: Fit, target: Target, levels: FloatArray, draws: Draws, low: BoolArray | None = None
 ) -> FloatArray:
-    """`low` says which levels are of lower bounds, which their size cannot at 50% confidence."""
+    """The bounds at these levels. `low` marks the lower ones, as a level of 0.5 cannot."""
     assert isinstance(fit, LifetimeFit)
     low = levels < 0.5 if low is None else low
-    every = np.concatenate([levels, 1 - levels, [0.01, 0.4]])
-    ends = at_levels(fit, every, np.concatenate([low, ~low, [True, True]]))
+    # The last two levels only show whether the target rises with the scale.
+    all_levels = np.concatenate([levels, 1 - levels, [0.01, 0.4]])
+    ends = at_levels(fit, all_levels, np.concatenate([low, ~low, [True, True]]))
     values = target.of_draws(np.where(np.isinf(ends), 0.0, ends))
     rising, size = values[:, -1:] >= values[:, -2:-1], len(levels)
     # Without failures, nothing shows that units fail at all.
-    never = np.isinf(ends[..., 0]) & np.isfinite(values[:, -1:])
-    values = np.where(never, np.where(rising, np.inf, -np.inf), values)
+    unbounded = np.isinf(ends[..., 0]) & np.isfinite(values[:, -1:])
+    values = np.where(unbounded, np.where(rising, np.inf, -np.inf), values)
     return np.where(rising, values[:, :size], values[:, size:-2])
