@@ -21,9 +21,7 @@ from smweibull.numerics.newton import Expansion
 
 _MAX_STEPS = 20  # where there is no maximum, each is about as long as the last
 _TOLERANCE = 1e-6  # the last step, which is still taken, leaves about the square of this
-_MAX_VARIANCE = (
-    1e3  # a greater variance leaves the general search to say whether there is a maximum
-)
+_MAX_VARIANCE = 1e3  # beyond this, the general search must say whether there is a maximum
 _MAX_Z = 1e6  # of shape times log time, beyond which residuals are mostly rounding
 _BLOCK = 2**16
 
@@ -104,16 +102,11 @@ class Concave:
         for part in self._parts:
             columns = take(part.columns, rows)
             hazard = np.exp(theta[:, None] @ columns) * take(part.units, rows)
-            terms = (
-                hazard.sum(axis=2)[:, 0],
-                (hazard @ columns.mT)[:, 0],
-                (columns * hazard) @ columns.mT,
-            )
-            sums = (
-                terms
-                if sums is None
-                else (sums[0] + terms[0], sums[1] + terms[1], sums[2] + terms[2])
-            )
+            total, first = hazard.sum(axis=2)[:, 0], (hazard @ columns.mT)[:, 0]
+            second = (columns * hazard) @ columns.mT
+            if sums is not None:
+                total, first, second = sums[0] + total, sums[1] + first, sums[2] + second
+            sums = total, first, second
         assert sums is not None
         return sums
 
@@ -125,9 +118,8 @@ class Concave:
         gradient, by_shape = failed - first, count / shape
         gradient[:, -1] += by_shape
         information[:, -1, -1] += by_shape / shape
-        return Expansion(
-            np.vecdot(failed, theta) + count * np.log(shape) - total, gradient, information
-        )
+        value = np.vecdot(failed, theta) + count * np.log(shape) - total
+        return Expansion(value, gradient, information)
 
     def _iterate(
         self,
@@ -195,9 +187,8 @@ class Concave:
         ) -> FloatArray:
             normal = direction(self.params(theta, samples[cases]), cases).copy()
             normal[:, -1] -= np.vecdot(normal[:, :-1], theta[:, :-1]) / theta[:, -1]
-            inwards, along = (
-                (cov @ vector[:, :, None])[:, :, 0] for vector in (expansion.gradient, normal)
-            )
+            inwards = (cov @ expansion.gradient[:, :, None])[:, :, 0]
+            along = (cov @ normal[:, :, None])[:, :, 0]
             margin = 2 * (expansion.value - floor[cases]) + np.vecdot(expansion.gradient, inwards)
             length = np.sqrt(np.maximum(margin, 0.0) / np.vecdot(normal, along))
             return inwards + length[:, None] * along

@@ -278,10 +278,13 @@ def test_one_sided_bounds_hold_their_confidence(design, targets):
         assert found.n_failed.max() < 5
 
 
-def test_parameters_get_the_same_bounds_together_as_alone(monkeypatch):
-    together = motorettes().conf_int(method="rstar")
+@pytest.mark.parametrize("side", ["two-sided", "lower"])
+def test_parameters_get_the_same_bounds_together_as_alone(side, monkeypatch):
+    fits = motorettes(), bundled("fans", family="lognormal").fit()
+    together = [res.conf_int(method="rstar", side=side) for res in fits]
     monkeypatch.setattr(rstar, "_SMALL", 0)
-    assert_allclose(motorettes().conf_int(method="rstar"), together, rtol=1e-9)
+    for res, expected in zip(fits, together, strict=True):
+        assert_allclose(res.conf_int(method="rstar", side=side), expected, rtol=1e-9)
 
 
 def test_a_studys_resamples_give_the_same_bounds_together_as_alone(monkeypatch):

@@ -140,16 +140,21 @@ def _solve_with_other_parameters(
     if rows.size != 1 or target.shift.any():
         return None
 
-    def solve_all() -> Solution:
-        together, count = replace(target, loadings=forms[:, None]), len(forms)
-        return _solve(
-            fit, together, z.repeat(count, axis=0), np.ones(count), draws, with_fallback=False
-        )
+    # A parameter with a decreasing link asks for the same levels in the opposite order.
+    rising, columns = np.unique(z[0].round(12), return_inverse=True)
 
-    roots, values, outcomes = draws.once((fit, "r* of the parameters", z.tobytes()), solve_all)
-    if (outcomes[rows] == Outcome.NOT_CONVERGED).any():
+    def solve_all() -> Solution:
+        together, levels = (
+            replace(target, loadings=forms[:, None]),
+            np.tile(rising, (len(forms), 1)),
+        )
+        return _solve(fit, together, levels, np.ones(len(forms)), draws, with_fallback=False)
+
+    roots, values, outcomes = draws.once((fit, "r* of the parameters", *rising), solve_all)
+    at = np.ix_(rows, columns)
+    if (outcomes[at] == Outcome.NOT_CONVERGED).any():
         return None  # the penalty method needs to know this parameter's own range
-    return Solution(roots[rows], values[rows], outcomes[rows])
+    return Solution(roots[at], values[at], outcomes[at])
 
 
 def _calibrated(
