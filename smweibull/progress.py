@@ -27,7 +27,7 @@ def progress(total: int, label: str, shown: bool = True) -> tqdm:
     return tqdm(total=total, desc=label, delay=1, leave=False, disable=not (shown and has_display))
 
 
-def watched(steps: Sequence[T], label: str, shown: bool = True) -> Iterator[T]:
+def with_progress(steps: Sequence[T], label: str, shown: bool = True) -> Iterator[T]:
     """Yield the steps of some work, with a progress bar if there are several."""
     if len(steps) < 2:
         yield from steps

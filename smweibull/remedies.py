@@ -72,7 +72,7 @@ def setting(option: str, *values: str, quote: str = "'") -> Message:
     return Message(Remedy(f"{option}={listed(values, 'or')}".replace("'", quote), option, values))
 
 
-def asked(option: str, value: str) -> Message:
+def quoted_setting(option: str, value: str) -> Message:
     """Quote the setting that was asked for, ``option='a'``, as the subject of a refusal."""
     return Message(Remedy(f"{option}={value!r}", option, (value,), advised=False))
 
@@ -82,7 +82,7 @@ def one_of(option: str, *values: str, last: str = "and") -> Message:
     return Message(Remedy(listed(values, last), option, values))
 
 
-def holding(name: str | None = None) -> Message:
+def fixing(name: str | None = None) -> Message:
     """The advice to fix a parameter, or one of the user's choice."""
     shown = "..." if name is None else f"{{{name!r}: ...}}"
     return Message(Remedy(f"fit(fixed={shown})", "fixed", (f"{name or 'NAME'}=VALUE",)))

@@ -30,7 +30,7 @@ def rescaled(estimator, design, n_reps=2000):
 
 
 def fewer_resamples(life, family, estimator, n_reps=300):
-    """Of B10, from 50 complete lives. Samples whose fit is at an edge have no bounds."""
+    """Of B10, from 50 complete lives. Samples whose fit is at a boundary have no bounds."""
     held, rng = [], np.random.default_rng(0)
     for _ in range(n_reps):
         res = sw.LifetimeModel(life.rvs(50, rng), family=family).fit(estimator=estimator)

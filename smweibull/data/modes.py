@@ -86,7 +86,7 @@ def status_from(causes: Column) -> Column:
     return Column(causes.name, (causes.values > 0).astype(float), causes.labels)
 
 
-def resolved(
+def encode_causes(
     rows: Stack, labels: list[str], has_status: bool, index: pd.Index
 ) -> tuple[Stack, list[str]]:
     """Encode the causes again among only the modes of some failure, and list those modes.

@@ -36,7 +36,7 @@ def _suspended_at_failures(stack: Stack) -> bool:
     return failures.size > 0 and bool(np.isin(suspensions, failures).all())
 
 
-def is_exact(stack: Stack) -> bool:
+def is_exact_design(stack: Stack) -> bool:
     """Whether the samples are complete, Type-II or progressive, all under one scheme."""
     if not stack.plain:
         return False
@@ -46,7 +46,7 @@ def is_exact(stack: Stack) -> bool:
 
 
 def may_be_exact(stack: Stack) -> BoolArray:
-    """A quick necessary condition for `is_exact`, in each sample.
+    """A quick necessary condition for `is_exact_design`, in each sample.
 
     The sample is of ranked sets, or has no suspension, or has its earliest suspension at a failure.
     """
@@ -60,8 +60,8 @@ def may_be_exact(stack: Stack) -> BoolArray:
 
 
 def progressive_removals(stack: Stack) -> FloatArray | None:
-    """The units withdrawn at each failure in turn, if `is_exact`."""
-    if not (is_exact(stack) and stack.listable):
+    """The units withdrawn at each failure in turn, if `is_exact_design`."""
+    if not (is_exact_design(stack) and stack.listable):
         return None
     if stack.weight is None and not stack.right_censored.any():
         return np.zeros(stack.width)
@@ -93,7 +93,7 @@ def describe(stack: Stack) -> str:
 
 def _right_censoring(stack: Stack) -> str:
     stopped_at_once = type_one_time(stack) is not None
-    if is_exact(stack):
+    if is_exact_design(stack):
         return "Type-II censored" if stopped_at_once else "progressive Type-II"
     if stopped_at_once and not _suspended_at_failures(stack):
         return "Type-I censored"

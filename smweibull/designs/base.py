@@ -35,7 +35,7 @@ class Design(Saved):
 
     # Whether failure times are exact, and of one population that is observed from new.
     _can_be_contaminated: ClassVar[bool] = True
-    _varies: ClassVar[bool] = False  # see `varies`
+    _varies: ClassVar[bool] = False  # see `scheme_varies`
 
     @property
     def _own_tables(self) -> bool:
@@ -111,7 +111,7 @@ def can_be_contaminated(design: Design) -> bool:
     return design._can_be_contaminated
 
 
-def varies(design: Design) -> bool:
+def scheme_varies(design: Design) -> bool:
     """Whether a sample may follow a progressive scheme that differs from sample to sample."""
     return design._varies
 

@@ -243,7 +243,7 @@ class TrueDistribution(NamedTuple):
         return cls(frozen, FAMILIES[name], _link_values(FAMILIES[name], params))
 
     @property
-    def usual_family(self) -> Distribution:
+    def default_family(self) -> Distribution:
         """The family that a study fits by default.
 
         Programs rely on SciPy's norm and fisk being fitted by a Weibull, as misspecified models.
@@ -263,7 +263,7 @@ class TrueDistribution(NamedTuple):
             return []
         return self.family.subpopulations(list(self.eta))
 
-    def light(self) -> TrueDistribution:
+    def without_scipy(self) -> TrueDistribution:
         """A copy to draw from, without the SciPy object, which is slow to send to a worker."""
         return self if self.family is None else self._replace(frozen=None)
 

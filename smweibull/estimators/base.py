@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from smweibull.data.scheme import is_exact, uncensored, whole_counts
+from smweibull.data.scheme import is_exact_design, uncensored, whole_counts
 from smweibull.estimators.points import Points
 from smweibull.families.base import Distribution
 from smweibull.families.composite import Composite
@@ -36,7 +36,7 @@ class Estimator(Saved):
     """
 
     _any_distribution = False  # whether it also fits a `Composite`
-    _soon_normal = True  # whether its errors fall as 1 / sqrt(n) from a thousand failures on
+    _root_n_errors = True  # whether its errors fall as 1 / sqrt(n) from a thousand failures on
     _not_converged_message = (
         "The search ran out of iterations before it reached an optimum, so these values are not "
         "estimates and have no standard errors. Simplify the model or, for 'mle', raise maxiter."
@@ -108,13 +108,13 @@ def no_estimate_reason(estimator: Estimator, likelihood: Any) -> NoEstimateReaso
     return estimator._no_estimate_reason(likelihood)
 
 
-def unfinished(estimator: Estimator) -> str:
+def not_converged_message(estimator: Estimator) -> str:
     """The warning for a search that ran out of iterations."""
     return estimator._not_converged_message
 
 
-def is_soon_normal(estimator: Estimator) -> bool:
-    return estimator._soon_normal
+def has_root_n_errors(estimator: Estimator) -> bool:
+    return estimator._root_n_errors
 
 
 def needs_scheme(estimator: Estimator) -> bool:
@@ -173,7 +173,7 @@ def weibull_need(likelihood: LifetimeLikelihood) -> str | None:
 
 
 def exact_design_need(likelihood: LifetimeLikelihood) -> str | None:
-    return None if is_exact(likelihood.stack) else EXACT_DESIGN
+    return None if is_exact_design(likelihood.stack) else EXACT_DESIGN
 
 
 def complete_need(likelihood: LifetimeLikelihood) -> str | None:

@@ -12,7 +12,7 @@ from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.protocol import Estimates, Likelihood, NoEstimateReason
 from smweibull.likelihood.search import maximum
 from smweibull.numerics.arrays import CACHE_BLOCK
-from smweibull.remedies import holding
+from smweibull.remedies import fixing
 
 
 @dataclass(frozen=True)
@@ -58,23 +58,23 @@ class MaximumLikelihood(Estimator, kind="mle"):
             cause = (
                 "With right truncation, this happens when the failures show only the beginning of "
                 "the distribution, which says nothing of its scale. Add the units that have not "
-                "failed, as suspensions, or fix the scale with " + holding() + "."
+                "failed, as suspensions, or fix the scale with " + fixing() + "."
             )
         elif stack.entry is not None:
             cause = (
                 "With late entry, this happens when the hazard falls faster than the family "
-                "allows, and the shape tends to zero: fix the shape with " + holding() + ", or try "
+                "allows, and the shape tends to zero: fix the shape with " + fixing() + ", or try "
                 "another family."
             )
         elif stack.left_censored is not None:
             cause = (
                 "This happens when the share found failed does not rise with age, and the shape "
-                "tends to zero: check the data, or fix the shape with " + holding() + "."
+                "tends to zero: check the data, or fix the shape with " + fixing() + "."
             )
         else:
             cause = (
                 "A parameter runs to zero or infinity: fix it with "
-                + holding()
+                + fixing()
                 + ", or try a simpler family."
             )
         return NoEstimateReason(

@@ -77,7 +77,7 @@ def _shape_for(family: Family, log_second: FloatArray, extra: list[FloatArray]) 
 class Moments(Estimator, kind="moments"):
     """Match as many raw moments, with divisor n, as there are parameters to estimate."""
 
-    _soon_normal = False  # a long tail dominates the moments even of far larger samples
+    _root_n_errors = False  # a long tail dominates the moments even of far larger samples
 
     @property
     def label(self) -> str:

@@ -18,7 +18,7 @@ from smweibull.estimators.spacings import Spacings
 from smweibull.estimators.unbiased import Unbiased
 from smweibull.likelihood.existence import shape_name
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
-from smweibull.remedies import holding, one_of, setting
+from smweibull.remedies import fixing, one_of, setting
 
 UserFunction: TypeAlias = Callable[..., object]  # from one sample to its estimates
 EstimatorLike: TypeAlias = str | Estimator | UserFunction
@@ -97,4 +97,4 @@ def alternatives(likelihood: LifetimeLikelihood) -> str:
         return "These have an estimate: " + one_of("estimator", *working) + "."
     if (shape := shape_name(likelihood.space)) is None:
         return "Nor has any other."
-    return "Nor has any other, unless the shape is known: 'mle' with " + holding(shape) + "."
+    return "Nor has any other, unless the shape is known: 'mle' with " + fixing(shape) + "."

@@ -38,8 +38,9 @@ class Boundary(NamedTuple):
     """A boundary of the parameter space: where the search stops a link, and the limit there.
 
     At an `unbounded` boundary the likelihood is infinite for any data, so it is not a better fit;
-    `way_out` names an estimator without that fault. Towards a `sharp` one, the limiting density
-    ends abruptly. `description` completes the sentence "The fit improves without end as ...".
+    `alternative_estimator` names an estimator without that fault. Towards a `sharp` one, the
+    limiting density ends abruptly. `description` completes the sentence "The fit improves without
+    end as ...".
 
     Beyond the limit, a log-likelihood still gains `lag` times its slope there. That is 1 / c if
     it levels off like exp(-c u) in the link u, and the limit itself if like 1 / u.
@@ -49,7 +50,7 @@ class Boundary(NamedTuple):
     description: str
     unbounded: bool = False
     sharp: bool = True
-    way_out: str | None = None
+    alternative_estimator: str | None = None
     lag: float = 1.0
 
 
@@ -297,7 +298,7 @@ class Distribution:
         """For each link parameter, a typical scale of change, by which steps are measured."""
         return [1.0 if p.per is None else np.exp(-eta[p.per]) for p in self.parameters]
 
-    def own_start(
+    def special_start(
         self, location: Values, shape: FloatArray, low: FloatArray, high: FloatArray
     ) -> Etas | None:
         """A start from a Weibull fit and the range of `axis`, in place of the usual ones."""

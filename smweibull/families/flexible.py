@@ -45,7 +45,7 @@ class FlexibleWeibull(SmallestExtremeValue):
     def units(self, eta: Etas) -> list[Values]:
         return [1 / (1 + np.exp(sum(self.without_covariates(eta)) / 2))] * 2
 
-    def own_start(
+    def special_start(
         self, location: Values, shape: FloatArray, low: FloatArray, high: FloatArray
     ) -> Etas:
         # The Weibull's slope at its scale, unless that puts the first or last time too far out.
@@ -72,10 +72,10 @@ class _OnTimeAxis(FlexibleWeibull):
     def without_covariates(self, eta: Etas) -> Etas:
         return -eta[0], eta[0] + eta[1]
 
-    def own_start(
+    def special_start(
         self, location: Values, shape: FloatArray, low: FloatArray, high: FloatArray
     ) -> Etas:
-        return self.as_with_covariates(super().own_start(location, shape, low, high))
+        return self.as_with_covariates(super().special_start(location, shape, low, high))
 
 
 _ON_TIME_AXIS = _OnTimeAxis()

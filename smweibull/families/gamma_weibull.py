@@ -66,7 +66,7 @@ class Gamma(GammaWeibull):
     label = "Gamma"
     parameters = (SCALE, UNIT_SHAPE._replace(name="power"), Parameter("shape"))
 
-    def own_start(
+    def special_start(
         self, location: Values, shape: FloatArray, low: FloatArray, high: FloatArray
     ) -> Etas:
         # The gamma whose logs have the Weibull's variance, roughly, and whose mean is the same.

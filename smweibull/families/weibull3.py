@@ -18,7 +18,12 @@ _THRESHOLD = Parameter(
     IDENTITY,
     role="threshold",
     boundaries=(
-        Boundary(-16.0, "the threshold rises to the first failure", unbounded=True, way_out="mps"),
+        Boundary(
+            -16.0,
+            "the threshold rises to the first failure",
+            unbounded=True,
+            alternative_estimator="mps",
+        ),
         Boundary(6.0, "the threshold falls and the shape grows, towards the 'log_weibull' family"),
     ),
 )

@@ -125,7 +125,7 @@ def left_side(formula: str) -> list[patsy.Term]:
     return as_terms([node.token.extra for node in left if node.type == "PYTHON_EXPR"])
 
 
-def reading(terms: list[patsy.Term], columns: Collection[object]) -> list[patsy.Term]:
+def with_dotted_columns(terms: list[patsy.Term], columns: Collection[object]) -> list[patsy.Term]:
     """The same terms under the same names, but able to read columns with a dot in their name."""
 
     def with_quoted_columns(given: patsy.EvalFactor) -> patsy.EvalFactor:

@@ -25,7 +25,7 @@ from smweibull.data.selection import select_subset
 from smweibull.errors import DataError, check_choice
 from smweibull.formula import r_syntax
 from smweibull.formula.column_types import plain
-from smweibull.formula.expansion import describe, left_side, reading
+from smweibull.formula.expansion import describe, left_side, with_dotted_columns
 from smweibull.formula.expressions import names_in, names_of, option_names, tree_of
 from smweibull.formula.factor import (
     Factor,
@@ -153,7 +153,7 @@ def _other_columns(
     """What R's dot stands for: all columns but those of the left side and of the keywords."""
     if not any(isinstance(text, str) and r_syntax.has_dot(text) for text in formulas):
         return []
-    left = reading(left_side(str(formulas[0])), frame.columns)
+    left = with_dotted_columns(left_side(str(formulas[0])), frame.columns)
     used = {*names_in(left)[0], *(_column_named(value, frame) for value in keywords)}
     if others := [str(name) for name in frame.columns if name not in used]:
         return others
@@ -319,9 +319,9 @@ def parse(
     specials = Specials.among(main.rhs_termlist, environment.namespace)
     shape_text = specials.with_strata(others.get("exog_shape"))
     sides = _sides(specials, {**others, "exog_shape": shape_text}, environment.namespace, dot)
-    sides = {key: reading(terms, frame.columns) for key, terms in sides.items()}
-    left = reading(main.lhs_termlist, frame.columns)
-    cluster = reading(as_terms(specials.cluster), frame.columns)
+    sides = {key: with_dotted_columns(terms, frame.columns) for key, terms in sides.items()}
+    left = with_dotted_columns(main.lhs_termlist, frame.columns)
+    cluster = with_dotted_columns(as_terms(specials.cluster), frame.columns)
     if specials.offset and "offset" in per_row:
         raise DataError("An offset is given twice, in offset(...) and by keyword. Keep one.")
 

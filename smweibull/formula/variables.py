@@ -192,7 +192,7 @@ def _table(specification: Specification) -> pd.DataFrame:
     return table
 
 
-def changed(
+def covariates_with(
     specification: Specification, settings: Mapping[str, Variable]
 ) -> dict[str, FloatArray]:
     """The covariates of the fitted rows, with these variables at the `values` that they hold."""

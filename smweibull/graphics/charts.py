@@ -38,11 +38,11 @@ def draw_units(ax: Axes, x: FloatArray, y: FloatArray, failed: BoolArray, marker
         scaled = np.log(y) if ax.get_yscale() == "log" else y
         cell = grid_steps(x, 250) * 251 + grid_steps(scaled, 250)
         shown = np.unique(2 * cell + failed, return_index=True)[1]
-    dark, light = ("0.2", "0.5") if len(x) < 2000 else ("0.65", "0.83")
+    dark, without_scipy = ("0.2", "0.5") if len(x) < 2000 else ("0.65", "0.83")
     x, y, failed = x[shown], y[shown], failed[shown]
     dots(ax, x[failed], y[failed], "failures", color=dark, zorder=1.8)
     hollow = {"marker": marker, "markerfacecolor": "none", "zorder": 1.7}
-    dots(ax, x[~failed], y[~failed], "suspensions", color=light, **hollow)
+    dots(ax, x[~failed], y[~failed], "suspensions", color=without_scipy, **hollow)
 
 
 def draw_contours(

@@ -64,7 +64,7 @@ class Replicates(NamedTuple):
     kinds: tuple[Drawn, ...]  # for each of the fit's stacks
     params: FloatArray  # (R, P)
     cov: FloatArray  # (R, P, P): what studentizes each
-    own_cov: FloatArray  # (1, P, P): the same for the sample itself
+    sample_cov: FloatArray  # (1, P, P): the same for the sample itself
 
     @property
     def kind(self) -> str:

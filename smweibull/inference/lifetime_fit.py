@@ -126,7 +126,15 @@ class LifetimeFit(LikelihoodFit[LifetimeLikelihood]):
 
     def _no_best_fit(self) -> str:
         """With any estimator that avoids the boundary."""
-        text, way_out = super()._no_best_fit(), self.boundary.way_out
-        if way_out in usable_estimators(self.likelihood) and ESTIMATORS[way_out] != self.estimator:
-            return text + " Use " + setting("estimator", way_out) + ", which has no such fault."
+        text, alternative_estimator = super()._no_best_fit(), self.boundary.alternative_estimator
+        if (
+            alternative_estimator in usable_estimators(self.likelihood)
+            and ESTIMATORS[alternative_estimator] != self.estimator
+        ):
+            return (
+                text
+                + " Use "
+                + setting("estimator", alternative_estimator)
+                + ", which has no such fault."
+            )
         return text

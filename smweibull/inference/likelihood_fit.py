@@ -10,7 +10,7 @@ from smweibull.data.sample import DATA_REMOVED
 from smweibull.data.scheme import whole_counts
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError
-from smweibull.estimators.base import Estimator, estimate, no_estimate_reason, unfinished
+from smweibull.estimators.base import Estimator, estimate, no_estimate_reason, not_converged_message
 from smweibull.families.base import Boundary
 from smweibull.inference.fit import NONROBUST, CovarianceType, Fit, Resampler, Resampling
 from smweibull.inference.resampling.cases import Cases
@@ -140,7 +140,7 @@ class LikelihoodFit(Fit, Generic[L]):
         if self.status[0] == Status.NONE:
             return no_estimate_reason(self.estimator, self.likelihood).reason
         if self.status[0] == Status.RAN_OUT:
-            return unfinished(self.estimator)
+            return not_converged_message(self.estimator)
         return self._no_best_fit() + (
             " The values shown are a point on the way to that limit, and have no standard errors."
         )

@@ -20,7 +20,7 @@ from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.protocol import Likelihood
-from smweibull.likelihood.starts import constant
+from smweibull.likelihood.starts import constant_direction
 from smweibull.numerics.arrays import FloatArray
 
 TOO_FEW_CLUSTERS = "the estimate rests on one cluster or unit, whose own error cannot be seen"
@@ -102,7 +102,7 @@ def _contrasts(likelihood: Likelihood) -> FloatArray | None:
     for block in space.blocks:
         if block.keyword != SIZE and (block.keyword or block.free):
             directions.append(np.zeros(space.size))
-            directions[-1][block.place] = constant(likelihood, block)
+            directions[-1][block.place] = constant_direction(likelihood, block)
             # The columns are orthonormal, so a constant in their span has coefficients of length 1.
             spans_one = np.sum(directions[-1] ** 2) > 1 - 1e-6
             if not spans_one or np.nan_to_num(space.held[block.place]).any():

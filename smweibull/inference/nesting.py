@@ -36,7 +36,7 @@ def _observations(stack: Stack) -> FloatArray:
     return np.vstack(np.broadcast_arrays(*stack.ends, *counts, entry, limit, *stack.mates))
 
 
-def matched(full: Stack, restricted: Stack) -> Stack:
+def in_same_order(full: Stack, restricted: Stack) -> Stack:
     """The restricted fit's rows, in the order of the full one's.
 
     Rows that were observed alike are told apart by the covariates that both fits have.
@@ -92,7 +92,7 @@ def _predictors(
 def _held_forms(full: LikelihoodFit, restricted: LikelihoodFit) -> FloatArray:
     """The linear forms of the full fit's parameters that the restricted one holds, if nested."""
     stack, smaller = full.likelihood.stack, restricted.space.distribution
-    same_rows = matched(stack, restricted.likelihood.stack)
+    same_rows = in_same_order(stack, restricted.likelihood.stack)
     if not np.array_equal(stack.causes, same_rows.causes):  # type: ignore[arg-type]
         raise DataError(
             "The two fits do not have the same causes of failure, so their likelihoods are of "
@@ -126,7 +126,7 @@ def _has_common_shape(fit: Fit) -> bool:
     return isinstance(fit, JointFit) and fit.common_shape
 
 
-def compared(full: Fit, restricted: Fit) -> tuple[NullTest, int]:
+def likelihood_ratio_test(full: Fit, restricted: Fit) -> tuple[NullTest, int]:
     """The test, and its degrees of freedom. The full fit's covariance decides its reference."""
     if not (full.by_likelihood and restricted.by_likelihood):
         mle = setting("estimator", "mle")

@@ -23,7 +23,7 @@ class Reparametrization(NamedTuple):
     free: IntArray
     # For each location that is coupled to a shape: the places of both among the free parameters,
     # and the location's distance from c at the centre.
-    bends: list[tuple[IntArray, int, FloatArray]]
+    couplings: list[tuple[IntArray, int, FloatArray]]
     cov: FloatArray  # in these coordinates
 
     @classmethod
@@ -49,7 +49,7 @@ class Reparametrization(NamedTuple):
     def params(self, points: FloatArray) -> FloatArray:
         """The internal parameters (R, P) at these points."""
         moves, params = points.copy(), np.tile(self.centre, (len(points), 1))
-        for location, shape, distance in self.bends:
+        for location, shape, distance in self.couplings:
             factor = np.exp(-points[:, shape, None])
             moves[:, location] = (distance + points[:, location]) * factor - distance
         params[:, self.free] += moves
@@ -58,21 +58,21 @@ class Reparametrization(NamedTuple):
     def tangents(self, points: FloatArray) -> FloatArray:
         """The moves of the free parameters from the centre to these points, to first order."""
         moves = points.copy()
-        for location, shape, distance in self.bends:
+        for location, shape, distance in self.couplings:
             moves[:, location] -= distance * points[:, shape, None]
         return moves
 
     def mirrored(self, params: FloatArray) -> FloatArray:
         """The parameters with each log shape reflected in the centre's, at the same coordinates."""
         points = (params - self.centre)[:, self.free]
-        for location, shape, distance in self.bends:
+        for location, shape, distance in self.couplings:
             factor = np.exp(points[:, shape, None])
             points[:, location] = (distance + points[:, location]) * factor - distance
-        points[:, [shape for _, shape, _ in self.bends]] *= -1
+        points[:, [shape for _, shape, _ in self.couplings]] *= -1
         return self.params(points)
 
     def log_jacobian(self, points: FloatArray) -> FloatArray:
-        terms = (len(location) * points[:, shape] for location, shape, _ in self.bends)
+        terms = (len(location) * points[:, shape] for location, shape, _ in self.couplings)
         return -sum(terms, np.zeros(len(points)))
 
 

@@ -110,7 +110,7 @@ class Draws:
     kind: Resampling | None = None
     interactive: bool = True
     advises: bool = True  # whether a warning may name a better method of bounding a parameter
-    nudge: float = 0.0  # standard errors by which to move the level of r*'s resampled cut-off
+    level_shift: float = 0.0  # standard errors by which to move the level of r*'s resampled cut-off
     cache: dict[Hashable, object] = field(default_factory=dict, compare=False)
     remarks: Counter[str] = field(default_factory=Counter, compare=False)
 

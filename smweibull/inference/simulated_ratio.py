@@ -15,7 +15,7 @@ from smweibull.errors import DataError
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.inference.fit import Fit
 from smweibull.inference.lifetime_fit import LifetimeFit
-from smweibull.inference.nesting import NOT_NESTED, matched
+from smweibull.inference.nesting import NOT_NESTED, in_same_order
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.parametric import from_model
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
@@ -45,7 +45,7 @@ def _ratio(full: LifetimeFit, restricted: LifetimeFit) -> FloatArray:
 
 def _check_nested(full: LifetimeFit, restricted: LifetimeFit) -> None:
     smaller, rows = restricted.space.distribution, full.likelihood.stack
-    same_rows = matched(rows, restricted.likelihood.stack)
+    same_rows = in_same_order(rows, restricted.likelihood.stack)
     is_submodel = smaller in full.space.distribution.boundary_submodels()
     holds_as_much = full.space.fixed.items() <= restricted.space.fixed.items()
     # Among fewer ordered parts, the same name may be that of another part's parameter.
@@ -62,7 +62,7 @@ def _check_nested(full: LifetimeFit, restricted: LifetimeFit) -> None:
         raise DataError("For this test, give both models the same covariates of the life.")
 
 
-def compared(
+def simulated_ratio_test(
     full: LifetimeFit, restricted: LifetimeFit, draws: Draws
 ) -> tuple[float, float, int, int]:
     """The statistic, its p-value, the number of extra parameters, and the samples without a fit."""

@@ -20,7 +20,7 @@ from smweibull.numerics.arrays import FloatArray
 _TREND = "log of size"
 
 
-def departures(fit: LifetimeFit) -> Iterator[tuple[str, LifetimeFit, Target, float]]:
+def wider_models(fit: LifetimeFit) -> Iterator[tuple[str, LifetimeFit, Target, float]]:
     """Wider models, each with its name, the coefficient that it frees, and what that should be."""
     space, stack, sized = fit.space, fit.likelihood.stack, fit.space.distribution
     if not (isinstance(sized, Sized) and np.ptp(logs := stack.covariates[SIZE])):

@@ -19,24 +19,24 @@ _REMOTE = 15.0
 _ROUNDING = 1e-8  # of the objective: a smaller difference is rounding
 
 
-def middle(likelihood: Likelihood, block: Block) -> FloatArray:
+def central_coordinate(likelihood: Likelihood, block: Block) -> FloatArray:
     """For each sample, the coordinate of a parameter that lies towards neither boundary."""
     stack = likelihood.stack
     return log_spread(stack) if block is likelihood.space.threshold else np.zeros(len(stack))
 
 
-def outwards(likelihood: Likelihood, block: Block, params: FloatArray) -> FloatArray:
+def distance_from_centre(likelihood: Likelihood, block: Block, params: FloatArray) -> FloatArray:
     """How far each fit (..., B, P) lies from the middle; negative towards the first boundary."""
     value = params[..., block.place.start]
     if block is likelihood.space.threshold:
         value = np.log(first_failure(likelihood.stack) - value)
-    return value - middle(likelihood, block)
+    return value - central_coordinate(likelihood, block)
 
 
 def nearest_boundary(likelihood: Likelihood, params: FloatArray) -> Boundary:
     """The boundary towards which one sample's fit has come farthest."""
     shares = {
-        boundary: outwards(likelihood, block, params).item() / boundary.limit
+        boundary: distance_from_centre(likelihood, block, params).item() / boundary.limit
         for block in likelihood.space.boundary_blocks
         for boundary in block.parameter.boundaries or ()
     }

@@ -182,7 +182,7 @@ class Concave:
         start = self.theta(mle, samples)
         floor = self.expand(start, samples).value - fall
 
-        def outwards(
+        def distance_from_centre(
             theta: FloatArray, expansion: Expansion, cov: FloatArray, cases: IntArray
         ) -> FloatArray:
             normal = direction(self.params(theta, samples[cases]), cases).copy()
@@ -193,7 +193,7 @@ class Concave:
             length = np.sqrt(np.maximum(margin, 0.0) / np.vecdot(normal, along))
             return inwards + length[:, None] * along
 
-        return self.params(self._iterate(start, samples, outwards), samples)
+        return self.params(self._iterate(start, samples, distance_from_centre), samples)
 
     @property
     def width(self) -> int:

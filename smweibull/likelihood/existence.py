@@ -11,7 +11,7 @@ from smweibull.families.log_location_scale import Family
 from smweibull.likelihood.parametrization import Block, Parametrization
 from smweibull.likelihood.protocol import Likelihood, NoEstimateReason
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
-from smweibull.remedies import Message, Remedy, holding, listed
+from smweibull.remedies import Message, Remedy, fixing, listed
 
 NO_FAILURES = (
     "There are no failures, so the likelihood only rises with the scale and no estimate exists. "
@@ -77,7 +77,7 @@ def _infinite_coefficient(
     return NoEstimateReason(
         f"No finite estimate exists: the likelihood rises without end along {listed(names)}, "
         f"which can single out units with {what}. Merge that group with another, remove the "
-        "term, or hold it with " + holding() + ".",
+        "term, or hold it with " + fixing() + ".",
         rows,
     )
 
@@ -94,7 +94,7 @@ def _undetermined_shape(
     y = ends.y - (known if stack.offset is None else known + stack.offset)[ends.rows]
     size = max(np.ptp(y), 1e-6 * np.abs(y).max()) or 1.0
     columns = np.column_stack([-matrix[ends.rows][:, free], y / size])
-    remedy = "If it is known, hold it with " + holding(shape_name(space)) + "."
+    remedy = "If it is known, hold it with " + fixing(shape_name(space)) + "."
     if not ends.exact.any() and _null_space(columns).size:
         return NoEstimateReason(
             "No unique estimate exists: with one inspection time (for each value of the "
@@ -174,7 +174,7 @@ class _Ends(NamedTuple):
         return basis @ result.x, helped > 1e-7 * helped.max()
 
 
-def shares_shown(likelihood: Likelihood) -> float:
+def observed_cdf_points(likelihood: Likelihood) -> float:
     """At how many points the data show one population's CDFs; infinite if any time is exact."""
     stack = likelihood.stack
     if stack.failed.any() or not stack.one_population:

@@ -17,16 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smweibull.likelihood.boundaries import middle
+from smweibull.likelihood.boundaries import central_coordinate
 from smweibull.likelihood.concave import Concave
 from smweibull.likelihood.parametrization import Block
 from smweibull.likelihood.protocol import InitialFit, Likelihood
 from smweibull.likelihood.starts import (
-    anchors_for,
-    constant,
+    constant_direction,
     held_starts,
     initial_fit,
     listed_starts,
+    search_origins,
 )
 from smweibull.likelihood.surface import CONVERGED_GAIN, Surface, surface_around
 from smweibull.likelihood.thresholds import first_failure
@@ -105,7 +105,7 @@ class _BoundaryProfile(NamedTuple):
         )
         sets = held_starts(likelihood, initial, links)
         starts = np.concatenate(sets)
-        anchors = anchors_for(likelihood, initial, starts)
+        anchors = search_origins(likelihood, initial, starts)
         surface = Surface.around(likelihood, likelihood.objective, initial, anchors)
         surface = surface.pinned(space.among_free(block)[0], np.tile(places.ravel(), len(sets)))
         start = surface.coordinates.locate(np.concatenate(starts))
@@ -154,7 +154,7 @@ def _between_boundaries(
     unit = np.exp(estimate) if block is space.threshold else 1.0
     if (np.sqrt(maximum.cov[0, :, at, at]) < _WELL_DETERMINED * unit).all():
         return
-    centre = np.clip(middle(likelihood, block), low, high)
+    centre = np.clip(central_coordinate(likelihood, block), low, high)
     down, up = (centre + _SHARES[:, None] * (end - centre) for end in (low, high))
     places = np.vstack([down, centre, up[::-1]])
     past_estimate = np.arange(len(places))[:, None] - (places < estimate).sum(axis=0)
@@ -192,7 +192,7 @@ def _towards_a_tail(
     space, mle, unbounded_below = likelihood.space, maximum.params[0], maximum.unbounded_below
     units = space.distribution.units(space.etas_of(mle, likelihood.stack))
     unit = np.mean(units[space.blocks.index(block)], axis=-1, keepdims=True)
-    step, held = direction * unit * constant(likelihood, block), space.among_free(block)
+    step, held = direction * unit * constant_direction(likelihood, block), space.among_free(block)
     params, points, values = mle, [], []
     for distance in _TAIL_DISTANCES:
         params = params.copy()

@@ -88,7 +88,9 @@ class Likelihood(ABC):
 
     stack: Stack
     space: Parametrization
-    constants: dict[int, FloatArray] = field(default_factory=dict)  # cache of `starts.constant`
+    constants: dict[int, FloatArray] = field(
+        default_factory=dict
+    )  # cache of `starts.constant_direction`
 
     # What every model supplies.
 

@@ -12,11 +12,11 @@ from functools import partial
 
 import numpy as np
 
-from smweibull.likelihood.boundaries import outwards, spurious_maxima
+from smweibull.likelihood.boundaries import distance_from_centre, spurious_maxima
 from smweibull.likelihood.objective import Objective
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.protocol import Estimates, InitialFit, Likelihood
-from smweibull.likelihood.starts import anchors_for, initial_fit, starting_values
+from smweibull.likelihood.starts import initial_fit, search_origins, starting_values
 from smweibull.likelihood.surface import MAXITER, Surface
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.numerics.newton import OptimizeResult, Progress, Status
@@ -73,7 +73,7 @@ def search(
     if users_start is not None:
         given = np.where(np.isnan(space.held), users_start, space.held)
         starts = np.concatenate([starts, np.broadcast_to(given, starts[:1].shape)])
-    anchors = anchors_for(likelihood, initial, starts)
+    anchors = search_origins(likelihood, initial, starts)
     surface = Surface.around(likelihood, objective, initial, anchors)
     optimum = surface.maximize(
         surface.coordinates.locate(np.concatenate(starts)),
@@ -109,7 +109,7 @@ def _at_boundaries(
     params = surface.coordinates.params(optimum.point).reshape(shape)
     unbounded = np.zeros(len(status), dtype=bool)
     for block in space.boundary_blocks:
-        outward = outwards(likelihood, block, params).ravel()
+        outward = distance_from_centre(likelihood, block, params).ravel()
         spurious = spurious_maxima(surface, optimum, space.among_free(block)[0], outward)
         status[spurious] = Status.BOUNDARY
         if block.parameter.boundaries and block.parameter.boundaries[0].unbounded:

@@ -55,7 +55,7 @@ def _weighted_projection(
     return np.vecdot(np.linalg.pinv(squares), ((weights * values) @ matrix)[:, None, :])
 
 
-def constant(likelihood: Likelihood, block: Block | None) -> FloatArray:
+def constant_direction(likelihood: Likelihood, block: Block | None) -> FloatArray:
     """The change of a block's coefficients that adds 1 to every row, or comes closest."""
     if block is None:
         return np.ones((1, 1))
@@ -109,7 +109,7 @@ def initial_fit(likelihood: Likelihood, threshold: Values | None = None) -> Init
     fallback = 1 / np.where(spread > 0, spread, 1.0)
     shape = np.where(np.isnan(log_shape) | (spread == 0), known or fallback, np.exp(log_shape))
     shift = np.where(np.isfinite(shift), shift, 0.0)
-    location = location + shift[:, None] * constant(likelihood, block)
+    location = location + shift[:, None] * constant_direction(likelihood, block)
     residual = np.where(units > 0, residuals(location), np.nan)
     return InitialFit(location, shape, np.fmin.reduce(residual, 1), np.fmax.reduce(residual, 1))
 
@@ -175,14 +175,18 @@ def _to_internal(
     space = likelihood.space
     start = np.empty((count, len(likelihood.stack), space.size))
     for block, value in zip(space.blocks, values, strict=True):
-        part = np.asarray(value)[..., None] * constant(likelihood, block)
+        part = np.asarray(value)[..., None] * constant_direction(likelihood, block)
         if block.keyword == SIZE:
             part = np.asarray(value)[..., None] / space.basis[-1, -1]
         if block.parameter.role == "location":
             same_columns = space.location is not None and block.keyword == space.location.keyword
             # On orthonormal columns, this product is the mean of the initial locations.
-            mean = np.vecdot(initial.location, constant(likelihood, space.location))[:, None]
-            part = part + (initial.location if same_columns else mean * constant(likelihood, block))
+            mean = np.vecdot(initial.location, constant_direction(likelihood, space.location))[
+                :, None
+            ]
+            part = part + (
+                initial.location if same_columns else mean * constant_direction(likelihood, block)
+            )
         start[..., block.place] = part
     return np.where(np.isnan(space.held), start, space.held)
 
@@ -216,7 +220,7 @@ def starts_at(
     # A location with covariates or a fixed value is where the residuals are measured from.
     block = space.location
     centre = initial.location[:, 0] if block is None or (block.free and not block.keyword) else 0.0
-    direct = distribution.own_start(
+    direct = distribution.special_start(
         centre, initial.shape, centre + initial.low, centre + initial.high
     )
     if direct is not None:
@@ -277,7 +281,7 @@ def starting_values(likelihood: Likelihood, initial: InitialFit) -> FloatArray:
     return np.concatenate(held_starts(likelihood, initial, values))
 
 
-def anchors_for(likelihood: Likelihood, initial: InitialFit, starts: FloatArray) -> FloatArray:
+def search_origins(likelihood: Likelihood, initial: InitialFit, starts: FloatArray) -> FloatArray:
     """The origin of the search coordinates for each start.
 
     A location is measured from a time that the data fix whatever the shape is: their bulk or, where
@@ -289,6 +293,6 @@ def anchors_for(likelihood: Likelihood, initial: InitialFit, starts: FloatArray)
     if (block := space.location) is not None and block.parameter.per is not None:
         sharp = _ends_abruptly(space, [starts[..., b.place.start] for b in space.blocks])
         shift = np.where(sharp, initial.high, np.minimum(initial.high, 0.0))
-        change = shift[..., None] * constant(likelihood, block)
+        change = shift[..., None] * constant_direction(likelihood, block)
         anchors[..., block.place] = initial.location + change
     return anchors

@@ -15,7 +15,7 @@ from smweibull.materials.bounds import MODIFIABLE, Bound, ToleranceLevel
 from smweibull.materials.choice import Checks
 from smweibull.materials.specimens import Group, Specimens
 from smweibull.reporting.report import Report, Table, count, number, percent
-from smweibull.results.basis import Basis, check_row, name_of
+from smweibull.results.basis import Basis, basis_name, check_row
 from smweibull.saving import Record
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ class HandbookBasis(Basis, kind="HandbookBasis"):
     @property
     def _name(self) -> str:
         """The name of the value, such as "B-basis"."""
-        return name_of(self.p, self.confidence)
+        return basis_name(self.p, self.confidence)
 
     @property
     def _has_conditions(self) -> bool:

@@ -21,14 +21,14 @@ from smweibull.errors import (
 from smweibull.estimators.base import Estimator, no_estimate_reason
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import ESTIMATORS, alternatives, check_estimator, get_estimator
-from smweibull.inference.diagnostics.suspect_values import absurdities
+from smweibull.inference.diagnostics.suspect_values import suspect_value_messages
 from smweibull.inference.fit import NONROBUST, CovarianceType, Fit
 from smweibull.inference.intervals.table import CHOICES, choose_method
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.inference.request import Draws
 from smweibull.inference.targets import parameters
-from smweibull.likelihood.existence import NO_FAILURES, shape_name, shares_shown
+from smweibull.likelihood.existence import NO_FAILURES, observed_cdf_points, shape_name
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.optimizers import OPTIMIZERS, optimized
 from smweibull.likelihood.parametrization import Parametrization
@@ -36,7 +36,7 @@ from smweibull.likelihood.surface import MAXITER
 from smweibull.limits import MOST_DRAWS
 from smweibull.numerics.arrays import Seed
 from smweibull.numerics.newton import Status
-from smweibull.remedies import holding, listed, setting
+from smweibull.remedies import fixing, listed, setting
 
 
 def choose_estimator(
@@ -89,22 +89,22 @@ def check_has_failures(stack: Stack) -> None:
         raise NoEstimateError(NO_FAILURES)
 
 
-def beyond_floats(space: Parametrization) -> str:
+def overflow_message(space: Parametrization) -> str:
     """The message for an estimate that overflows."""
     text = (
         "The estimate lies beyond the range of floating-point numbers: the failures are too few "
         "and too early to say when the rest will fail."
     )
     shape = shape_name(space)
-    return text if shape is None else text + " Hold the shape with " + holding(shape) + "."
+    return text if shape is None else text + " Hold the shape with " + fixing(shape) + "."
 
 
 def check_finite(fit: LikelihoodFit) -> None:
     if fit.status.item() == Status.FOUND and not np.isfinite(fit.space.natural(fit.params)).all():
-        raise NoEstimateError(beyond_floats(fit.space))
+        raise NoEstimateError(overflow_message(fit.space))
 
 
-def estimated(
+def fit_or_raise(
     estimator: Estimator,
     likelihood: LifetimeLikelihood,
     sample: Sample,
@@ -119,11 +119,13 @@ def estimated(
         if not fit.by_likelihood:
             reason = reason + " " + alternatives(likelihood)
         raise NoEstimateError(reason)
-    if status != Status.NONE and (shares := shares_shown(likelihood)) < len(likelihood.space.free):
+    if status != Status.NONE and (shares := observed_cdf_points(likelihood)) < len(
+        likelihood.space.free
+    ):
         raise NoEstimateError(
             f"Failures were only counted at a few times, so the data show {shares} shares, from "
             f"which {len(likelihood.space.free)} parameters cannot be told. Use a simpler model, "
-            "or hold some with " + holding() + "."
+            "or hold some with " + fixing() + "."
         )
     check_finite(fit)
     return fit
@@ -141,9 +143,9 @@ def finish(fit: Fit, intervals: str | None) -> None:
         warn(fit.failure_message(), category)
 
 
-def check_against_data(fit: LifetimeFit, sample: Sample, lead: str = "") -> None:
+def warn_of_suspect_values(fit: LifetimeFit, sample: Sample, lead: str = "") -> None:
     """Warn of values in the data that the fit makes implausible. `lead` begins each warning."""
-    for message in absurdities(fit, sample):
+    for message in suspect_value_messages(fit, sample):
         warn(lead + message, DiagnosticWarning)
 
 

@@ -61,7 +61,7 @@ def _family_to_fit(dist: Frozen) -> str | None:
             "Fit specimens of the size to be tested without size=, or use the Weibull, which "
             "keeps its family at every size."
         )
-    return None if true_dist.family is true_dist.usual_family else name
+    return None if true_dist.family is true_dist.default_family else name
 
 
 @dataclass(frozen=True, repr=False)

@@ -19,7 +19,7 @@ from smweibull.formula.query import NewRows, Query
 from smweibull.formula.specification import Specification
 from smweibull.graphics.probability import Marks
 from smweibull.inference.data_free import CachedStatistics, DataFree, data_free
-from smweibull.inference.intervals.keeping import keep
+from smweibull.inference.intervals.stored import statistics_to_store
 from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.inference.likelihood_ratio import NullTest, against_null
 from smweibull.inference.request import Confidence
@@ -35,9 +35,11 @@ class Diagnostics(NamedTuple):
     rsquared: float | None = None
     down_weighted: list[list[str]] | None = None  # the rows of that table
     efficiency: FloatArray | None = None  # of ranked sets, for each parameter
-    rivals: FloatArray | None = None  # the likelihood's other local maxima
+    other_maxima: FloatArray | None = None  # the likelihood's other local maxima
     notes: Sequence[str] = ()
-    fewest: float | None = None  # the failures behind the part of the model that has the fewest
+    fewest_failures: float | None = (
+        None  # the failures behind the part of the model that has the fewest
+    )
     exposures: FloatArray | None = None  # of a Weibayes fit, at other shapes
 
 
@@ -152,7 +154,7 @@ class Analysis(Generic[AnyFit]):
         return Diagnostics(notes=[f"The units are in {groups:,} independent groups."])
 
     def statistics_to_keep(self) -> CachedStatistics:
-        return keep(self.fit)
+        return statistics_to_store(self.fit)
 
     @property
     def model_name(self) -> str:

@@ -18,7 +18,7 @@ from smweibull.estimators.line import PlotLine, fitted_line
 from smweibull.estimators.robust import Robust, full_weight
 from smweibull.graphics.probability import Marks
 from smweibull.inference.data_free import CachedStatistics
-from smweibull.inference.diagnostics.suspect_values import absurdities
+from smweibull.inference.diagnostics.suspect_values import suspect_value_messages
 from smweibull.inference.future.parameter_draws import keep_for_predictions
 from smweibull.inference.intervals.weibayes import WeibayesFit, half_degrees, log_exposure
 from smweibull.inference.lifetime_fit import LifetimeFit
@@ -109,7 +109,7 @@ class LifetimeAnalysis(Analysis[LifetimeFit]):
 
     def diagnose(self) -> Diagnostics:
         fit, line = self.fit, self.line
-        warnings = ["WARNING: " + message for message in absurdities(fit, self.sample)]
+        warnings = ["WARNING: " + message for message in suspect_value_messages(fit, self.sample)]
         is_robust = isinstance(fit.estimator, Robust)
         return Diagnostics(
             rsquared=None if line is None else line.rsquared,

@@ -13,7 +13,7 @@ from smweibull.families.sized import Sized
 from smweibull.inference.intervals import table
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Confidence, Draws
-from smweibull.inference.weakest_link import departures
+from smweibull.inference.weakest_link import wider_models
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.reporting.report import p_value
 
@@ -25,7 +25,7 @@ def weakest_link_tests(
 ) -> pd.DataFrame:
     """A row for each way to depart from the weakest link, from a model that allows for it."""
     rows = {}
-    for name, wider, target, expected in departures(fit):
+    for name, wider, target, expected in wider_models(fit):
         rows[name] = [expected, *[np.nan] * 5]
         if wider.found[0]:
             chosen = table.choose_method(wider, [target], method or "best")

@@ -274,6 +274,6 @@ def build(
     tables += analysis.tables(confidence)
     notes = analysis.parameter_notes() + test_notes + _test_notes(frame, method)
     notes += diagnostics.notes
-    notes += method_notes(fit, targets, diagnostics.fewest or facts.ended, method, draws)
+    notes += method_notes(fit, targets, diagnostics.fewest_failures or facts.ended, method, draws)
     kind = "Regression Results" if regressors(facts.covariate_names) else "Results"
     return Report(labels.title or f"{analysis.model_name} {kind}", tables, notes), frame

@@ -362,12 +362,14 @@ class FitResults(Saved, LikelihoodModelResults):
         if simulated_ratio.applies(larger, smaller):
             fits = cast(tuple[LifetimeFit, LifetimeFit], (larger, smaller))
             draws = Draws(n_resamples, rng)
-            statistic, pvalue, degrees, n_failed = simulated_ratio.compared(*fits, draws)
+            statistic, pvalue, degrees, n_failed = simulated_ratio.simulated_ratio_test(
+                *fits, draws
+            )
             if n_failed:
                 message = f"{n_failed:,} samples had no restricted fit, and are left out."
                 warn(message, DiagnosticWarning)
             return statistic, pvalue, degrees
-        test, degrees = nesting.compared(larger, smaller)
+        test, degrees = nesting.likelihood_ratio_test(larger, smaller)
         return test.announced().statistic, test.pvalue, degrees
 
     @quietly

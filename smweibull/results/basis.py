@@ -43,7 +43,7 @@ class BasisDetails(NamedTuple):
     notes: list[str]
 
 
-def name_of(p: float, confidence: float) -> str:
+def basis_name(p: float, confidence: float) -> str:
     named = [k for k, share in _FRACTIONS.items() if (share, 0.95) == (p, confidence)]
     return f"{named[0]}-basis" if named else "Basis"
 
@@ -96,7 +96,7 @@ class Basis(Saved, kind="Basis"):
 
     def summary(self) -> Report:
         """The value, how it was obtained, and the checks behind it."""
-        name, details = name_of(self.p, self.confidence), self._details
+        name, details = basis_name(self.p, self.confidence), self._details
         meaning = f"{percent(self.confidence)} lower bound on the {percent(self.p)} quantile"
         described = {
             f"{name} value": number(self.value, 6),
@@ -151,7 +151,7 @@ def _weibull_fit(fit: LifetimeFit, values: FloatArray) -> Check:
         return checks.weibull_fit(values)
     # The handbook's significance level is for exact values and two estimated parameters, so this
     # one is simulated.
-    observed, pvalues, *_ = goodness.calibrated(fit, None, Draws())
+    observed, pvalues, *_ = goodness.bootstrap_tests(fit, None, Draws())
     ad = goodness.NAMES.index("ad")
     fixed = ", ".join(f"{name} = {value:g}" for name, value in fit.space.fixed.items())
     reason = f"the Weibull with {fixed} does not fit" if fixed else "the Weibull does not fit"

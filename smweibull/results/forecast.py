@@ -75,11 +75,11 @@ class _FailureCount(NamedTuple):
     def frame(self, method: str | None, confidence: Confidence, draws: Draws) -> pd.DataFrame:
         """The expected count and its prediction bounds, with a row for each horizon."""
         fit, fleet, failures = self.fit, self.fleet, self.facts.ended
-        method = parameter_draws.choose(fit, method)
+        method = parameter_draws.choose_method(fit, method)
         if (fleet.units % 1).any() or fleet.units.sum() >= 2**62:
             raise DataError("Bounds on a count need whole units. Give them with age= and units=.")
         draw_sets, source, at_limit = parameter_draws.draw_parameters(fit, failures, method, draws)
-        parameter_draws.doubt_count(fit, failures, method, draws)
+        parameter_draws.warn_of_few_failures(fit, failures, method, draws)
         order, rng = np.argsort(self.horizons), draws.generator()
 
         def bounds_at(horizon: float, levels: FloatArray) -> FloatArray:

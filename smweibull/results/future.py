@@ -32,7 +32,7 @@ _DESCRIBE = Message(
 )
 
 
-def acting(query: Query, modes: Sequence[str] | str | None) -> Query:
+def with_modes(query: Query, modes: Sequence[str] | str | None) -> Query:
     """The same query, for a system in which only these competing modes act."""
     if modes is None:
         return query
@@ -177,10 +177,10 @@ class Future:
         Lawless (2003); Beran (1990). See the manual's methods page.
         """
         analysis, confidence = self._analysis, Confidence(alpha, side)
-        query = acting(analysis.query(exog, exog_shape, offset, age, size), modes)
+        query = with_modes(analysis.query(exog, exog_shape, offset, age, size), modes)
         query, fit = query.without_zero_ages(), analysis.fit
         rows, draws = query.risk_set, Draws(n_resamples, rng)
-        method = parameter_draws.choose(fit, method, one_unit.is_exact(fit, rows))
+        method = parameter_draws.choose_method(fit, method, one_unit.is_exact(fit, rows))
         link = rows.distribution.time_link
 
         def bounds(levels: FloatArray) -> FloatArray:
@@ -249,7 +249,7 @@ class Future:
         if not (at_risk := np.flatnonzero((counts > 0) & (query.age < limit))).size:
             why = f"every unit has reached max_age={max_age}" if counts.any() else "it has no units"
             raise DataError(f"Nobody in the fleet is at risk, as {why}. Check the fleet.")
-        parameter_draws.choose(analysis.fit, None)  # raises if no method could give bounds
-        query, n_units = acting(query.take(at_risk), modes), counts[at_risk]
+        parameter_draws.choose_method(analysis.fit, None)  # raises if no method could give bounds
+        query, n_units = with_modes(query.take(at_risk), modes), counts[at_risk]
         max_age, too_old = np.ravel(limit).item(), float(counts.sum() - n_units.sum())
         return Forecast(analysis.fit, analysis.facts, query, n_units, horizons, max_age, too_old)

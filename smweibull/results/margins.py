@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from smweibull.data.sample import SIZE
 from smweibull.errors import DataError, check_choice
 from smweibull.formula.specification import Specification, Specified, specification_of
-from smweibull.formula.variables import Variable, changed, hides_intercept, variables_of
+from smweibull.formula.variables import Variable, covariates_with, hides_intercept, variables_of
 from smweibull.inference import credible
 from smweibull.inference.effects import Predictor, Rowset
 from smweibull.inference.intervals import table
@@ -159,7 +159,7 @@ class Margins(Saved, kind="Margins"):
             covariates["offset"] = rows.offset[:, None]
         if self._options.at == "zero":
             covariates = {key: np.zeros_like(matrix) for key, matrix in covariates.items()}
-        covariates |= (moved := changed(self._analysis.specification, settings))
+        covariates |= (moved := covariates_with(self._analysis.specification, settings))
         if not all(np.isfinite(matrix).all() for matrix in covariates.values()):
             raise DataError(
                 "A term has no finite value or slope at these covariates, as a log or a root has "

@@ -89,6 +89,8 @@ _ATTRIBUTES: dict[type, dict[str, str]] = {
     },
     Posterior: {"beliefs": "priors_shown", "doubts": "warnings"},
     CachedStatistics: {"trouble": "failure_message"},
+    Diagnostics: {"rivals": "other_maxima", "fewest": "fewest_failures"},
+    Replicates: {"own_cov": "sample_cov"},
 }
 
 # These keys are written only for data with groups, so that other records stay those of format 4.

@@ -20,20 +20,20 @@ from smweibull.estimators.table import Estimators, check_estimator, get_estimato
 from smweibull.families import FAMILIES
 from smweibull.formula.specification import Specification, specification_of
 from smweibull.inference.diagnostics.distances import distances_for
-from smweibull.inference.diagnostics.histogram import binned_for, lattice_of
-from smweibull.inference.diagnostics.misfit import plain_misfit
+from smweibull.inference.diagnostics.histogram import binned_for, rounding_grid
+from smweibull.inference.diagnostics.misfit import significant_misfit
 from smweibull.inference.lifetime_fit import LifetimeFit
-from smweibull.inference.nesting import matched
+from smweibull.inference.nesting import in_same_order
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.models.base import capture
 from smweibull.models.competing.model import CompetingModes
-from smweibull.models.fitting import check_against_data, estimated
+from smweibull.models.fitting import fit_or_raise, warn_of_suspect_values
 from smweibull.models.lifetime.model import LifetimeModel
 from smweibull.models.limited_failure.model import LimitedFailure
 from smweibull.models.mixture.model import Mixture
 from smweibull.models.ranked.model import model_for
 from smweibull.numerics.arrays import quietly
-from smweibull.progress import watched
+from smweibull.progress import with_progress
 from smweibull.remedies import Message
 from smweibull.reporting.estimates import criteria
 from smweibull.reporting.report import number
@@ -82,7 +82,7 @@ def _fitted(
         return row._replace(note=Message.of(model)), None
     try:
         check_estimator(estimator, likelihood := model.likelihood())
-        fit = estimated(estimator, likelihood, model.sample)
+        fit = fit_or_raise(estimator, likelihood, model.sample)
     except (DataError, NoEstimateError) as error:
         return row._replace(note=Message.of(error)), None
     return _scored(row, model, fit), fit
@@ -94,7 +94,7 @@ def _scored(row: Candidate, model: Specification, fit: LifetimeFit) -> Candidate
     if not fit.has_score:
         return row._replace(note=fit.note())
     note = "" if fit.found[0] else fit.failure_message()
-    if (misfit := plain_misfit(fit)) is not None:
+    if (misfit := significant_misfit(fit)) is not None:
         note = _appended(
             note,
             f"It does not fit: where it expects {misfit[0]:.0%} to have failed, the data show "
@@ -106,7 +106,7 @@ def _scored(row: Candidate, model: Specification, fit: LifetimeFit) -> Candidate
         note = _appended(note, _SCORED_WITHOUT_CAUSES)
     aic, bic = criteria(fit, model.data.facts.units)
     ks, ad, _ = distances_for(likelihood)(fit)[0]
-    chi2, r2 = binned_for(fit, None, lattice_of(likelihood.stack))(fit)[0]
+    chi2, r2 = binned_for(fit, None, rounding_grid(likelihood.stack))(fit)[0]
     params = dict(zip(fit.space.names, fit.space.natural(fit.params[0]).tolist(), strict=True))
     return Candidate(*row[:2], float(fit.loglike[0]), aic, bic, ks, ad, note, params, chi2, r2)
 
@@ -180,14 +180,14 @@ def ranking(
         raise next(error for error in models.values() if isinstance(error, DataError))
     rows = []
     first: tuple[LifetimeFit, Specification] | None = None
-    for name, model in watched(list(models.items()), "comparing"):
+    for name, model in with_progress(list(models.items()), "comparing"):
         for label, estimator in chosen.items():
             row, fit = _fitted(Candidate(name, label, params={}), model, estimator)
             if first is None and fit is not None and isinstance(model, Specification):
                 first = fit, model
             rows.append(row._replace(note=_appended(row.note, _EQUIVALENT.get(name, ""))))
-    if first is not None:  # once, as an absurd value is the data's fault, and not each family's
-        check_against_data(first[0], first[1].sample)
+    if first is not None:  # once, as a suspect value is the data's fault, and not each family's
+        warn_of_suspect_values(first[0], first[1].sample)
     rows.sort(key=lambda row: np.inf if np.isnan(row.aic) else round(row.aic, 8))
     return rows, max(dropped)
 
@@ -267,7 +267,7 @@ def _by_formula(
         models = [_specification("normal", arguments | {"formula": f}, True) for f in rankings]
     first, *others = (model.sample.stack_by_episode for model in models)
     for other in others:
-        matched(first, other)
+        in_same_order(first, other)
     tables = {text: as_table(rows) for text, (rows, _) in rankings.items()}
     table = pd.concat(tables, names=["formula", None]).reset_index(0)
     table = table.sort_values("aic", kind="stable", ignore_index=True, key=lambda aic: aic.round(8))

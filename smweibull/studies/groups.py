@@ -19,7 +19,7 @@ from smweibull.estimators.base import Estimator
 from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.estimators.table import check_estimator, get_estimator
 from smweibull.formula.specification import specification_of
-from smweibull.inference.diagnostics.suspect_values import absurdities, worth_checking
+from smweibull.inference.diagnostics.suspect_values import suspect_value_messages, worth_checking
 from smweibull.inference.intervals.table import better_alone, choose_method, interval
 from smweibull.inference.intervals.wald import covariance
 from smweibull.inference.lifetime_fit import LifetimeFit
@@ -29,7 +29,7 @@ from smweibull.inference.targets import Target
 from smweibull.likelihood.existence import NO_FAILURES
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.models.base import PER_ROW, capture
-from smweibull.models.fitting import beyond_floats
+from smweibull.models.fitting import overflow_message
 from smweibull.models.lifetime.model import LifetimeModel
 from smweibull.models.ranked.model import model_for
 from smweibull.numerics.arrays import FloatArray, IntArray, quietly
@@ -212,7 +212,7 @@ class _BatchedGroups:
         usable = fit.found & np.isfinite(natural).all(axis=1)
         for i in np.flatnonzero(~usable).tolist():
             alone = self._single_fit(fit, i, groups[i])
-            self.notes[groups[i]] = beyond_floats(self.space) if alone.found[0] else alone.note()
+            self.notes[groups[i]] = overflow_message(self.space) if alone.found[0] else alone.note()
         rows = np.flatnonzero(usable)
         self.values[groups[rows], : len(self.space.names)] = natural[rows]
         if self.is_batched:
@@ -230,7 +230,9 @@ class _BatchedGroups:
     def _check_against_data(self, fit: LifetimeFit, groups: IntArray, sample: Sample) -> None:
         for i in np.flatnonzero(fit.found & worth_checking(fit.likelihood.stack)).tolist():
             group = groups[i]
-            warnings = absurdities(self._single_fit(fit, i, group), sample, self._rows(group))
+            warnings = suspect_value_messages(
+                self._single_fit(fit, i, group), sample, self._rows(group)
+            )
             self.notes[group] = _joined(self.notes[group], *warnings)
 
     def _infer_together(self, fit: LifetimeFit, groups: IntArray, rows: IntArray) -> IntArray:
@@ -351,7 +353,7 @@ def _fit_separately(
             errors.append({} if note else results.bse.to_dict())
             if not note:
                 analysis = analysis_of(results)
-                warnings = quietly(absurdities)(analysis.fit, analysis.sample)
+                warnings = quietly(suspect_value_messages)(analysis.fit, analysis.sample)
                 note = _joined(_absent_levels(whole, results.model), *warnings)
             notes.append(note)
             bar.update()

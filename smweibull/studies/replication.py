@@ -29,8 +29,7 @@ from smweibull.inference.request import Confidence, Draws
 from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import BoolArray, FloatArray, quietly
 from smweibull.remedies import listed
-from smweibull.studies.scenario import Scenario as Subject
-from smweibull.studies.scenario import Truths
+from smweibull.studies.scenario import Scenario, Truths
 
 _ERROR_SAMPLES = 100  # of a block, which are enough to tell how far shared draws move its bounds
 
@@ -52,7 +51,7 @@ class Sums(NamedTuple):
     # shared draws add to the lower end, to the upper end, and to the shortfall; and the samples
     # in which r* broke down.
     interval: FloatArray
-    complaints: dict[str, str]  # the first error from each of the user's functions
+    first_errors: dict[str, str]  # the first error from each of the user's functions
     too_few: int  # samples with fewer failures than parameters
     estimates: FloatArray  # (estimators, targets, kept)
     bounds: FloatArray  # (cells, 2, kept)
@@ -62,7 +61,7 @@ class Sums(NamedTuple):
 class Experiment:
     """All that a worker needs to run any block of a study. A cell is one row of its intervals."""
 
-    subject: Subject
+    scenario: Scenario
     estimators: dict[str, Estimator | UserFunction]
     cells: list[tuple[str, str, str]]  # estimator, method, target
     confidence: Confidence
@@ -76,7 +75,7 @@ class Experiment:
 
     @property
     def targets(self) -> Truths:
-        return self.subject.truths
+        return self.scenario.truths
 
     def _seed(self, *key: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.entropy, spawn_key=key)
@@ -96,27 +95,27 @@ class Experiment:
         # Once glibc has seen a large array freed, it stops handing smaller ones back to the system
         # after each block. A fresh worker otherwise spends much of its time on page faults.
         np.empty(2**20)
-        stacks = self.subject.draw(task.size, self.generator(0, task.block))
+        stacks = self.scenario.draw(task.size, self.generator(0, task.block))
         if task.part.stop - task.part.start < task.size:
             stacks = [stack.samples(task.part) for stack in stacks]
         sums = Sums(
             np.zeros((len(self.estimators), len(self.targets), 4)),
             np.zeros((len(self.cells), 10)),
             {},
-            self.subject.too_few(stacks),
+            self.scenario.too_few(stacks),
             np.empty((len(self.estimators), len(self.targets), task.keep)),
             np.empty((len(self.cells), 2, task.keep)),
         )
         for e, (label, estimator) in enumerate(self.estimators.items()):
             if isinstance(estimator, Estimator):
-                fit = self.subject.fit(estimator, stacks)
+                fit = self.scenario.fit(estimator, stacks)
                 values = {
                     name: np.where(fit.found, target.link.inverse(target(fit.params)), np.nan)
                     for name, (target, _) in self.targets.items()
                 }
                 self._add_intervals(sums, label, fit, values, task)
             else:
-                values = self._apply(label, estimator, task, sums.complaints)
+                values = self._apply(label, estimator, task, sums.first_errors)
             for t, (name, (_, truth)) in enumerate(self.targets.items()):
                 sums.estimates[e, t] = values[name][: task.keep]
                 error = (values[name][~np.isnan(values[name])] - truth) / self.unit(name)
@@ -217,23 +216,23 @@ class Experiment:
         label: str,
         function: UserFunction,
         task: Task,
-        complaints: dict[str, str],
+        first_errors: dict[str, str],
     ) -> dict[str, FloatArray]:
         """The user's function on each sample in turn. If it raises, that replicate has failed."""
-        tables = self.subject.tables(task.size, self.generator(0, task.block), task.part)
+        tables = self.scenario.tables(task.size, self.generator(0, task.block), task.part)
         values = np.full((len(tables[0]), len(self.targets)), np.nan)
         for i, samples in enumerate(zip(*tables, strict=True)):
             try:
                 answer = function(*samples)
             except Exception as error:
-                complaints.setdefault(label, f"{type(error).__name__}: {error}")
+                first_errors.setdefault(label, f"{type(error).__name__}: {error}")
             else:
                 values[i] = self._read(label, answer)
         return dict(zip(self.targets, values.T, strict=True))
 
     def _read(self, label: str, answer: Raw) -> ArrayLike:
         """The targets' values, from whatever a user's function returned."""
-        names, wanted = self.subject.space.names, list(self.targets)
+        names, wanted = self.scenario.space.names, list(self.targets)
         if answer is None or not getattr(answer, "converged", True):
             return np.nan
         answer = getattr(answer, "params", answer)
@@ -253,7 +252,7 @@ class Experiment:
                 f"{listed(wanted)}: as a dict, in that order, or as fitted results."
             )
         try:
-            params = self.subject.space.internal({name: given[name] for name in names})[None]
+            params = self.scenario.space.internal({name: given[name] for name in names})[None]
         except DataError:
             return np.nan
         return [target.link.inverse(target(params)).item() for target, _ in self.targets.values()]

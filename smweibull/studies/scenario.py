@@ -60,7 +60,7 @@ class SamplingModel(NamedTuple):
             # The true parts are numbered as a fit will number them.
             true_dist = true_dist._replace(eta=quietly(truth.in_order)(true_dist.eta[None])[0])
         is_true_kind = getattr(true_dist.family, "kind", None) == family
-        fitted = true_dist.usual_family if family is None or is_true_kind else by_name(family)
+        fitted = true_dist.default_family if family is None or is_true_kind else by_name(family)
         if not isinstance(design, Regression):
             return cls(design, true_dist, plain_space(fitted))
         space = Parametrization(fitted, {"exog": ["Intercept", *dict(design.exog)]})
@@ -168,7 +168,7 @@ class Scenario(NamedTuple):
 def _cheap_to_send(samplings: Sequence[SamplingModel]) -> list[SamplingModel]:
     """Without SciPy's frozen distributions, where no design needs them, for sending to workers."""
     return [
-        s if has_own_tables(s.design) else s._replace(true_dist=s.true_dist.light())
+        s if has_own_tables(s.design) else s._replace(true_dist=s.true_dist.without_scipy())
         for s in samplings
     ]
 

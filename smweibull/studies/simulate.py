@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from smweibull.designs.base import Design, varies
+from smweibull.designs.base import Design, scheme_varies
 from smweibull.designs.distribution import Frozen
 from smweibull.errors import DataError, DiagnosticWarning, check_choice, warn, whole_number
 from smweibull.estimators.base import Estimator
@@ -155,7 +155,7 @@ def _plan(
     scenario: Scenario, estimators: dict[str, Estimator | UserFunction], intervals: Methods
 ) -> tuple[list[Cell], list[str], bool]:
     """From pilot samples: the intervals that hold, notes on the rest, and if the work is slow."""
-    design_varies = any(varies(sampling.design) for sampling in scenario.samplings)
+    design_varies = any(scheme_varies(sampling.design) for sampling in scenario.samplings)
     pilot = scenario.draw(_PILOT if design_varies else 2, np.random.default_rng(0))
     wanted = intervals if isinstance(intervals, Mapping) else dict.fromkeys(estimators, intervals)
     for label in wanted:
@@ -215,7 +215,7 @@ def _total(
     """Run the tasks, and add their sums in order, so that the number of workers does not matter."""
     from joblib import delayed
 
-    work = n_reps, experiment.subject.width, slow, n_reps if replicates else _FOR_MEDIANS
+    work = n_reps, experiment.scenario.width, slow, n_reps if replicates else _FOR_MEDIANS
     jobs = (delayed(experiment.run_all)(job) for job in _jobs(*work))
     point = np.zeros((len(experiment.estimators), len(experiment.targets), 4))
     interval = np.zeros((len(experiment.cells), 10))
@@ -225,7 +225,7 @@ def _total(
         results = itertools.chain.from_iterable(_parallel(n_jobs)(jobs))
         for sums, task in zip(results, _tasks(*work), strict=True):
             point, interval = point + sums.point, interval + sums.interval
-            first_errors, too_few = sums.complaints | first_errors, too_few + sums.too_few
+            first_errors, too_few = sums.first_errors | first_errors, too_few + sums.too_few
             if task.keep:
                 estimates.append(sums.estimates)
             if replicates:
@@ -238,7 +238,7 @@ def _total(
 def _failure_notes(experiment: Experiment, total: Sums, n_reps: int) -> Iterator[str]:
     """What went wrong in some replicates. A function that failed in all of them also warns."""
     n_estimates, n_intervals = total.point[:, :, 0], total.interval[:, 0]
-    for label, error in total.complaints.items():
+    for label, error in total.first_errors.items():
         yield f"The first error from {label}: {error}"
         if not n_estimates[list(experiment.estimators).index(label)].any():
             warn(f"{label!r} failed on every sample, first with {error}", DiagnosticWarning)

@@ -67,7 +67,7 @@ OURS = (sw.BoundaryWarning, sw.DiagnosticWarning, ConvergenceWarning)
 def few_draws(monkeypatch):
     """The laws hold draw by draw, so the standard errors of other estimators need only a few."""
     monkeypatch.setattr(replicates, "DEFAULT_COUNT", RESAMPLES)
-    monkeypatch.setattr(replicates, "_OF_DEAR_FITS", RESAMPLES)
+    monkeypatch.setattr(replicates, "_COUNT_FOR_SLOW_FITS", RESAMPLES)
     monkeypatch.setattr(resampled_root, "_COUNT", RESAMPLES)
     monkeypatch.setattr(simulated, "default_count", lambda design: 200)
 

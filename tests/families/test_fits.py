@@ -250,3 +250,18 @@ def test_the_three_parameter_weibull_finds_the_interior_maximum_far_from_zero():
     res = sw.LifetimeModel(time, family="weibull3").fit()
     shape, loc, scale = stats.weibull_min.fit(time - 1e6, 2.5, loc=0, scale=1)
     assert_allclose(res.params - [0, 0, 1e6], [scale, shape, loc], rtol=2e-3, atol=1e-3)
+
+
+def test_an_offset_stretches_a_flexible_weibulls_time():
+    t = sw.datasets.load("aarset").time
+    plain = sw.LifetimeModel(t, family="flexible_weibull").fit()
+    stretched = sw.LifetimeModel(
+        2 * t, family="flexible_weibull", offset=np.full(50, np.log(2))
+    ).fit()
+    assert_allclose(stretched.params, plain.params, rtol=1e-7)
+
+
+def test_a_gamma_weibull_with_a_small_held_shape_is_a_gamma_of_that_power():
+    t = 5 * np.random.default_rng(0).weibull(2, 30)
+    results = sw.LifetimeModel(t, family="gamma_weibull").fit(fixed={"shape": 0.05})
+    assert results.params["k"] == pytest.approx(stats.gamma.fit(t**0.05, floc=0)[0], 1e-5)

@@ -1,4 +1,4 @@
-"""Prints the table in smweibull/estimators/tuned_positions.py.
+"""Prints the table in smweibull/estimators/points.py.
 
 For positions (i - e) / (n + 1 - 2e) and the unweighted y-on-x line through complete samples, it
 finds the e at which the shape is unbiased, and the e at which it is most often within 10%.

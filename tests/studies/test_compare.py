@@ -83,3 +83,37 @@ def test_chi_square_and_r_squared_are_those_of_the_test(digits):
     test = sw.LifetimeModel(times, family="gamma").fit().goodness_of_fit(n_resamples=19, rng=0)
     assert [row.chi2, row.r2] == pytest.approx(test.statistic[["chi2", "r2"]].tolist())
     assert np.isnan(sw.compare(times, status=times < 12, families=["gamma"]).chi2[0])
+
+
+def test_compare_says_that_its_leader_does_not_fit():
+    lives = sw.datasets.load("aarset").time
+    leader = sw.compare(lives).iloc[0]
+    assert "does not fit" in leader.note
+    shown = {k: float(v) for k, v in (each.split(" = ") for each in leader.params.split(", "))}
+    assert shown == pytest.approx(
+        sw.LifetimeModel(lives, family="odd_weibull").fit().params.to_dict(), 1e-5
+    )
+    inspected = sw.compare(np.floor(lives), upper=np.floor(lives) + 1, families=["odd_weibull"])
+    assert "does not fit" in inspected.note[0]
+
+
+def test_compare_does_not_take_rounding_for_a_misfit():
+    rounded = np.maximum(np.round(100 * np.random.default_rng(0).weibull(2, 1000), -1), 5)
+    assert sw.compare(rounded, families=["weibull"]).note[0] == ""
+    assert sw.compare(rounded - 5, upper=rounded + 5, families=["weibull"]).note[0] == ""
+
+
+def test_compare_rarely_doubts_the_true_family():
+    life, notes = sw.distribution("weibull", scale=1, shape=2), []
+    for seed in range(100):
+        data = sw.designs.RandomCensoring(40, 0.4).sample(life, seed)
+        notes += sw.compare(data.time, status=data.status, families=["weibull"]).note.tolist()
+    assert sum(map(bool, notes)) <= 2
+
+
+def test_compare_does_not_take_a_young_fleet_for_a_misfit():
+    ages = np.append(np.full(20, 100.0), np.full(1000, 3.0))
+    for seed in range(20):
+        lives = 100 * np.random.default_rng(seed).weibull(2, 1020)
+        table = sw.compare(np.minimum(lives, ages), status=lives < ages, families=["weibull"])
+        assert table.note[0] == ""

@@ -87,3 +87,46 @@ def test_a_group_without_the_reference_level_says_so():
     data = pd.DataFrame({"lot": [1] * 6 + [2] * 4, "by": list("AABBCCBBCC"), "t": range(1, 11)})
     notes = sw.fit_groups("t ~ by", data, "lot").note
     assert notes[1] == "" and "no by = 'A'" in notes[2]
+
+
+MPA = [1362, 1421, 1398, 1455, 1310, 1432, 1389, 1467, 1344, 1410, 1441, 1375]
+
+
+def test_inspected_groups_do_not_spoil_each_other():
+    data = pd.DataFrame(
+        {
+            "g": list("aaaaaabbbbbb"),
+            "lower": [100, 200, 300, 400, 400, 400, 100, 100, 200, 300, 300, 400],
+            "upper": [200, 300, 400, *[np.inf] * 3, 200, 200, 300, 400, 400, np.inf],
+        }
+    )
+    table = sw.fit_groups(INTERVALS + "1", data, "g")
+    # survreg on group a alone
+    assert_allclose(table.loc["a", ["scale", "shape"]].astype(float), [464.3419, 2.290286], 1e-5)
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+def test_every_inspected_group_is_fitted_as_it_is_alone(family):
+    rng = np.random.default_rng(0)
+    lower = np.minimum(np.floor(4 * rng.weibull(2, 700)), 5)
+    data = pd.DataFrame(
+        {
+            "g": rng.integers(100, size=700),
+            "lower": lower,
+            "upper": np.where(lower < 5, lower + 1, np.inf),
+        }
+    )
+    table = sw.fit_groups(INTERVALS + "1", data, "g", family=family)
+    for g, rows in data.groupby("g"):
+        try:
+            alone = sw.LifetimeModel(rows.lower, upper=rows.upper, family=family).fit().params
+        except sw.NoEstimateError as error:
+            assert table.note[g] == str(error)
+        else:
+            assert_allclose(table.loc[g, alone.index].astype(float), alone, rtol=1e-6)
+
+
+def test_a_group_that_loses_its_suspensions_says_so():
+    data = pd.DataFrame({"t": MPA, "s": [1, 1, 1, 1, np.nan, np.nan, 1, 1, 1, 1, 0, 0]})
+    table = sw.fit_groups("Surv(t, s) ~ 1", data.assign(g=np.arange(12) // 6), "g")
+    assert "2 of its 6 rows were dropped" in table.note[0] and not table.note[1]

@@ -5,6 +5,7 @@ import tracemalloc
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -258,3 +259,22 @@ def test_the_truth_may_be_a_part_of_some_size(family):
     part = res.get_distribution(size=20)
     study = sw.simulate(sw.designs.Complete(8), part, family=family, targets=["B10"], n_reps=20)
     assert "size=20" in study.summary().as_text()
+
+
+def test_the_errors_of_a_studys_widths_are_their_spread_over_seeds():
+    life = sw.distribution("weibull", scale=1, shape=2)
+    options = {"intervals": ["simulated"], "targets": ["shape"], "n_resamples": 500, "n_reps": 3000}
+    runs = pd.concat(
+        sw.simulate(sw.designs.Complete(5), life, rng=seed, **options).interval
+        for seed in range(60)
+    )
+    for column in ("coverage", "width", "false_coverage"):
+        assert runs[column].std() / runs[f"{column}_mcse"].mean() == pytest.approx(1, abs=0.3)
+
+
+def test_deficiency_sums_the_targets_asked_for():
+    life = sw.distribution("weibull", scale=1, shape=2.5)
+    study = sw.simulate(
+        sw.designs.TypeII(20, 10), life, targets=["rate", "shape"], n_reps=500, rng=1
+    )
+    assert study.deficiency.item() == pytest.approx(study.point.mse.sum())

@@ -141,7 +141,7 @@ def _adapt_from_wide(fit: Fit, priors: list[Prior], mode: Mode, count: int) -> _
             cov = cov + np.nan_to_num(other_cov) + np.outer(gap, gap) / 2
     # Under a firm prior on a life, the posterior may be closer to normal without the coupling.
     coupled, plain = (Reparametrization.of(fit, mode.params, cov, flag) for flag in (True, False))
-    candidates = [coupled, plain] if coupled.bends else [plain]
+    candidates = [coupled, plain] if coupled.couplings else [plain]
     proposals = [_adapt(fit, priors, candidate, count, _MOST_ROUNDS) for candidate in candidates]
     return max(proposals, key=lambda proposal: proposal.efficiency)
 

@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smweibull.estimators.base import right_censoring_need as right_censoring
+from smweibull.estimators.base import right_censoring_need
 from smweibull.estimators.points import Points, product_limit
 from smweibull.inference.diagnostics.residuals import hazard_ends
 from smweibull.inference.lifetime_fit import LifetimeFit
@@ -29,7 +29,7 @@ _NEAR_ONE = 1 - 1e-15
 
 def distances_for(likelihood: LifetimeLikelihood) -> Callable[[LifetimeFit], FloatArray]:
     """The function that gives the three distances (B, 3) of fits to such data."""
-    by_unit = right_censoring(likelihood) is None and likelihood.stack.listable
+    by_unit = right_censoring_need(likelihood) is None and likelihood.stack.listable
     return _from_product_limit if by_unit else _from_ranges
 
 

@@ -11,7 +11,7 @@ from smweibull.data.rounding import RoundingGrid, inferred_rounding
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.inference.diagnostics.distances import distances_for
-from smweibull.inference.diagnostics.histogram import binned_for, lattice_of
+from smweibull.inference.diagnostics.histogram import binned_for, rounding_grid
 from smweibull.inference.fit import Resampler
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws
@@ -111,11 +111,11 @@ def _warn_if_misleading(
         )
 
 
-def calibrated(fit: LifetimeFit, bins: ArrayLike | None, draws: Draws) -> Goodness:
+def bootstrap_tests(fit: LifetimeFit, bins: ArrayLike | None, draws: Draws) -> Goodness:
     """One sample's statistics, with their p-values."""
     _check_testable(fit)
     stack, resampler = fit.likelihood.stack, from_model(fit.likelihood, fit.params, fit.design)
-    step, rounding = stack.common_resolution, lattice_of(stack)
+    step, rounding = stack.common_resolution, rounding_grid(stack)
     if step is None and rounding is not None:
         step, resampler = rounding.step, _with_rounding(fit, resampler, rounding)
     distances, binned = distances_for(fit.likelihood), binned_for(fit, bins, rounding)

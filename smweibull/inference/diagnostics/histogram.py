@@ -104,7 +104,7 @@ def _of_rounded_values(
     return _chi2_and_r2(counts, n * _chances(fit, cuts), heights / (n * widths), density)
 
 
-def lattice_of(stack: Stack) -> RoundingGrid | None:
+def rounding_grid(stack: Stack) -> RoundingGrid | None:
     """The values that could be recorded, by the sample's one resolution or else by its ties."""
     if (step := stack.common_resolution) is None:
         return inferred_rounding(stack)

@@ -59,7 +59,7 @@ def _interval_gaps(stack: Stack, lower: FloatArray, upper: FloatArray) -> Gaps:
     return fitted, observed, np.abs(observed - fitted)
 
 
-def plain_misfit(fit: LifetimeFit) -> tuple[float, float] | None:
+def significant_misfit(fit: LifetimeFit) -> tuple[float, float] | None:
     """The fractions failed by the fit and by the data, where they differ most, if significantly."""
     stack = fit.likelihood.stack.by_unit()[0]
     lower, upper = (-np.expm1(-ends[0]) for ends in hazard_ends(stack, fit.space, fit.params))

@@ -54,7 +54,9 @@ class _Finding(NamedTuple):
     complaint: str
 
 
-def absurdities(fit: LifetimeFit, sample: Sample, rows: IntArray | None = None) -> list[Message]:
+def suspect_value_messages(
+    fit: LifetimeFit, sample: Sample, rows: IntArray | None = None
+) -> list[Message]:
     """A message for each suspect value. `rows` are those that were fitted, if not all were."""
     whole_line = fit.space.distribution.whole_line
     if not whole_line and _is_plainly_ordinary(fit.likelihood.stack):
@@ -72,7 +74,7 @@ def absurdities(fit: LifetimeFit, sample: Sample, rows: IntArray | None = None) 
 
 
 def worth_checking(stack: Stack) -> BoolArray:
-    """For each of many samples, False if `absurdities` is sure to find nothing."""
+    """For each of many samples, False if `suspect_value_messages` is sure to find nothing."""
     stack = stack.as_recorded()
     time, failures = stack.time, stack.failed * stack.counts
     worth = np.zeros(len(stack), dtype=bool)

@@ -30,8 +30,8 @@ from smweibull.inference.future.profile_draws import (
     profile_draws,
 )
 from smweibull.inference.intervals import exact, weibayes
-from smweibull.inference.intervals.keeping import keep
 from smweibull.inference.intervals.profile import grid_of
+from smweibull.inference.intervals.stored import statistics_to_store
 from smweibull.inference.intervals.wald import covariance
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.posterior import Bayesian
@@ -40,7 +40,7 @@ from smweibull.inference.request import Draws
 from smweibull.inference.resampling.replicates import DEFAULT_COUNT, replicates
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
-from smweibull.remedies import asked, one_of, setting
+from smweibull.remedies import one_of, quoted_setting, setting
 
 AT_A_LIMIT = (
     "A bound comes from a limit of the model that these data cannot rule out, such as a shape of 0 "
@@ -76,7 +76,7 @@ class ParameterDraws(NamedTuple):
         return ParameterDraws([params[:count] for params in self.each], self.source, at_limit)
 
 
-def choose(fit: LifetimeFit, method: str | None, is_exact: bool = False) -> str:
+def choose_method(fit: LifetimeFit, method: str | None, is_exact: bool = False) -> str:
     """The prediction method to use: the caller's, which must hold, or by default the best."""
     if fit.own_method:
         usable = [fit.own_method]
@@ -93,7 +93,9 @@ def choose(fit: LifetimeFit, method: str | None, is_exact: bool = False) -> str:
     if method in usable or (method == "plug-in" and fit.found[0]):
         return str(method)
     others = one_of("method", *usable, last="or")
-    raise DataError(asked("method", str(method)) + " does not hold here. Use " + others + ".")
+    raise DataError(
+        quoted_setting("method", str(method)) + " does not hold here. Use " + others + "."
+    )
 
 
 def _coordinates(fit: LifetimeFit) -> Reparametrization:
@@ -206,7 +208,7 @@ def _mirrored(fit: LifetimeFit, refits: FloatArray) -> list[FloatArray]:
     """Refits with the error of the shape, or else the scale, reversed; none if that fails."""
     if not _can_be_mirrored(fit):
         return []
-    if (coords := _coordinates(fit)).bends:
+    if (coords := _coordinates(fit)).couplings:
         return [coords.mirrored(refits)]
     return [] if fit.space.known_shape is None else [2 * fit.params - refits]
 
@@ -362,7 +364,7 @@ def _without_profile(
     return _refitted(fit, draws)
 
 
-def doubt_count(fit: LifetimeFit, failures: float, method: str, draws: Draws) -> None:
+def warn_of_few_failures(fit: LifetimeFit, failures: float, method: str, draws: Draws) -> None:
     """Warn if some units never fail, and failures are too few to bound a count from above."""
     has_free_fraction = fit.space.distribution.is_defective and len(fit.space.free) > 2
     if has_free_fraction and method == "bootstrap" and failures < _FAILURES_IF_DEFECTIVE:
@@ -373,7 +375,7 @@ def doubt_count(fit: LifetimeFit, failures: float, method: str, draws: Draws) ->
 
 
 def draw_parameters(fit: LifetimeFit, failures: float, method: str, draws: Draws) -> ParameterDraws:
-    """The draws for a `method` that `choose` has returned."""
+    """The draws for a `method` that `choose_method` has returned."""
     if method == "weibayes":
         count = draws.n_resamples or DEFAULT_COUNT
         levels = (np.arange(count) + 0.5) / count
@@ -399,9 +401,11 @@ def oldest_age(fit: LifetimeFit) -> float | None:
 def keep_for_predictions(fit: LifetimeFit, failures: float) -> CachedStatistics:
     """What to store before the data are freed, including which prediction methods hold."""
     methods = []
-    if fit.found[0] and fit.space.free.size and choose(fit, None) == "bootstrap":
+    if fit.found[0] and fit.space.free.size and choose_method(fit, None) == "bootstrap":
         if exact.needs(fit, "quantile") is None:
             methods.append("exact")
         if normal_draws_hold(fit, failures):
             methods.append("normal")
-    return keep(fit)._replace(prediction_methods=tuple(methods), oldest=oldest_age(fit))
+    return statistics_to_store(fit)._replace(
+        prediction_methods=tuple(methods), oldest=oldest_age(fit)
+    )

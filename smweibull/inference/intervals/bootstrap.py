@@ -12,10 +12,10 @@ from smweibull.inference.request import DEFAULT_SEED, Draws
 from smweibull.inference.resampling.cases import Cases
 from smweibull.inference.resampling.replicates import (
     by_blocks,
+    covariance_of,
     pvalue,
     quantiles,
     replicates,
-    spread,
 )
 from smweibull.inference.student import Test
 from smweibull.inference.targets import Target
@@ -32,7 +32,7 @@ Influence = tuple[FloatArray, FloatArray]
 
 def covariance(fit: Fit) -> FloatArray:
     drawn = replicates(fit, Draws())
-    return spread(drawn.params[drawn.found], fit.space)[None]
+    return covariance_of(drawn.params[drawn.found], fit.space)[None]
 
 
 def _resampled_scores(fit: Fit, kind: Resampling | None) -> Influence:
@@ -71,7 +71,7 @@ def _influences(fit: Fit, drawn: Replicates) -> list[Influence]:
         return fit.cached("jackknife", lambda: [_jackknife(fit, which) for which in stacks])
     kind = min(kinds) if len(kinds) == 1 else None  # they differ if each had its own default
     scores, weights = fit.cached(("scores", kind), lambda: _resampled_scores(fit, kind))
-    return [(scores @ drawn.own_cov[0], weights)]
+    return [(scores @ drawn.sample_cov[0], weights)]
 
 
 def _acceleration(fit: Fit, drawn: Replicates, target: Target) -> FloatArray:
@@ -102,7 +102,7 @@ def bounds_from(
         values, centre = part.of_draws(draws[None]), part(params)[:, None]
         if method == "percentile":
             return quantiles(values, levels)
-        error = part.standard_error(params, drawn.own_cov)[:, None]
+        error = part.standard_error(params, drawn.sample_cov)[:, None]
         if method == "bootstrap-t":
             errors = [
                 part.part(np.array([i])).standard_error(draws, covs) for i in range(len(part))

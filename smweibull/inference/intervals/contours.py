@@ -15,7 +15,7 @@ from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.likelihood.surface import Surface
 from smweibull.numerics.arrays import FloatArray, Rows
 from smweibull.numerics.roots import solve_increasing
-from smweibull.remedies import holding, setting
+from smweibull.remedies import fixing, setting
 
 _OPEN_END = 6.0  # how far a region without an end is followed, on the link scale
 
@@ -23,7 +23,7 @@ _OPEN_END = 6.0  # how far a region without an end is followed, on the link scal
 def _check(fit: Fit) -> None:
     need = "Contours need a maximum likelihood fit of exactly two parameters. "
     if len(fit.space.free) > 2:
-        raise DataError(need + "Hold the others with " + holding() + ".")
+        raise DataError(need + "Hold the others with " + fixing() + ".")
     if len(fit.space.free) < 2:
         raise DataError(need + "With fewer, use conf_int.")
     if not fit.by_likelihood:

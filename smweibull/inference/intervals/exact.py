@@ -22,7 +22,7 @@ from smweibull.families.sized import Sized
 from smweibull.families.weibull import WeibullFamily
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals import gaussian
-from smweibull.inference.intervals.designed import needs_weibull_pivots, not_exact
+from smweibull.inference.intervals.requirements import needs_weibull_pivots, not_exact
 from smweibull.inference.joint import populations
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws

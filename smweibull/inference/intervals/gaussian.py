@@ -22,7 +22,7 @@ from smweibull.estimators.mle import MaximumLikelihood
 from smweibull.families.normal import Gaussian, Normal
 from smweibull.inference.fit import Fit
 from smweibull.inference.information import model_covariance
-from smweibull.inference.intervals.designed import NEEDS_NONROBUST, not_exact
+from smweibull.inference.intervals.requirements import NEEDS_NONROBUST, not_exact
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.resampling.replicates import by_blocks
 from smweibull.inference.student import Test, t_quantile

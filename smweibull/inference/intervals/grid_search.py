@@ -114,7 +114,7 @@ class GridSearch:
             self._limit[usable[last] & steady & undiminished] = np.inf
 
     def _search_from_best(self, usable: BoolArray) -> None:
-        """Search from the `usable` point whose Wald limit is greatest, if that rivals the limit."""
+        """Search from the `usable` point whose Wald limit is greatest, if that may be farther."""
         wald = np.where(usable, self._value + np.nan_to_num(self._error) * self._margin, np.nan)
         wald[0] = np.nan
         best = np.nan_to_num(wald, nan=-np.inf).argmax(axis=0)

@@ -28,8 +28,10 @@ def monte_carlo_error(
         return stored[0], stored[1]
     if method == "rstar" and resampled_root.was_drawn(fit, draws):
         down, up = (
-            np.array(interval(fit, target, method, confidence, replace(draws, nudge=nudge)))
-            for nudge in (-1, 1)
+            np.array(
+                interval(fit, target, method, confidence, replace(draws, level_shift=level_shift))
+            )
+            for level_shift in (-1, 1)
         )
         lower, upper = np.where(down == up, 0.0, np.abs(up - down) / 2)
         return lower, upper

@@ -21,17 +21,17 @@ from smweibull.families.base import Etas
 from smweibull.families.links import LOG, SIGNED_LOG_GAP
 from smweibull.inference.fit import Fit
 from smweibull.inference.information import model_covariance
-from smweibull.inference.intervals.designed import NEEDS_NONROBUST
 from smweibull.inference.intervals.grid_search import GridSearch, ProfileLimits
 from smweibull.inference.intervals.missing import warn_of_missing
 from smweibull.inference.intervals.penalty import constrained_fit, start_at_zero
+from smweibull.inference.intervals.requirements import NEEDS_NONROBUST
 from smweibull.inference.intervals.venzon_moolgavkar import HUGE_LOGLIKE, VenzonMoolgavkar
 from smweibull.inference.request import Draws
 from smweibull.inference.student import Test
 from smweibull.inference.targets import Quantity, Target, parameter
 from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.numerics.arrays import FloatArray, IntArray, blocks
-from smweibull.remedies import holding, setting
+from smweibull.remedies import fixing, setting
 
 # In the concave form of a Weibull likelihood, each of these is constant on planes.
 _PLANAR = ("location", "shape", "other", "linear", "quantile", "sf", "cdf", "cumhazard")
@@ -168,7 +168,7 @@ def bounds_at(
         draws.remark(
             "These data cannot rule out the boundary at which this family's likelihood is "
             "infinite, so a profile bound is only the end of its range. Hold a parameter with "
-            + holding()
+            + fixing()
             + ", or use another family."
         )
     if disconnected.any():

@@ -143,4 +143,4 @@ def _concatenated(stacks: Sequence[Stack], size: int) -> Stack:
 def critical_roots(roots: FloatArray, levels: FloatArray, draws: Draws) -> FloatArray:
     """The quantiles of the drawn `roots` at these levels."""
     error = np.sqrt(levels * (1 - levels) / max(len(roots), 1))
-    return quantiles(roots[None], levels + draws.nudge * error)[0]
+    return quantiles(roots[None], levels + draws.level_shift * error)[0]

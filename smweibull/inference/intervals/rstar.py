@@ -22,7 +22,7 @@ from smweibull.inference.student import Test, t_quantile
 from smweibull.inference.targets import Quantity, Target
 from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, blocks
-from smweibull.progress import watched
+from smweibull.progress import with_progress
 
 _DEGREES_PER_FAILURE = 4
 _FAR = 5.0  # a root that only a t on one or two degrees of freedom asks for
@@ -117,7 +117,9 @@ def _solve(
     roots, values = np.full((2, *z.shape), np.nan)
     outcomes = np.full(z.shape, Outcome.FOUND)
     rows, columns = np.nonzero(_is_regular(grid, target, spread)[:, None] & np.isfinite(z))
-    for block in watched(list(blocks(len(rows), _cost(fit), 2**20)), "bounding", draws.interactive):
+    for block in with_progress(
+        list(blocks(len(rows), _cost(fit), 2**20)), "bounding", draws.interactive
+    ):
         some, _ = at = rows[block], columns[block]
         search = RootSearch(fit, grid, target.part(some), samples[some], spread[some])
         roots[at], values[at], outcomes[at] = search.solve(z[at], with_fallback)

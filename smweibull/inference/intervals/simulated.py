@@ -17,12 +17,12 @@ from smweibull.designs.distribution import TrueDistribution
 from smweibull.estimators.base import Estimator, is_equivariant
 from smweibull.families.base import Distribution
 from smweibull.inference.fit import Fit
-from smweibull.inference.intervals.designed import needs_design
+from smweibull.inference.intervals.requirements import needs_design
 from smweibull.inference.joint import populations
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import DEFAULT_SEED, Draws
 from smweibull.inference.resampling.parametric import under_design
-from smweibull.inference.resampling.replicates import by_blocks, quantiles, refits, spread
+from smweibull.inference.resampling.replicates import by_blocks, covariance_of, quantiles, refits
 from smweibull.inference.targets import Quantity, Target
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
@@ -93,7 +93,7 @@ def size(fit: Fit, draws: Draws) -> tuple[int, int]:
 
 
 def covariance(fit: Fit) -> FloatArray:
-    return fit.space.rescaled(spread(_standard_fits(fit, Draws()), fit.space), fit.params)
+    return fit.space.rescaled(covariance_of(_standard_fits(fit, Draws()), fit.space), fit.params)
 
 
 def _moved_to(params: FloatArray, standard: FloatArray) -> FloatArray:

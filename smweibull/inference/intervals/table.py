@@ -24,9 +24,9 @@ from smweibull.inference.intervals import (
     wald,
     weibayes,
 )
-from smweibull.inference.intervals.designed import needs_weibull_pivots
 from smweibull.inference.intervals.inversion import bounds_with_inversion
 from smweibull.inference.intervals.missing import check_missing, reasons_given
+from smweibull.inference.intervals.requirements import needs_weibull_pivots
 from smweibull.inference.joint import populations
 from smweibull.inference.posterior import Bayesian
 from smweibull.inference.request import Confidence, Draws, question
@@ -35,7 +35,7 @@ from smweibull.inference.student import Test
 from smweibull.inference.targets import Quantity, Target
 from smweibull.numerics.arrays import BoolArray, FloatArray
 from smweibull.numerics.convergence import deferred_failures, report_failure
-from smweibull.remedies import asked, one_of
+from smweibull.remedies import one_of, quoted_setting
 
 
 class Method(NamedTuple):
@@ -212,7 +212,7 @@ def choose_method(fit: Fit, targets: Sequence[Target], method: str | None) -> st
         others = [name for name in usable_methods(fit, targets) if name != best]
         verb = "apply" if len(others) > 1 else "applies"
         raise DataError(
-            asked("method", method)
+            quoted_setting("method", method)
             + f" needs {need}. The best method here is "
             + one_of("method", best)
             + ("; " + one_of("method", *others) + f" also {verb}." if others else ".")

@@ -13,8 +13,8 @@ from scipy import special
 
 from smweibull.families.weibull import WeibullFamily
 from smweibull.inference.fit import Fit
-from smweibull.inference.intervals.designed import NEEDS_NONROBUST
 from smweibull.inference.intervals.exact import MONOTONE
+from smweibull.inference.intervals.requirements import NEEDS_NONROBUST
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws
 from smweibull.inference.targets import Quantity, Target

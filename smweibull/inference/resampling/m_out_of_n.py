@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from smweibull.data.scheme import is_exact
+from smweibull.data.scheme import is_exact_design
 from smweibull.data.stack import Stack
-from smweibull.estimators.base import Estimator, is_soon_normal, unmet_need
+from smweibull.estimators.base import Estimator, has_root_n_errors, unmet_need
 from smweibull.inference.fit import MOutOfN
 from smweibull.inference.resampling.parametric import fixed_design, from_model
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
@@ -22,7 +22,7 @@ FAILURES = 1000  # in each small sample
 
 def _thinned(stack: Stack, share: float) -> Stack:
     """That share of the failures, with the same share of the suspensions that follow each."""
-    exact, stack = is_exact(stack), stack.in_order()
+    exact, stack = is_exact_design(stack), stack.in_order()
     failures = np.cumsum(stack.weighted(stack.failed)[0])
     suspensions = np.cumsum(stack.weighted(stack.right_censored)[0])
     rows = np.searchsorted(failures, (np.arange(FAILURES) + 0.5) / share)
@@ -45,7 +45,9 @@ def m_out_of_n_for(
     stack, threshold = likelihood.stack, likelihood.space.threshold
     if len(stack) > 1 or not stack.plain or (threshold is not None and threshold.free):
         return None
-    if (share := FAILURES / stack.total(stack.failed).item()) >= 1 or not is_soon_normal(estimator):
+    if (share := FAILURES / stack.total(stack.failed).item()) >= 1 or not has_root_n_errors(
+        estimator
+    ):
         return None
     small = LifetimeLikelihood(_thinned(stack, share), likelihood.space)
     if unmet_need(estimator, small) is not None:

@@ -23,7 +23,7 @@ from smweibull.remedies import setting
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
 DEFAULT_COUNT = 2000
-_OF_DEAR_FITS = 500
+_COUNT_FOR_SLOW_FITS = 500
 _BLOCK_ROWS = 2**16
 # The share of resamples without an estimate that gets a warning; less if all are from one tail.
 _MANY_FAILED, _MANY_FAILED_IN_ONE_TAIL = 0.05, 0.01
@@ -45,7 +45,7 @@ def refits(
             bar.update(size)
 
 
-def spread(params: FloatArray, space: Space) -> FloatArray:
+def covariance_of(params: FloatArray, space: Space) -> FloatArray:
     """The covariance of replicates (R, P), with zeros for what is not estimated."""
     is_free = np.isin(np.arange(space.size), space.free)
     centred = (params - params.sum(axis=0) / len(params)) * is_free
@@ -57,7 +57,7 @@ def default_resamples(fit: Fit) -> int:
     if fit.parts:
         return min(default_resamples(part) for part, _ in fit.parts)
     has_boundary = isinstance(fit.space, Parametrization) and fit.space.boundary_blocks
-    return _OF_DEAR_FITS if has_boundary and not fit.by_likelihood else DEFAULT_COUNT
+    return _COUNT_FOR_SLOW_FITS if has_boundary and not fit.by_likelihood else DEFAULT_COUNT
 
 
 def _draw_replicates(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replicates:
@@ -70,7 +70,7 @@ def _draw_replicates(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replic
             drawn = _draw_replicates(part, replace(draws, n_resamples=count), rng)
             kinds += drawn.kinds
             params[:, at] = drawn.params
-            cov[:, at[:, None], at], fit_cov[:, at[:, None], at] = drawn.cov, drawn.own_cov
+            cov[:, at[:, None], at], fit_cov[:, at[:, None], at] = drawn.cov, drawn.sample_cov
         params[np.isnan(params).any(axis=1)] = np.nan
         return Replicates(kinds, params, cov, fit_cov)
     m_out_of_n = fit.m_out_of_n if draws.kind is None else None
@@ -86,7 +86,7 @@ def _draw_replicates(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replic
     if m_out_of_n:
         params = rescaled(params, fit.params, m_out_of_n.share)
     # Without an information matrix, a replicate's covariance is the bootstrap's, at its own shape.
-    fit_cov = spread(params[~np.isnan(params[:, 0])], space)
+    fit_cov = covariance_of(params[~np.isnan(params[:, 0])], space)
     return Replicates(kinds, params, space.rescaled(fit_cov, params - fit.params), fit_cov[None])
 
 

@@ -26,7 +26,9 @@ class CompetingModesAnalysis(LifetimeAnalysis):
         failures = stack.ended * stack.counts
         # Bounds are only as good as those of the mode that may have caused the fewest failures.
         fewest = min(float(np.sum(failures * rows)) for rows in self.likelihood.possible_modes())
-        return diagnostics._replace(notes=[*self._notes(), *diagnostics.notes], fewest=fewest)
+        return diagnostics._replace(
+            notes=[*self._notes(), *diagnostics.notes], fewest_failures=fewest
+        )
 
     def _notes(self) -> list[str]:
         notes = [

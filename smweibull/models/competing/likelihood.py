@@ -26,7 +26,7 @@ from smweibull.models.competing.distribution import Competing, includes_mode
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.jet import Jet
 from smweibull.numerics.newton import Status
-from smweibull.remedies import Message, Remedy, holding, in_python
+from smweibull.remedies import Message, Remedy, fixing, in_python
 
 
 class CompetingLikelihood(LifetimeLikelihood, of=Competing):
@@ -218,7 +218,7 @@ def _renamed(reason: str, mode: str) -> Message:
         if isinstance(part, str) or part.option != "fixed":
             return part
         name = part.values[0].removesuffix("=VALUE")
-        return holding(f"{mode}_{'shape' if name == 'NAME' else name}")
+        return fixing(f"{mode}_{'shape' if name == 'NAME' else name}")
 
     return Message(*map(renamed, Message.of(reason).parts))
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from smweibull.data.columns import column_of, label
 from smweibull.data.containers import Raw, as_frame
-from smweibull.data.modes import Modes, resolved
+from smweibull.data.modes import Modes, encode_causes
 from smweibull.errors import DataError
 from smweibull.estimators.base import Estimator
 from smweibull.families import get_family
@@ -68,7 +68,7 @@ class CompetingModes(CompositeModel, kind="CompetingModes"):
         )
         has_status = any(data.get(key) is not None for key in ("status", "upper"))
         has_status |= formulas is not None and "Surv(" in formulas.text
-        rows, modes = resolved(sample.rows, labels, has_status, sample.source.index)
+        rows, modes = encode_causes(sample.rows, labels, has_status, sample.source.index)
         distribution = Competing(_families(family, modes))
         self._attach(Specification(distribution, replace(sample, rows=rows), formulas))
 

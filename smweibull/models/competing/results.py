@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -27,9 +27,9 @@ from smweibull.numerics.arrays import quietly
 from smweibull.numerics.newton import Status
 from smweibull.reporting.lifetime_analysis import LifetimeAnalysis
 from smweibull.reporting.report import Report
-from smweibull.results.future import acting
+from smweibull.results.future import with_modes
 from smweibull.results.prediction import PredictionResults
-from smweibull.saving import Saved
+from smweibull.saving import Record, Saved
 
 Labels = Sequence[str] | str | None
 
@@ -40,6 +40,13 @@ class ModeResults(Saved, kind="ModeResults"):
 
     _whole: CompetingModesResults
     _mode: str
+
+    def _record(self) -> Record:
+        return {"_whole": self._whole, "_mode": self._mode}
+
+    @classmethod
+    def _from_record(cls, record: Record) -> Self:
+        return cls(record["_whole"], record["_mode"])
 
     def _rows_of_mode(self, table: Any) -> Any:
         names = self._whole.mode_names[self._mode]
@@ -157,7 +164,7 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
         query = self._analysis.query(exog, **rows)
         if modes is None and which == "incidence":
             raise DataError(f"which='incidence' needs modes=: some of {list(self._system.causes)}.")
-        return acting(query, modes)
+        return with_modes(query, modes)
 
     @quietly
     def predict(

@@ -273,12 +273,12 @@ class LifetimeModel(ParametricModel, kind="LifetimeModel"):
         with_start = chosen
         if method != "newton":
             with_start = fitting.via_optimizer(method, chosen, likelihood)
-        fit = fitting.estimated(with_start, likelihood, sample, covariance_type)
+        fit = fitting.fit_or_raise(with_start, likelihood, sample, covariance_type)
         fit.estimator = chosen  # resamples have no use for this sample's start
         fitting.finish(fit, intervals)
         if intervals == "weibayes":
             fit = WeibayesFit.from_fit(fit)
-        fitting.check_against_data(fit, sample)
+        fitting.warn_of_suspect_values(fit, sample)
         if warning := unit_of_size_warning(fit.space):
             warn(warning, DiagnosticWarning)
         results = results_of(self._results_class(chosen), self, fit)
@@ -335,7 +335,7 @@ class LifetimeModel(ParametricModel, kind="LifetimeModel"):
         classical = without_priors(sample.stack, self._specification.space_with(fixed), prior)
         classical.covariance_type = choose_covariance_type(sample, classical.estimator, None, None)
         (fit,) = with_priors(classical, prior, fitting.posterior_draws(n_draws, rng))
-        fitting.check_against_data(fit, sample)
+        fitting.warn_of_suspect_values(fit, sample)
         return results_of(self._results_class(fit.estimator), self, fit)
 
     def _results_class(self, estimator: Estimator) -> type[LifetimeResults]:

@@ -145,7 +145,7 @@ class LifetimeResults(
         if isinstance(self._fit, Bayesian):
             raise DataError("A test of fit refits resamples, so takes no prior. Use model.fit().")
         draws = Draws(n_resamples, rng)
-        observed, pvalues, failed, step, figures = goodness.calibrated(self._fit, bins, draws)
+        observed, pvalues, failed, step, figures = goodness.bootstrap_tests(self._fit, bins, draws)
         frame = pd.DataFrame({"statistic": observed, "pvalue": pvalues}, list(goodness.NAMES))
         frame.attrs |= {"n_failed": failed, "resolution": step}
         if step is not None:

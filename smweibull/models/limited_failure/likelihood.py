@@ -12,7 +12,7 @@ from scipy import special
 from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.protocol import InitialFit
-from smweibull.likelihood.starts import constant, listed_starts
+from smweibull.likelihood.starts import constant_direction, listed_starts
 from smweibull.models.limited_failure.distribution import Limited
 from smweibull.numerics.arrays import FloatArray
 
@@ -46,6 +46,6 @@ class LimitedLikelihood(LifetimeLikelihood, of=Limited):
             life = LifetimeLikelihood(replace(stack, right_censored=at_risk), space_of_life)
             life.constants.update(self.constants)
             start_of_life = life.usual_starts()[0]
-            start_of_fraction = logit[:, None] * constant(self, space.blocks[-1])
+            start_of_fraction = logit[:, None] * constant_direction(self, space.blocks[-1])
             starts.append(np.hstack([start_of_life, start_of_fraction]))
         return np.where(np.isnan(space.held), np.array(starts), space.held)

@@ -31,7 +31,7 @@ class MixtureAnalysis(LifetimeAnalysis):
         notes = [f"Components are in order of scale, and the last has the weight {last}."]
         if len(other_maxima):
             notes.append(self._note_on(other_maxima))
-        return diagnostics._replace(rivals=other_maxima, notes=[*notes, *diagnostics.notes])
+        return diagnostics._replace(other_maxima=other_maxima, notes=[*notes, *diagnostics.notes])
 
     def _other_maxima(self) -> FloatArray:
         """A row for each of the next three: its parameters, and then its log-likelihood."""
@@ -79,4 +79,6 @@ class MixtureResults(LifetimeResults, kind="MixtureResults"):
     @property
     def rivals(self) -> pd.DataFrame:
         """Up to three other regular maxima, best first: their parameters and ``llf``."""
-        return pd.DataFrame(self._analysis.diagnostics.rivals, columns=[*self.params.index, "llf"])
+        return pd.DataFrame(
+            self._analysis.diagnostics.other_maxima, columns=[*self.params.index, "llf"]
+        )

@@ -19,7 +19,7 @@ from smweibull.errors import DataError, NoEstimateError
 from smweibull.estimators.base import Estimator
 from smweibull.estimators.table import check_estimator, get_estimator
 from smweibull.families.composite import Composite
-from smweibull.formula.expansion import describe, reading
+from smweibull.formula.expansion import describe, with_dotted_columns
 from smweibull.formula.expressions import names_in
 from smweibull.formula.specification import (
     JointSpecification,
@@ -146,7 +146,7 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         """
         frame, description = as_frame(data), describe(formula, "formula")
         terms = [term for term in description.rhs_termlist if term.factors]
-        names = names_in(reading(terms, frame.columns))[0]
+        names = names_in(with_dotted_columns(terms, frame.columns))[0]
         left = [factor.code for term in description.lhs_termlist for factor in term.factors]
         if len(terms) != 1 or len(names) != 1 or len(left) != 1:
             raise DataError("The formula must be a response and one column: 'strength ~ group'.")
@@ -196,7 +196,7 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
         for chosen, (name, likelihood) in zip(estimators, likelihoods.items(), strict=True):
             try:
                 check_estimator(chosen, likelihood)
-                fits[name] = fitting.estimated(chosen, likelihood, members[name].sample)
+                fits[name] = fitting.fit_or_raise(chosen, likelihood, members[name].sample)
             except (DataError, NoEstimateError) as error:
                 raise type(error)(f"In the {name}: " + Message.of(error)) from None
         if self.common_shape:
@@ -206,7 +206,7 @@ class StressStrength(Saved, Specified[JointSpecification], Model, kind="StressSt
 
     def _results(self, joint: JointFit) -> StressStrengthResults:
         for name, side in self._specification.members.items():
-            fitting.check_against_data(joint.members[name], side.sample, f"In the {name}: ")
+            fitting.warn_of_suspect_values(joint.members[name], side.sample, f"In the {name}: ")
         return StressStrengthResults(self, joint)
 
     @quietly

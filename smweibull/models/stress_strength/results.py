@@ -18,7 +18,7 @@ from smweibull.formula.specification import (
 )
 from smweibull.inference.data_free import DataFree, data_free
 from smweibull.inference.fit import Resampling
-from smweibull.inference.intervals.keeping import keep
+from smweibull.inference.intervals.stored import statistics_to_store
 from smweibull.inference.joint import JointFit
 from smweibull.inference.request import Confidence, DrawOptions, Draws, Side
 from smweibull.models.stress_strength import summary as reporting
@@ -168,9 +168,11 @@ class StressStrengthResults(PosteriorDraws, kind="StressStrengthResults"):
         targets = [reporting.probability(self._joint, failure) for failure in (False, True)]
         if not isinstance(fit := self._joint, DataFree):
             sides = fit.members.items()
-            members = {name: data_free(side, keep(side, targets)) for name, side in sides}
+            members = {
+                name: data_free(side, statistics_to_store(side, targets)) for name, side in sides
+            }
             sides_freed = type(fit)(members, fit.common_shape, fit.intervals)
-            self._joint = data_free(sides_freed, keep(fit, targets))
+            self._joint = data_free(sides_freed, statistics_to_store(fit, targets))
         free_data(self.model)
 
     def _record(self) -> Record:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from smweibull.errors import DataError, NoEstimateError
 from smweibull.inference.intervals.weibayes import WeibayesFit
 from smweibull.inference.lifetime_fit import LifetimeFit
-from smweibull.models.fitting import check_against_data
+from smweibull.models.fitting import warn_of_suspect_values
 from smweibull.models.lifetime.model import LifetimeModel
 from smweibull.models.lifetime.results import LifetimeResults
 from smweibull.numerics.arrays import Seed, quietly
@@ -69,7 +69,7 @@ class Weibayes(LifetimeModel, kind="Weibayes"):
         if not likelihood.stack.width:
             raise NoEstimateError("No unit has run for any time, so nothing can be claimed.")
         fit = WeibayesFit.from_fit(LifetimeFit.attempted(likelihood))
-        check_against_data(fit, self._specification.sample)
+        warn_of_suspect_values(fit, self._specification.sample)
         return LifetimeResults(self, LifetimeAnalysis(fit, self._specification))
 
     def fit_bayes(  # type: ignore[override]

@@ -8,8 +8,8 @@ from scipy import stats
 
 import smweibull as sw
 from smweibull.inference.bayes import propriety
-from tests.models import proper
-from tests.models.grid import Grid, weibull_loglike
+from tests.inference.bayes import proper
+from tests.inference.bayes.grid import Grid, weibull_loglike
 
 SHAPE = stats.lognorm(0.3, scale=2)
 LEVELS = [0.025, 0.5, 0.975]

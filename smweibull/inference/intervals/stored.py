@@ -20,7 +20,7 @@ from smweibull.inference.targets import Target, coefficients, estimated
 from smweibull.numerics.arrays import FloatArray
 
 
-def keep(fit: Fit, others: Sequence[Target] = ()) -> CachedStatistics:
+def statistics_to_store(fit: Fit, others: Sequence[Target] = ()) -> CachedStatistics:
     """The statistics behind a summary that shows the parameters, and these `others`."""
     draws, method = Draws(), table.choose_method(fit, [*estimated(fit.space), *others], None)
     stored_method = method if fit.intervals else None

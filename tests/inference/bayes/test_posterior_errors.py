@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import smweibull as sw
-from tests.models.grid import Grid, weibull_loglike
+from tests.inference.bayes.grid import Grid, weibull_loglike
 
 HOURS, FAILED, COUNTS = np.array([[620, 910, 1000], [1, 1, 0], [1, 1, 14]], dtype=float)
 SHAPE = stats.gamma(4, scale=0.6)

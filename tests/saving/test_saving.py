@@ -17,6 +17,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 import smweibull as sw
 from smweibull import saving
 from smweibull.formula.specification import specification_of
+from smweibull.remedies import Message
 from smweibull.results import record
 from tests.fixtures import saved_more
 from tests.fixtures.saved import FOLDER, figures
@@ -193,3 +194,10 @@ def test_remove_data_frees_every_row_and_keeps_the_report():
         assert slim.model.exog is None
         with pytest.raises(sw.DataError, match="remove_data"):
             slim.conf_int(method="profile")
+
+
+def test_an_error_survives_pickling_as_text():
+    with pytest.raises(sw.DataError) as refusal:
+        bundled("fans").fit().conf_int(method="exact")
+    assert Message.of(refusal.value).remedies[0].values == ("rstar",)
+    assert str(pickle.loads(pickle.dumps(refusal.value))) == str(refusal.value)

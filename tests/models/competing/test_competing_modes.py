@@ -1,4 +1,4 @@
-"""Competing modes, limited failure and mixtures, against outside figures and SciPy."""
+"""Competing modes, against outside figures and SciPy."""
 
 import pickle
 
@@ -10,26 +10,17 @@ from scipy import integrate, optimize, special, stats
 
 import smweibull as sw
 from smweibull.designs import TypeI
-from tests.support import bundled, reference
+from tests.support import reference
 
 FIELD = reference("field")
+
+
 BARS, CHIPS = sw.datasets.load("armature_bars"), sw.datasets.load("circuits")
-FAILED = BARS["mode"].notna()
 
 
 def modes(name="armature_bars", **options):
     data = sw.datasets.load(name)
     return sw.CompetingModes(data.iloc[:, 0], mode=data["mode"], **options).fit()
-
-
-def circuits(stop):
-    failed = (CHIPS.failed == 1) & (CHIPS.hours <= stop)
-    hours = np.minimum(CHIPS.hours, stop)
-    return sw.LimitedFailure(hours, status=failed, freq_weights=CHIPS["count"]).fit()
-
-
-def mixture(components=2):
-    return sw.Mixture(BARS.hours, status=FAILED, components=components).fit()
 
 
 def weibull(scale, shape):
@@ -156,128 +147,6 @@ def test_doubtful_labels_are_pointed_out(label, message):
         sw.CompetingModes(BARS.hours, mode=BARS["mode"].mask(BARS.index < 4, label))
 
 
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda: sw.CompetingModes(BARS.hours, mode=BARS.mode), "not a column"),
-        (lambda: sw.CompetingModes(BARS.hours, mode=BARS["mode"].fillna("censored")), "running"),
-        (lambda: sw.CompetingModes([1, 2, 3], mode=["a", None, "a"]), "two causes"),
-        (lambda: modes(status=BARS.hours < 300), "still running"),
-        (lambda: modes(family={"D": "weibull"}), "an entry for each"),
-        (lambda: modes(family="weibull3"), "cannot be part"),
-        (lambda: modes().predict(modes=["F"]), "'D' and 'E'"),
-        (lambda: modes().predict(which="incidence", at=1), "needs modes="),
-        (lambda: sw.Mixture([1, 2, 3, 5, 8]), "at least 6 failures"),
-        (lambda: sw.Mixture(BARS.hours, components=1000), "limit"),
-        (lambda: sw.Mixture.from_formula("hours ~ mode", BARS.fillna("-")), "no covariates"),
-        (lambda: sw.LimitedFailure([1, 2, 3], right_truncation=5), "never fail"),
-    ],
-)
-def test_bad_input_names_its_cause(call, message):
-    with pytest.raises(sw.DataError, match=message):
-        call()
-
-
-@pytest.mark.parametrize("stop", [1370, 100])
-def test_limited_failure_matches_the_reference(stop):
-    res, own = circuits(stop), FIELD["circuits"][f"limited_population_stopped_at_{stop}"]["values"]
-    assert_allclose([*res.params, res.llf], [own[k] for k in (*res.params.index, "loglik")], 1e-6)
-    assert_allclose(res.conf_int().loc["fraction"], own["fraction_wald95_logit"], 1e-5)
-    assert_allclose(res.conf_int(method="profile").loc["fraction"], own["fraction_profile95"], 1e-5)
-    assert ("cannot tell the fraction from 1" in " ".join(str(res.summary()).split())) == (
-        stop == 100
-    )
-    assert res.predict().iloc[0] == res.predict(which="quantile", at=0.1).iloc[0] == np.inf
-
-
-def test_a_fraction_of_one_still_has_a_lower_bound():
-    model = sw.LimitedFailure(BARS.hours, status=FAILED)
-    with pytest.warns(sw.BoundaryWarning, match="rises to 1"):
-        res = model.fit()
-    bound = float(" ".join(str(res.summary()).split()).split("interval is ")[1].split()[0])
-    assert 2 * (res.llf - model.fit(fixed={"fraction": bound}).llf) == pytest.approx(3.84, abs=0.05)
-
-
-@pytest.mark.parametrize("method", ["wald", "profile", "rstar"])
-def test_a_life_past_the_fraction_is_bounded_where_the_fraction_may_reach_it(method):
-    res = circuits(1370)
-    (lower, upper), never = res.get_prediction(which="quantile", at=[0.008, 0.02]).conf_int(
-        method=method
-    )
-    reached = res.get_prediction(which="cdf", at=lower).conf_int(method=method)[0, 1]
-    assert reached == pytest.approx(0.008, rel=1e-5) and upper == never[0] == np.inf
-
-
-def test_covariates_on_the_life_and_the_fraction():
-    rng = np.random.default_rng(0)
-    x, z = rng.normal(size=(2, 150))
-    life = np.where(rng.random(150) < special.expit(z), np.exp(x / 2) * rng.weibull(2, 150), np.inf)
-    data = pd.DataFrame({"t": np.minimum(life, 3), "failed": life < 3, "x": x, "z": z})
-    res = sw.LimitedFailure.from_formula("Surv(t, failed) ~ x", data, fraction_formula="~ z").fit()
-
-    def parts(p):
-        return weibull(np.exp(p[0] + p[1] * x), p[2]), special.expit(p[3] + p[4] * z)
-
-    def loglike(p):
-        law, share = parts(p)
-        return np.log(np.where(data.failed, share * law.pdf(data.t), 1 - share * law.cdf(3))).sum()
-
-    assert_is_maximum(res, loglike)
-    law, share = parts(res.params.to_numpy())
-    assert_allclose(res.predict(data, which="cdf", at=1), share * law.cdf(1))
-
-
-@pytest.mark.parametrize(("count", "word"), [(2, "two"), (3, "three")])
-def test_mixtures_match_the_reference(count, word):
-    res = mixture(count)
-    best, *others = FIELD["armature_bars"][f"{word}_component_local_maxima"]["values"]
-    assert res.llf == pytest.approx(best["loglik"], rel=1e-6)
-    assert_allclose(res.params.filter(like="scale"), best["scales"], 1e-5)
-    assert_allclose(res.params.filter(like="shape"), best["shapes"], 1e-5)
-    assert_allclose(res.weights, best["weights"], 1e-5)
-    for other in others:
-        assert np.isclose(res.rivals.llf, other["loglik"], rtol=1e-6).any() == other["regular"]
-    laws = weibull(best["scales"], best["shapes"])
-    time = BARS.hours.to_numpy()[:, None]
-    joint = best["weights"] * np.where(FAILED.to_numpy()[:, None], laws.pdf(time), laws.sf(time))
-    assert_allclose(res.membership, joint / joint.sum(axis=1, keepdims=True), atol=1e-5)
-
-
-def test_components_keep_their_order_in_resamples():
-    drawn = mixture().bootstrap(100).params.dropna()
-    assert len(drawn) > 90 and (drawn.scale_1 < drawn.scale_2).all()
-
-
-def test_the_number_of_components_and_a_fraction_of_one_are_tested_by_simulation():
-    one = sw.Weibull(BARS.hours, status=FAILED).fit()
-    statistic, pvalue, df = mixture().compare_lr_test(one, n_resamples=39)
-    assert_allclose([statistic, pvalue, df], [2 * (292.5281 - 274.771), 1 / 40, 3], 1e-5)
-    plain = sw.Weibull(
-        np.minimum(CHIPS.hours, 100),
-        status=(CHIPS.failed == 1) & (CHIPS.hours <= 100),
-        freq_weights=CHIPS["count"],
-    )
-    statistic, pvalue, _ = circuits(100).compare_lr_test(plain.fit())
-    # On the boundary, half of the samples have a ratio of zero.
-    assert pvalue == pytest.approx(stats.chi2.sf(statistic, 1) / 2, abs=0.06)
-
-
-def test_each_is_compared_when_named():
-    names = ["weibull", "limited_failure", "mixture", "competing_modes"]
-    table = sw.compare(BARS.hours, mode=BARS["mode"], families=names).set_index("family")
-    assert_allclose(table.llf[["weibull", "mixture"]], [-292.5281, -274.771], 1e-6)
-    system = modes().get_distribution()  # scored on the times alone
-    scored = np.where(FAILED, system.logpdf(BARS.hours), system.logsf(BARS.hours)).sum()
-    assert table.llf["competing_modes"] == pytest.approx(scored)
-
-
-def test_goodness_of_fit_tells_two_causes_from_one():
-    one = sw.Weibull(BARS.hours, status=FAILED).fit()
-    rejected, *kept = (r.goodness_of_fit(99).pvalue.min() for r in (one, modes(), mixture()))
-    assert rejected < 0.02 < min(kept)
-    assert bundled("circuits", sw.LimitedFailure).fit().goodness_of_fit(49).pvalue.min() > 0.05
-
-
 @pytest.mark.slow
 def test_the_best_bound_on_a_system_holds_where_walds_does_not():
     life = sw.distribution("competing_modes", a_scale=3, a_shape=0.8, b_scale=1, b_shape=4)
@@ -305,31 +174,3 @@ def test_a_system_of_heavy_tails_has_its_mean_and_each_mode_its_own_scale():
     assert_allclose(res.predict(), res.predict(which="restricted_mean", at=1e12), 1e-7)
     assert_allclose(res.predict(modes="M2"), res.modes["M2"].predict(), 1e-7)
     assert_allclose(np.exp(res.predict(which="linear", modes="M2")), res.params["M2_scale"])
-
-
-def test_a_component_needs_failures_that_were_seen_whatever_their_weights():
-    rng = np.random.default_rng(0)
-    time = np.append(rng.weibull(3, 30), 10 * rng.weibull(4, 60))
-    found, counted = (
-        sw.Mixture(time, **{key: np.repeat([1, 30], [30, 60])}).fit()
-        for key in ("weights", "freq_weights")
-    )
-    assert_allclose(found.params, counted.params, 1e-5)
-
-
-def test_a_study_numbers_the_true_components_as_a_fit_does():
-    life = sw.distribution("mixture", scale_1=9, shape_1=6, weight_1=0.7, scale_2=1, shape_2=2)
-    means = sw.simulate(TypeI(80, 20), life, n_reps=5, rng=0).point.loc["mle"]
-    assert abs(means.bias["weight_1"]) < 0.1 and means["mean"]["scale_1"] < 2
-
-
-def test_models_that_the_data_cannot_tell_or_that_are_not_nested_are_refused():
-    with pytest.raises(sw.NoEstimateError, match="2 shares"):
-        sw.LimitedFailure([0, 10, 20], upper=[10, 20, np.inf], freq_weights=[30, 10, 50]).fit()
-    with pytest.raises(sw.NoEstimateError, match="b_shape"):
-        sw.CompetingModes([1, 2, 3, 4, 9], mode=[*"aaa", None, "b"], status=[1] * 5).fit()
-    held = bundled("circuits", sw.LimitedFailure).fit(fixed={"shape": 4})
-    with pytest.raises(sw.DataError, match="special case"):
-        held.compare_lr_test(bundled("circuits").fit())
-    with pytest.raises(sw.DataError, match="still running"):
-        sw.compare(BARS.hours, mode=BARS["mode"].fillna("not failed"), status=None)

@@ -122,3 +122,20 @@ def test_under_random_censoring_the_parametric_bootstrap_covers_a_rank_shape():
     assert_covers(hits)
     assert res.bootstrap().kind == "parametric" and "kind=" not in res.summary().as_text()
     assert 'kind="parametric"' in res.summary(kind="cases").as_text()
+
+
+MPA = [1362, 1421, 1398, 1455, 1310, 1432, 1389, 1467, 1344, 1410, 1441, 1375]
+
+
+@pytest.mark.slow
+def test_the_error_of_a_bca_bound_is_its_spread_over_seeds():
+    res = sw.Weibull(MPA).fit()
+    frames = [res.conf_int(0.2, method="bca", n_resamples=400, rng=seed) for seed in range(40)]
+    stated = np.mean([frame.attrs["mc_error"]["scale"] for frame in frames], axis=0)
+    assert_allclose(np.std([frame.loc["scale"] for frame in frames], axis=0), stated, rtol=0.3)
+
+
+def test_a_bca_bound_does_not_depend_on_earlier_calls():
+    fresh, used = (bundled("fluid").fit(estimator="rank") for _ in range(2))
+    used.conf_int(method="bca", n_resamples=100)
+    assert_allclose(*(res.conf_int(method="bca", n_resamples=300) for res in (fresh, used)))

@@ -101,3 +101,9 @@ def test_ages_follow_their_rows():
 def test_bad_ages(options, message):
     with pytest.raises(sw.DataError, match=message):
         CAGES.predict(**options)
+
+
+def test_ages_with_the_rows_labels_are_matched_in_any_order():
+    res, rows = motorettes(), pd.DataFrame({"celsius": [130, 150]}, ["use", "hot"])
+    found = res.predict(rows, which="sf", at=pd.Series({"hot": 9e3, "use": 3e4}))
+    assert_allclose(found, res.predict(rows, which="sf", at=pd.Series([3e4, 9e3], rows.index)))

@@ -217,3 +217,31 @@ def test_rows_of_neither_side_are_counted():
 def test_bad_input(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+TIED = [12, 12, 13, 14, 15, 17, 18, 21, 24, 28, 33, 41, 55, 72]
+
+
+def test_stress_strength_has_no_terms_to_test_and_reports_its_simulation_error():
+    res = sw.StressStrength.from_formula(
+        "strength ~ gauge_mm", sw.datasets.load("jute"), strength=10
+    ).fit()
+    assert res.wald_test_terms().table.empty
+    assert (
+        min(res.conf_int(method="percentile", n_resamples=200).attrs["mc_error"]["stress_shape"])
+        > 0
+    )
+
+
+@pytest.mark.parametrize("common_shape", [False, True])
+def test_the_units_of_a_joint_fit_add_up_to_its_likelihood(common_shape):
+    fit = (
+        sw.StressStrength(bundled("fluid_progressive"), TIED, common_shape=common_shape).fit()._fit
+    )
+    params = fit.params + 0.1
+    terms, (value, gradient, _) = fit.unit_terms(params), fit.expand(params)
+    assert terms.count.sum() == 19 + 14
+    assert_allclose(
+        [terms.count[0] @ terms.loglike[0], *terms.count[0] @ terms.score[0]],
+        [*value, *gradient[0]],
+    )

@@ -179,3 +179,13 @@ def test_other_refusals():
     with pytest.raises(sw.DataError, match="nonrobust"):
         model.fit(cov_type="HC0").conf_int(method="exact")
     assert 'method="best"' in model.fit().summary().as_text()
+
+
+MPA = [1362, 1421, 1398, 1455, 1310, 1432, 1389, 1467, 1344, 1410, 1441, 1375]
+
+
+@pytest.mark.parametrize(("method", "rtol"), [("exact", 1e-5), ("simulated", 3e-3)])
+def test_exact_and_simulated_bounds_follow_an_offset(method, rtol):
+    """cmstatr::basis_weibull(x = mpa / 2)."""
+    b10 = sw.Weibull(MPA).fit().get_prediction(which="quantile", at=0.1, offset=np.log(0.5))
+    assert_allclose(b10.conf_int(method=method, side="lower")[0, 0], 637.483, rtol=rtol)

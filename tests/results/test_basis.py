@@ -4,6 +4,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import smweibull as sw
 from smweibull.estimators import Rank
@@ -101,3 +102,30 @@ def test_a_regression_needs_its_covariates():
     assert res.basis(exog={"celsius": 130}).value == pytest.approx(bound[0, 0])
     with pytest.raises(sw.DataError, match="exog="):
         res.basis()
+
+
+MPA = [1362, 1421, 1398, 1455, 1310, 1432, 1389, 1467, 1344, 1410, 1441, 1375]
+
+
+def test_the_basis_check_tests_the_model_that_gave_the_value():
+    x = np.round(stats.weibull_min(4, scale=100).ppf((np.arange(30) + 0.5) / 30), 1)
+    with pytest.warns(sw.DiagnosticWarning, match="shape = 20 does not fit"):
+        sw.Weibull(x).fit(fixed={"shape": 20}).basis()
+    assert (
+        sw.Weibull(x).fit(fixed={"shape": 4}).basis().checks.result["Weibull fit (AD)"] == "passed"
+    )
+
+
+def test_a_basis_value_and_a_band_can_be_had_with_an_offset_from_an_array():
+    res = sw.Weibull(2 * np.array(MPA), offset=np.full(12, np.log(2))).fit()
+    assert res.basis(offset=0).value == pytest.approx(
+        sw.Weibull(MPA).fit().basis(method="rstar").value
+    )
+    assert_allclose(
+        res.get_band([1]).predicted.iloc[0], sw.Weibull(MPA).fit().get_band().predicted.iloc[0]
+    )
+
+
+def test_rounded_strengths_are_checked_for_a_basis_value():
+    checks = sw.Weibull(np.round(MPA, -1), resolution=10).fit().basis().checks
+    assert checks.result.tolist()[:2] == ["passed", "passed"]
