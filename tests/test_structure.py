@@ -82,3 +82,24 @@ def test_a_process_that_imports_only_a_distribution_has_its_likelihood(folder):
     )
     shown = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
     assert shown.stdout.decode().split() == [f"smweibull.models.{folder}.likelihood"]
+
+
+def _is_condition(node):
+    is_not = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
+    is_test = isinstance(node, ast.Call) and ast.unparse(node.func) in ("bool", "isinstance", "any")
+    return isinstance(node, ast.Compare | ast.BoolOp) or is_not or is_test
+
+
+def test_no_text_or_list_is_multiplied_by_a_condition():
+    def is_sequence(node):
+        is_text = isinstance(node, ast.Constant) and isinstance(node.value, str)
+        return is_text or isinstance(node, ast.JoinedStr | ast.List | ast.Tuple)
+
+    products = [
+        (path.name, node.lineno)
+        for path in SOURCES
+        for node in _nodes(path)
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult)
+        if is_sequence(node.left) and _is_condition(node.right)
+    ]
+    assert products == []
