@@ -1,7 +1,6 @@
 """Bounds on the future where the likelihood is far from quadratic."""
 
 import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +11,9 @@ import smweibull as sw
 from smweibull.inference.future import parameter_draws
 from smweibull.inference.future.condensed import agrees, condensed
 from smweibull.inference.future.one_unit import _bisected
+from tests.support import ROOT
 
-MEASURE = runpy.run_path(str(Path(__file__).parents[2] / "docs/examples/measure_predictions.py"))
+MEASURE = runpy.run_path(str(ROOT / "docs/examples/measure_predictions.py"))
 RIDGES = MEASURE["RIDGES"]
 
 
