@@ -242,6 +242,11 @@ class Stack:
         return np.cumsum(np.diff(self.unit, prepend=-1) != 0) - 1
 
     @property
+    def start(self) -> FloatArray:
+        """Per row, the age from which it was observed, for a life that begins at 0."""
+        return np.zeros((1, self.width)) if self.entry is None else np.maximum(self.entry, 0.0)
+
+    @property
     def independent_units(self) -> IntArray:
         """Per row, a code from 0 for its group or, without groups, for its unit."""
         if self.group is None:

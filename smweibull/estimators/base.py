@@ -137,7 +137,7 @@ def search_points(
     likelihood = LifetimeLikelihood(likelihood.stack.in_order(), likelihood.space)
     enough = Points.of(likelihood.stack).distinct >= max(1, len(likelihood.space.free))
     params = np.full((len(likelihood.stack), likelihood.space.size), np.nan)
-    status, iterations = np.full(len(params), Status.NONE.value), 0
+    status, iterations = np.full(len(params), Status.NO_ESTIMATE.value), 0
     if enough.any():
         rows = np.flatnonzero(enough)
         params[rows], status[rows], iterations = likelihood.samples(rows).search(build)

@@ -106,7 +106,7 @@ def _reweighted_line(scatter: Scatter, norm: norms.RobustNorm) -> Line:
     active = _Reweighting(scatter, norm)
     size = len(active.line)
     lines, weights = np.empty((size, 2)), np.empty((size, active.valid.shape[1]))
-    status, index = np.full(size, Status.RAN_OUT.value), np.arange(size)
+    status, index = np.full(size, Status.MAXITER_REACHED.value), np.arange(size)
     for iteration in range(_MAXITER):
         weight = active.weights()
         moving = active.step(weight, iteration)

@@ -123,10 +123,18 @@ class Distribution:
     def key(self) -> str:
         """All that is saved of it, from which ``named.from_key`` builds it again.
 
-        One from outside the package is found by its class, which must need no arguments.
+        One from outside the package is found by its class alone.
         """
         module = type(self).__module__
         return self.name if module.startswith("smweibull.") else f"{module}:{type(self).__name__}"
+
+    def check_can_be_saved(self) -> None:
+        """For one from outside the package, whose `key` has no room for settings."""
+        if self.key != self.name and not self.key.startswith("[") and vars(self):
+            raise TypeError(
+                f"{type(self).__name__} has the settings {sorted(vars(self))}, which a saved or a "
+                "frozen distribution would lose. Make them attributes of a subclass."
+            )
 
     def __eq__(self, other: object) -> bool:
         # A copy in a worker process must find the original's entries in caches.

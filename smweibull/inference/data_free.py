@@ -67,7 +67,7 @@ class DataFree(Fit):
         return None
 
     @property
-    def is_rescaled(self) -> bool:
+    def uses_m_out_of_n(self) -> bool:
         return self.stored_replicates is not None and "rescaled" in self.stored_replicates.kinds
 
     @property

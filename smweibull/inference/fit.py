@@ -1,8 +1,9 @@
 """What inference asks of a fit, whichever model it is of.
 
-Intervals, tests and bootstraps are written against `Fit` alone. A model does not implement it, but
-supplies a `Likelihood`, from which `LikelihoodFit` does. `JointFit` joins the fits of independent
-samples. Three more types change what a fit answers: `Bayesian`, `WeibayesFit` and `DataFree`.
+Intervals, tests and bootstraps are written against `Fit` alone. `LikelihoodFit` implements it
+from a model's `Likelihood`, and `JointFit` joins the fits of independent samples. Three more types
+change what a fit answers: `Bayesian`, `WeibayesFit`, and `DataFree` after ``remove_data``.
+`likelihood/protocol.py` explains samples, stacks and internal parameters.
 """
 
 from __future__ import annotations
@@ -27,7 +28,9 @@ T = TypeVar("T")
 
 CovType = Literal["nonrobust", "HC0", "HC1", "cluster"]
 Resampling = Literal["parametric", "cases"]
-Drawn = Literal["parametric", "cases", "rescaled"]  # the last are from the m-out-of-n bootstrap
+ResampleKind = Literal[
+    "parametric", "cases", "rescaled"
+]  # the last are from the m-out-of-n bootstrap
 
 
 class CovarianceType(NamedTuple):
@@ -36,7 +39,7 @@ class CovarianceType(NamedTuple):
     cov_type: CovType = "nonrobust"
     clusters: IntArray | None = None  # a code from 0 for each row
     correction: bool = True  # whether to apply the usual small-sample factor for clusters
-    groups: int = 0  # the number of clusters, which outlives their codes; 0 if not known
+    groups: int = 0  # the number of clusters, which is kept when the data are removed; or 0
     degrees: float = np.inf  # of the t distribution that Wald statistics are referred to
 
 
@@ -46,7 +49,7 @@ NONROBUST = CovarianceType()
 class Resampler(NamedTuple):
     """Draws stacks like one of a fit's own, of about `width` rows a sample."""
 
-    kind: Drawn
+    kind: ResampleKind
     width: int
     draw: Sampler
 
@@ -61,7 +64,7 @@ class MOutOfN(NamedTuple):
 class Replicates(NamedTuple):
     """Refits of R resamples of one sample. Those without an estimate are NaN."""
 
-    kinds: tuple[Drawn, ...]  # for each of the fit's stacks
+    kinds: tuple[ResampleKind, ...]  # for each of the fit's stacks
     params: FloatArray  # (R, P)
     cov: FloatArray  # (R, P, P): what studentizes each
     sample_cov: FloatArray  # (1, P, P): the same for the sample itself
@@ -126,8 +129,8 @@ class Fit(ABC):
 
     @property
     @abstractmethod
-    def has_score(self) -> bool:
-        """Whether `loglike` is that of an optimum, or of a boundary at which it stays finite."""
+    def has_valid_loglike(self) -> bool:
+        """Whether `loglike` can be compared: it is a maximum, or a finite limit at a boundary."""
 
     @cached_property
     def loglike(self) -> FloatArray:
@@ -167,7 +170,7 @@ class Fit(ABC):
 
     @abstractmethod
     def samples(self, rows: Rows) -> Self:
-        """Some of the samples, as though their units were independent."""
+        """The fit of some of the samples, with the nonrobust covariance."""
 
     @property
     def m_out_of_n(self) -> MOutOfN | None:
@@ -175,7 +178,7 @@ class Fit(ABC):
         return None
 
     @property
-    def is_rescaled(self) -> bool:
+    def uses_m_out_of_n(self) -> bool:
         """Whether the default bootstrap is the m-out-of-n one."""
         return self.m_out_of_n is not None
 
@@ -213,7 +216,7 @@ class Fit(ABC):
         """The covariance (B, P, P), if it comes from neither the likelihood nor resamples."""
         return None
 
-    # What only a fit without its data has.
+    # What only a fit has whose data `remove_data` has freed.
 
     @abstractmethod
     def without_rows(self) -> Self:

@@ -19,7 +19,7 @@ from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.likelihood.protocol import UnitTerms
-from smweibull.likelihood.search import FLAT
+from smweibull.likelihood.search import MIN_CURVATURE
 from smweibull.likelihood.starts import initial_fit
 from smweibull.likelihood.surface import Surface
 from smweibull.numerics.arrays import ALL, FloatArray, IntArray, Rows
@@ -129,8 +129,8 @@ class JointFit(Fit):
         return Message(*parts[1:])
 
     @property
-    def has_score(self) -> bool:
-        return all(fit.has_score for fit in self.members.values())
+    def has_valid_loglike(self) -> bool:
+        return all(fit.has_valid_loglike for fit in self.members.values())
 
     def without_rows(self) -> Self:
         """The members keep what they hold, so they must be free of their data already."""
@@ -169,9 +169,9 @@ def _with_one_shape(likelihoods: Mapping[str, LifetimeLikelihood]) -> dict[str, 
     ]
     surface = space.surface(surfaces)
     optimum = surface.maximize(surface.coordinates.locate(space.join(starts)))
-    converged = (optimum.status == Status.FOUND) & (optimum.curvature > FLAT)
+    converged = (optimum.status == Status.FOUND) & (optimum.curvature > MIN_CURVATURE)
     params = np.where(converged[:, None], surface.coordinates.params(optimum.point), np.nan)
-    status = np.where(converged, Status.FOUND, Status.NONE)
+    status = np.where(converged, Status.FOUND, Status.NO_ESTIMATE)
     return {
         label: LifetimeFit(spaces[label], MaximumLikelihood(), params[:, place], status, likelihood)
         for (label, likelihood), place in zip(likelihoods.items(), space.places, strict=True)

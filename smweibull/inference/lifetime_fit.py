@@ -44,7 +44,7 @@ class LifetimeFit(LikelihoodFit[LifetimeLikelihood]):
         """By maximum likelihood, with no estimate if nothing has failed."""
         if likelihood.stack.ended.any():
             return cls.of(MaximumLikelihood(), likelihood)
-        params, status = likelihood.space.held[None].copy(), np.array([Status.NONE])
+        params, status = likelihood.space.held[None].copy(), np.array([Status.NO_ESTIMATE])
         return cls(likelihood.space, MaximumLikelihood(), params, status, likelihood)
 
     @property
@@ -115,7 +115,7 @@ class LifetimeFit(LikelihoodFit[LifetimeLikelihood]):
     @property
     def has_partial_estimate(self) -> bool:
         """Whether some parameters of the one sample have estimates, although others have none."""
-        some_missing = self.status[0] == Status.NONE and not np.isnan(self.params).all()
+        some_missing = self.status[0] == Status.NO_ESTIMATE and not np.isnan(self.params).all()
         return some_missing and self.likelihood.partial_estimate_note is not None
 
     def failure_message(self) -> str:

@@ -13,7 +13,8 @@ from smweibull.errors import DataError
 from smweibull.estimators.base import Estimator, estimate, no_estimate_reason, not_converged_message
 from smweibull.families.base import Boundary
 from smweibull.inference.fit import NONROBUST, CovarianceType, Fit, Resampler, Resampling
-from smweibull.inference.resampling.cases import Cases
+from smweibull.inference.resampling.cases import WHOLE_UNITS, Cases
+from smweibull.inference.resampling.conditional import expand_counts
 from smweibull.likelihood.boundaries import nearest_boundary
 from smweibull.likelihood.parametrization import Parametrization
 from smweibull.likelihood.profile_grid import ProfileGrid, profile_grid
@@ -46,6 +47,30 @@ class LikelihoodFit(Fit, Generic[L]):
     iterations: int = 0
     covariance_type: CovarianceType = NONROBUST
     intervals: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.data is None or self.is_nonrobust:
+            return
+        self._check_enough_units("A sandwich covariance")
+        if self.data.stack.group is not None and self.covariance_type.clusters is None:
+            # The groups are the clusters, for t and for the caution that they are few.
+            self.covariance_type = self.covariance_type._replace(groups=int(self._n_independent))
+
+    @property
+    def _n_independent(self) -> float:
+        stack = self.likelihood.stack
+        if stack.group is None:
+            return float(stack.counts[0, stack.first_episodes].sum())
+        return float(stack.independent_units.max() + 1)
+
+    def _check_enough_units(self, method: str) -> None:
+        """With no more independent units than parameters, their spread shows no error."""
+        if self._n_independent <= len(self.space.free):
+            raise DataError(
+                f"{method} needs more independent units or groups than parameters, but there are "
+                f"{self._n_independent:g} for {len(self.space.free)}. Use the model's own "
+                "covariance, with " + setting("method", "profile") + "."
+            )
 
     @classmethod
     def of(
@@ -95,16 +120,22 @@ class LikelihoodFit(Fit, Generic[L]):
 
     @property
     def can_be_simulated(self) -> bool:
-        return self.is_nonrobust and self.likelihood.sampler(self.params[:1]) is not None
+        has_sampler = self.likelihood.sampler(self.params[:1]) is not None
+        return has_sampler and self.is_nonrobust and self.has_whole_counts
 
     def resamplers(self, kind: Resampling | None) -> list[Resampler]:
         """By default from the model if it has a sampler, and else whole independent units."""
         stack, clusters = self.likelihood.stack, self.covariance_type.clusters
         if kind == "cases" or (kind is None and not self.can_be_simulated):
+            self._check_enough_units("Resampling cases")
             return [Cases(stack, clusters).resampler()]
         if clusters is not None:
             raise DataError(IGNORES_CLUSTERS + setting("kind", "cases") + ".")
-        sampler = self.likelihood.sampler(self.params)
+        if not self.has_whole_counts:
+            raise DataError(WHOLE_UNITS)
+        if stack.weight is not None:  # each of the units that a row counts needs a life of its own
+            stack = expand_counts(stack)[0]
+        sampler = self.likelihood.with_stack(stack).sampler(self.params)
         if sampler is None:
             raise DataError(
                 "Samples cannot be drawn from the fit, as this model does not say how its data "
@@ -131,15 +162,15 @@ class LikelihoodFit(Fit, Generic[L]):
         return nearest_boundary(self.likelihood, self.params)
 
     @property
-    def has_score(self) -> bool:
+    def has_valid_loglike(self) -> bool:
         if self.status[0] == Status.BOUNDARY:
             return not self.boundary.unbounded
         return bool(self.found[0])
 
     def failure_message(self) -> str:
-        if self.status[0] == Status.NONE:
+        if self.status[0] == Status.NO_ESTIMATE:
             return no_estimate_reason(self.estimator, self.likelihood).reason
-        if self.status[0] == Status.RAN_OUT:
+        if self.status[0] == Status.MAXITER_REACHED:
             return not_converged_message(self.estimator)
         return self._no_best_fit() + (
             " The values shown are a point on the way to that limit, and have no standard errors."

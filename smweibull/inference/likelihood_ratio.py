@@ -121,7 +121,7 @@ def against_null(fit: LikelihoodFit) -> NullTest:
     if regressors(space.covariate_names) or not fit.by_likelihood:
         sizes = {key: matrix for key, matrix in likelihood.stack.covariates.items() if key == SIZE}
         null = _refit(fit, replace(likelihood.stack, covariates=sizes), _without_covariates(space))
-    if null.has_score and not fit.by_likelihood:
+    if null.has_valid_loglike and not fit.by_likelihood:
         return NullTest(float(null.loglike[0]), np.nan, np.nan)
     contrasts = None if null is fit else _contrasts(likelihood)
     return ratio_test(fit, null, contrasts, "the model without covariates")
@@ -140,10 +140,10 @@ def ratio_test(
     fit: Fit, null: Fit, contrasts: FloatArray | None, name: str = "the restricted model"
 ) -> NullTest:
     """The test of `null` within `fit`. `contrasts` are the forms that it holds, if it is nested."""
-    if not null.has_score:
+    if not null.has_valid_loglike:
         return NullTest(np.nan, np.nan, np.nan, f"{name} has no maximum")
     llnull = float(null.loglike[0])
-    if not fit.has_score:
+    if not fit.has_valid_loglike:
         return NullTest(llnull, np.nan, np.nan, "the fit is not a maximum")
     statistic = 2 * (float(fit.loglike[0]) - llnull)
     if contrasts is None or not len(contrasts):
@@ -152,10 +152,10 @@ def ratio_test(
         return NullTest(llnull, np.nan, np.nan, f"the fit is a local maximum, below that of {name}")
     statistic = max(statistic, 0.0)
     pvalue = Reference.of(fit, contrasts).pvalue(statistic)
-    return NullTest(llnull, statistic, pvalue, _why_no_reference(fit) if np.isnan(pvalue) else "")
+    return NullTest(llnull, statistic, pvalue, why_no_reference(fit) if np.isnan(pvalue) else "")
 
 
-def _why_no_reference(fit: Fit) -> str:
+def why_no_reference(fit: Fit) -> str:
     """Why a `Reference` under a sandwich covariance is NaN."""
     if not fit.found[0]:
         return "a fit at a boundary has no sandwich covariance"

@@ -39,7 +39,7 @@ def _refit(fit: LifetimeFit, stack: Stack) -> LifetimeFit:
 
 def _ratio(full: LifetimeFit, restricted: LifetimeFit) -> FloatArray:
     """Twice the gain in log-likelihood, which is 0 where the larger model has no maximum."""
-    gain = np.where(full.status == Status.NONE, 0.0, full.loglike - restricted.loglike)
+    gain = np.where(full.status == Status.NO_ESTIMATE, 0.0, full.loglike - restricted.loglike)
     return np.where(restricted.found, 2 * np.maximum(np.nan_to_num(gain), 0.0), np.nan)
 
 

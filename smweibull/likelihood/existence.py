@@ -112,7 +112,7 @@ def _undetermined_shape(
         return NoEstimateReason(
             f"No finite estimate exists: {why}, so the likelihood rises without end as the "
             "distribution narrows and the shape grows. " + remedy,
-            narrows=True,
+            shape_diverges=True,
         )
     return None
 

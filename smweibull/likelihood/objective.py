@@ -78,14 +78,15 @@ class Objective(ABC):
     has_density = False  # if so it can be unbounded, as a sum of log probabilities cannot
 
     @abstractmethod
-    def _sum(self, params: FloatArray, rows: Rows, derivatives: bool) -> Expansion: ...
+    def evaluate(self, params: FloatArray, rows: Rows, derivatives: bool) -> Expansion:
+        """At ``params[i]`` for sample ``rows[i]``. Only the value is read, unless `derivatives`."""
 
     def __call__(self, params: FloatArray, rows: Rows = ALL) -> Expansion:
         """Value, gradient and Hessian at ``params[i]`` for sample ``rows[i]``."""
-        return self._sum(params, rows, derivatives=True)
+        return self.evaluate(params, rows, derivatives=True)
 
     def value(self, params: FloatArray, rows: Rows = ALL) -> FloatArray:
-        return self._sum(params, rows, derivatives=False).value
+        return self.evaluate(params, rows, derivatives=False).value
 
 
 class RowSum(Objective):
@@ -120,7 +121,7 @@ class RowSum(Objective):
             masked = jet.where(weight != 0, result, Jet(0.0))
             self._add_term(term._replace(padded=False), masked, weight, out)
 
-    def _sum(self, params: FloatArray, rows: Rows, derivatives: bool) -> Expansion:
+    def evaluate(self, params: FloatArray, rows: Rows, derivatives: bool) -> Expansion:
         count, size = len(params), params.shape[1] if derivatives else 0
         value = np.zeros(count) + take(self.constant, rows)
         gradient, hessian = np.zeros((count, size)), np.zeros((count, size, size))

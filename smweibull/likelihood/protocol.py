@@ -1,11 +1,12 @@
-"""What a model supplies, so that it can be fitted, bounded, resampled and saved.
+"""What a model supplies, so that it can be fitted, given confidence intervals, and resampled.
 
 A model must give its log-likelihood by independent unit, with derivatives. All else is optional:
 without its own starts or maximizer it gets the general ones, and without a sampler the methods that
 draw from the fit are refused. Most models need not write derivatives: see `unit_sums`.
 
-Shapes are written with B for the samples of a stack, n for its rows, U for its independent units,
-and P for the internal parameters of `space`.
+A `Stack` holds B samples of n rows as (B, n) arrays: a user's data are one sample, and a bootstrap
+has many. They have U independent units. The P *internal* parameters are those that the search
+moves: each is on its link scale, such as the log, and `space` maps them to ``results.params``.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ Sampler = Callable[[int, np.random.Generator], Stack]
 
 
 class UnitTerms(NamedTuple):
-    """The log-likelihood, unit by unit. Each of the U stands for `count` equal units, or none."""
+    """The log-likelihood, unit by unit. `count` is each one's frequency weight, perhaps 0."""
 
     loglike: FloatArray  # (B, U)
     score: FloatArray  # (B, U, P)
@@ -53,7 +54,7 @@ class Estimates(NamedTuple):
         status = np.zeros(len(params), dtype=np.intp)
         if np.count_nonzero(finite := np.isfinite(params)) < params.size:
             failed = ~finite.all(axis=1)
-            params[failed], status[failed] = np.nan, Status.NONE
+            params[failed], status[failed] = np.nan, Status.NO_ESTIMATE
         return cls(params, status)
 
 
@@ -70,15 +71,15 @@ class NoEstimateReason(NamedTuple):
 
     reason: str
     rows: BoolArray | None = None  # those that drive a coefficient to infinity, if that is why
-    narrows: bool = False  # whether it is the shape that grows without limit
+    shape_diverges: bool = False  # whether it is the shape that grows without limit
 
 
 class InitialFit(NamedTuple):
-    """A Weibull fit that takes every failure as exact, from which starting values are measured."""
+    """A Weibull fit that takes every failure as exact, relative to which the starts are set."""
 
-    location: FloatArray  # (B, p): the coefficients of the log scale
+    location: FloatArray  # (B, its coefficients): those of log(scale)
     shape: FloatArray
-    low: FloatArray  # the least residual
+    low: FloatArray  # the least residual, log(time) - log(scale)
     high: FloatArray  # the greatest residual
 
 
@@ -108,14 +109,14 @@ class Likelihood(ABC):
         `clusters` has a code for each row, which is handed back as one for each unit.
         """
 
-    # What a model may supply. None stands for the general method, or for a refusal.
+    # What a model may supply. Each returns None by default.
 
     def starts(self, initial: InitialFit) -> FloatArray | None:
         """S starting points (S, B, P). By default they follow from each `Parameter.starts`."""
         return None
 
     def starts_at(self, initial: InitialFit, values: Sequence[FloatArray]) -> FloatArray | None:
-        """The same at S given link values (S, B or 1) of each parameter, as a profile needs."""
+        """Starts with each parameter at S given link values (S, B or 1), as a profile needs."""
         return None
 
     def maximize(self, start: FloatArray | None, maxiter: int | None) -> Estimates | None:
@@ -123,7 +124,10 @@ class Likelihood(ABC):
         return None
 
     def sampler(self, params: FloatArray) -> Sampler | None:
-        """What repeats this one sample's experiment, with `params` (1, P) as the truth."""
+        """What simulates this one sample's experiment at `params` (1, P).
+
+        Any counts have been written out as rows. Without it, the parametric bootstrap is refused.
+        """
         return None
 
     def no_maximum_reason(self) -> NoEstimateReason | None:
@@ -131,7 +135,7 @@ class Likelihood(ABC):
         return None
 
     def local_maxima(self) -> LocalMaxima | None:
-        """For a likelihood that often has several, the best few. Bounds then allow for them."""
+        """For a likelihood that often has several, the best few. Intervals allow for them."""
         return None
 
     def upper_limits(self, initial: InitialFit) -> FloatArray | None:

@@ -3,6 +3,7 @@
 The best of the local maxima is returned, with a `Status` that says whether it is a true one. It is
 not if the likelihood only levels off towards a boundary of the parameter space, or if it is
 unbounded there, as a three-parameter Weibull's is when the threshold meets the first failure.
+The rules that detect divergence and stop a search early are this library's own.
 """
 
 from __future__ import annotations
@@ -21,22 +22,22 @@ from smweibull.likelihood.surface import MAXITER, Surface
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray
 from smweibull.numerics.newton import OptimizeResult, Progress, Status
 
-FLAT = 1e-7  # the least curvature of a true maximum: a standard error of 3,000
+MIN_CURVATURE = 1e-7  # the least eigenvalue of the information: a standard error of 3,000
 _TIE = 1e-9  # a difference in the objective that is only rounding
 
-# When a search has diverged. Distances are from its start, on the log scale.
+# When a search has diverged. Its coordinates are distances from near its start, on log scales.
 _FAR = 10.0
 _FAR_AND_MOVING = 4.0  # for one that has used every iteration allowed
-_VANISHED = -12.0  # a shape that has fallen by this tends to zero, however the search ended
+_VANISHED = -12.0  # a parameter whose log has fallen by this tends to zero
 _SUSPECT = 1e-3  # below this curvature, a proof that there is no maximum is sought
 
 # When a search is stopped early. These margins only save time: a test checks that the same maxima
 # are found without them. Distances are on the link scale.
 _SAFE_LEAD = 8.0  # in log-likelihood, a ratio of 3,000
 _GAIN_MARGIN = 10.0  # times the gain that Newton's step still predicts
-_STEP_ENDS_NEAR = 0.3
-_STANDS_NEAR = 1.0
-_FINAL_SLOPE = -4.0  # below this, the likelihood only rises or falls towards the lower boundary
+_STEP_ENDS_NEAR = 0.3  # from another search's maximum, after the next step
+_STANDS_NEAR = 1.0  # from it, before that step
+_MONOTONE_BELOW = -4.0  # from here to the lower boundary, the likelihood is monotone
 
 
 def maximum(
@@ -73,8 +74,8 @@ def search(
     if users_start is not None:
         given = np.where(np.isnan(space.held), users_start, space.held)
         starts = np.concatenate([starts, np.broadcast_to(given, starts[:1].shape)])
-    anchors = search_origins(likelihood, initial, starts)
-    surface = Surface.around(likelihood, objective, initial, anchors)
+    origins = search_origins(likelihood, initial, starts)  # of each search's coordinates
+    surface = Surface.around(likelihood, objective, initial, origins)
     optimum = surface.maximize(
         surface.coordinates.locate(np.concatenate(starts)),
         MAXITER if maxiter is None else maxiter,
@@ -84,20 +85,21 @@ def search(
     if space.boundary_blocks:
         status, unbounded = _at_boundaries(likelihood, surface, optimum, starts.shape)
     else:
-        status = _without_divergence(likelihood, optimum, surface.sample)
+        status = _mark_diverged(likelihood, optimum, surface.sample)
         unbounded = np.zeros(len(status), dtype=bool)
 
     # Of two searches that are level, the one that has converged wins.
     merit = optimum.value + _TIE * (status == Status.FOUND)
-    merit[optimum.status == Status.NONE] = -np.inf
+    merit[optimum.status == Status.NO_ESTIMATE] = -np.inf
     if unbounded.any() and objective.has_density:
-        # An infinite likelihood is no estimate, if another search is as good as the first start.
+        # An infinite likelihood is no estimate. Another search's answer replaces it, if that is at
+        # least as likely as the first start, which for a generalized Weibull is the plain one.
         best_bounded = np.where(unbounded, -np.inf, merit).reshape(-1, n_samples).max(axis=0)
         has_alternative = best_bounded >= objective.value(starts[0]) - _TIE
         merit[unbounded & has_alternative[surface.sample]] = -np.inf
     best = merit.reshape(-1, n_samples).argmax(axis=0) * n_samples + np.arange(n_samples)
     params, status = params[best], status[best]
-    params[status == Status.NONE] = np.nan
+    params[status == Status.NO_ESTIMATE] = np.nan
     return Estimates(params, status, optimum.iterations)
 
 
@@ -109,6 +111,7 @@ def _at_boundaries(
     params = surface.coordinates.params(optimum.point).reshape(shape)
     unbounded = np.zeros(len(status), dtype=bool)
     for block in space.boundary_blocks:
+        # The sign says towards which of its two boundaries the parameter has moved.
         outward = distance_from_centre(likelihood, block, params).ravel()
         spurious = spurious_maxima(surface, optimum, space.among_free(block)[0], outward)
         status[spurious] = Status.BOUNDARY
@@ -117,29 +120,31 @@ def _at_boundaries(
     return status, unbounded
 
 
-def _without_divergence(
-    likelihood: Likelihood, optimum: OptimizeResult, sample: IntArray
-) -> IntArray:
-    """The status of each search, where there is either a maximum or no estimate at all."""
+def _mark_diverged(likelihood: Likelihood, optimum: OptimizeResult, sample: IntArray) -> IntArray:
+    """The status of each search, in a model whose estimate cannot lie at a boundary.
+
+    There is no estimate if a parameter has vanished, if the search is far out on a flat slope, or
+    if the likelihood is nearly flat and the model can prove that it has no maximum.
+    """
     space = likelihood.space
-    status = np.where(optimum.status == Status.BOUNDARY, Status.NONE, optimum.status)
+    status = np.where(optimum.status == Status.BOUNDARY, Status.NO_ESTIMATE, optimum.status)
     on_log_scale = np.ones(len(space.free), dtype=bool)
     for block in space.blocks:
         on_log_scale[space.among_free(block)] = block.parameter.role != "location"
     moves = optimum.point[:, on_log_scale]
-    moving = (status == Status.RAN_OUT) & (optimum.iterations >= MAXITER)
+    moving = (status == Status.MAXITER_REACHED) & (optimum.iterations >= MAXITER)
     far = np.abs(moves).max(axis=1, initial=0.0) > np.where(moving, _FAR_AND_MOVING, _FAR)
-    status[moves.min(axis=1, initial=0.0) < _VANISHED] = Status.NONE
+    status[moves.min(axis=1, initial=0.0) < _VANISHED] = Status.NO_ESTIMATE
     if likelihood.stack.right_truncation is not None:
         # The location can then diverge while the shape converges.
         far |= np.abs(optimum.point).max(axis=1, initial=0.0) > _FAR
     # Rounding can imitate a maximum on an endless slope, but only an almost flat one.
-    flat = (status == Status.RAN_OUT) | (optimum.curvature < FLAT)
-    suspect = (status != Status.NONE) & (flat | (optimum.curvature < _SUSPECT))
+    flat = (status == Status.MAXITER_REACHED) | (optimum.curvature < MIN_CURVATURE)
+    suspect = (status != Status.NO_ESTIMATE) & (flat | (optimum.curvature < _SUSPECT))
     for i in np.flatnonzero(suspect):
         diverged = flat[i] and far[i]
         if diverged or likelihood.samples(sample[i : i + 1]).no_maximum_reason() is not None:
-            status[i] = Status.NONE
+            status[i] = Status.NO_ESTIMATE
     return status
 
 
@@ -179,7 +184,7 @@ def _cannot_win(n_samples: int, coordinate: int, progress: Progress) -> BoolArra
     # The other is too far ahead for this one's remaining gain to close the gap.
     far_behind = np.isfinite(step) & (lead > _SAFE_LEAD + _GAIN_MARGIN * gain)
     # Both are on the slope to the lower boundary, where the other is farther along and higher.
-    following = (position < _FINAL_SLOPE) & (distance < 0) & (step < 0) & (lead > 0)
+    following = (position < _MONOTONE_BELOW) & (distance < 0) & (step < 0) & (lead > 0)
     # This one moves towards a higher one, which has stopped or moves towards it in turn.
     approached = other_converged | (distance * other_step < 0)
     meeting = (distance * step > 0) & approached & (lead > gain)

@@ -1,15 +1,17 @@
 """Likelihoods in which a unit's term is a function of sums over its rows.
 
-Under cumulative exposure, a unit's term depends on the sum of the life that its episodes used. With
-a shared frailty, a batch's term depends on the sum of its specimens' cumulative hazards. So a model
-gives M terms a(row) for each row, and a function g. With S the M sums of those over one unit,
+A unit here is what is independent of the others: one item with its episodes, or a whole batch.
+Under cumulative exposure, an item's term depends on the sum of duration / scale over its episodes.
+With a shared frailty, a batch's term depends on the sum of its items' cumulative hazards. So a
+model gives M terms for each row, and a function g of their M sums S over one unit. With J the
+Jacobian of S with respect to the parameters, the chain rule gives, summed over the units,
 
-    log-likelihood = sum over units of g(S),
-    gradient       = sum over units of g'(S) dS,
-    Hessian        = sum over units of g'(S) d2S + dS' g''(S) dS.
+    log-likelihood = g(S),
+    gradient       = J.T @ grad g,
+    Hessian        = J.T @ hess g @ J + the sum over m of (grad g)[m] * hess S[m].
 
-Both a and g are written on `Jet`, which supplies their derivatives. Time and memory grow in step
-with the rows.
+The terms and g are written on `Jet`, an array that carries its `first` and `second` derivatives in
+dicts, by variable. Time and memory grow in step with the rows. `protocol` explains B, U and P.
 """
 
 from __future__ import annotations
@@ -22,6 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smweibull.data.stack import Stack
+from smweibull.errors import DataError
 from smweibull.families.base import Jets
 from smweibull.likelihood.objective import Objective, add_derivatives
 from smweibull.likelihood.protocol import Likelihood, UnitTerms
@@ -44,12 +47,15 @@ class UnitSumLikelihood(Likelihood):
     def row_terms(self, rows: Stack, eta: Jets) -> Sequence[Jet | FloatArray]:
         """What each row adds to each of its unit's sums, for a count of one.
 
-        `eta` has the link value of each of the distribution's parameters, in each row.
+        `eta` has the linear predictor of each of the distribution's parameters, in each row.
         """
 
     @abstractmethod
     def unit_term(self, sums: Jets, eta: Jets) -> Jet:
-        """A unit's log-likelihood, from those sums and from `eta` in its last row."""
+        """A unit's log-likelihood, from those sums and from `eta` in its last episode.
+
+        A group has no last row, so a parameter that is used here must not vary within one.
+        """
 
     @cached_property
     def objective(self) -> UnitSum:
@@ -59,7 +65,7 @@ class UnitSumLikelihood(Likelihood):
         self, params: FloatArray, samples: Rows = ALL, clusters: IntArray | None = None
     ) -> UnitTerms:
         objective = self.objective
-        units = objective.evaluate(params, samples, derivatives=True)
+        units = objective.units_at(params, samples, derivatives=True)
         shape = (len(params), len(objective.first_rows))
         score = np.zeros((*shape, self.space.size))
         for m, slope in units.term.first.items():
@@ -75,12 +81,12 @@ class UnitSumLikelihood(Likelihood):
 class _Summand(NamedTuple):
     """One of the sums: that of `weight` times `term` over each unit's rows."""
 
-    term: Jet  # its derivatives are by the link parameters
+    term: Jet  # with derivatives with respect to the linear predictors
     weight: FloatArray
 
 
 class _Units(NamedTuple):
-    """The units' log-likelihoods, with derivatives by the sums of the `summands`."""
+    """The units' log-likelihoods, with derivatives with respect to the sums."""
 
     term: Jet
     count: FloatArray  # type: ignore[assignment]
@@ -99,6 +105,23 @@ class UnitSum(Objective):
         self._starts = np.flatnonzero(np.diff(self._unit_of_row[self._order], prepend=-1))
         self.first_rows = self._order[self._starts]
         self.has_density = bool(stack.failed.any())
+        if stack.sampling is not None:
+            raise DataError("This model's likelihood takes no sampling weights. Leave them out.")
+        self._varying = [] if stack.group is None else self._varying_within_units(stack)
+
+    def _varying_within_units(self, stack: Stack) -> list[int]:
+        """The parameters whose linear predictor differs between the rows of some unit."""
+        first = self.first_rows[self._unit_of_row]
+
+        def varies(values: FloatArray | None) -> bool:
+            return values is not None and not np.array_equal(values, values[first])
+
+        return [
+            j
+            for j, block in enumerate(self._space.blocks)
+            if varies(stack.covariates.get(block.keyword or ""))
+            or (block.parameter.offset and varies(stack.offset))
+        ]
 
     def _sum_by_unit(self, values: FloatArray) -> FloatArray:
         return np.add.reduceat(values[:, self._order], self._starts, axis=1)
@@ -106,16 +129,18 @@ class UnitSum(Objective):
     def _weights(self, rows: Stack) -> tuple[FloatArray, FloatArray, FloatArray]:
         """How often each row counts in its unit, whether it is the last, and each unit's count."""
         if rows.group_weight is None:
-            # A count is of equal units. An episode that the unit did not reach has a count of 0.
+            # A frequency weight repeats the whole item, and each episode counts once. A weight of 0
+            # marks an episode that the item did not reach.
             within, count = np.sign(rows.counts), rows.counts[:, self.first_rows]
         else:
+            # A frequency weight repeats an item within its group, and the group has its own.
             within, count = rows.counts, rows.group_weight[:, self.first_rows]
         numbers = np.where(within > 0, np.arange(rows.width), -1)
         last = np.maximum.reduceat(numbers[:, self._order], self._starts, axis=1)
         is_last = np.arange(rows.width) == last[:, self._unit_of_row]
         return within, is_last.astype(float), np.where(last >= 0, count, 0.0)
 
-    def evaluate(self, params: FloatArray, samples: Rows, derivatives: bool) -> _Units:
+    def units_at(self, params: FloatArray, samples: Rows, derivatives: bool) -> _Units:
         space, rows = self._space, self._likelihood.stack.samples(samples)
         within, is_last, count = self._weights(rows)
         eta = space.jets(params, self._matrices, rows.offset, derivatives)
@@ -123,18 +148,25 @@ class UnitSum(Objective):
             term if isinstance(term, Jet) else Jet(term)
             for term in self._likelihood.row_terms(rows, eta)
         ]
-        # The link values in the last row are sums too, in which the other rows have no weight.
+        # The last row's linear predictors are sums too, in which the other rows have no weight.
         summands = [_Summand(_masked(term, within), within) for term in terms]
         summands += [_Summand(link, is_last) for link in eta]
         sums = []
         for m, (term, weight) in enumerate(summands):
             total = self._sum_by_unit(term.value * weight)
-            sums.append(Jet.variable(total, m) if term.first else Jet(total))
+            is_variable = term.first or m - len(terms) in self._varying
+            sums.append(Jet.variable(total, m) if is_variable else Jet(total))
         term = self._likelihood.unit_term(sums[: len(terms)], sums[len(terms) :])
+        if used := [j for j in self._varying if len(terms) + j in term.first]:
+            name = space.blocks[used[0]].parameter.name
+            raise DataError(
+                f"This model needs one {name} for each group, but its covariates vary within "
+                f"groups. Give the {name} only covariates of the whole group."
+            )
         return _Units(_masked(term, count), count, summands)
 
     def gradient_of(self, summand: _Summand, shape: tuple[int, int]) -> FloatArray:
-        """dS of one sum, (B, U, P)."""
+        """The Jacobian of one sum, (B, U, P)."""
         gradient = np.zeros((*shape, self._space.size))
         for j, slope in summand.term.first.items():
             by_row, matrix = (slope * summand.weight)[:, :, None], self._matrices[j]
@@ -150,21 +182,21 @@ class UnitSum(Objective):
             add_derivatives(self._space, self._matrices, term, weight * slope_by_row, out)
         needed = {m for pair in units.term.second for m in pair}
         gradients = {m: self.gradient_of(units.summands[m], shape) for m in needed}
-        for (m, k), bend in units.term.second.items():
-            part = (gradients[m] * (bend * units.count)[:, :, None]).mT @ gradients[k]
+        for (m, k), second_derivative in units.term.second.items():
+            part = (gradients[m] * (second_derivative * units.count)[:, :, None]).mT @ gradients[k]
             out.hessian[:] += part if m == k else part + part.mT
 
-    def _sum(self, params: FloatArray, rows: Rows, derivatives: bool) -> Expansion:
-        count, size = len(params), self._space.size if derivatives else 0
-        total = Expansion(np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size)))
-        samples = np.arange(count) if isinstance(rows, slice) else rows
-        for block in blocks(count, self._likelihood.stack.width, _BLOCK):
-            units = self.evaluate(params[block], samples[block], derivatives)
+    def evaluate(self, params: FloatArray, rows: Rows, derivatives: bool) -> Expansion:
+        n, size = len(params), self._space.size if derivatives else 0
+        total = Expansion(np.zeros(n), np.zeros((n, size)), np.zeros((n, size, size)))
+        samples = np.arange(n) if isinstance(rows, slice) else rows
+        for block in blocks(n, self._likelihood.stack.width, _BLOCK):
+            units = self.units_at(params[block], samples[block], derivatives)
             total.value[block] = (units.term.value * units.count).sum(axis=1)
             self._add_derivatives(units, Expansion(*(part[block] for part in total)))
         return total
 
 
 def _masked(term: Jet, weight: FloatArray) -> Jet:
-    """Zero where the weight is: what belongs to another sample may be infinite here."""
+    """Zero where the weight is. Samples share rows, and one that is unused may give 0 * inf."""
     return term if weight.all() else jet.where(weight != 0, term, Jet(0.0))

@@ -20,7 +20,6 @@ from statsmodels.base.model import GenericLikelihoodModel
 from smweibull.data.censoring import Support
 from smweibull.data.containers import Raw
 from smweibull.data.sample import Sample, read_arguments
-from smweibull.data.stack import Feature
 from smweibull.errors import DataError, NoEstimateError
 from smweibull.families.base import Distribution
 from smweibull.formula.parsing import Formulas, Parsed, parse
@@ -30,6 +29,7 @@ from smweibull.inference.fit import CovType
 from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.likelihood.protocol import Likelihood
 from smweibull.models import fitting
+from smweibull.models.features import check_features
 from smweibull.numerics.arrays import FloatArray, quietly
 from smweibull.numerics.newton import Status
 from smweibull.remedies import listed
@@ -42,20 +42,6 @@ PER_ROW = (
     "status", "upper", "entry", "removals", "freq_weights", "offset", "rank", "set_size", "weights",
     "resolution", "right_truncation", "size", "id", "groups",
 )  # fmt: skip
-
-# What data may hold beside failures and suspensions, in the words of a refusal.
-_FEATURES: dict[Feature, str] = {
-    "counts": "counts",
-    "weights": "sampling weights",
-    "left": "left-censored times",
-    "intervals": "interval-censored or rounded times",
-    "entry": "late entry",
-    "right_truncation": "right truncation",
-    "ranks": "ranked sets",
-    "offset": "an offset",
-    "covariates": "covariates",
-    "groups": "groups",
-}
 
 AnyModel = TypeVar("AnyModel", bound="ParametricModel")
 
@@ -80,8 +66,8 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
     _likelihood_type: ClassVar[type[Likelihood]]
     _fit_type: ClassVar[type[LikelihoodFit]] = LikelihoodFit
     _results_type: ClassVar[type[ModelResults]] = ModelResults
-    # What the likelihood allows for. Data with anything more are refused.
-    _features: ClassVar[tuple[Feature, ...]] = ("counts", "offset", "covariates", "groups")
+    # Those of `features.FEATURES` that the likelihood allows for. Data with others are refused.
+    _features: ClassVar[tuple[str, ...]] = ("counts", "offset", "covariates", "groups")
     _formula_keywords: ClassVar[dict[str, str]] = {"shape_formula": "exog_shape"}
 
     def _read_rows(
@@ -89,13 +75,8 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
     ) -> None:
         """Validate the constructor's per-row arguments, and become a model of those rows."""
         sample, formulas = self._sample_of(distribution.support, missing, **arguments)
-        for feature, words in _FEATURES.items():
-            others = [other for other in _FEATURES if other != feature]
-            if feature not in self._features and not sample.rows.has_only(*others):
-                raise DataError(
-                    f"{type(self).__name__} does not take {words}. Use a model that does, such as "
-                    "sw.Weibull."
-                )
+        check_features(type(self).__name__, self._features, sample, distribution)
+        distribution.check_can_be_saved()
         self._attach(Specification(distribution, sample, formulas))
 
     @classmethod
@@ -225,8 +206,9 @@ class ParametricModel(Saved, Specified[Specification], GenericLikelihoodModel):
         fitting.check_has_failures(sample.stack)
         likelihood = self._likelihood_type(sample.stack, space)
         fit = self._fit_type.of(estimator, likelihood, covariance_type)
-        if fit.status.item() == Status.NONE:
+        if fit.status.item() == Status.NO_ESTIMATE:
             raise NoEstimateError(fitting.why_no_estimate(fit, sample))
+        fitting.check_boundary(fit, sample)
         fitting.check_finite(fit)
         fitting.finish(fit, intervals)
         results = results_of(self._results_type, self, fit)

@@ -99,6 +99,22 @@ def overflow_message(space: Parametrization) -> str:
     return text if shape is None else text + " Hold the shape with " + fixing(shape) + "."
 
 
+def check_boundary(fit: LikelihoodFit, sample: Sample) -> None:
+    """Raise if a search that seems to have ended at a boundary diverged in another parameter.
+
+    The parameters that have boundaries are held where they ended, and the rest must have a maximum.
+    """
+    if fit.status.item() != Status.BOUNDARY:
+        return
+    space, stack = fit.space, sample.stack
+    ended_at = dict(zip(space.names, space.natural(fit.params[0]).tolist(), strict=True))
+    held = {block.parameter.name: ended_at[block.parameter.name] for block in space.boundary_blocks}
+    rest = Parametrization(space.distribution, space.covariate_names, space.fixed | held)
+    refit = LikelihoodFit.of(fit.estimator, fit.likelihood.with_stack(stack, rest.whitened(stack)))
+    if refit.status.item() == Status.NO_ESTIMATE:
+        raise NoEstimateError(why_no_estimate(refit, sample))
+
+
 def check_finite(fit: LikelihoodFit) -> None:
     if fit.status.item() == Status.FOUND and not np.isfinite(fit.space.natural(fit.params)).all():
         raise NoEstimateError(overflow_message(fit.space))
@@ -114,12 +130,12 @@ def fit_or_raise(
     check_has_failures(likelihood.stack)
     fit = LifetimeFit.of(estimator, likelihood, covariance_type)
     status = fit.status.item()
-    if status == Status.NONE and not fit.has_partial_estimate:
+    if status == Status.NO_ESTIMATE and not fit.has_partial_estimate:
         reason = why_no_estimate(fit, sample)
         if not fit.by_likelihood:
             reason = reason + " " + alternatives(likelihood)
         raise NoEstimateError(reason)
-    if status != Status.NONE and (shares := observed_cdf_points(likelihood)) < len(
+    if status != Status.NO_ESTIMATE and (shares := observed_cdf_points(likelihood)) < len(
         likelihood.space.free
     ):
         raise NoEstimateError(
@@ -139,7 +155,7 @@ def finish(fit: Fit, intervals: str | None) -> None:
             choose_method(fit, parameters(fit.space), intervals)
         fit.intervals = intervals
     if (status := fit.status.item()) != Status.FOUND:
-        category = ConvergenceWarning if status == Status.RAN_OUT else BoundaryWarning
+        category = ConvergenceWarning if status == Status.MAXITER_REACHED else BoundaryWarning
         warn(fit.failure_message(), category)
 
 

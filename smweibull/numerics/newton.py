@@ -26,9 +26,9 @@ class Status(IntEnum):
     """How a search for an estimate ended."""
 
     FOUND = 0
-    RAN_OUT = 1  # still moving at the last iteration allowed
+    MAXITER_REACHED = 1  # still moving at the last iteration allowed
     BOUNDARY = 2  # stopped at a limit, or on a slope that flattens without a maximum
-    NONE = 3
+    NO_ESTIMATE = 3
 
 
 class Expansion(NamedTuple):
@@ -174,7 +174,9 @@ class _Maximizer:
         self.objective, self.low, self.high = objective, low, high
         self.point = np.clip(start, low, high)
         self.value, self.gradient, self.hessian = at_start = objective(self.point, np.arange(count))
-        self.status = np.where(_finite(at_start), Status.RAN_OUT, Status.NONE).astype(np.intp)
+        self.status = np.where(
+            _finite(at_start), Status.MAXITER_REACHED, Status.NO_ESTIMATE
+        ).astype(np.intp)
         self.curvature, self.gain = np.full((2, count), np.nan)
         self.radius, self.stalls = np.full(count, _FIRST_RADIUS), np.zeros(count)
 
@@ -203,7 +205,7 @@ class _Maximizer:
             gain_across = gain - newton.slope[:, 0] * newton.step[:, 0]
             steps = np.where((~done & (gain_across < 4))[:, None], trial - here, np.nan)
             abandoned = redundant(self._progress(rows, steps))[rows]
-            self.status[rows[abandoned]] = Status.NONE
+            self.status[rows[abandoned]] = Status.NO_ESTIMATE
             done |= abandoned
         if done.any():
             rows, trial, cut, gain = rows[~done], trial[~done], cut[~done], gain[~done]
@@ -263,7 +265,7 @@ def maximize(
     are abandoned.
     """
     state = _Maximizer(objective, start, low, high)
-    rows = np.flatnonzero(state.status == Status.RAN_OUT.value)
+    rows = np.flatnonzero(state.status == Status.MAXITER_REACHED.value)
     if start.shape[1] == 0:  # with nothing to vary, any finite value is a firm maximum
         state.status[rows], state.curvature[:], state.gain[:] = Status.FOUND, 2.0, 0.0
         return state.result(0)

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smweibull.data.containers import Raw
+from smweibull.data.episodes import covariates_change
 from smweibull.data.sample import SIZE, Facts, Sample
 from smweibull.data.stack import Stack
 from smweibull.errors import DataError
@@ -27,6 +28,9 @@ from smweibull.numerics.arrays import FloatArray, quietly
 from smweibull.reporting.report import Table, count
 
 AnyFit = TypeVar("AnyFit", bound=LikelihoodFit, covariant=True)
+
+
+_FEW_GROUPS = 5  # for each parameter; the same as the failures below which r* is less sure
 
 
 class Diagnostics(NamedTuple):
@@ -104,6 +108,7 @@ class Analysis(Generic[AnyFit]):
 
     @property
     def row_weights(self) -> FloatArray:
+        self.check_rows_are_lives("A mean over the data's rows")
         return self.sample.row_weights(self.fit.space.distribution.whole_line)
 
     def fit_by_episode(self) -> AnyFit:
@@ -151,7 +156,21 @@ class Analysis(Generic[AnyFit]):
         if stack.group is None:
             return Diagnostics()
         groups = stack.independent_units.max() + 1
-        return Diagnostics(notes=[f"The units are in {groups:,} independent groups."])
+        notes = [f"The units are in {groups:,} independent groups."]
+        if groups < _FEW_GROUPS * len(self.fit.space.free):
+            notes.append(
+                f"WARNING: With fewer than {_FEW_GROUPS} groups for each parameter, Wald, profile "
+                "and r* bounds may be too narrow."
+            )
+        return Diagnostics(notes=notes)
+
+    def check_rows_are_lives(self, what: str) -> None:
+        """Refuse what takes each episode for a life that was spent at that episode's covariates."""
+        if covariates_change(self.sample.stack):
+            raise DataError(
+                f"{what} does not hold for this model where a unit's covariates change. Use "
+                "predict or plot_survival, with constant conditions as exog=."
+            )
 
     def statistics_to_keep(self) -> CachedStatistics:
         return statistics_to_store(self.fit)
@@ -186,10 +205,6 @@ class Analysis(Generic[AnyFit]):
         """What the parameters mean, and how the data were read."""
         space, facts = self.fit.space, self.facts
         distribution, notes = space.distribution, []
-        if distribution.name == "weibull":
-            notes.append(
-                "shape is the Weibull slope (beta); scale is the life at 63.2% failed (eta)."
-            )
         location = distribution.with_covariates().parameters[0]
         name = location.name.removeprefix(location.owner)
         linear = name if distribution.whole_line else f"log({name})"

@@ -118,6 +118,18 @@ class LifetimeAnalysis(Analysis[LifetimeFit]):
             exposures=_exposures(fit),
         )
 
+    def check_rows_are_lives(self, what: str) -> None:
+        """An episode has the hazard of a life that always had its covariates, so all hold."""
+
+    def parameter_notes(self) -> list[str]:
+        notes = super().parameter_notes()
+        if self.fit.space.distribution.name != "weibull":
+            return notes
+        return [
+            "shape is the Weibull slope (beta); scale is the life at 63.2% failed (eta).",
+            *notes,
+        ]
+
     def statistics_to_keep(self) -> CachedStatistics:
         return keep_for_predictions(self.fit, self.facts.ended)
 

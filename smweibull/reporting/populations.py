@@ -18,6 +18,7 @@ from smweibull.formula.query import NewRows, Query, as_rows
 from smweibull.formula.variables import as_conditions
 from smweibull.graphics.probability import Marks
 from smweibull.inference.diagnostics.empirical import Steps, empirical_cdf
+from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.numerics.arrays import FloatArray
 from smweibull.numerics.special import cdf_from_w, w_from_cdf
 from smweibull.reporting.analysis import Analysis
@@ -176,14 +177,18 @@ def populations(analysis: Analysis, exog: NewRows) -> list[Population]:
 
 def _tested_conditions(analysis: Analysis, query: Query) -> list[Population]:
     """A population for each distinct row of the `query`, which is that of the data."""
+    analysis.check_rows_are_lives("A plot of the data at each condition")
     sample, offsets = analysis.sample, [] if query.offset is None else [query.offset]
     matrix = np.column_stack([*query.covariates.values(), *offsets])
     columns = pd.DataFrame(matrix[sample.stack_rows])
     codes = columns.groupby(list(columns)).ngroup().to_numpy()
     if codes.max() >= _MOST_POPULATIONS:
+        others = (
+            "plot_residuals or plot_life" if isinstance(analysis.fit, LifetimeFit) else "plot_life"
+        )
         raise DataError(
             f"The data hold {codes.max() + 1:,} different conditions, too many to draw. Pass the "
-            "ones to draw as exog=, or use plot_residuals or plot_life."
+            f"ones to draw as exog=, or use {others}."
         )
     table, conditions = as_conditions(analysis.specification, covariate_table(analysis)), []
     table = table.loc[:, table.nunique() > 1]

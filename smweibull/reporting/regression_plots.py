@@ -97,6 +97,7 @@ def life(
     at: Sequence[float],
     band: Band | None,
 ) -> Figure:
+    analysis.check_rows_are_lives("A plot of life against a covariate")
     table = covariate_table(analysis)
     varying = [name for name in table if table[name].nunique() > 1]
     if not varying or (covariate is None and len(varying) > 1):

@@ -384,6 +384,8 @@ class FitResults(Saved, LikelihoodModelResults):
         cov = self._cov if cov_p is None else np.asarray(cov_p)
         if np.isnan(self.params).any():
             raise DataError("A Wald test needs an estimate of every parameter, and there is none.")
+        if cov_p is None and invcov is None and not self.converged:
+            raise DataError("A Wald test needs standard errors. " + self._fit.failure_message())
         forms, constants = self._constraints(r_matrix)
         if invcov is None:
             # Unscaled, statsmodels' pseudo-inverse drops the shape beside a scale of 1e9.

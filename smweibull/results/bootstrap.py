@@ -9,13 +9,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from smweibull.errors import NoEstimateError, check_choice
+from smweibull.errors import DataError, NoEstimateError, check_choice
 from smweibull.inference.fit import Fit, Replicates
 from smweibull.inference.intervals.bootstrap import BOOTSTRAPS, bounds_from
 from smweibull.inference.request import Confidence, Draws, Side
 from smweibull.inference.resampling.replicates import replicates
 from smweibull.inference.targets import Target
 from smweibull.numerics.arrays import quietly
+from smweibull.remedies import quoted_setting
 from smweibull.reporting.estimates import Ends, bounds_frame
 from smweibull.results.record import read, read_fit, write, write_fit
 from smweibull.saving import Record, Saved
@@ -76,6 +77,8 @@ class BootstrapResults(Saved, kind="BootstrapResults"):
     ) -> pd.DataFrame:
         """Intervals by "percentile", "bootstrap-t" or "bca", as the columns 0 and 1."""
         check_choice("method", method, BOOTSTRAPS)
+        if need := self._fit.unmet_need(method):
+            raise DataError(quoted_setting("method", method) + f" needs {need}.")
         confidence = Confidence(alpha, side)
 
         def ends(target: Target) -> Ends:

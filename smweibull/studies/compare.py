@@ -91,7 +91,7 @@ def _fitted(
 def _scored(row: Candidate, model: Specification, fit: LifetimeFit) -> Candidate:
     likelihood = fit.likelihood
     # A finite supremum at a boundary can be compared with maxima. An unbounded likelihood cannot.
-    if not fit.has_score:
+    if not fit.has_valid_loglike:
         return row._replace(note=fit.note())
     note = "" if fit.found[0] else fit.failure_message()
     if (misfit := significant_misfit(fit)) is not None:

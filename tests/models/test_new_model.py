@@ -13,8 +13,9 @@ from scipy import optimize, special, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import smweibull as sw
-from docs.examples.new_model import WEIBULL, Batches, BatchLikelihood
+from docs.examples.new_model import WEIBULL, Batches, BatchLikelihood, BatchResults, NewBatchLife
 from smweibull.inference.intervals.table import interval
+from smweibull.inference.likelihood_fit import LikelihoodFit
 from smweibull.inference.request import Confidence, Draws
 from smweibull.inference.targets import parameter
 from smweibull.likelihood.protocol import Estimates, NoEstimateReason
@@ -314,7 +315,7 @@ class ExposureLikelihood(UnitSumLikelihood):
     """Nelson's cumulative exposure: a unit's episodes use up its life at their own rates."""
 
     def row_terms(self, rows, eta):
-        return jet.exp(-eta[0]) * (rows.time - np.maximum(rows.entry, 0)), rows.failed
+        return jet.exp(-eta[0]) * (rows.time - rows.start), rows.failed
 
     def unit_term(self, sums, eta):
         (used, failed), shape = sums, jet.exp(eta[1])
@@ -323,22 +324,30 @@ class ExposureLikelihood(UnitSumLikelihood):
 
 
 class Exposure(ParametricModel):
-    _likelihood_type = ExposureLikelihood
-    _features = ("counts", "covariates", "entry")
+    _likelihood_type, _results_type = ExposureLikelihood, BatchResults
+    _features = ("counts", "covariates", "episodes")
 
     def __init__(self, endog, exog=None, *, id, freq_weights=None):
         self._read_rows(WEIBULL, endog=endog, exog=exog, id=id, freq_weights=freq_weights)
 
 
-def test_a_unit_of_episodes_has_its_last_covariates_and_one_count():
+def steps():
     rows = []
     for unit, life in enumerate([8.0, 14, 17, 19, 22, 23, 24, 27]):
         for step, start in enumerate(np.arange(0, life, 10)):
             stop = min(life, start + 10)
             rows.append((unit, start, stop, stop == life, step, 1 + unit % 2))
-    data = pd.DataFrame(rows, columns=["unit", "start", "stop", "failed", "volts", "n"])
-    formula = "Surv(start, stop, failed) ~ volts"
-    model = Exposure.from_formula(formula, data, id="unit", freq_weights="n")
+    return pd.DataFrame(rows, columns=["unit", "start", "stop", "failed", "volts", "n"])
+
+
+def exposure(data, right="volts"):
+    formula = f"Surv(start, stop, failed) ~ {right}"
+    return Exposure.from_formula(formula, data, id="unit", freq_weights="n")
+
+
+def test_a_unit_of_episodes_has_its_last_covariates_and_one_count():
+    data = steps()
+    model = exposure(data)
 
     def expected(params):
         scale, last = np.exp(params[0] + params[1] * data.volts), data.failed.to_numpy()
@@ -349,6 +358,108 @@ def test_a_unit_of_episodes_has_its_last_covariates_and_one_count():
     assert res.nobs == 12
     assert_allclose(res.params, highest(expected, [3.5, -0.5, 2]).x, rtol=1e-5)
     assert_allclose(model.hessian(res.params), approx_hess(res.params.to_numpy(), expected), 1e-4)
+
+
+def test_episodes_do_not_let_in_gaps_or_pass_for_whole_lives():
+    data = steps()
+    lives = data[data.failed]
+    plain = sw.Weibull(lives.stop, freq_weights=lives.n).fit()
+    assert_allclose(exposure(data, "1").fit().params, plain.params, rtol=1e-7)
+    for rows in (data[data.start > 0], data.assign(volts=data.volts.where(data.index != 13))):
+        with pytest.raises(sw.DataError, match="late entry, or gaps"):
+            exposure(rows)
+    res = exposure(data).fit()
+    for call in (lambda: res.predict(average=True), res.plot_survival, res.plot_life):
+        with pytest.raises(sw.DataError, match="where a unit's covariates change"):
+            call()
+    assert res.predict({"volts": [0, 1]}, average=True).notna().all()
+
+
+def taking_any_column(distribution=None, likelihood=BatchLikelihood, **columns):
+    class Model(Batches):
+        _likelihood_type = likelihood
+
+        def __init__(self):
+            given = {"endog": DATA.hours, "status": DATA.failed, "groups": DATA.lot} | columns
+            self._read_rows(distribution or NewBatchLife(), **given)
+
+    return Model()
+
+
+def test_counts_within_a_batch_are_drawn_as_repeated_rows():
+    counts = 1 + np.arange(len(DATA)) % 4
+    rows = DATA.iloc[np.arange(len(DATA)).repeat(counts)]
+    counted = taking_any_column(freq_weights=counts).fit()
+    repeated = Batches(rows.hours, groups=rows.lot, status=rows.failed).fit()
+    assert_allclose(counted.params, repeated.params, rtol=1e-7)
+    assert_allclose(counted.bootstrap(200).bse, repeated.bootstrap(200).bse, rtol=1e-5)
+
+
+class WithoutOffset(NewBatchLife):
+    parameters = (WEIBULL.parameters[0]._replace(offset=0.0), *NewBatchLife.parameters[1:])
+
+
+class WithSetting(NewBatchLife):
+    def __init__(self, nodes):
+        self.nodes = nodes
+
+
+class UsingTheShape(BatchLikelihood):
+    def unit_term(self, sums, eta):
+        return super().unit_term(sums, eta) + eta[1] * 1e-3
+
+
+def test_what_would_be_ignored_is_refused():
+    with pytest.raises(sw.DataError, match="does not take removals"):
+        taking_any_column(removals=2 * DATA.failed)
+    with pytest.raises(sw.DataError, match="does not take an offset"):
+        taking_any_column(WithoutOffset(), offset=DATA.load)
+    with pytest.raises(TypeError, match="settings .'nodes'."):
+        taking_any_column(WithSetting(9))
+    by_row, by_lot = (
+        np.column_stack([np.ones(len(DATA)), x]) for x in (DATA.load, DATA.lot < "lot 2")
+    )
+    with pytest.raises(sw.DataError, match="one shape for each group"):
+        taking_any_column(likelihood=UsingTheShape, exog_shape=by_row).fit()
+    assert taking_any_column(likelihood=UsingTheShape, exog_shape=by_lot).fit().converged
+
+
+def test_few_batches_are_too_few_to_show_their_own_spread():
+    three, eight = (DATA[DATA.lot.isin(DATA.lot.unique()[:count])] for count in (3, 8))
+    with pytest.raises(sw.DataError, match="there are 3 for 4"):
+        fit(three, cov_type="HC1")
+    with pytest.raises(sw.DataError, match="there are 3 for 3"):
+        fit(three, fixed={"variance": 0.8}).bootstrap(kind="cases")
+    sandwich = fit(eight, fixed={"variance": 0.8}, cov_type="HC1", use_t=True)
+    assert sandwich.df_resid_inference == 7
+    assert "fewer than 5 groups for each parameter" in sandwich.summary().extra_txt
+
+
+def test_a_diverging_coefficient_is_not_taken_for_a_variance_of_zero():
+    data = DATA.assign(load=1.0 * (~DATA.failed & (DATA.load > -1)))
+    with pytest.raises(sw.NoEstimateError, match="no maximum"):
+        fit(data)
+    alike = DATA.assign(lot=DATA.hours.rank(method="first") % 10)
+    with pytest.warns(sw.BoundaryWarning, match="the variance falls to zero"):
+        at_zero = fit(alike)
+    with pytest.raises(sw.DataError, match="needs standard errors"):
+        at_zero.wald_test_terms()
+
+
+class OnlyProfileFit(LikelihoodFit):
+    def unmet_need(self, method):
+        return None if method == "profile" else "more batches"
+
+
+class OnlyProfile(Batches):
+    _fit_type = OnlyProfileFit
+
+
+def test_a_method_that_the_model_refuses_is_never_used(res):
+    own = fit(model=OnlyProfile)
+    assert_allclose(own.conf_int(), res.conf_int(method="profile"))
+    with pytest.raises(sw.DataError, match="needs more batches"):
+        own.bootstrap(20).conf_int()
 
 
 @pytest.mark.slow

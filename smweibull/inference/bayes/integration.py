@@ -174,7 +174,7 @@ def _highest_likelihood(fit: Fit, start: FloatArray) -> float:
     """The supremum of the log-likelihood, sought from `start` if need be; NaN if unbounded."""
     if not any(stack.ended.any() for stack in fit.stacks):
         return 0.0  # the likelihood rises to 1
-    if all(member.has_score for member in populations(fit)):
+    if all(member.has_valid_loglike for member in populations(fit)):
         return float(fit.loglike[0])
     if first_failures(fit):
         return np.nan  # the likelihood is infinite there
@@ -244,7 +244,7 @@ def without_priors(
         whitened = space.whitened(stack, spreads)
     except NoEstimateError as error:
         raise NoEstimateError(f"The posterior is improper. {error} Or give it a prior.") from None
-    params, status = whitened.held[None].copy(), np.array([Status.NONE])
+    params, status = whitened.held[None].copy(), np.array([Status.NO_ESTIMATE])
     likelihood = LifetimeLikelihood(stack, whitened)
     return LifetimeFit(whitened, MaximumLikelihood(), params, status, likelihood)
 

@@ -204,7 +204,7 @@ def _search(fit: Fit, priors: list[Prior], wide: bool, penalty: FloatArray | Non
     for _ in range(len(priors) + 1):
         optimum, modes = maximize_from(fit, posterior.expand, posterior.starts, 200)
         value = np.nan_to_num(optimum.value, nan=-np.inf)
-        value[optimum.status == Status.NONE] = -np.inf
+        value[optimum.status == Status.NO_ESTIMATE] = -np.inf
         best = value.argmax()
         if not (violated := [j for j, prior in enumerate(priors) if prior.excludes(modes[best])]):
             break

@@ -123,7 +123,7 @@ def bootstrap_tests(fit: LifetimeFit, bins: ArrayLike | None, draws: Draws) -> G
     as_bad, usable, from_ties = np.zeros(len(NAMES)), 0, []
     for refit in refits(fit.refit, [resampler], count, draws.generator()):
         # A fit at a boundary is what a user would be given for such data, so it counts.
-        values = np.hstack([distances(refit), binned(refit)])[refit.status != Status.NONE]
+        values = np.hstack([distances(refit), binned(refit)])[refit.status != Status.NO_ESTIMATE]
         as_bad += (values * _SIGN_OF_MISFIT >= observed * _SIGN_OF_MISFIT - 1e-9).sum(axis=0)
         usable += len(values)
         from_ties.append(_distance_from_ties(refit.likelihood.stack))

@@ -9,7 +9,7 @@ import numpy as np
 from smweibull.errors import DataError, DiagnosticWarning, warn
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals.profile import grid_of, profile_limits
-from smweibull.inference.likelihood_ratio import TOO_FEW_CLUSTERS, Reference
+from smweibull.inference.likelihood_ratio import TOO_FEW_CLUSTERS, Reference, why_no_reference
 from smweibull.inference.targets import Target, estimated
 from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.likelihood.surface import Surface
@@ -96,7 +96,9 @@ def contour(fit: Fit, level: float) -> FloatArray:
     space, grid = fit.space, grid_of(fit)
     deviance = Reference.of(fit, np.eye(space.size)[space.free]).quantile(level)
     if np.isnan(deviance):
-        raise DataError(f"There are no contours, as {TOO_FEW_CLUSTERS}. Add clusters.")
+        why = why_no_reference(fit)
+        remedy = "Add clusters." if why == TOO_FEW_CLUSTERS else "Leave cov_type out."
+        raise DataError(f"There are no contours, as {why}. {remedy}")
     surface = _views(grid, 1)
     (centre,) = surface.coordinates.locate(fit.params)
     # The ring passes through the extremes of the first parameter, and ends at those of the second.

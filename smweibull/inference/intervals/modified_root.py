@@ -29,11 +29,19 @@ _SINGULAR = 1e-9  # I in some direction, as a share of J
 class ModifiedRoot:
     """r* for M cases, each in one of a fit's `samples`, where the inverse of J is `cov`.
 
-    The likelihood may be tempered: divided by the square of `spread`. That divides r and u alike.
+    Under a sandwich, the log-likelihood is divided by the square of `error_ratio`, which is the
+    sandwich standard error over the model's. That divides r and u alike.
     """
 
-    def __init__(self, fit: Fit, samples: IntArray, cov: FloatArray, spread: FloatArray) -> None:
-        self._fit, self._samples, self._spread, free = fit, samples, spread, fit.space.free
+    def __init__(
+        self, fit: Fit, samples: IntArray, cov: FloatArray, error_ratio: FloatArray
+    ) -> None:
+        self._fit, self._samples, self._error_ratio, free = (
+            fit,
+            samples,
+            error_ratio,
+            fit.space.free,
+        )
         errors = np.sqrt(cov[:, free, free])
         values, vectors = np.linalg.eigh(cov[:, free[:, None], free] / outer(errors, errors))
         # Along these axes, J is the identity.
@@ -57,7 +65,7 @@ class ModifiedRoot:
         multiplier: FloatArray,
         root: FloatArray,
     ) -> FloatArray:
-        """At the points tilde, whose untempered r is `root`; NaN if u / r is not positive."""
+        """At the points tilde, whose plain r is `root`; NaN if u / r is not positive."""
         units = self._fit.unit_terms(params, self._samples[cases])
         axes, scores = self._axes[cases], self._scores[cases]
         g = (target.gradient[:, None, :] @ axes)[:, 0]
@@ -71,5 +79,5 @@ class ModifiedRoot:
         with_h[:, :-1, :-1], with_h[:, :-1, -1] = axes.mT @ h @ axes, g
         det_s, det_h = np.linalg.det(bordered)
         u = det_s / (self._det_i[cases] * np.sqrt(-det_h))
-        tempered = root / self._spread[cases]
-        return tempered + np.log(u / root) / tempered
+        scaled_root = root / self._error_ratio[cases]
+        return scaled_root + np.log(u / root) / scaled_root

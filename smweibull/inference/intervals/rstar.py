@@ -13,7 +13,7 @@ from scipy import special
 
 from smweibull.inference.fit import Fit
 from smweibull.inference.intervals import profile, resampled_root
-from smweibull.inference.intervals.root_search import Outcome, RootSearch, Solution
+from smweibull.inference.intervals.root_search import Outcome, RStarSearch, Solution
 from smweibull.inference.leverage import design_effects
 from smweibull.inference.lifetime_fit import LifetimeFit
 from smweibull.inference.request import Draws
@@ -30,7 +30,7 @@ _SMALL = 2**13  # elements for all of a sample's parameters, below which the cal
 _REASONS = {
     Outcome.EXTRAPOLATED: "it turns back far from the estimate",
     Outcome.TOO_FEW_ROWS: "too few distinct rows bear on some parameter",
-    Outcome.TURNED: "it does not rise steadily from the estimate",
+    Outcome.NOT_MONOTONE: "it does not rise steadily from the estimate",
     Outcome.NOT_CONVERGED: "the likelihood is not smooth enough to follow",
 }
 
@@ -46,7 +46,7 @@ def needs_sandwich(fit: Fit, kind: Quantity) -> str | None:
     return None
 
 
-def _tempering(fit: Fit, target: Target, count: int) -> tuple[FloatArray, FloatArray]:
+def _sandwich_adjustment(fit: Fit, target: Target, count: int) -> tuple[FloatArray, FloatArray]:
     """For each quantity, the root of its design effect and its degrees of freedom."""
     if fit.is_nonrobust:
         return np.ones(count), np.full(count, np.inf)
@@ -90,12 +90,12 @@ def _remark(fit: Fit, outcome: Outcome, target: Target, draws: Draws, n_roots: i
     draws.remark(f"{subject}, as {_REASONS[outcome]}. {instead}.")
 
 
-def _is_regular(grid: ProfileGrid, target: Target, spread: FloatArray) -> BoolArray:
+def _is_regular(grid: ProfileGrid, target: Target, error_ratio: FloatArray) -> BoolArray:
     """Which quantities have a finite estimate, and a standard error above zero."""
     samples = profile.samples_of(grid, target)
     mle = grid.params[0, samples]
     error = target.standard_error(mle, grid.cov[0, samples])
-    return np.isfinite(error + target(mle)) & (error * spread > 0)
+    return np.isfinite(error + target(mle)) & (error * error_ratio > 0)
 
 
 def _cost(fit: Fit) -> int:
@@ -107,7 +107,7 @@ def _solve(
     fit: Fit,
     target: Target,
     z: FloatArray,
-    spread: FloatArray,
+    error_ratio: FloatArray,
     draws: Draws,
     with_fallback: bool = True,
 ) -> Solution:
@@ -116,12 +116,12 @@ def _solve(
     samples = profile.samples_of(grid, target)
     roots, values = np.full((2, *z.shape), np.nan)
     outcomes = np.full(z.shape, Outcome.FOUND)
-    rows, columns = np.nonzero(_is_regular(grid, target, spread)[:, None] & np.isfinite(z))
+    rows, columns = np.nonzero(_is_regular(grid, target, error_ratio)[:, None] & np.isfinite(z))
     for block in with_progress(
         list(blocks(len(rows), _cost(fit), 2**20)), "bounding", draws.interactive
     ):
         some, _ = at = rows[block], columns[block]
-        search = RootSearch(fit, grid, target.part(some), samples[some], spread[some])
+        search = RStarSearch(fit, grid, target.part(some), samples[some], error_ratio[some])
         roots[at], values[at], outcomes[at] = search.solve(z[at], with_fallback)
     return Solution(roots, values, outcomes)
 
@@ -186,17 +186,17 @@ def rstar_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> 
     grid = profile.grid_of(fit)
     samples, single_maximum = profile.samples_of(grid, target), len(grid.params) == 1
     transformed, inverse = profile.on_whole_line(grid, target, samples)
-    spread, degrees = _tempering(fit, transformed, len(samples))
+    error_ratio, degrees = _sandwich_adjustment(fit, transformed, len(samples))
     z = t_quantile(degrees[:, None], levels)
     solution = _solve_with_other_parameters(fit, transformed, z, draws) if single_maximum else None
-    roots, values, outcomes = solution or _solve(fit, transformed, z, spread, draws)
+    roots, values, outcomes = solution or _solve(fit, transformed, z, error_ratio, draws)
     # Where there may be several local maxima, only `profile_limits` can say how far a root leads.
     known = (outcomes == Outcome.FOUND) & ~np.isnan(values) & single_maximum
     if known.all():
         return inverse(values)
 
     broken = outcomes > Outcome.EXTRAPOLATED
-    fallback = t_quantile(_fallback_degrees(fit, degrees)[:, None], levels) * spread[:, None]
+    fallback = t_quantile(_fallback_degrees(fit, degrees)[:, None], levels) * error_ratio[:, None]
     roots = np.where(broken | np.isnan(roots), fallback, roots)
     if broken.any() and not single_maximum:  # a bound that is infinite already needs no bootstrap
         limits = profile.profile_limits(grid, transformed, np.where(broken, roots, np.nan))
@@ -210,7 +210,7 @@ def rstar_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> 
 
     far = np.inf if fit.is_nonrobust else _FAR
     bounds = profile.bounds_at(fit, target, np.where(known, np.nan, roots), draws, far)
-    is_unexplained = _is_regular(grid, transformed, spread) & ~is_broken & ~is_extrapolated
+    is_unexplained = _is_regular(grid, transformed, error_ratio) & ~is_broken & ~is_extrapolated
     for _ in np.flatnonzero(np.isinf(bounds).any(axis=1) & is_unexplained):
         draws.remark(
             "The likelihood stays high all the way to a boundary of the parameter space, so the "
@@ -221,9 +221,9 @@ def rstar_bounds(fit: Fit, target: Target, levels: FloatArray, draws: Draws) -> 
 
 def rstar_test(fit: Fit, target: Target, draws: Draws) -> Test:
     """The test that a coefficient is zero, by r* or by what replaces it in the bounds."""
-    spread, (degrees,) = _tempering(fit, target, 1)
+    error_ratio, (degrees,) = _sandwich_adjustment(fit, target, 1)
     target = profile.as_tested(fit, target)
-    search = RootSearch(fit, profile.grid_of(fit), target, np.zeros(1, dtype=np.intp), spread)
+    search = RStarSearch(fit, profile.grid_of(fit), target, np.zeros(1, dtype=np.intp), error_ratio)
     root, rstar, outcome = search.at_zero()
     if np.isnan(root):
         return profile.failed_test(target, draws)
@@ -233,6 +233,8 @@ def rstar_test(fit: Fit, target: Target, draws: Draws) -> Test:
         return Test.of(-rstar, degrees)
     drawn = resampled_root.drawn_roots(fit, target, draws)
     _remark(fit, outcome, target, draws, len(drawn))
-    fallback = Test.of(-root / spread.item(), _fallback_degrees(fit, np.array([degrees])).item())
+    fallback = Test.of(
+        -root / error_ratio.item(), _fallback_degrees(fit, np.array([degrees])).item()
+    )
     pvalue = np.fmax(replicates.pvalue(drawn, root), fallback.pvalue)
     return Test(np.sign(root) * t_quantile(degrees, pvalue / 2).item(), pvalue, degrees)

@@ -33,7 +33,7 @@ def statistics_to_store(fit: Fit, others: Sequence[Target] = ()) -> CachedStatis
         kept = kept._replace(failure_message=str(fit.failure_message()))
         if method != "weibayes":
             return kept
-    if method in BOOTSTRAPS or fit.is_rescaled:
+    if method in BOOTSTRAPS or fit.uses_m_out_of_n:
         kept = kept._replace(replicates=replicates(fit, draws))
     if fit.intervals is None:
         return kept

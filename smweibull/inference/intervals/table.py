@@ -173,8 +173,8 @@ def best_method(fit: Fit, targets: Sequence[Target]) -> str:
     if fit.by_likelihood:
         skipped = {"simulated": simulated.is_large(fit), "rstar": prefers_profile(fit)}
     else:  # the first two would ignore the estimator that was chosen
-        is_rescaled = any(member.is_rescaled for member in populations(fit))
-        skipped = {"exact": True, "pivot": True, "simulated": is_rescaled}
+        uses_m_out_of_n = any(member.uses_m_out_of_n for member in populations(fit))
+        skipped = {"exact": True, "pivot": True, "simulated": uses_m_out_of_n}
     return next(name for name in usable_methods(fit, targets) if not skipped.get(name))
 
 
@@ -200,7 +200,8 @@ def default_method(fit: Fit) -> str:
 def choose_method(fit: Fit, targets: Sequence[Target], method: str | None) -> str:
     """The fit's default, or the caller's choice if it holds."""
     if method is None and fit.intervals is None:
-        return default_method(fit)
+        default = default_method(fit)
+        return best_method(fit, targets) if fit.unmet_need(default) else default
     if fit.stored_method and method in (None, fit.intervals):
         return fit.stored_method
     method = default_method(fit) if method is None else method

@@ -1,14 +1,15 @@
 """Venzon and Moolgavkar's (1988) iteration, the general way to follow a profile likelihood.
 
-Let l be the log-likelihood, g the gradient of the target, and r the signed root of the likelihood
-ratio. A point is on the target's profile if the score is a multiple of g there, and l is at a
-maximum across the profile, that is, among the points with the same value of the target. Each step
-is Newton's for two equations at once:
+The target is the quantity of interest, which may be any smooth function of the parameters. Let l be
+the log-likelihood, g the gradient of the target, and r the signed root of the likelihood ratio. A
+point is on the target's profile if the score is a multiple of g there, and l is at a maximum among
+the points with the same value of the target. The paper holds one parameter; here a Lagrange
+multiplier holds the target. Each step is Newton's for two equations at once:
 
     score = multiplier * g,    r = goal.
 
 So it has two parts: a `correction` that returns to the profile, and a move along its `tangent`.
-The goal may change from step to step, which the search for r* makes use of.
+The goal may change from step to step, which `root_search` makes use of.
 
 The iteration is local and need not converge. So a bound is accepted only by its residuals, and any
 other is left to the penalty method of `penalty`.
@@ -27,7 +28,7 @@ from smweibull.numerics.newton import Expansion
 
 HUGE_LOGLIKE = 1e10  # beyond this, the rounding of a log-likelihood hides a small fall
 ROUNDING = 1e-14  # of a log-likelihood, as a share of it
-_LONGEST_STEP = 1.0  # in coordinates in which 1 is large
+_LONGEST_STEP = 1.0  # in the search's `Coordinates`, which are on log scales or like them
 _MAX_STEPS = 15
 _TOLERANCE = 1e-5  # in standard errors; the last step, which is still taken, leaves far less
 
@@ -40,7 +41,9 @@ class Iterate(NamedTuple):
     target: Expansion
     multiplier: FloatArray  # Lagrange's, which is the slope of the profile log-likelihood
     root: FloatArray  # r on the profile at this value of the target; positive above the estimate
-    distance: FloatArray  # to the profile, in standard errors; infinite if l has no maximum across
+    distance: (
+        FloatArray  # to the profile, in standard errors; infinite if l has no constrained maximum
+    )
     correction: FloatArray  # the step to the profile
     tangent: FloatArray  # the step along the profile that adds 1 to the target
     curvature: FloatArray  # minus the second derivative of the profile log-likelihood
@@ -67,7 +70,7 @@ def _times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
 
 
 def _constrained_inverse(information: FloatArray, gradient: FloatArray) -> FloatArray:
-    """The inverse with the target held stiffly; NaN unless l has a maximum across the profile."""
+    """The inverse of I + c g g' for a large c; NaN unless l has a constrained maximum here."""
     stiffness = 100 * np.abs(information).max(axis=(1, 2)) / np.vecdot(gradient, gradient)
     return invert(information + outer(stiffness[:, None] * gradient, gradient))
 
@@ -77,6 +80,8 @@ class VenzonMoolgavkar:
 
     def __init__(self, grid: ProfileGrid, target: Target, samples: IntArray) -> None:
         self._surface, self._target = grid.surface.views(samples), target
+        # Point 0 of the grid is the maximum. It has others only where the likelihood has ridges,
+        # along which the target's derivatives nearly cancel, and so need more digits.
         self._has_ridges = len(grid.params) > 1
         self._mle, self._cov = grid.params[0, samples], grid.cov[0, samples]
         self._max_loglike, self._estimate = grid.value[0, samples], target(self._mle)
@@ -107,7 +112,7 @@ class VenzonMoolgavkar:
         information, gradient = -hessian, local.gradient(expanded.gradient)
         inverse = _constrained_inverse(information, gradient)
         if (no_maximum := np.isnan(inverse[:, 0, 0])).any():
-            # The multiplier may be far out, so the next step leaves it aside.
+            # The multiplier may be badly wrong, so the Hessian of l replaces the Lagrangian's.
             information[no_maximum] = -local.pull_back(loglike).hessian[no_maximum]
             inverse[no_maximum] = _constrained_inverse(
                 information[no_maximum], gradient[no_maximum]
@@ -118,7 +123,7 @@ class VenzonMoolgavkar:
         along = np.vecdot(tangent, residual)
         multiplier, residual = previous + along, residual - along[:, None] * gradient
         correction = _times(inverse, residual)
-        gain = np.abs(np.vecdot(correction, residual))
+        gain = np.abs(np.vecdot(correction, residual))  # twice what the correction adds to l
         deviance = np.maximum(2 * self._fall(cases, params, loglike) - gain, 0.0)
         root = np.sign(expanded.value - self._estimate[cases]) * np.sqrt(deviance)
         distance = np.where(no_maximum, np.inf, np.sqrt(gain))
@@ -132,7 +137,7 @@ class VenzonMoolgavkar:
         fall = self._max_loglike[cases] - loglike.value
         if not self._is_huge:
             return fall
-        # The score keeps its digits, and its integral by the trapezoidal rule is exact for a
+        # The score suffers no cancellation, and its integral by the trapezoidal rule is exact for a
         # quadratic. That is used wherever it differs from the plain difference only by rounding.
         integral = np.vecdot(loglike.gradient, self._mle[cases] - params) / 2
         agrees = np.abs(integral - fall) < ROUNDING * np.abs(loglike.value)

@@ -16,7 +16,7 @@ from smweibull.numerics.arrays import FloatArray
 
 def has_pivots(fit: Fit) -> bool:
     """Whether another estimator's errors come from simulated pivots, and not the bootstrap."""
-    return not fit.is_rescaled and simulated.needs(fit) is None
+    return not fit.uses_m_out_of_n and simulated.needs(fit) is None
 
 
 def covariance(fit: Fit) -> FloatArray:

@@ -1,7 +1,11 @@
 """The conditional bootstrap of Davison and Hinkley (1997, section 3.5), and its two fast paths.
 
-Each unit gets a new life from the fitted model, given its covariates, truncation and rank. That
-life is then censored, inspected or rounded as the unit's own was: see `observation_scheme`.
+Each unit gets a new life from the fitted model, given its covariates, its truncation and, in ranked
+set sampling, its rank. A censored unit keeps its censoring time. A failed one draws a time from the
+Kaplan-Meier estimate of the censoring distribution, given that it is later than the failure. The
+life is then inspected or rounded as the unit's own was: see `observation_scheme`.
+
+A distribution's `quantile` takes the log of the cumulative hazard, and not a probability.
 """
 
 from __future__ import annotations
@@ -24,11 +28,12 @@ TOO_MANY = "With so many, look at the plots, and take Wald or profile bounds."
 
 
 class ConditionalBootstrap:
-    """Draws samples like any `stack` without removals. `etas` are its rows' link parameters.
+    """Draws samples that are observed as `stack` was. `etas` are its rows' linear predictors.
 
-    Units are drawn singly, except in a cohort: a row that counts several running units. There the
+    Units are drawn singly, except in a cohort: a row that counts several censored units. There the
     number of failures is binomial, and only those get a life. A unit with episodes passes through
-    them until it fails, and stays in the last until it is censored.
+    them until it fails, and stays in the last until it is censored. Units that were withdrawn at
+    another's failure must have rows of their own.
     """
 
     def __init__(self, stack: Stack, distribution: Distribution, etas: list[FloatArray]) -> None:
@@ -39,7 +44,7 @@ class ConditionalBootstrap:
         )
         self.etas = [np.broadcast_to(eta, (1, stack.width)) for eta in etas]
         if stack.unit is not None and stack.weight is not None:
-            stack, rows = _expand_counts(stack)
+            stack, rows = expand_counts(stack)
             self.etas = [eta[:, rows] for eta in self.etas]
         self.stack, self.distribution = stack, distribution
 
@@ -49,16 +54,19 @@ class ConditionalBootstrap:
         self.cohorts, self.cohort_sizes = np.flatnonzero(is_cohort), counts[is_cohort]
 
         self.inspections = Inspections(stack, -np.inf if distribution.whole_line else 0.0)
-        # A failure that was rounded up to the end of the test was still before it.
+        # A failure could be censored until its interval's upper end. For a rounded one the lower
+        # end counts, as the upper may lie past the end of the test.
         last_seen = np.where(self.inspections.rounded | running, stack.time[0], stack.ends[1][0])
         entry = None if stack.entry is None else stack.entry[0]
         self.censoring = CensoringTimes(stack, last_seen, running & ~stack.continued[0], entry)
 
         # A life is drawn given that it ends after entry, and by `latest`, which has this `chance`.
-        self.entry_hazard = np.zeros(stack.width) if entry is None else self._hazard(entry[None])
+        self.entry_cum_hazard = (
+            np.zeros(stack.width) if entry is None else self._cum_hazard(entry[None])
+        )
         truncation = np.inf if stack.right_truncation is None else stack.right_truncation
         latest = np.where(is_cohort, stack.time, truncation)
-        self.chance = -np.expm1(self.entry_hazard - self._hazard(latest))
+        self.chance = -np.expm1(self.entry_cum_hazard - self._cum_hazard(latest))
         cohort_rows = 1 + 2 * self.cohort_sizes * self.chance[is_cohort]  # a generous estimate
         self.width = len(self.singles) + int(cohort_rows.sum())
 
@@ -80,9 +88,9 @@ class ConditionalBootstrap:
         observed = _as_observed(units, running, stop, lower, upper)
         return replace(observed, weight=weight if needs_weights else None)
 
-    def _hazard(self, time: FloatArray) -> FloatArray:
-        hazard = -self.distribution.logsf(time, self.etas)
-        return np.where(np.isfinite(time), hazard, np.maximum(time, 0.0))[0]
+    def _cum_hazard(self, time: FloatArray) -> FloatArray:
+        cum_hazard = -self.distribution.logsf(time, self.etas)
+        return np.where(np.isfinite(time), cum_hazard, np.maximum(time, 0.0))[0]
 
     def _draw_rows(self, count: int, rng: np.random.Generator) -> tuple[IntArray, FloatArray]:
         """The rows of `stack` that the samples copy, and their weights (B, n).
@@ -101,11 +109,11 @@ class ConditionalBootstrap:
         self, units: Stack, rows: IntArray, count: int, rng: np.random.Generator
     ) -> FloatArray:
         if self.stack.ranked or self.is_complete:  # an unranked unit is of rank 1 in a set of 1
-            hazard = ranked_hazards(units, count, rng)
+            cum_hazard = ranked_hazards(units, count, rng)
         else:
             uniform = rng.random((count, len(rows)))
-            hazard = self.entry_hazard[rows] - np.log1p(-self.chance[rows] * uniform)
-        return self.distribution.quantile(np.log(hazard), [eta[:, rows] for eta in self.etas])
+            cum_hazard = self.entry_cum_hazard[rows] - np.log1p(-self.chance[rows] * uniform)
+        return self.distribution.quantile(np.log(cum_hazard), [eta[:, rows] for eta in self.etas])
 
     def _draw_stops(
         self, units: Stack, rows: IntArray, count: int, rng: np.random.Generator
@@ -130,6 +138,7 @@ def _as_observed(
     left_censored, exact = np.isinf(lower) & ~running, (lower >= upper) & ~running
     in_interval = ~(running | left_censored | exact)
     time = np.where(running, stop, np.where(in_interval, lower, upper))
+    unused_upper = time + np.abs(time)  # any later time will do where there is no interval
     return replace(
         units,
         time=time,
@@ -137,7 +146,7 @@ def _as_observed(
         right_censored=running.astype(float),
         left_censored=left_censored.astype(float) if left_censored.any() else None,
         interval_censored=in_interval.astype(float) if in_interval.any() else None,
-        upper=np.where(in_interval, upper, time + np.abs(time)) if in_interval.any() else None,
+        upper=np.where(in_interval, upper, unused_upper) if in_interval.any() else None,
         ordered=False,
     )
 
@@ -147,18 +156,19 @@ def _places_in_runs(lengths: IntArray) -> IntArray:
     return np.arange(lengths.sum()) - (np.cumsum(lengths) - lengths).repeat(lengths)
 
 
-def _expand_counts(stack: Stack) -> tuple[Stack, IntArray]:
-    """Give each counted unit episodes of its own, and say which rows those are copies of."""
+def expand_counts(stack: Stack) -> tuple[Stack, IntArray]:
+    """Give each counted unit rows of its own, and say which rows those are copies of."""
     counts = stack.counts[0].astype(np.intp)
-    check_limit(counts.sum(), MOST_UNITS, "episodes to draw from the fit", TOO_MANY)
+    check_limit(counts.sum(), MOST_UNITS, "rows to draw from the fit", TOO_MANY)
     rows = np.arange(stack.width).repeat(counts)
     unit = stack.unit_numbers[rows] * counts.max() + _places_in_runs(counts)
     order = np.argsort(unit, kind="stable")
-    return replace(stack.columns(rows[order]), weight=None, unit=unit[order]), rows[order]
+    expanded = replace(stack.columns(rows[order]), weight=None)
+    return (expanded if stack.unit is None else replace(expanded, unit=unit[order])), rows[order]
 
 
 class RightCensoredBootstrap:
-    """The fast path for a `plain` sample, whose cost grows with its failures, not its units.
+    """The fast path for one right-censored population, whose cost grows only with its failures.
 
     All the units with one censoring time, whether observed or drawn, are one cohort.
     """
@@ -173,16 +183,18 @@ class RightCensoredBootstrap:
         failed_later = len(failures) - np.searchsorted(failures, self.stops, side="right")
         at_risk = failed_later + np.cumsum(self.sizes[::-1])[::-1]
         # The Kaplan-Meier estimate of the chance that a unit is not yet censored.
-        self.sf_at_stops = np.cumprod(1 - self.sizes / at_risk)
+        self.uncensored_at_stops = np.cumprod(1 - self.sizes / at_risk)
         stops_before = np.searchsorted(self.stops, failures)
-        self.sf_at_failures = np.append(1.0, self.sf_at_stops)[stops_before]
+        self.uncensored_at_failures = np.append(1.0, self.uncensored_at_stops)[stops_before]
         self.width = len(failures) + len(self.stops)
 
     def _draw_sizes(self, count: int, rng: np.random.Generator) -> IntArray:
-        """Of the cohorts, once each failed unit has joined one. The last is never censored."""
+        """The cohorts' sizes once each failure has a censoring time. The last's is infinite."""
         n_cohorts = len(self.stops) + 1
-        sf = self.sf_at_failures * rng.random((count, len(self.sf_at_failures)))
-        cell = np.searchsorted(-self.sf_at_stops, -sf) + n_cohorts * np.arange(count)[:, None]
+        sf = self.uncensored_at_failures * rng.random((count, len(self.uncensored_at_failures)))
+        cell = (
+            np.searchsorted(-self.uncensored_at_stops, -sf) + n_cohorts * np.arange(count)[:, None]
+        )
         joined = np.bincount(cell.ravel(), minlength=count * n_cohorts).reshape(count, n_cohorts)
         return joined + np.append(self.sizes, 0)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from smweibull.data.stack import Stack
 from smweibull.errors import DiagnosticWarning, warn
-from smweibull.inference.fit import Drawn, Fit, Replicates, Resampler
+from smweibull.inference.fit import Fit, Replicates, ResampleKind, Resampler
 from smweibull.inference.information import model_covariance
 from smweibull.inference.request import Draws
 from smweibull.inference.resampling.m_out_of_n import rescaled
@@ -63,7 +63,7 @@ def default_resamples(fit: Fit) -> int:
 def _draw_replicates(fit: Fit, draws: Draws, rng: np.random.Generator) -> Replicates:
     space, count = fit.space, draws.n_resamples or default_resamples(fit)
     params, cov = np.empty((count, space.size)), np.zeros((count, space.size, space.size))
-    kinds: tuple[Drawn, ...] = ()
+    kinds: tuple[ResampleKind, ...] = ()
     if fit.parts:
         fit_cov = np.zeros_like(cov[:1])
         for part, at in fit.parts:

@@ -128,7 +128,7 @@ class CompetingLikelihood(LifetimeLikelihood, of=Competing):
                     f"No failure is known to be from the mode {label!r}, so it has no estimate. "
                     "Leave it out, or merge it with another."
                 )
-            if _fit_one_mode(mode).status[0] == Status.NONE:
+            if _fit_one_mode(mode).status[0] == Status.NO_ESTIMATE:
                 reason = no_estimate_reason(MaximumLikelihood(), mode).reason
                 return NoEstimateReason(f"For the mode {label!r}: " + _renamed(reason, label))
         return None

@@ -144,7 +144,7 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
         likelihood = analysis.likelihood.by_mode()[j]
         alone = LifetimeFit.of(fit.estimator, likelihood, fit.covariance_type)
         alone.intervals = fit.intervals
-        if alone.status[0] == Status.NONE:
+        if alone.status[0] == Status.NO_ESTIMATE:
             reason = no_estimate_reason(alone.estimator, likelihood).reason
             raise NoEstimateError(f"For the mode {mode!r}: " + reason)
         specification = self._specification_of_mode(j)
@@ -201,7 +201,7 @@ class CompetingModesResults(LifetimeResults, kind="CompetingModesResults"):
         query = self._query(exog, modes, which, rows)
         acting_modes = query.space.distribution.acting_causes
         one_mode_alone = len(acting_modes) == 1 and which != "incidence"
-        if one_mode_alone and self._fit.status[0] == Status.NONE:
+        if one_mode_alone and self._fit.status[0] == Status.NO_ESTIMATE:
             # This mode may have an estimate, although another has none.
             alone = self._of_mode(acting_modes[0])
             if isinstance(alone, LifetimeResults):

@@ -44,7 +44,7 @@ class LimitedFailureAnalysis(LifetimeAnalysis):
 
 def _fraction_may_be_one(fit: LifetimeFit) -> bool:
     """Whether a 95% likelihood region of an estimated fraction includes 1."""
-    if not (fit.has_score and fit.by_likelihood and fit.space.blocks[-1].free):
+    if not (fit.has_valid_loglike and fit.by_likelihood and fit.space.blocks[-1].free):
         return False
     likelihood = cast(LimitedLikelihood, fit.likelihood)
     all_can_fail = LifetimeLikelihood(likelihood.stack, likelihood.space_without_fraction)

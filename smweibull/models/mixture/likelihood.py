@@ -60,4 +60,6 @@ class MixtureLikelihood(LifetimeLikelihood, of=Mixed):
 def _highest(maxima: LocalMaxima) -> Estimates:
     has_none = np.isinf(maxima.value[0])
     params = np.where(has_none[:, None], np.nan, maxima.params[0])
-    return Estimates(params, np.where(has_none, Status.NONE, Status.FOUND), maxima.iterations)
+    return Estimates(
+        params, np.where(has_none, Status.NO_ESTIMATE, Status.FOUND), maxima.iterations
+    )

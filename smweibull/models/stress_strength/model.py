@@ -57,6 +57,8 @@ def _side(data: ArrayLike | LifetimeModel, family: str, name: str) -> LifetimeMo
     """The model of one side, which must be one population of independent units."""
     if hasattr(data, "params") and hasattr(data, "model"):
         raise TypeError(f"The {name} is a fitted result. Pass its model: results.model.")
+    if isinstance(data, Model) and not isinstance(data, LifetimeModel):
+        raise TypeError(f"The {name} must be a model of independent lives, such as sw.Weibull.")
     if not isinstance(data, LifetimeModel):
         try:
             return LifetimeModel(data, family=family)
