@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import smweibull as sw
 from smweibull import designs
 from smweibull.designs.base import draw_stack
-from smweibull.likelihood.rows import log_likelihood
+from smweibull.likelihood.lifetimes import LifetimeLikelihood
 from smweibull.planning.base import Evaluation
 from tests.families.cases import CASES
 from tests.support import reference
@@ -68,7 +68,9 @@ def test_it_is_the_variance_of_the_scores(design, family):
     (information, failures), (_, law, space) = evaluation.expectation, evaluation.sampling
     count = 150 if design == "Custom" else 1000
     stack = draw_stack(evaluation.design, law, count, np.random.default_rng(1))
-    scores = log_likelihood(stack, space)(np.tile(evaluation.params, (count, 1))).gradient
+    scores = (
+        LifetimeLikelihood(stack, space).objective(np.tile(evaluation.params, (count, 1))).gradient
+    )
     products = scores[:, :, None] * scores[:, None, :]
     assert (abs(products.mean(axis=0) - information) <= 5 * products.std(axis=0) / count**0.5).all()
     assert stack.total(stack.ended).mean() == pytest.approx(failures, rel=0.03)
