@@ -146,7 +146,8 @@ class _Bracket:
         distance, negligible = trial.x + self.from_estimate, _FLAT * trial.margin
         by_slope = trial.on_profile & (np.abs(trial.fall_slope) * distance < negligible)
         doubled = distance > 2 * (self.inner + self.from_estimate)
-        return by_slope | doubled & (np.abs(trial.fall - self.inner_fall) < negligible)
+        by_fall = doubled & (np.abs(trial.fall - self.inner_fall) < negligible)
+        return (by_slope | by_fall) & (distance > 1)  # beside its maximum, every profile is flat
 
     def stays_flat(self, trial: _Trial) -> BoolArray:
         """Whether a second point inside the region confirms that the profile has levelled off.

@@ -6,6 +6,9 @@ given value. `profile_limits` tries three ways to each, and each takes what the 
 1. The Weibull's concave form, in `likelihood.concave`, which is only a faster case of the next.
 2. Venzon and Moolgavkar's iteration, where the profile grid holds nothing but the maximum.
 3. The penalty method, from the maximum and from other points of that grid, in `grid_search`.
+
+A mean over rows may have several local extremes within the confidence region, and the last two
+methods may end at different ones. So it is given to both, and the farther limit is taken.
 """
 
 from __future__ import annotations
@@ -35,6 +38,7 @@ from smweibull.remedies import fixing, setting
 
 # In the concave form of a Weibull likelihood, each of these is constant on planes.
 _PLANAR = ("location", "shape", "other", "linear", "quantile", "sf", "cdf", "cumhazard")
+_MEANS_OVER_ROWS = ("average", "effect")
 
 
 def needs(fit: Fit, kind: Quantity) -> str | None:
@@ -108,14 +112,19 @@ def _by_iteration(
             cases = ordinary[block]
             part = target.part(cases)
             params[cases] = _by_concave_form(grid, part, samples[cases], roots[cases])
-            value[cases] = part(params[cases])
+            value[cases] = _where_found(part, params[cases])
     # The region of a huge likelihood is too small to reach another point of the grid.
     is_local = is_huge | (len(grid.params) == 1)
     if (cases := np.flatnonzero(is_local & ~np.isfinite(value))).size:
         part = target.part(cases)
         params[cases] = VenzonMoolgavkar(grid, part, samples[cases]).solve(roots[cases])
-        value[cases] = part(params[cases])
+        value[cases] = _where_found(part, params[cases])
     return value, params
+
+
+def _where_found(target: Target, params: FloatArray) -> FloatArray:
+    """A target need not be NaN where its parameters are: a gamma's survival is then 1."""
+    return np.where(np.isnan(params).any(axis=1), np.nan, target(params))
 
 
 def profile_limits(
@@ -142,10 +151,16 @@ def profile_limits(
     roots = np.broadcast_to(roots, value.shape)
     rows, _ = at = np.nonzero((is_fitted & (error != 0))[:, None] & (np.abs(roots) > 0))
     value[at], params[at] = _by_iteration(grid, target.part(rows), samples[rows], roots[at])
-    if (left := ~np.isfinite(value[at])).any():
+    left = ~np.isfinite(value[at])
+    if target.kind in _MEANS_OVER_ROWS:
+        left |= np.abs(grid.value[0, samples[rows]]) <= HUGE_LOGLIKE
+    if left.any():
         rows, _ = at = at[0][left], at[1][left]
         found = GridSearch(grid, target.part(rows), samples[rows], roots[at]).run(ridges)
-        value[at], params[at], at_unbounded[at], disconnected[at] = found
+        is_farther = np.sign(roots[at]) * (found.value - value[at]) > 0
+        taken = is_farther | ~np.isfinite(value[at])
+        at = at[0][taken], at[1][taken]
+        value[at], params[at], at_unbounded[at], disconnected[at] = (a[taken] for a in found)
     return ProfileLimits(inverse(value), params, at_unbounded, disconnected)
 
 

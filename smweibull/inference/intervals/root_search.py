@@ -38,6 +38,7 @@ _SHORT_STEP = 0.2  # the step that locates a peak of r*
 _LINE_END = 0.8  # the line to extrapolate runs from the first short step to here
 _EARLIEST_TURN = 1.3  # an earlier one leaves no line to trust
 _TOLERANCE = 3e-6  # the last step is still taken
+_NOISE = 3e-3  # numerical derivatives of a target that is an integral can leave r* this rough
 _SPARE_ITERATIONS = 30  # beside those that the steps need
 _DECISIVE = 6.0  # a test need not follow r* further
 _SLIGHT = 0.15  # where r* is this near r, it is taken to have increased all the way
@@ -96,6 +97,8 @@ class RStarSearch:
         self._search(Outcome.NOT_CONVERGED, _LONG_STEP)
         if with_fallback:
             self._search(Outcome.NOT_CONVERGED, _LONG_STEP, with_fallback=True)
+            within_noise = np.abs(self._last[:, 1] - z) < _NOISE
+            self._outcome[within_noise & (self._outcome == Outcome.NOT_CONVERGED)] = Outcome.FOUND
         self._search(Outcome.NOT_MONOTONE, _SHORT_STEP)  # a long step may have passed over z
         side, root = np.copysign(1.0, z), self._root
         if (turned := self._outcome == Outcome.NOT_MONOTONE).any():

@@ -270,3 +270,52 @@ def test_a_common_shape_with_late_entry_on_both_sides():
 
     bounds = results.reliability_conf_int(method="profile")
     assert_allclose([2 * (results.llf - held(each)) for each in bounds], CRITICAL, atol=1e-4)
+
+
+def extreme_in_region(loglike, quantity, results, start, sign):
+    """The farthest value of `quantity` that SLSQP finds within the 95% region, from 30 starts."""
+    inside = {"type": "ineq", "fun": lambda b: CRITICAL - 2 * (results.llf - loglike(b))}
+    starts = start + np.random.default_rng(0).normal(0, 0.4, (30, len(start)))
+    with np.errstate(all="ignore"):
+        ends = [
+            optimize.minimize(lambda b: -sign * quantity(b), each, constraints=inside).x
+            for each in starts
+        ]
+        return sign * max(sign * quantity(b) for b in ends if inside["fun"](b) > -1e-5)
+
+
+@pytest.mark.slow
+def test_a_gammas_restricted_mean_is_not_read_from_a_failed_iteration():
+    t, failed = np.array([58, 43, 58, 58, 55, 41, 58, 58]), np.isin(np.arange(8), [1, 4, 5])
+    results = sw.LifetimeModel(t, status=failed, family="gamma").fit()
+    bounds = results.get_prediction(which="restricted_mean", at=58).conf_int(method="profile")
+
+    def loglike(b):
+        life = stats.gamma(np.exp(b[0]), scale=np.exp(b[1] - b[0]))
+        return np.where(failed, life.logpdf(t), life.logsf(t)).sum()
+
+    def restricted_mean(b):
+        shape, mean = np.exp(b)
+        end = 58 * shape / mean
+        return mean * special.gammainc(shape + 1, end) + 58 * special.gammaincc(shape, end)
+
+    upper = extreme_in_region(loglike, restricted_mean, results, np.array([2.5, 4.2]), 1)
+    assert bounds[0, 1] == pytest.approx(upper, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_an_average_with_two_local_extremes_is_bounded_by_the_farther():
+    t = np.array([55, 551, 20, 71, 12, 4, 60, 13, 48, 1990])
+    x = [0.2, 1.4, -0.2, 0.2, -2.6, -2.1, -0.1, -1.8, 0.9, 1.6]
+    exog = np.column_stack([np.ones(10), x, [0, 1] * 5])
+    results = sw.Weibull(t, exog).fit()
+    prediction = results.get_prediction(which="sf", at=51.5, average=True)
+
+    def life(b):
+        return stats.weibull_min(np.exp(b[3]), scale=np.exp(exog @ b[:3]))
+
+    start = np.append(np.asarray(results.params)[:3], 0.3)
+    upper = extreme_in_region(
+        lambda b: life(b).logpdf(t).sum(), lambda b: life(b).sf(51.5).mean(), results, start, 1
+    )
+    assert prediction.conf_int(method="profile")[0, 1] == pytest.approx(upper, abs=1e-4)

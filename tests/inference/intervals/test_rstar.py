@@ -303,3 +303,17 @@ def test_a_studys_resamples_give_the_same_bounds_together_as_alone(monkeypatch):
 def test_a_study_counts_the_samples_in_which_it_fell_back():
     study = sw.simulate(TypeI(6, 0.6), LIFE, intervals=["rstar"], targets=["B10"], n_reps=20, rng=0)
     assert "r* fell back in" in study.summary().as_text()
+
+
+@pytest.mark.slow
+def test_the_roughness_of_an_integral_is_not_taken_for_a_breakdown():
+    lives = [92.84909, 106.958248, 74.619823, 100.945298, 86.171854]
+    lives += [112.752344, 104.385265, 82.669601, 90.921941]
+    x = [-1.06, 0.44, -0.4, 0.92, 0.95, -0.51, 1.5, -1.07, -1.51]
+    data = pd.DataFrame({"t": lives, "x": x, "z": np.arange(9) % 2})
+    results = sw.LifetimeModel.from_formula("t ~ x + z", data, family="flexible_weibull").fit()
+    prediction = results.get_prediction(data[:1], which="restricted_mean", at=lives[0])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "The modified likelihood root")
+        uppers = [prediction.conf_int(a, method="rstar")[0, 1] for a in (0.01, 0.003, 0.001)]
+    assert uppers[0] < uppers[1] < uppers[2] < lives[0]
