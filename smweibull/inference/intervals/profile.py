@@ -28,7 +28,7 @@ from smweibull.inference.intervals.grid_search import GridSearch, ProfileLimits
 from smweibull.inference.intervals.missing import warn_of_missing
 from smweibull.inference.intervals.penalty import constrained_fit, start_at_zero
 from smweibull.inference.intervals.requirements import NEEDS_NONROBUST
-from smweibull.inference.intervals.venzon_moolgavkar import HUGE_LOGLIKE, VenzonMoolgavkar
+from smweibull.inference.intervals.venzon_moolgavkar import VenzonMoolgavkar, has_huge_loglike
 from smweibull.inference.request import Draws
 from smweibull.inference.student import Test
 from smweibull.inference.targets import Quantity, Target, parameter
@@ -105,7 +105,7 @@ def _by_iteration(
 ) -> tuple[FloatArray, FloatArray]:
     """The limits of M cases and the parameters there; NaN where the penalty method is needed."""
     value, params = np.full(len(roots), np.nan), np.full((len(roots), grid.params.shape[2]), np.nan)
-    is_huge = np.abs(grid.value[0, samples]) > HUGE_LOGLIKE
+    is_huge = has_huge_loglike(grid, samples)
     if grid.concave is not None and target.kind in _PLANAR:
         ordinary = np.flatnonzero(~is_huge)
         for block in blocks(ordinary.size, grid.concave.width, 2**18):
@@ -153,7 +153,7 @@ def profile_limits(
     value[at], params[at] = _by_iteration(grid, target.part(rows), samples[rows], roots[at])
     left = ~np.isfinite(value[at])
     if target.kind in _MEANS_OVER_ROWS:
-        left |= np.abs(grid.value[0, samples[rows]]) <= HUGE_LOGLIKE
+        left |= ~has_huge_loglike(grid, samples[rows])
     if left.any():
         rows, _ = at = at[0][left], at[1][left]
         found = GridSearch(grid, target.part(rows), samples[rows], roots[at]).run(ridges)

@@ -26,7 +26,7 @@ from smweibull.likelihood.profile_grid import ProfileGrid
 from smweibull.numerics.arrays import BoolArray, FloatArray, IntArray, invert, outer
 from smweibull.numerics.newton import Expansion
 
-HUGE_LOGLIKE = 1e10  # beyond this, the rounding of a log-likelihood hides a small fall
+_HUGE_LOGLIKE = 1e10
 ROUNDING = 1e-14  # of a log-likelihood, as a share of it
 _LONGEST_STEP = 1.0  # in the search's `Coordinates`, which are on log scales or like them
 _MAX_STEPS = 15
@@ -75,6 +75,11 @@ def _constrained_inverse(information: FloatArray, gradient: FloatArray) -> Float
     return invert(information + outer(stiffness[:, None] * gradient, gradient))
 
 
+def has_huge_loglike(grid: ProfileGrid, samples: IntArray) -> BoolArray:
+    """Where the maximum of the log-likelihood is so large that its rounding hides a small fall."""
+    return np.abs(grid.value[0, samples]) > _HUGE_LOGLIKE
+
+
 class VenzonMoolgavkar:
     """M iterations at once. Case i follows ``target[i]`` from the maximum of ``samples[i]``."""
 
@@ -85,7 +90,7 @@ class VenzonMoolgavkar:
         self._has_ridges = len(grid.params) > 1
         self._mle, self._cov = grid.params[0, samples], grid.cov[0, samples]
         self._max_loglike, self._estimate = grid.value[0, samples], target(self._mle)
-        self._is_huge = bool((np.abs(self._max_loglike) > HUGE_LOGLIKE).any())
+        self._is_huge = bool(has_huge_loglike(grid, samples).any())
         self._point = self._surface.coordinates.locate(self._mle)
         self._multiplier = np.zeros(len(samples))
 
