@@ -10,6 +10,7 @@ from scipy import integrate, optimize, special, stats
 
 import smweibull as sw
 from smweibull.designs import TypeI
+from tests.models.support import assert_is_maximum, weibull
 from tests.support import reference
 
 FIELD = reference("field")
@@ -21,18 +22,6 @@ BARS, CHIPS = sw.datasets.load("armature_bars"), sw.datasets.load("circuits")
 def modes(name="armature_bars", **options):
     data = sw.datasets.load(name)
     return sw.CompetingModes(data.iloc[:, 0], mode=data["mode"], **options).fit()
-
-
-def weibull(scale, shape):
-    return stats.weibull_min(shape, scale=scale)
-
-
-def assert_is_maximum(res, loglike):
-    """Of a likelihood written separately: its value, and no slope in any parameter."""
-    params, errors = res.params.to_numpy(), res.bse.to_numpy()
-    assert loglike(params) == pytest.approx(res.llf, abs=1e-6)
-    slopes = [(loglike(params + h) - loglike(params - h)) / 2e-3 for h in np.diag(errors) / 1000]
-    assert_allclose(slopes, 0, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["shock_absorbers", "armature_bars"])

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import special
 
 import smweibull as sw
+from tests.models.support import assert_is_maximum, weibull
 from tests.support import reference
 
 FIELD = reference("field")
@@ -22,18 +23,6 @@ def circuits(stop):
     failed = (CHIPS.failed == 1) & (CHIPS.hours <= stop)
     hours = np.minimum(CHIPS.hours, stop)
     return sw.LimitedFailure(hours, status=failed, freq_weights=CHIPS["count"]).fit()
-
-
-def weibull(scale, shape):
-    return stats.weibull_min(shape, scale=scale)
-
-
-def assert_is_maximum(res, loglike):
-    """Of a likelihood written separately: its value, and no slope in any parameter."""
-    params, errors = res.params.to_numpy(), res.bse.to_numpy()
-    assert loglike(params) == pytest.approx(res.llf, abs=1e-6)
-    slopes = [(loglike(params + h) - loglike(params - h)) / 2e-3 for h in np.diag(errors) / 1000]
-    assert_allclose(slopes, 0, atol=1e-4)
 
 
 @pytest.mark.parametrize("stop", [1370, 100])
